@@ -1,0 +1,1 @@
+"""Operations on tall matrices and the subspaces that they span."""

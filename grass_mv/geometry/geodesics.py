@@ -1,0 +1,118 @@
+"""The Riemannian logarithm and exponential of the Grassmannian, from p×p factors alone.
+
+For orthonormal U₀ and U with U₀ᴴU = W cos Θ Vᴴ, and a tangent X at U₀ with XᴴX = V Θ² Vᴴ,
+
+    log U = (I − U₀U₀ᴴ) U · V (Θ / sin Θ) Wᴴ,        exp X = U₀ · V cos Θ Vᴴ + X · V (sin Θ / Θ) Vᴴ.
+
+These are smooth functions of cos Θ and Θ², so small angles cost no digits. Their derivatives
+follow from divided differences (Daleckii and Krein). Each of those is taken from an integral that
+has no cancellation, so equal angles are no special case.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from grass_mv.arrays import Array
+from grass_mv.geometry.jets import adjoint, join, slopes, value
+
+CUT_LOCUS = 1e-12
+"""A principal angle whose cosine is below this is a right angle, to rounding."""
+
+
+@lru_cache(maxsize=8)
+def _gauss_legendre(size: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(size)
+    return (nodes + 1) / 2, weights / 2
+
+
+def _sinc(angle: Array) -> Array:
+    return np.sinc(angle / np.pi)
+
+
+def _function(left: Array, values: Array, right: Array) -> Array:
+    return (left * values[..., None, :]) @ right
+
+
+def log_factor(overlap: Array) -> tuple[Array, Array]:
+    """Return the jet P with log U = (I − U₀U₀ᴴ) U P, and the smallest cosine.
+
+    `overlap` is the jet U₀ᴴ(U, U̇) of shape (..., c, p, p), with U̇ horizontal.
+    """
+    left, cosines, right = np.linalg.svd(value(overlap))
+    left, right, cosines = adjoint(left), adjoint(right), np.minimum(cosines, 1)
+    stretch = 1 / _sinc(np.arccos(cosines))
+    factor = _function(right, stretch, left)
+    if overlap.shape[-3] > 1:
+        # θ / sin θ = ∫₀¹ 2 dt / (t² + 2t cos θ + 1)
+        t, weights = _gauss_legendre(18)
+        terms = 1 / (t * t + 2 * t * cosines[..., None] + 1)
+        differences = -4 * (terms * t * weights) @ terms.swapaxes(-1, -2)
+        sums = (stretch[..., None] + stretch[..., None, :]) / np.maximum(
+            cosines[..., None] + cosines[..., None, :], CUT_LOCUS
+        )
+        change = left @ slopes(overlap) @ right
+        inner = differences * (adjoint(change) + change) + sums * (adjoint(change) - change)
+        factor = join(factor, right @ (inner / 2) @ left)
+    return factor, cosines[..., 0, -1]
+
+
+def _angles(gram: Array) -> tuple[Array, Array]:
+    squares, vectors = np.linalg.eigh(gram)
+    return np.sqrt(np.maximum(squares, 0)), vectors
+
+
+def _cosine_differences(angles: Array) -> Array:
+    """Return (cos a − cos b) / (a² − b²) for all pairs of `angles`."""
+    a, b = angles[..., None], angles[..., None, :]
+    return -_sinc((a + b) / 2) * _sinc((a - b) / 2) / 2
+
+
+def exp_factors(gram: Array) -> tuple[Array, Array]:
+    """Return the jets B and D with exp X = X B + U₀ D, whose derivatives are horizontal.
+
+    `gram` is the jet Xᴴ(X, Ẋ) of shape (..., c, p, p).
+    """
+    angles, vectors = _angles(value(gram))
+    back = adjoint(vectors)
+    sinc, cosine = _sinc(angles), np.cos(angles)
+    along, origin = _function(vectors, sinc, back), _function(vectors, cosine, back)
+    if gram.shape[-3] == 1:
+        return along, origin
+    # sin θ / θ = ∫₀¹ cos(tθ) dt
+    rule = zip(*_gauss_legendre(10 + int(min(angles.max(), 200))), strict=True)
+    sinc_differences = sum(weight * t * t * _cosine_differences(t * angles) for t, weight in rule)
+    cross = back @ slopes(gram) @ vectors
+    change = cross + adjoint(cross)
+    d_along, d_origin = sinc_differences * change, _cosine_differences(angles) * change
+    sinc, cosine, squares = sinc[..., None], cosine[..., None], angles[..., None] ** 2
+    vertical = sinc * (cross * sinc.swapaxes(-1, -2) + squares * d_along) + cosine * d_origin
+    return (
+        join(along, vectors @ (d_along - sinc * vertical) @ back),
+        join(origin, vectors @ (d_origin - cosine * vertical) @ back),
+    )
+
+
+def log(origin: Array, basis: Array) -> Array:
+    """Return a shortest tangent at `origin` that leads to `basis`; both orthonormal (..., n, p)."""
+    overlap = adjoint(origin) @ basis
+    factor, _ = log_factor(overlap[..., None, :, :])
+    return (basis - origin @ overlap) @ factor[..., 0, :, :]
+
+
+def exp(origin: Array, tangent: Array) -> Array:
+    """Return the basis reached from `origin` along the horizontal `tangent`, shape (..., n, p)."""
+    along, stay = exp_factors((adjoint(tangent) @ tangent)[..., None, :, :])
+    return tangent @ along[..., 0, :, :] + origin @ stay[..., 0, :, :]
+
+
+def transport(origin: Array, direction: Array, tangent: Array) -> Array:
+    """Carry `tangent` in parallel from `origin` to the basis `exp(origin, direction)`."""
+    angles, vectors = _angles(adjoint(direction) @ direction)
+    share = adjoint(vectors) @ (adjoint(direction) @ tangent)
+    sinc, versine = _sinc(angles), _sinc(angles / 2) ** 2 / 2
+    return (
+        tangent
+        - origin @ _function(vectors, sinc, share)
+        - direction @ _function(vectors, versine, share)
+    )

@@ -1,0 +1,77 @@
+"""Algebra on jets: a matrix and its first derivatives, stacked on the third axis from the end.
+
+A jet of shape (..., c, n, p) holds the matrix at index 0 and one derivative for each parameter
+after it. Without derivatives c = 1, so one formula serves Lagrange and Hermite data, and both
+points and velocities.
+"""
+
+import numpy as np
+
+from grass_mv.arrays import EPSILON, Array
+
+
+def adjoint(matrix: Array) -> Array:
+    """Return the conjugate transpose over the last two axes."""
+    flipped = matrix.swapaxes(-1, -2)
+    return flipped.conj() if matrix.dtype.kind == "c" else flipped
+
+
+def squared_norm(matrix: Array) -> Array:
+    """Return ‖matrix‖²_F over the last two axes."""
+    return np.einsum("...ij,...ij->...", matrix.conj(), matrix).real
+
+
+def value(jet: Array) -> Array:
+    """Return the matrix of a jet, shape (..., 1, n, p)."""
+    return jet[..., :1, :, :]
+
+
+def slopes(jet: Array) -> Array:
+    """Return the derivatives of a jet, shape (..., c − 1, n, p)."""
+    return jet[..., 1:, :, :]
+
+
+def join(matrix: Array, derivatives: Array) -> Array:
+    """Undo `value` and `slopes`."""
+    return np.concatenate([matrix, derivatives], axis=-3)
+
+
+def product(left: Array, right: Array, out: Array | None = None) -> Array:
+    """Multiply two jets by the product rule: (A, Ȧ)(B, Ḃ) = (AB, ȦB + AḂ)."""
+    if right.shape[-3] == 1:
+        return np.matmul(left, right, out=out)
+    cross = value(left) @ slopes(right)
+    result = np.matmul(left, value(right), out=out)
+    slopes(result)[...] += cross
+    return result
+
+
+def inverse_cholesky(gram: Array) -> Array:
+    """Return the upper triangular L⁻ᴴ with LLᴴ = gram, shape (..., p, p).
+
+    A matrix that rounding has made indefinite is shifted (Fukaya et al.'s shifted Cholesky QR).
+    The factor then only improves the conditioning, and a further pass must follow.
+    """
+    try:
+        lower = np.linalg.cholesky(gram)
+    except np.linalg.LinAlgError:
+        p = gram.shape[-1]
+        scales = np.sqrt(np.maximum(np.abs(np.einsum("...ii->...i", gram)), 1e-300))[..., None]
+        unit = gram / scales / scales.swapaxes(-1, -2)
+        lowest, margin = np.linalg.eigvalsh(unit)[..., :1, None], 4 * p * p * EPSILON
+        shift = np.where(lowest < margin, margin + 2 * np.abs(lowest), 0)
+        lower = scales * np.linalg.cholesky(unit + shift * np.eye(p))
+    # An upper triangle needs no pivoting, so this inverse is plain back substitution.
+    return np.linalg.inv(adjoint(lower))
+
+
+def orthonormalizer(gram: Array) -> Array:
+    """Return the jet T that makes Y T orthonormal and its derivatives horizontal.
+
+    With `gram` = (YᴴY, YᴴẎ) of shape (..., c, p, p) and LLᴴ = YᴴY, this is the paper's stage III:
+    T = L⁻ᴴ and Ṫ = K L⁻ᴴ, where K = −(YᴴY)⁻¹ YᴴẎ.
+    """
+    if gram.shape[-3] == 1:
+        return inverse_cholesky(gram)
+    factor = inverse_cholesky(value(gram))
+    return join(factor, -factor @ (adjoint(factor) @ slopes(gram) @ factor))

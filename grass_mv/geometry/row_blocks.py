@@ -1,0 +1,140 @@
+"""The kernels that touch tall data. Each walks over blocks of rows that fit the cache.
+
+They all take a *stack* of shape (sides, m, c, n, p): m jets of n×p matrices. With a mass matrix M
+there are two sides, the jets and M times the jets, so that AᴴMB is local to a block of rows like
+everything else. A kernel either maps rows to rows, or returns small matrices that add up over
+the rows. That is what lets `tall` run it unchanged on the chunks of a Dask array.
+"""
+
+from collections.abc import Iterator
+from math import prod
+
+import numpy as np
+
+from grass_mv.arrays import Array, batches
+from grass_mv.geometry.jets import adjoint, product, slopes, value
+
+BLOCK_ENTRIES = 2**18
+"""Entries in a block of temporaries: 2 MiB of doubles, which a core's cache holds."""
+
+
+def blocks_of_rows(stack: Array, matrices: int | None = None) -> Iterator[slice]:
+    """Cut the rows so that a block of `matrices` matrices (default: all) fits the cache."""
+    n, p = stack.shape[-2:]
+    width = p * (matrices or prod(stack.shape[:-2]))
+    # A quarter of the rows at most, so that temporaries stay small beside the data.
+    return batches(n, max(min(BLOCK_ENTRIES // width, -(-n // 4)), 256))
+
+
+def column_sums(stack: Array) -> Array:
+    """Return the 1-norm of every column, shape (m, c, p)."""
+    return sum(np.abs(stack[0, ..., rows, :]).sum(axis=-2) for rows in blocks_of_rows(stack))  # type: ignore[return-value]
+
+
+def overlaps(left: Array, stack: Array) -> Array:
+    """Return leftᴴ M A for every matrix A of the stack, shape (m, c, p, p)."""
+    parts = (
+        adjoint(left[..., rows, :]) @ stack[-1, ..., rows, :] for rows in blocks_of_rows(stack, 8)
+    )
+    return sum(parts)  # type: ignore[return-value]
+
+
+def own_grams(stack: Array) -> Array:
+    """Return the jets (UᴴMU, UᴴMU̇) of each sample, shape (m, c, p, p)."""
+    return overlaps(value(stack[0]), stack)
+
+
+def side_by_side(jets: Array) -> Array:
+    """Lay matrices of shape (..., n, p) beside each other, as one matrix with n rows."""
+    return np.moveaxis(jets, -2, 0).reshape(jets.shape[-2], -1)
+
+
+def cross_grams(stack: Array, left: slice, right: slice) -> Array:
+    """Return AᴴMB for the samples A in `left` and B in `right`, shape (l, r, c, c, p, p)."""
+    sides, _, c, _, p = stack.shape
+    total: Array | int = 0
+    for rows in blocks_of_rows(stack[:1, right]):
+        columns = side_by_side(stack[-1, right, :, rows])
+        # NumPy does half the work when it sees one array on both sides.
+        same = sides == 1 and left == right
+        total += adjoint(columns if same else side_by_side(stack[0, left, :, rows])) @ columns
+    blocks = np.reshape(total, (left.stop - left.start, c, p, -1, c, p))
+    return blocks.transpose(0, 3, 1, 4, 2, 5)
+
+
+def multiply(stack: Array, factors: Array) -> Array:
+    """Multiply each sample's jet by its own jet of `factors` (m, c, p, p), in place."""
+    for rows in blocks_of_rows(stack):
+        stack[..., rows, :] = product(stack[..., rows, :], factors)
+    return stack
+
+
+def _coordinates(stack: Array, mix: Array | None, rows: slice) -> Array:
+    """Return a block of the matrices Yⱼ = Uⱼ Pⱼ, each flattened: shape (sides, m·c, rows·p)."""
+    block = stack[..., rows, :] if mix is None else product(stack[..., rows, :], mix)
+    return block.reshape(len(stack), -1, block.shape[-2] * block.shape[-1])
+
+
+def _weighted_sums(weights: Array, coordinates: Array, p: int) -> Array:
+    """Return Σⱼ wⱼ Yⱼ for real `weights` (q, e, m·c), shape (sides, q, e, rows, p)."""
+    # Real weights act on real and imaginary parts alike, at half the cost of a complex product.
+    sums = weights.reshape(-1, weights.shape[-1]) @ coordinates.view(float)
+    return sums.view(coordinates.dtype).reshape(len(sums), *weights.shape[:2], -1, p)
+
+
+def moments(stack: Array, mix: Array | None, weights: Array, origin: int | None) -> Array:
+    """Return YᴴM(Y, Ẏ) and, with an `origin` sample U₀, U₀ᴴM(Y, Ẏ): shape (q, 1 or 2, e, p, p).
+
+    (Y, Ẏ) is the jet Σⱼ wⱼ Uⱼ Pⱼ for `weights` of shape (q, e, m·c) and Pⱼ = mix[j].
+    """
+    p = stack.shape[-1]
+    total = np.zeros((len(weights), 1 + (origin is not None), weights.shape[1], p, p), stack.dtype)
+    for rows in blocks_of_rows(stack, max(weights.shape[-1], prod(weights.shape[:2]))):
+        sums = _weighted_sums(weights, _coordinates(stack, mix, rows), p)
+        total[:, 0] += adjoint(value(sums[0])) @ sums[-1]
+        if origin is not None:
+            total[:, 1] += adjoint(stack[0, origin, 0, rows]) @ sums[-1]
+    return total
+
+
+def combine(
+    stack: Array,
+    mix: Array | None,
+    weights: Array,
+    origin: int | None,
+    factors: Array,
+    out: Array | None = None,
+    where: Array | None = None,
+) -> Array:
+    """Evaluate the jets (Σⱼ wⱼ Uⱼ Pⱼ) B + U₀ D: the one formula behind every built-in chart.
+
+    Parameters
+    ----------
+    stack, mix, weights, origin
+        As in `moments`.
+    factors : (q, 1 or 2, e, p, p)
+        The jet B and, with an `origin`, the jet D.
+    out : (sides, queries, e or e − 1, n, p), optional
+        With e − 1 matrices for each query, only the derivatives are written.
+    where : (q,), optional
+        The places of the queries in `out`.
+    """
+    (q, e, count), (n, p) = weights.shape, stack.shape[-2:]
+    if out is None:
+        out = np.empty((len(stack), q, e, n, p), stack.dtype)
+    skipped = e - out.shape[2]
+    # Temporaries hold `group` queries, or `count` samples when these must be mixed first.
+    group = min(q, max(BLOCK_ENTRIES // (e * p * min(n, 1024)), 1))
+    height = BLOCK_ENTRIES // (p * (group * e if mix is None else max(group * e, count)))
+    for rows in batches(n, min(max(height, 64), max(2**15 // p, 1))):
+        coordinates = _coordinates(stack, mix, rows)
+        for part in batches(q, group):
+            sums = _weighted_sums(weights[part], coordinates, p)
+            in_place = where is None and not skipped
+            block = product(sums, factors[part, 0], out[:, part, :, rows] if in_place else None)
+            if origin is not None:
+                block += np.matmul(stack[:, None, origin, :1, rows], factors[part, 1], out=sums)
+            if not in_place:
+                place = part if where is None else where[part]
+                out[:, place, :, rows] = slopes(block) if skipped else block
+    return out

@@ -1,0 +1,1 @@
+"""Join a chart to a polynomial: read samples, choose pieces, evaluate, diagnose and store."""

@@ -1,0 +1,125 @@
+"""From the user's arguments to a curve: read, survey, choose, join."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from grass_mv.arrays import Array
+from grass_mv.coordinates import CHARTS
+from grass_mv.coordinates.host_normal import HostNormalChart
+from grass_mv.geometry.jets import adjoint
+from grass_mv.geometry.manifolds import Subspaces, wrap_host
+from grass_mv.geometry.retraction import polar
+from grass_mv.interpolation.choose import plan_line
+from grass_mv.interpolation.curve import Curve, Geometry
+from grass_mv.interpolation.estimate import WIDEST
+from grass_mv.interpolation.explicit import ExplicitSurvey
+from grass_mv.interpolation.jumps import find_jumps
+from grass_mv.interpolation.nodes import Nodes, read_nodes
+from grass_mv.interpolation.options import Options, label, read_options
+from grass_mv.interpolation.plan import Plan
+from grass_mv.interpolation.protocols import Survey
+from grass_mv.interpolation.samples import (
+    Samples,
+    manifold_jets,
+    read_samples,
+    refuse_on_dask,
+    subspace_stack,
+)
+from grass_mv.interpolation.several import plan_several
+from grass_mv.interpolation.span_survey import SpanSurvey
+from grass_mv.polynomials.stencils import central
+
+DEFAULT_CHARTS = ("mv-householder", "normal")
+
+
+def _centre(nodes: Nodes) -> int:
+    """Return the sample nearest the centre of the domain; of equally near ones, the first."""
+    m, d = nodes.values.shape
+    if d == 1:
+        return int(central(nodes.values[:, 0], np.array(0), np.array(m)))
+    distances = np.linalg.norm(nodes.unit, axis=1)
+    return int(np.argmax(distances <= distances.min() + 1e-6))
+
+
+def _survey(
+    nodes: Nodes, samples: Samples, options: Options, manifold: Any, inner_product: Any
+) -> Survey:
+    chart, (m, d) = options.coordinates, nodes.values.shape
+    centre = _centre(nodes) if options.reference is None else options.reference
+    if samples.form is None:
+        host = wrap_host(manifold)
+        if inner_product is not None or (isinstance(chart, str) and chart != "normal"):
+            asked = "inner_product" if inner_product is not None else f'coordinates="{chart}"'
+            raise ValueError(
+                f"{asked} needs a Grassmannian, but manifold is a {type(manifold).__name__}. "
+                'Only coordinates="normal" works there, with the manifold\'s own metric.'
+            )
+        chart = HostNormalChart(host) if chart is None or isinstance(chart, str) else chart
+        return ExplicitSurvey(nodes, manifold_jets(nodes, samples, manifold), host, chart, centre)
+    own = not (chart is None or isinstance(chart, str))
+    if samples.lazy and chart is not None and (own or CHARTS[str(chart)].select_rows):
+        raise refuse_on_dask(f'The "{label(chart)}" chart')
+    if own and inner_product is not None:
+        raise ValueError(
+            f'The chart "{label(chart)}" cannot honour inner_product. Choose a built-in chart.'
+        )
+    stack = subspace_stack(nodes, samples, samples.form, inner_product)
+    if not (chart is None or isinstance(chart, str)):
+        return ExplicitSurvey(nodes, stack[0], Subspaces(), chart, centre)
+    charts = [CHARTS[name] for name in (DEFAULT_CHARTS if chart is None else [chart])]
+    if d > 1:
+        reach = m
+    else:
+        reach = WIDEST[stack.shape[2] > 1] - 1 if options.stencil is None else options.stencil + 1
+    return SpanSurvey(nodes, stack, charts, centre, reach, options.stencil or 4)
+
+
+def _geometry(survey: Survey, plan: Plan, angles: Array) -> Geometry:
+    """Report each sample's worst condition in any chart that it is used in."""
+    condition, largest = np.full(len(survey.nodes.values), np.nan), 0.0
+    for chart, index, members in plan.groups():
+        conditions, turns = survey.conditions(chart, plan.pieces["origin"][index], members)
+        np.fmax.at(condition, members, conditions)
+        largest = max(largest, float(turns.max()))
+    return Geometry(condition, largest, angles)
+
+
+def _gauges(turns: Array) -> Array:
+    """Return the unitary G of each piece that makes its basis start where the last one's ended."""
+    steps = adjoint(turns[1:, 0]) @ turns[:-1, 1]
+    gauges = np.empty_like(turns[:, 0])
+    gauges[0] = np.eye(turns.shape[-1])
+    for index, step in enumerate(steps):
+        gauges[index + 1] = step @ gauges[index]
+    # One Newton step removes the drift of a long product, to the last digit.
+    gauges = polar(gauges)
+    return gauges @ (1.5 * np.eye(turns.shape[-1]) - 0.5 * adjoint(gauges) @ gauges)
+
+
+def fit_curve(
+    given_nodes: Any,
+    points: Any,
+    velocities: Any,
+    *,
+    manifold: Any = None,
+    inner_product: Any = None,
+    **method: Any,
+) -> Curve:
+    """Return the curve for the arguments of `ManifoldInterpolator`, without its warning."""
+    nodes = read_nodes(given_nodes)
+    options = read_options(nodes, velocities is not None, **method)
+    samples = read_samples(nodes, points, velocities, manifold)
+    survey = _survey(nodes, samples, options, manifold, inner_product)
+    if nodes.values.shape[1] == 1:
+        angles = survey.neighbour_angles()
+        plan = plan_line(survey, options, angles, find_jumps(nodes.values[:, 0], angles))
+    else:
+        angles, plan = np.zeros((0, 1)), plan_several(survey, options)
+    if samples.form is not None:  # No two subspaces are further apart than this.
+        plan = replace(plan, estimates=np.minimum(plan.estimates, np.sqrt(2)))
+    geometry = _geometry(survey, plan, angles)
+    source, turns = survey.finish(plan)
+    gauges = None if turns is None or len(turns) == 1 else _gauges(turns)
+    return Curve(nodes, survey.hermite, plan, source, gauges, samples.form, geometry)

@@ -1,0 +1,96 @@
+"""Split the user's points and velocities into samples, whatever their layout."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from grass_mv.arrays import Tall, is_lazy, read_numbers
+
+
+def _split(data: Any, name: str) -> Tall | list[Tall]:
+    """Return one numeric array, or a list of them for lists and MATLAB cell arrays."""
+    if isinstance(data, str | bytes | Mapping) or not isinstance(data, Iterable):
+        raise TypeError(f"{name} must be an array or a list of arrays, not {type(data).__name__}.")
+    if hasattr(data, "shape"):
+        if getattr(data, "dtype", None) != object or all(map(np.isscalar, np.ravel(data))):  # noqa: E721
+            return read_numbers(data, name)
+        data = np.squeeze(np.asarray(data)) if 1 in data.shape else data
+        data = [list(cell) if np.asarray(data).ndim > 1 else cell for cell in data]
+    return [_read_sample(sample, f"{name}[{i}]") for i, sample in enumerate(data)]
+
+
+def _read_sample(sample: Any, name: str) -> Tall:
+    if isinstance(sample, list | tuple) and any(map(is_lazy, sample)):
+        return np.stack(sample)  # NumPy hands this to Dask, so nothing is gathered.
+    return read_numbers(sample, name)
+
+
+def _samples_last(array: Tall, m: int) -> bool:
+    """Tell an (n, p, m) stack from an (m, n, p) one. Where both fit, n ≥ p decides."""
+    if array.ndim < 2 or array.shape[-1] != m:
+        return False
+    if array.shape[0] != m or array.ndim != 3:
+        return array.shape[0] != m
+    if array.shape[1] != m or is_lazy(array):
+        return array.shape[1] < m
+    return not np.allclose(array[0], array[0].conj().T, atol=1e-5)  # Projectors are Hermitian.
+
+
+def _check_count(samples: Sequence[Tall], m: int, name: str) -> None:
+    if len(samples) != m:
+        shape = f" (its shape is {samples.shape})" if hasattr(samples, "shape") else ""
+        raise ValueError(
+            f"There are {m} nodes, but {name} has {len(samples)} samples{shape}. "
+            "Give one for each node."
+        )
+
+
+def split_points(points: Any, m: int, shape: tuple[int, ...] | None = None) -> Sequence[Tall]:
+    """Return the m points, all of one shape. A known `shape` settles an ambiguous layout."""
+    samples = _split(points, "points")
+    if not isinstance(samples, list):
+        if samples.shape[1:] != shape and _samples_last(samples, m):
+            samples = np.moveaxis(samples, -1, 0)
+        if is_lazy(samples) and np.isnan(samples.shape).any():
+            raise ValueError("points has unknown chunk sizes. Call compute_chunk_sizes() first.")
+    _check_count(samples, m, "points")
+    first = samples[0].shape
+    for index, sample in enumerate(samples if isinstance(samples, list) else []):
+        if sample.shape != first:
+            raise ValueError(_mismatch(index, samples))
+    return samples
+
+
+def _mismatch(index: int, samples: Sequence[Tall]) -> str:
+    first, other = samples[0].shape, samples[index].shape
+    if len(first) == len(other) == 2 and first[0] == other[0]:
+        return (
+            f"points[{index}] has {other[1]} columns, but points[0] has {first[1]}. All bases need "
+            f"the same number: truncate them to {min(x.shape[-1] for x in samples)}."
+        )
+    cure = "Transpose one." if first == other[::-1] else "Bring all samples onto the same mesh."
+    return f"points[{index}] has shape {other}, but points[0] has shape {first}. {cure}"
+
+
+def split_velocities(
+    velocities: Any, m: int, d: int, shape: tuple[int, ...]
+) -> list[Sequence[Tall]]:
+    """Return, for each of d parameters, the m derivatives of points that have `shape`."""
+    samples, full = _split(velocities, "velocities"), (d, *shape)
+    allowed = [full, shape] if d == 1 else [full]
+    from_matlab = [(*shape, d, m), (*shape, m)] if d == 1 else [(*shape, d, m)]
+    if not isinstance(samples, list) and samples.shape in from_matlab:
+        ambiguous = len(samples) == m and samples.shape[1:] in allowed
+        if not ambiguous or (samples.ndim == 3 and _samples_last(samples, m)):
+            samples = np.moveaxis(samples.reshape(*shape, d, m), (-1, -2), (0, 1))
+    _check_count(samples, m, "velocities")
+    for index, sample in enumerate(samples if isinstance(samples, list) else samples[:1]):
+        if sample.shape not in allowed:
+            raise ValueError(
+                f"velocities[{index}] has shape {sample.shape}, but needs shape {allowed[-1]}: "
+                "the derivative of the point as given, for each parameter."
+            )
+    if isinstance(samples, list):
+        return [[sample.reshape(full)[axis] for sample in samples] for axis in range(d)]
+    return [samples.reshape(m, *full)[:, axis] for axis in range(d)]
