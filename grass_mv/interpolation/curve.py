@@ -9,7 +9,7 @@ import numpy as np
 from grass_mv.arrays import Array, Tall, batches, is_lazy
 from grass_mv.interpolation.forms import Form
 from grass_mv.interpolation.nodes import Nodes
-from grass_mv.interpolation.plan import Plan
+from grass_mv.interpolation.plan import Plan, used_samples
 from grass_mv.interpolation.protocols import Patch, Source
 from grass_mv.interpolation.span_patch import SpanPatch
 from grass_mv.polynomials.scaled import Scaled
@@ -72,10 +72,9 @@ class Curve:
 
     def weights(self, index: int) -> Scaled:
         """Return the polynomial of a piece."""
-        _, _, start, stop, _, _ = self.plan.pieces[index].tolist()
-        return self.plan.weights or self.plan.recipe.fit(
-            self.nodes.values[start:stop], self.hermite
-        )
+        _, _, start, stop, _, _, skipped = self.plan.pieces.item(index)
+        nodes, used = self.nodes.values[start:stop], used_samples(stop - start, skipped)
+        return self.plan.weights or self.plan.recipe.fit(nodes, self.hermite, used)
 
     def patch(self, index: int) -> Patch:
         """Return the formula of a piece. Threads may build one twice, but never see half of one."""

@@ -157,12 +157,12 @@ def diagnose(curve: Curve, basis_condition: float, lebesgue_constant: float) -> 
             _interval(np.stack(curve.nodes.box) if several else nodes[[first, last]]),
             label(plan.charts[chart]),
             label(plan.recipe.polynomial),
-            stop - start,
-            plan.recipe.degree_for(stop - start, curve.hermite),
+            stop - start - skipped.bit_count(),
+            plan.recipe.degree_for(stop - start - skipped.bit_count(), curve.hermite),
             int(curve.nodes.order[origin]),
             float(plan.estimates[first : last + several].max()),
         )
-        for first, last, start, stop, origin, chart in plan.pieces.tolist()
+        for first, last, start, stop, origin, chart, skipped in plan.pieces.tolist()
     )
     condition = curve.geometry.condition.copy()
     condition.flags.writeable = False

@@ -11,6 +11,8 @@ from grass_mv.polynomials.stencils import farthest_first, midpoints, nearest_fir
 
 WIDEST = {False: 16, True: 10}
 """The most samples in a stencil that is chosen for one interval, without and with velocities."""
+FASTEST_DECAY = {False: 0.2, True: 0.08}
+"""Corrections that cannot be measured are not assumed to shrink faster than this."""
 LAST_LEVELS = 5
 """The stencils, ending with all samples, that tell how a single polynomial converges."""
 
@@ -20,43 +22,54 @@ class Ladder(NamedTuple):
 
     predictions: Array
     """Their values, shape (i, levels, features)."""
-    estimates: Array
-    """Their expected errors, shape (i, levels); infinite where a level cannot be used."""
+    errors: Array
+    """Their likely errors, to choose by, and cautious ones, to report: shape (i, levels, 2).
+    Both are infinite where a level cannot be used."""
+
+
+def _continued(corrections: Array, usable: Array, hermite: bool) -> Array:
+    """Return two more corrections than there are, continuing the usable ones at their last rate."""
+    rows = np.arange(len(usable))[:, None]
+    latest = corrections[rows, np.maximum(usable[:, None] - 2 - np.arange(4), 0)]
+    rate = (latest[:, 0] + latest[:, 1]) / (latest[:, 2] + latest[:, 3])
+    rate = np.where(usable > 4, np.sqrt(rate), np.where(usable > 3, rate, 0.3))
+    rate = np.fmin(np.fmax(rate, FASTEST_DECAY[hermite]), 1)[:, None]
+    beyond = np.arange(corrections.shape[1] + 2) - usable[:, None] + 2
+    tail = np.maximum(latest[:, :1], latest[:, 1:2] * rate) * rate ** np.maximum(beyond, 0)
+    np.copyto(tail[:, :-2], corrections, where=beyond[:, :-2] <= 0)
+    return tail
+
+
+def _truncation(corrections: Array, usable: Array, sizes: Array, hermite: bool) -> Array:
+    """Return the likely and the cautious truncation error (i, l, 2) of stencils of `sizes` (l,)."""
+    tail, levels = _continued(corrections, usable, hermite), np.arange(len(sizes))
+    # One correction alone can vanish by symmetry, so take the next two.
+    pairs = tail[:, :-1] + tail[:, 1:]
+    earlier = np.minimum(levels // 2, np.maximum(levels - 2, 0))
+    decay = np.fmin(pairs / pairs[:, earlier], 1) ** (1 / np.maximum(levels - earlier, 1))
+    # Near a kink they shrink so slowly that the many later ones add up to much more.
+    series = 1 / np.maximum(1 - decay, 1 / np.minimum(sizes, 64))
+    # Choosing favours a level whose corrections are small by luck. The report does not.
+    envelope = pairs.copy()
+    for back in (1, 2):
+        later = envelope[:, 2 + back :]
+        np.maximum(later, (pairs * decay**back)[:, 2:-back], out=later)
+    return np.stack([pairs * series**0.25, envelope * series], axis=-1)
 
 
 def _expected_errors(corrections: Array, weights: Array, usable: Array, hermite: bool) -> Array:
-    """Turn the corrections (i, l − 1) between levels into an error for each level (i, l).
-
-    A level's error is about its next two corrections; one alone can vanish by symmetry. Past the
-    last `usable` level they are continued at their latest rate of decay. Noise in the samples
-    hardly shows in a correction, so its size is inferred and added, times the weights' norm.
-    """
-    levels = np.arange(weights.shape[1])
-    known = levels[:-1] < usable[:, None] - 1
-    latest = np.take_along_axis(corrections, np.maximum(usable[:, None] - 2 - np.arange(4), 0), 1)
-    steps = np.clip(usable - 3, 1, 2)
-    rate = ((latest[:, 0] + latest[:, 1]) / (latest[:, 2] + latest[:, 3])) ** (1 / steps)
-    rate = np.clip(np.where(usable > 3, np.nan_to_num(rate), 0.3), 0.01 if hermite else 0.1, 1)[
-        :, None
-    ]
-    beyond = np.arange(len(levels) + 1) - usable[:, None] + 2
-    tail = np.maximum(latest[:, :1], latest[:, 1:2] * rate) * rate ** np.maximum(beyond, 0)
-    tail[:, :-2] = np.where(known, corrections, tail[:, :-2])
-    truncation = tail[:, :-1] + tail[:, 1:]
-
-    gain = np.sqrt((weights**2).sum(axis=-1))
-    probes = np.sqrt(((weights[:, 1:] - weights[:, :-1]) ** 2).sum(axis=-1))
-    noise = np.where(known, corrections / probes, np.inf).min(axis=1, keepdims=True)
-    noise = np.minimum(
-        noise,
-        NOISE_CAP
-        * truncation.min(axis=1, where=levels < usable[:, None], initial=np.inf, keepdims=True),
-    )
-    errors = np.hypot(truncation, gain * np.maximum(noise, 2 * EPSILON))
-    return np.where((levels < usable[:, None]) & (errors < np.inf), errors, np.inf)
-
-
-NOISE_CAP = 8.0
+    """Turn the corrections (i, l − 1) between levels into the errors (i, l, 2) of each level."""
+    count, samples = weights.shape[1], weights.shape[2] // (1 + hermite)
+    allowed = np.arange(count) < usable[:, None]
+    truncation = _truncation(corrections, usable, np.arange(samples - count, samples) + 1, hermite)
+    # Noise hardly shows in a correction. Infer the least that explains one, and propagate it.
+    gains = np.linalg.norm(weights[:, 1:] - weights[:, :-1], axis=-1)
+    noise = np.where(allowed[:, 1:], corrections / gains, np.inf).min(axis=1)
+    noise = np.minimum(noise, 8 * np.where(allowed, truncation[..., 0], np.inf).min(axis=1))
+    noise = np.linalg.norm(weights, axis=-1) * np.maximum(noise, 2 * EPSILON)[:, None]
+    errors = np.hypot(truncation, noise[..., None])
+    errors[:, 0] = corrections[:, :1]  # A constant is off by what the second sample adds.
+    return np.where(allowed[..., None] & (errors < np.inf), errors, np.inf)
 
 
 def _climb(
@@ -99,16 +112,18 @@ def whole_ladder(nodes: Array, hermite: bool) -> Array:
 
 @np.errstate(all="ignore")
 def whole_estimates(view: View, values: Array, nodes: Array, weights: Array, near: Array) -> Array:
-    """Return the error (m − 1,) of the exact polynomial through `values` (1, m, c, features)."""
+    """Return the errors (m − 1, 2) of the exact polynomial through `values` (1, m, c, features)."""
     usable = np.full(len(weights), weights.shape[1])
-    return _climb(view, values, weights, np.diff(nodes), usable, near).estimates[:, -1]
+    return _climb(view, values, weights, np.diff(nodes), usable, near).errors[:, -1]
 
 
-def is_exact(actual: Array, exact: Array, units: Array) -> bool:
-    """Tell whether fitted weights are those of the interpolating polynomial, to rounding."""
-    with np.errstate(all="ignore"):
-        slip, size = (np.abs(w / units).sum(axis=1) for w in (actual - exact, exact))
-    return bool((slip <= 30 * len(units) * EPSILON * size).all() and np.isfinite(size).all())
+@np.errstate(all="ignore")
+def is_exact(fit: Scaled, probes: Array, exact: Array) -> bool:
+    """Tell whether the weights of `fit` at `probes` are the `exact` ones, to rounding."""
+    slip, size = (
+        np.abs(w / fit.units).sum(axis=1) for w in (fit.values(probes[:, None]) - exact, exact)
+    )
+    return bool((slip <= 30 * len(fit.units) * EPSILON * size).all() and np.isfinite(size).all())
 
 
 @np.errstate(all="ignore")
@@ -127,7 +142,7 @@ def audit(
         members = nearest_first(nodes, intervals[part], size)
         near, rows = members[:, :2], np.arange(len(members))
         ladder = local_ladder(view, values[members], nodes, members, np.full(len(rows), size), near)
-        best = 1 + ladder.estimates[:, 1:].argmin(axis=1)
+        best = 1 + ladder.errors[:, 1:, 0].argmin(axis=1)
         actual = fit.values(midpoints(nodes)[intervals[part], None]) @ data
         ends = fit.values(nodes[near.ravel(), None]) @ data - values[near.ravel(), 0]
         changes = [
@@ -137,7 +152,7 @@ def audit(
         if exact is not None:
             changes.append((actual - exact[0][part] @ data)[:, None])
         errors = view.errors(np.concatenate(changes, axis=1), near)
-        found = errors[:, 0] + ladder.estimates[rows, best]
+        found = errors[:, 0] + ladder.errors[rows, best, 1]
         if exact is not None:
             found = np.fmin(found, errors[:, 3] + exact[1][part])
         estimates[part] = np.maximum(found, errors[:, 1:3].max(axis=1))

@@ -79,7 +79,7 @@ class ExplicitSource:
         return np.array(jet)
 
     def patch(self, plan: Plan, index: int, weights: Scaled) -> ExplicitPatch:
-        _, _, start, stop, origin, kind = plan.pieces[index].tolist()
+        _, _, start, stop, origin, kind, _ = plan.pieces[index].tolist()
         chart, spans = plan.charts[kind], np.ptp(self.nodes[start:stop], axis=0)
         jets = np.concatenate([self.coordinates(chart, origin, j) for j in range(start, stop)])
         return ExplicitPatch(chart, self.manifold, weights, self.data[origin, 0], jets, spans)
@@ -148,6 +148,9 @@ class ExplicitSurvey:
 
     def view(self, chart: Any, origins: Array, members: Array, whole: bool) -> ExplicitView:
         return ExplicitView(self._source, chart, origins, members)
+
+    def unbroken(self, view: ExplicitView, origins: Array, members: Array) -> Array:
+        return view.inside
 
     def _angles(self, origin: int, sample: int) -> Array:
         """Return the principal angles or, on another manifold, the distance."""

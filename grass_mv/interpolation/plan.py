@@ -14,9 +14,20 @@ from grass_mv.polynomials.rbf import LOWEST_DEGREES
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.tensor import Tensor
 
-PIECE = np.dtype([(name, "<i8") for name in ("first", "last", "start", "stop", "origin", "chart")])
+_FIELDS = "first", "last", "start", "stop", "origin", "chart", "skipped"
+PIECE = np.dtype([(name, "<i8") for name in _FIELDS])
 """A piece runs from node `first` to node `last`. It is fitted to the samples `start:stop`, in the
-chart number `chart` around the sample `origin`."""
+chart number `chart` around the sample `origin`. Bit j of `skipped` leaves out sample start + j."""
+
+
+def as_pieces(table: Array) -> Array:
+    """Return the rows of an integer table as records of type `PIECE`."""
+    return np.ascontiguousarray(table, "<i8").view(PIECE)[:, 0]
+
+
+def used_samples(size: int, skipped: int) -> Array | None:
+    """Return the places in a piece's window that it does not skip, or None for all."""
+    return np.array([j for j in range(size) if not skipped >> j & 1]) if skipped else None
 
 
 @dataclass(frozen=True)
@@ -38,16 +49,16 @@ class Recipe:
             return min(LOWEST_DEGREES[self.settings["kernel"]], samples - 1)
         return max(self.settings.get("sizes", [samples])) * (1 + hermite) - 1
 
-    def fit(self, nodes: Array, hermite: bool, box: Array | None = None) -> Scaled:
-        """Return the weights for nodes (k, d), which are scaled by their own box or by `box`."""
+    def fit(self, nodes: Array, hermite: bool, used: Array | None = None) -> Scaled:
+        """Return the weights for nodes (k, d), or for those of them that are `used`."""
         named = isinstance(self.polynomial, str)
         basis = POLYNOMIALS[self.polynomial].basis if named else self.polynomial
         if "sizes" in self.settings:
             basis = partial(Tensor, basis=basis)
         elif "decay" in self.settings:
             basis = least_norm
-        degree = self.degree_for(len(nodes), hermite)
-        return Scaled(partial(basis, **self.settings), nodes, degree, hermite, box)
+        degree = self.degree_for(len(nodes if used is None else used), hermite)
+        return Scaled(partial(basis, **self.settings), nodes, degree, hermite, used)
 
 
 @dataclass(frozen=True)
@@ -80,4 +91,4 @@ class Plan:
 
 def one_piece(m: int, origin: int, chart: int) -> Array:
     """Return the pieces of a single polynomial."""
-    return np.array([(0, m - 1, 0, m, origin, chart)], PIECE)
+    return np.array([(0, m - 1, 0, m, origin, chart, 0)], PIECE)

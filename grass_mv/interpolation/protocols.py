@@ -71,6 +71,12 @@ class Survey(Protocol):
     def view(self, chart: Any, origins: Array, members: Array, whole: bool) -> View:
         """Look at `members` (b, k) from `origins` (b,); `whole` for the single polynomial's chart."""
 
+    def unbroken(self, view: Any, origins: Array, members: Array) -> Array:
+        """Tell the members (b, k) that the samples lead to from the origin without leaving the chart.
+
+        Beyond a right angle a sample has coordinates again, but they do not continue the others.
+        """
+
     def neighbour_angles(self) -> Array:
         """Return the principal angles between consecutive samples, largest first: (m − 1, p)."""
 

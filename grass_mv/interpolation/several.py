@@ -9,7 +9,8 @@ import numpy as np
 
 from grass_mv.arrays import Array, batches
 from grass_mv.interpolation import estimate
-from grass_mv.interpolation.choose import first_good, require_inside
+from grass_mv.interpolation.candidates import require_inside
+from grass_mv.interpolation.choose import first_good
 from grass_mv.interpolation.options import HIGHEST_DEGREE, Options
 from grass_mv.interpolation.plan import Plan, Recipe, one_piece
 from grass_mv.interpolation.protocols import Survey, View
@@ -33,7 +34,7 @@ class Trial(NamedTuple):
 
 
 def _axis_estimates(view: View, line: Array, samples: Array, axis: int) -> Array:
-    """Return the errors (lines, intervals, sizes) along the grid lines `samples` (lines, len(line)).
+    """Return the errors (lines, intervals, sizes, 2) along the grid lines `samples` (lines, len(line)).
 
     The sizes are 1 to the widest local stencil, and last the whole line.
     """
@@ -46,7 +47,7 @@ def _axis_estimates(view: View, line: Array, samples: Array, axis: int) -> Array
         near = mine[members[:, :2]]
         local = estimate.local_ladder(view, values[mine[members]], line, members, usable, near)
         whole = estimate.whole_estimates(view, values[None, mine], line, weights, near)
-        table.append(np.column_stack([local.estimates, whole]))
+        table.append(np.concatenate([local.errors, whole[:, None]], axis=1))
     return np.array(table)
 
 
@@ -64,15 +65,15 @@ def _grid_trial(
         along = np.moveaxis(samples, axis, -1).reshape(-1, len(unit_line))
         line = nodes[along[0], axis]
         table = _axis_estimates(view, line, along, axis)
-        options = [len(line), *range(2, table.shape[-1])]
+        options = [len(line), *range(2, table.shape[2])]
         if stencil is None:
-            worst = table.max(axis=(0, 1))
+            worst = table[..., 0].max(axis=(0, 1))
             size = options[first_good(np.r_[worst[-1] / 2, worst[1:-1]])]
         else:
             size = min(stencil, len(line))
         if size not in options:
             raise ValueError(f'On a grid, stencil is "all" or at most {options[-1]} on each axis.')
-        errors = np.pad(table[..., -1 if size == len(line) else size - 1], ((0, 0), (1, 1)))
+        errors = np.pad(table[..., -1 if size == len(line) else size - 1, 1], ((0, 0), (1, 1)))
         estimates[along] += np.maximum(errors[:, 1:], errors[:, :-1])
         sizes.append(size)
     return Trial(Recipe(polynomial, None, {"sizes": sizes}), kind, estimates, estimates.max())
@@ -136,13 +137,11 @@ def _cross_validate(survey: Survey, views: dict[int, View], recipe: Recipe) -> l
         held = shuffled[part]
         kept = np.setdiff1d(np.arange(m), held)
         try:
-            weights = recipe.fit(nodes[kept], survey.hermite, nodes).values(nodes[held])
+            weights = recipe.fit(nodes, survey.hermite, kept).values(nodes[held])
         except ValueError:
             return [Trial(recipe, kind, np.full(m, np.inf), np.inf) for kind in views]
         for kind, view in views.items():
-            misses = (
-                weights @ view.values[0, kept].reshape(len(kept) * c, -1) - view.values[0, held, 0]
-            )
+            misses = weights @ view.values.reshape(m * c, -1) - view.values[0, held, 0]
             estimates[kind][held] = view.errors(misses[:, None], held[:, None])[:, 0]
     # The largest miss is one sample's luck. The root mean square ranks more steadily.
     return [Trial(recipe, kind, e, float(np.linalg.norm(e))) for kind, e in estimates.items()]

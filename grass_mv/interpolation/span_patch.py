@@ -194,7 +194,7 @@ class SpanSource:
         return self.data.shape[-2:]
 
     def patch(self, plan: Plan, index: int, weights: Scaled) -> SpanPatch:
-        _, _, start, stop, origin, kind = plan.pieces[index].tolist()
+        _, _, start, stop, origin, kind, _ = plan.pieces[index].tolist()
         chart, members, mix, grams = plan.charts[kind], np.arange(start, stop), None, self.grams
         if self.rows is not None:
             rows = None if chart.select_rows is None else self.rows[index, None]

@@ -122,6 +122,19 @@ class SpanSurvey:
             self._whole[chart.name] = view.factors[0]
         return view
 
+    def unbroken(self, view: SpanView, origins: Array, members: Array) -> Array:
+        if self.charts[0].select_rows is not None:  # Its factors are too skewed for this test.
+            return view.inside
+        order, sets = np.argsort(members, axis=1), np.arange(len(members))[:, None]
+        path, mix = members[sets, order], view.factors[sets, order, 0]
+        steps = self._overlaps(path[:, :-1].ravel(), path[:, 1:].reshape(-1, 1), None, False)
+        # Where the path passes a right angle, a column of the coordinates changes its sign.
+        inner = adjoint(mix[:, :-1]) @ steps[:, 0, 0].reshape(mix[:, 1:].shape) @ mix[:, 1:]
+        torn = np.linalg.eigvalsh(inner + adjoint(inner))[..., 0] <= 0
+        tears = np.empty_like(members)
+        tears[sets, order] = np.pad(np.cumsum(torn, axis=1), ((0, 0), (1, 0)))
+        return view.inside & (tears == tears[members == origins[:, None]][:, None])
+
     def _angles(self, overlap: Array) -> Array:
         """Return principal angles, largest first, to the 1e-8 that their cosines hold."""
         squares = np.linalg.eigvalsh(adjoint(overlap) @ overlap)

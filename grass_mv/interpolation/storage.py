@@ -26,7 +26,7 @@ from grass_mv.interpolation.explicit import ExplicitSource
 from grass_mv.interpolation.forms import Form, host_form
 from grass_mv.interpolation.nodes import Nodes
 from grass_mv.interpolation.options import HIGHEST_DEGREE, label
-from grass_mv.interpolation.plan import PIECE, Plan, Recipe
+from grass_mv.interpolation.plan import Plan, Recipe, as_pieces
 from grass_mv.interpolation.protocols import Source
 from grass_mv.interpolation.samples import refuse_on_dask
 from grass_mv.interpolation.span_patch import SpanSource
@@ -141,7 +141,7 @@ def _read_curve(
         Nodes(values, array("order", "i", m), float(header["node_rounding"])),
         1 + d * hermite,
     )
-    pieces = _read_pieces(array("pieces", "i", None, 6), m, len(header["charts"]))
+    pieces = _read_pieces(array("pieces", "i", None, 7), m, len(header["charts"]))
     form, gauges = header["form"] and Form(**header["form"]), None
     source: Source
     if form:
@@ -180,7 +180,7 @@ def _read_curve(
 
 
 def _read_pieces(table: Array, m: int, charts: int) -> Array:
-    first, last, start, stop, origin, chart = table.T
+    first, last, start, stop, origin, chart, _ = table.T
     tiled = first[0] == 0 and last[-1] == m - 1 and (first[1:] == last[:-1]).all()
     nested = (start >= 0) & (start <= first) & (first < last) & (last < stop) & (stop <= m)
     _expect(
@@ -188,4 +188,4 @@ def _read_pieces(table: Array, m: int, charts: int) -> Array:
         and (nested & (start <= origin) & (origin < stop) & (chart >= 0) & (chart < charts)).all(),
         "pieces",
     )
-    return np.ascontiguousarray(table, "<i8").view(PIECE)[:, 0]
+    return as_pieces(table)

@@ -6,6 +6,8 @@ from grass_mv.arrays import Array
 
 TIE = 1e-3
 """Distances within this share of a spacing count as equal, so that rounding decides no tie."""
+CROWDED = 0.3
+"""A node that is nearer to another than this share of the interval's width crowds it."""
 
 
 def midpoints(nodes: Array) -> Array:
@@ -40,6 +42,27 @@ def nearest_first(nodes: Array, intervals: Array, size: int, runs: Array | None 
     return np.take_along_axis(around, np.lexsort((distance, rank))[:, :size], axis=1)
 
 
+def spread_out(nodes: Array, intervals: Array, size: int, runs: Array) -> tuple[Array, Array]:
+    """Like `nearest_first`, but take the sides in turn and pass over nodes that crowd another.
+
+    Two nodes that nearly coincide magnify noise in every stencil that has both. Also returns how
+    many nodes of each row are wanted; the rest only fill it up.
+    """
+    around = intervals[:, None] + np.arange(2 - size, size)
+    index = np.clip(around, 0, len(nodes) - 1)
+    allowed = (index == around) & (runs[index] == runs[intervals, None])
+    width, turn = np.diff(nodes)[intervals], np.where(index == around, 1.0 * size, np.inf)
+    for end, step in ((size - 2, -1), (size - 1, 1)):
+        turn[:, end], last, taken = step - 1, nodes[around[:, end]], np.zeros(len(intervals))
+        for column in range(end + step, end + step * (size - 1), step):
+            here = nodes[index[:, column]]
+            wanted = allowed[:, column] & (np.abs(here - last) >= CROWDED * width)
+            last, taken = np.where(wanted, here, last), taken + wanted
+            turn[wanted, column] = taken[wanted]
+    order = np.argsort(turn, axis=1, kind="stable")[:, :size]
+    return np.take_along_axis(around, order, axis=1), np.minimum((turn < size).sum(axis=1), size)
+
+
 def farthest_first(nodes: Array, count: int) -> Array:
     """Return the `count` nodes farthest from each interval, farthest first."""
     m = len(nodes)
@@ -54,6 +77,7 @@ def _long_product(factors: Array) -> tuple[Array, Array]:
     return (mantissas * 2**0.5).prod(axis=-1), powers.sum(axis=-1)
 
 
+@np.errstate(all="ignore")
 def nested_weights(nodes: Array, probes: Array, dropped: Array, hermite: bool) -> Array:
     """Return the interpolation weights at each probe, for ever larger stencils.
 
@@ -88,3 +112,12 @@ def nested_weights(nodes: Array, probes: Array, dropped: Array, hermite: bool) -
     on_slope = lagrange**2 * offsets[:, None]
     on_value = lagrange**2 - 2 * own_slope * on_slope
     return np.stack([on_value, on_slope], axis=-1).reshape(*lagrange.shape[:2], 2 * k)
+
+
+def exact_weights(nodes: Array, probes: Array, hermite: bool, used: Array | None) -> Array:
+    """Return the weights (probes, k·c) of the polynomial through the nodes that are `used`."""
+    places = np.arange(len(nodes)) if used is None else used
+    weights = np.zeros((len(probes), len(nodes), 1 + hermite))
+    found = nested_weights(nodes[None, places], probes, np.zeros((len(probes), 0), int), hermite)
+    weights[:, places] = found.reshape(len(probes), len(places), -1)
+    return weights.reshape(len(probes), -1)

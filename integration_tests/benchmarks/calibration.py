@@ -1,0 +1,166 @@
+"""How often the error estimate holds, and how the defaults compare with the classical methods."""
+
+import warnings
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from grass_mv import AccuracyWarning, ChartError, ManifoldInterpolator, subspace_error
+from grass_mv.experiments.problems import (
+    Helmholtz,
+    Problem,
+    Rotation,
+    Transcendental,
+    chebyshev_nodes,
+)
+
+
+class Formula(Problem):
+    """Y₀ + Σᵢ gᵢ(t) Yᵢ for a function g that may be called on complex t."""
+
+    def __init__(self, g, seed, n=60, p=3):
+        self.g = g
+        self.terms = np.random.default_rng(seed).standard_normal((len(g(0.5)) + 1, n, p))
+
+    def __call__(self, t):
+        return self.terms[0] + np.tensordot(self.g(t), self.terms[1:], 1)
+
+    def velocity(self, t):
+        return np.tensordot(np.imag(self.g(t + 1e-30j)) * 1e30, self.terms[1:], 1)
+
+
+class Stretched(Problem):
+    """Another problem, with [0, 1] mapped to [low, high]."""
+
+    def __init__(self, problem, low, high):
+        self.problem, self.low, self.span = problem, low, high - low
+
+    def __call__(self, t):
+        return self.problem(self.low + self.span * t)
+
+    def velocity(self, t):
+        return self.span * self.problem.velocity(self.low + self.span * t)
+
+
+class Eigenspace(Problem):
+    """The lowest eigenvectors of A + tB, which turn fast where eigenvalues nearly cross."""
+
+    def __init__(self, seed, n=30, p=3):
+        noise = np.random.default_rng(seed).standard_normal((2, n, n))
+        self.a, self.b = noise + noise.swapaxes(1, 2)
+        self.p = p
+
+    def __call__(self, t):
+        return np.linalg.eigh(self.a + t * self.b)[1][:, : self.p]
+
+    def velocity(self, t):
+        values, vectors = np.linalg.eigh(self.a + t * self.b)
+        low, high = vectors[:, : self.p], vectors[:, self.p :]
+        return high @ (high.T @ self.b @ low / (values[: self.p] - values[self.p :, None]))
+
+
+def _power(t, exponent):
+    """Return |t|^exponent in a form that a complex step differentiates."""
+    return (t * t + 1e-20) ** (exponent / 2)
+
+
+def curves(seed):
+    return {
+        "example 1": Transcendental(80, 4, seed),
+        "complex": Transcendental(40, 2, seed, complex_=True),
+        "helmholtz": Stretched(Helmholtz(120, 4), 3 + seed, 9 + seed),
+        "rotation": Rotation(40, 3, angle=(3 - seed / 4) * np.pi),
+        "geodesic": Rotation(40, 2, angle=2 + seed / 4, wobble=0),
+        "eigenspace": Eigenspace(seed),
+        "runge": Formula(lambda t: [1 / (1 + 25 * (2 * t - 1) ** 2), t], seed),
+        "odd": Formula(lambda t: [np.sin(4 * t - 2), (2 * t - 1) ** 3], seed),
+        "front": Formula(lambda t: [np.tanh(15 * (t - 0.37)), t * t], seed),
+        "layer": Formula(lambda t: [np.exp(-20 * t), np.sqrt(t + 0.01)], seed),
+        "waves": Formula(lambda t: [0.2 * np.sin(17 * t), 0.3 * np.cos(9 * t)], seed),
+        "kink": Formula(lambda t: [_power(t - 0.43, 1), np.sin(2 * t)], seed),
+        "faint kink": Formula(lambda t: [1e-4 * _power(t - 0.61, 1.5), np.exp(t)], seed),
+    }
+
+
+def node_sets(m, random):
+    inner = np.arange(1, m - 1)
+    return {
+        "chebyshev": chebyshev_nodes(m),
+        "equispaced": np.linspace(0, 1, m),
+        "jittered": np.r_[0, (inner + random.uniform(-0.4, 0.4, m - 2)) / (m - 1), 1],
+        "random": np.r_[0, np.sort(random.random(m - 2)), 1],
+        "graded": np.linspace(0, 1, m) ** 2,
+    }
+
+
+class Case(NamedTuple):
+    name: tuple
+    error: float
+    estimate: float
+    worst_ratio: float
+    median_ratio: float
+
+
+def _errors(queries, truth, *arguments, **options):
+    try:
+        curve = ManifoldInterpolator(*arguments, **options)
+        return subspace_error(curve(queries), truth), curve
+    except ChartError:
+        return np.full(len(queries), np.inf), None
+
+
+def run_case(name, problem, nodes, noise, hermite, queries, truth, random):
+    points, velocities = problem.sample(nodes)
+    # Noise is relative to the orthonormal basis, so that it is an error of about that size.
+    blur = noise * random.standard_normal((2, *points.shape)) / np.sqrt(points.shape[1])
+    blur = blur @ np.linalg.qr(points)[1]
+    points, velocities = points + blur[0], velocities + blur[1] if hermite else None
+    errors, curve = _errors(queries, truth, nodes, points, velocities)
+    classical = [
+        _errors(queries, truth, nodes, points, coordinates="normal", stencil=2)[0],
+        _errors(queries, truth, nodes, points, velocities, coordinates="normal", stencil="all")[0],
+    ]
+    # Below 1e-13, ratios compare rounding errors.
+    ratios = [f(errors) / max(min(map(f, classical)), 1e-13) for f in (np.max, np.median)]
+    return Case(name, errors.max(), curve.diagnostics.error_estimate, *ratios)
+
+
+def run(seed=0, sizes=(5, 9, 14, 25, 60), noises=(0, 1e-8, 1e-3)):
+    random, queries, cases = np.random.default_rng(seed), np.linspace(0.001, 0.999, 211), []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)
+        for label, problem in curves(seed).items():
+            truth = np.array([problem(s) for s in queries])
+            for m, noise, hermite in product(sizes, noises, (False, True)):
+                for kind, nodes in node_sets(m, random).items():
+                    name = label, kind, m, noise, hermite
+                    cases.append(
+                        run_case(name, problem, nodes, noise, hermite, queries, truth, random)
+                    )
+    return cases
+
+
+def summary(cases):
+    """Return (criterion, share of the cases that meet it, the worst ratio)."""
+    error, estimate, worst, median = np.array([case[1:] for case in cases]).T
+    optimism = np.where(error < 1e-12, 0, error / estimate)
+    pessimism = estimate / np.maximum(error, 1e-14)
+    criteria = [
+        ("error ≤ 10 × estimate, or below 1e-12", optimism, 10),
+        ("estimate ≤ 100 × error", pessimism, 100),
+        ("largest error ≤ 2 × the better classical one", worst, 2),
+        ("median error ≤ 1.5 × the better classical one", median, 1.5),
+    ]
+    return [(text, np.mean(ratio <= bound), ratio.max()) for text, ratio, bound in criteria]
+
+
+def main():
+    cases = run()
+    print(f"Calibration on {len(cases)} cases")
+    for text, share, worst in summary(cases):
+        print(f"  {text:48} {share:7.2%}   worst ratio {worst:.3g}")
+
+
+if __name__ == "__main__":
+    main()
