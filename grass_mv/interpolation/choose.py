@@ -13,7 +13,7 @@ from grass_mv.interpolation.options import HIGHEST_DEGREE, Options
 from grass_mv.interpolation.plan import Plan, Recipe
 from grass_mv.interpolation.protocols import Survey
 
-ROUNDING = 2e-14
+ROUNDING = 5e-14
 """Errors below this are all as good as each other."""
 MARGIN = 1.2
 """A later candidate, which is slower to evaluate, must be this much better than an earlier one."""
@@ -27,7 +27,7 @@ CHEAP_DATA = 128
 
 def first_good(errors: Array) -> Array:
     """Return the first candidate (axis 0) that is within `MARGIN` of the best."""
-    return np.argmax(errors <= np.maximum(MARGIN * errors.min(axis=0), ROUNDING / 4), axis=0)
+    return np.argmax(errors <= np.maximum(MARGIN * errors.min(axis=0), ROUNDING / 10), axis=0)
 
 
 def _best_per_interval(candidates: list[Candidate]) -> Candidate:
@@ -40,12 +40,12 @@ def _best_per_interval(candidates: list[Candidate]) -> Candidate:
 
 def _best_overall(candidates: list[Candidate]) -> Candidate:
     errors = np.array([candidate.likely.max() for candidate in candidates])
-    return candidates[first_good(errors) if np.isfinite(errors).any() else -1]
+    return candidates[first_good(np.maximum(errors, ROUNDING)) if np.isfinite(errors).any() else -1]
 
 
 def _unless_geodesic(best: Candidate, geodesics: Candidate) -> Candidate:
     """Keep the geodesic in each interval where `best` is not clearly better."""
-    better = (MARGIN * best.likely < geodesics.likely) & (geodesics.likely > ROUNDING / 4)
+    better = (MARGIN * best.likely < geodesics.likely) & (geodesics.likely > ROUNDING / 10)
     return best.where(better & (best.likely < UNRESOLVED), geodesics)
 
 
@@ -58,7 +58,7 @@ def _median(nodes: Array, errors: Array) -> float:
 
 def _needs_no_search(make: Candidates, whole: Candidate) -> bool:
     """Tell a stable polynomial that has converged far beyond the step² that geodesics reach."""
-    if not whole.likely.max() <= max(1e-3 * _median(make.nodes, make.steps) ** 2, 5 * ROUNDING):
+    if not whole.likely.max() <= max(1e-3 * _median(make.nodes, make.steps) ** 2, 2 * ROUNDING):
         return False
     weights = make.whole_weights[:, -1, :: 1 + make.survey.hermite]
     return bool(np.abs(weights).sum(axis=1).max() <= STABLE)
@@ -84,19 +84,19 @@ def _automatic(make: Candidates) -> Candidate:
             return whole
     wider, geodesics = make.local()
     best = _unless_geodesic(_best_per_interval(wider), geodesics) if wider else geodesics
-    if possible and not wholes and best.likely.max() > 10 * ROUNDING:
+    if possible and not wholes and best.likely.max() > 4 * ROUNDING:
         wholes = [make.whole(kind) for kind in make.kinds]
     if not wholes:
         return best
     wholes = [make.up_to_tears(whole) for whole in wholes]
     whole, mixed = (
         _best_overall(wholes),
-        _unless_geodesic(_best_per_interval([*wholes, best]), geodesics),
+        _unless_geodesic(_best_per_interval([best, *wholes]), geodesics),
     )
     # The single polynomial is judged by its farthest samples, which say little about a kink nearby.
     if _is_sound(make.nodes, whole, mixed, geodesics):
-        return whole.no_bolder_than(best, 5)
-    return mixed.no_bolder_than(best, 1000)
+        return whole.no_bolder_than(best, 3)
+    return mixed.no_bolder_than(best, 100)
 
 
 def plan_line(survey: Survey, options: Options, angles: Array, jumps: Array) -> Plan:

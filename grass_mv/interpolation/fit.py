@@ -123,3 +123,10 @@ def fit_curve(
     source, turns = survey.finish(plan)
     gauges = None if turns is None or len(turns) == 1 else _gauges(turns)
     return Curve(nodes, survey.hermite, plan, source, gauges, samples.form, geometry)
+
+
+def check_samples(nodes: Nodes, samples: Samples, manifold: Any, inner_product: Any) -> None:
+    """Raise what a fit would raise about the data, whatever the method."""
+    cheapest = Options(None, None, stencil=2, degree=None, reference=None)
+    survey = _survey(nodes, samples, cheapest, manifold, inner_product)
+    survey.neighbour_angles()  # This is where a manifold without a log shows.

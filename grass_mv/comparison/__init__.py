@@ -1,0 +1,1 @@
+"""Run charts and polynomial bases side by side on the same data."""
