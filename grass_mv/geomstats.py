@@ -40,7 +40,9 @@ def _require_numpy() -> None:
 def _read(matrices: Any, shape: tuple[int, int], name: str) -> Array:
     array = np.asarray(matrices)
     if array.shape[-2:] != shape:
-        raise ValueError(f"{name} has shape {array.shape}, but needs (..., {shape[0]}, {shape[1]}).")
+        raise ValueError(
+            f"{name} has shape {array.shape}, but needs (..., {shape[0]}, {shape[1]})."
+        )
     return array
 
 

@@ -30,13 +30,18 @@ from grass_mv.polynomials import POLYNOMIALS
 class _Bench:
     """The samples, the test points, and the true values there."""
 
-    def __init__(self, nodes: Any, points: Any, velocities: Any, manifold: Any, inner_product: Any) -> None:
+    def __init__(
+        self, nodes: Any, points: Any, velocities: Any, manifold: Any, inner_product: Any
+    ) -> None:
         self.nodes = read_nodes(nodes)
         samples = read_samples(self.nodes, points, velocities, manifold)
         if samples.lazy:
             raise refuse_on_dask("compare")
         check_samples(self.nodes, samples, manifold, inner_product)  # Bad data is no row's fault.
-        self.form, self.options = samples.form, {"manifold": manifold, "inner_product": inner_product}
+        self.form, self.options = (
+            samples.form,
+            {"manifold": manifold, "inner_product": inner_product},
+        )
         self.matrix = read_inner_product(inner_product, self.form.n) if self.form else None
         # Back in the order given, so that a failure names the user's sample.
         self.given = self.nodes.values[np.argsort(self.nodes.order)]
@@ -50,7 +55,11 @@ class _Bench:
     def test_against(self, truth: Callable[[Any], Any], at: ArrayLike | None) -> None:
         (low, high), d = self.nodes.box, self.given.shape[1]
         if at is None:
-            shares = np.linspace(0, 1, 101)[:, None] if d == 1 else np.random.default_rng(0).random((100, d))
+            shares = (
+                np.linspace(0, 1, 101)[:, None]
+                if d == 1
+                else np.random.default_rng(0).random((100, d))
+            )
             at = self._as_given(np.minimum(low + shares * (high - low), high))
         self.at = self._as_given(self.nodes.read_queries(at, extrapolate=False)[0])
         if not len(self.at):
@@ -60,18 +69,24 @@ class _Bench:
     def _read_truth(self, point: Any, s: Any) -> Array:
         point, shape = read_numbers(point, f"truth({s})"), self.points[0].shape
         if point.squeeze().shape != self.points[0].squeeze().shape or not np.isfinite(point).all():
-            raise ValueError(f"truth({s}) has shape {point.shape}, but must be finite, of shape {shape}.")
+            raise ValueError(
+                f"truth({s}) has shape {point.shape}, but must be finite, of shape {shape}."
+            )
         return np.array(point).reshape(shape)
 
     def leave_out(self) -> None:
         inside = (np.abs(self.nodes.unit) < 1 - 1e-12).all(axis=1)
         self.left_out = self.nodes.order[inside].tolist()
         if not self.left_out:
-            raise ValueError("No interior sample can be left out. Add samples, or pass truth and at.")
+            raise ValueError(
+                "No interior sample can be left out. Add samples, or pass truth and at."
+            )
         self.at = self._as_given(self.given[self.left_out])
         self.expected = [self.points[i] for i in self.left_out]
 
-    def _fit(self, method: dict[str, Any], hermite: bool, without: int = -1) -> ManifoldInterpolator:
+    def _fit(
+        self, method: dict[str, Any], hermite: bool, without: int = -1
+    ) -> ManifoldInterpolator:
         kept = [i for i in range(len(self.points)) if i != without]
         velocities = [self.velocities[i] for i in kept] if hermite else None
         points = [self.points[i] for i in kept]
@@ -97,7 +112,9 @@ class _Bench:
         if self.left_out:
             folds = zip(self.left_out, self.at, strict=True)
             results = (self._fit(method, row.hermite, without=i)(s) for i, s in folds)
-        trace = Trace(*np.transpose([self._measure(*x) for x in zip(results, self.expected, strict=True)]))
+        trace = Trace(
+            *np.transpose([self._measure(*x) for x in zip(results, self.expected, strict=True)])
+        )
         diagnostics = curve.diagnostics
         return replace(
             row,
@@ -171,7 +188,10 @@ def compare(
     sizes = [size.lower() if isinstance(size, str) else size for size in _listed(stencils)]
     for size in sizes:
         read_stencil(size, np.iinfo(int).max)
-    methods = [*product(charts, _bases(polynomials, hermite, d), sizes), ("auto", ("auto", hermite), "auto")]
+    methods = [
+        *product(charts, _bases(polynomials, hermite, d), sizes),
+        ("auto", ("auto", hermite), "auto"),
+    ]
     if truth is not None:
         bench.test_against(truth, at)
     elif at is not None:
@@ -184,7 +204,9 @@ def compare(
         for chart, (basis, with_velocities), size in methods:
             row, trace = Row(label(chart), label(basis), size, hermite=with_velocities), None
             try:
-                row, trace = bench.run(row, {"coordinates": chart, "polynomial": basis, "stencil": size})
+                row, trace = bench.run(
+                    row, {"coordinates": chart, "polynomial": basis, "stencil": size}
+                )
             except Exception as error:  # A user's backend may raise anything.
                 row = replace(row, failure=f"{type(error).__name__}: {error}")
             rows.append(row)

@@ -64,14 +64,29 @@ class Trace(NamedTuple):
 
 
 _HEADINGS = (
-    "coordinates", "polynomial", "stencil", "data", "degree", "max error", "median error",
-    "orthogonality", "geom. cond.", "basis cond.", "fit (s)", "evaluate (s)",
+    "coordinates",
+    "polynomial",
+    "stencil",
+    "data",
+    "degree",
+    "max error",
+    "median error",
+    "orthogonality",
+    "geom. cond.",
+    "basis cond.",
+    "fit (s)",
+    "evaluate (s)",
 )
 _TEXT_COLUMNS = 4
 
 
 def _cells(row: Row) -> list[str]:
-    names = [row.coordinates, row.polynomial, str(row.stencil), "Hermite" if row.hermite else "Lagrange"]
+    names = [
+        row.coordinates,
+        row.polynomial,
+        str(row.stencil),
+        "Hermite" if row.hermite else "Lagrange",
+    ]
     if row.failure is not None:
         return names
     errors = row.max_error, row.median_error, row.orthogonality
@@ -154,8 +169,12 @@ class Report:
         for row, trace in ran:
             assert trace is not None
             names = _cells(row)[:4]
-            style = line_style(charts.index(row.coordinates), methods.index(tuple(names[1:])), len(x))
-            style["color"] = "black" if row.coordinates == "auto" else f"C{charts.index(row.coordinates)}"
+            style = line_style(
+                charts.index(row.coordinates), methods.index(tuple(names[1:])), len(x)
+            )
+            style["color"] = (
+                "black" if row.coordinates == "auto" else f"C{charts.index(row.coordinates)}"
+            )
             text = "{}, {}, stencil {}, {}".format(*names).replace("$", r"\$")
             for axis, values, name in zip(axes, trace, (text, None), strict=True):
                 axis.plot(x, np.maximum(values[order], 1e-17), label=name, **style)

@@ -45,14 +45,20 @@ def examples() -> list[Example]:
         Example("Example 1, degree 15", "example1_m8", curve, chebyshev_nodes(8)),
         Example("Example 1, degree 35", "example1_m18", curve, chebyshev_nodes(18)),
         Example("Example 2, noise 1e-10", "example2", curve, chebyshev_nodes(10), noise=1e-10),
-        Example("Example 3, degree 23", "example3", Helmholtz(), wavenumbers, xlabel="wavenumber $k$"),
+        Example(
+            "Example 3, degree 23", "example3", Helmholtz(), wavenumbers, xlabel="wavenumber $k$"
+        ),
     ]
 
 
-def _one_polynomial(samples: Sequence[Any], chart: str, basis: Any, **more: Any) -> ManifoldInterpolator:
+def _one_polynomial(
+    samples: Sequence[Any], chart: str, basis: Any, **more: Any
+) -> ManifoldInterpolator:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)  # Failing is the point of some.
-        return ManifoldInterpolator(*samples, coordinates=chart, polynomial=basis, stencil="all", **more)
+        return ManifoldInterpolator(
+            *samples, coordinates=chart, polynomial=basis, stencil="all", **more
+        )
 
 
 def vandermonde_conditions(m: int) -> tuple[float, float]:
@@ -100,15 +106,26 @@ def _run_example(example: Example, output: Path) -> list[list[str]]:
     quantities = r"$\|\hat P - P\|_F \,/\, \|P\|_F$", r"$\|\hat U^T \hat U - I\|_F$"
     panels = [
         [
-            Panel("" if row else f"{example.title}\n{title}", quantity, {k: v[row] for k, v in found.items()})
+            Panel(
+                "" if row else f"{example.title}\n{title}",
+                quantity,
+                {k: v[row] for k, v in found.items()},
+            )
             for title, found in results.items()
         ]
-        for row, quantity in enumerate(quantities[: 2 if example.file.startswith("example1") else 1])
+        for row, quantity in enumerate(
+            quantities[: 2 if example.file.startswith("example1") else 1]
+        )
     ]
     save_figure(output / f"{example.file}.png", queries, example.xlabel, panels)
     fair, collapsing = results.values()
     return [
-        [example.title, name, _largest(fair[name][0]), "" if name in ours else _largest(collapsing[name][0])]
+        [
+            example.title,
+            name,
+            _largest(fair[name][0]),
+            "" if name in ours else _largest(collapsing[name][0]),
+        ]
         for name in fair
     ]
 
@@ -122,7 +139,9 @@ def _arnoldi_gain() -> Iterable[list[str]]:
     truth = np.array([problem(s) for s in queries])
     for m in (18, 60):
         samples = chebyshev_nodes(m), *problem.sample(chebyshev_nodes(m))
-        curves = (_one_polynomial(samples, "mv-householder", b) for b in ("cv+a", *VARIANTS.values()))
+        curves = (
+            _one_polynomial(samples, "mv-householder", b) for b in ("cv+a", *VARIANTS.values())
+        )
         yield [str(2 * m - 1), *(f"{subspace_error(c(queries), truth).max():.1e}" for c in curves)]
 
 
@@ -134,7 +153,10 @@ def run(output: Path) -> None:
         _table(
             "Table 1. Condition number of the basis on m equispaced nodes in [-1, 1]",
             ["m", "monomial", "V+A"],
-            ([str(m), *map(format, vandermonde_conditions(m), (".2e", ".2f"))] for m in (12, 20, 30, 40)),
+            (
+                [str(m), *map(format, vandermonde_conditions(m), (".2e", ".2f"))]
+                for m in (12, 20, 30, 40)
+            ),
         ),
         _table(
             "Table 2. Geometric condition number at the eight Chebyshev nodes of Example 1",

@@ -6,6 +6,7 @@ points and velocities.
 """
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from grass_mv.arrays import EPSILON, Array
 
@@ -52,10 +53,15 @@ def inverse_cholesky(gram: Array) -> Array:
     A matrix that rounding has made indefinite is shifted (Fukaya et al.'s shifted Cholesky QR).
     The factor then only improves the conditioning, and a further pass must follow.
     """
+    p = gram.shape[-1]
+    if gram.size == p * p and p <= 48 and gram.dtype == float:
+        # For one small matrix, NumPy's wrappers take five times as long as LAPACK itself.
+        upper, failed = dpotrf(gram.reshape(p, p))
+        if not failed:
+            return np.ascontiguousarray(dtrtri(upper)[0]).reshape(gram.shape)
     try:
         lower = np.linalg.cholesky(gram)
     except np.linalg.LinAlgError:
-        p = gram.shape[-1]
         scales = np.sqrt(np.maximum(np.abs(np.einsum("...ii->...i", gram)), 1e-300))[..., None]
         unit = gram / scales / scales.swapaxes(-1, -2)
         lowest, margin = np.linalg.eigvalsh(unit)[..., :1, None], 4 * p * p * EPSILON

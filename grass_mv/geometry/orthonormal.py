@@ -18,8 +18,9 @@ Namer = Callable[[int, int], str]
 """Maps a sample and a place in its jet to what the user calls that matrix."""
 
 
-def _is_orthonormal(grams: Array) -> bool:
-    return grams.shape[1] == 1 and np.abs(grams - np.eye(grams.shape[-1])).max() <= 8 * EPSILON
+def is_orthonormal(grams: Array) -> bool:
+    """Tell whether jets with the Gram matrices (m, c, p, p) can stay as they are."""
+    return grams.shape[1] == 1 and np.abs(grams - np.eye(grams.shape[-1])).max() <= 10 * EPSILON
 
 
 def _column_norms(grams: Array) -> Array:
@@ -36,7 +37,7 @@ def polish(stack: Array) -> None:
     """Orthonormalise, in place, a stack that is known to be finite and of full rank."""
     for _ in range(MOST_PASSES):
         grams = row_blocks.own_grams(stack)
-        if _is_orthonormal(grams):
+        if is_orthonormal(grams):
             return
         factors = orthonormalizer(grams)
         row_blocks.multiply(stack, factors)
@@ -59,7 +60,7 @@ def orthonormalize(stack: Tall, matrix: Any, name: Namer, rounding: float = EPSI
         The relative precision of the data, which sets when columns count as dependent.
     """
     grams = _measure(stack, matrix)
-    if _is_orthonormal(grams):
+    if is_orthonormal(grams):
         return stack
     norms = _column_norms(grams)
     if not (np.isfinite(grams).all() and norms.min() > 1e-100 and norms.max() < 1e100):

@@ -21,9 +21,7 @@ BLOCK_ENTRIES = 2**18
 def blocks_of_rows(stack: Array, matrices: int | None = None) -> Iterator[slice]:
     """Cut the rows so that a block of `matrices` matrices (default: all) fits the cache."""
     n, p = stack.shape[-2:]
-    width = p * (matrices or prod(stack.shape[:-2]))
-    # A quarter of the rows at most, so that temporaries stay small beside the data.
-    return batches(n, max(min(BLOCK_ENTRIES // width, -(-n // 4)), 256))
+    return batches(n, max(BLOCK_ENTRIES // (p * (matrices or prod(stack.shape[:-2]))), 256))
 
 
 def column_sums(stack: Array) -> Array:
@@ -46,7 +44,17 @@ def own_grams(stack: Array) -> Array:
 
 def side_by_side(jets: Array) -> Array:
     """Lay matrices of shape (..., n, p) beside each other, as one matrix with n rows."""
-    return np.moveaxis(jets, -2, 0).reshape(jets.shape[-2], -1)
+    rows, p = jets.shape[-2:]
+    if jets.strides[-1] != jets.itemsize:
+        jets = np.array(jets, order="C")
+    # Moving each row of p entries as one item is faster than NumPy's loop over its entries.
+    items = jets.view(f"V{p * jets.itemsize}").reshape(-1, rows)
+    return np.ascontiguousarray(items.T).view(jets.dtype)
+
+
+def as_blocks(products: Array, c: int, p: int) -> Array:
+    """Undo `side_by_side` on both factors of a product: shape (l, r, c, c, p, p)."""
+    return products.reshape(len(products) // (c * p), c, p, -1, c, p).transpose(0, 3, 1, 4, 2, 5)
 
 
 def cross_grams(stack: Array, left: slice, right: slice) -> Array:
@@ -58,8 +66,7 @@ def cross_grams(stack: Array, left: slice, right: slice) -> Array:
         # NumPy does half the work when it sees one array on both sides.
         same = sides == 1 and left == right
         total += adjoint(columns if same else side_by_side(stack[0, left, :, rows])) @ columns
-    blocks = np.reshape(total, (left.stop - left.start, c, p, -1, c, p))
-    return blocks.transpose(0, 3, 1, 4, 2, 5)
+    return as_blocks(np.asarray(total), c, p)
 
 
 def multiply(stack: Array, factors: Array) -> Array:

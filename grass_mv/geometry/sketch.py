@@ -4,7 +4,9 @@ Inner products lose a difference below 1e-8 to cancellation. A sketch is linear,
 differences down to rounding, and gives their norms to about 15 percent.
 """
 
+from collections.abc import Iterator
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,16 +23,16 @@ def _gaussian(height: int) -> Array:
     return np.random.default_rng(0).standard_normal((height, PERIOD)) / np.sqrt(height)
 
 
-def _columns(height: int, n: int, start: int, stop: int) -> Array:
-    """Return columns `start:stop` of the sketching matrix. They do not depend on the chunking."""
-    if n <= height:
-        return np.eye(n)[:, start:stop]
-    period, first = divmod(start, PERIOD)
-    part = slice(first, first + stop - start)
-    if period == 0:
-        return _gaussian(height)[:, part]
-    signs = np.sign(np.random.default_rng(period).random(PERIOD) - 0.5)
-    return _gaussian(height)[:, part] * signs[part]
+@lru_cache(maxsize=256)
+def _signs(period: int) -> Array:
+    return np.where(np.random.default_rng(period).random(PERIOD) < 0.5, -1, 1).astype(np.int8)
+
+
+def aligned_blocks(first_row: int, count: int, height: int) -> Iterator[slice]:
+    """Cut `count` rows into blocks of about `height` that each lie within one period."""
+    height = min(max(2 ** max(height, 1).bit_length() // 2, 128), PERIOD)
+    edges = [0, *range(height - first_row % height, count, height), count]
+    return (slice(start, stop) for start, stop in pairwise(edges))
 
 
 def _balance(block: Array) -> Array:
@@ -43,21 +45,22 @@ def _balance(block: Array) -> Array:
     return seen * np.stack([scale, 1 / scale])
 
 
-def sketch_rows(stack: Array, n: int, first_row: int) -> Array:
-    """Return the share of some of a stack's n rows in its sketch, shape (m, c, sides, r, p)."""
-    sides, m, c, count, p = stack.shape
-    height = p + SPARE_ROWS
-    total = np.zeros((sides, m, c, min(n, height), p), stack.dtype)
-    start, end = first_row, first_row + count
-    while start < end:
-        stop = min(end, (start // PERIOD + 1) * PERIOD)
-        block = stack[..., start - first_row : stop - first_row, :]
-        columns = _columns(height, n, start, stop)
-        if sides == 2:
-            columns = columns * _balance(block)[:, None, None, None, :]
-        total += (columns @ block.view(float)).view(stack.dtype)
-        start = stop
-    return np.moveaxis(total, 0, 2)
+def mixers(block: Array, n: int, first_row: int) -> Array:
+    """Return the columns (sides, r, rows) of the sketching matrix for an aligned block of a stack.
+
+    One Gaussian matrix serves every period of rows, with other signs. Since these depend on the
+    index of a row alone, the sketch does not depend on how the rows are chunked.
+    """
+    rows, height = block.shape[-2], block.shape[-1] + SPARE_ROWS
+    period, start = divmod(first_row, PERIOD)
+    if n <= height:
+        columns = np.eye(n)[:, first_row : first_row + rows]
+    else:
+        columns = _gaussian(height)[:, start : start + rows]
+        columns = (
+            columns * _signs(period)[start : start + rows].astype(float) if period else columns
+        )
+    return columns[None] if len(block) == 1 else columns * _balance(block)[:, None]
 
 
 def sketched_norm(sketch: Array) -> Array:

@@ -23,6 +23,8 @@ from grass_mv.optional import progress
 
 SAFETY = 2.0
 """The estimate must be this far below the tolerance."""
+FULL_ROUNDS = 16
+"""Up to this many intervals, all are refined, and none is given up."""
 NARROWEST_JUMP = 2.0**-10
 """A jump that is still one at this width in φ is no steep slope. More samples will not cure it."""
 
@@ -93,48 +95,71 @@ class _Sampler:
         return SamplesSoFar(nodes, [pair[0] for pair in results], [pair[1] for pair in results])
 
 
-def _plateau(before: Array, after: Array) -> float:
-    """Return the level of noise if bisecting many intervals did not help most of them, else 0."""
-    stalled = after > before / 2
-    if len(after) < 16 or stalled.mean() < 0.6:
-        return 0.0
-    level = float(np.median(after[stalled]))
-    # Errors of the size of the subspaces themselves mean too few samples, not noise.
-    return level if level < 0.03 else 0.0
+class _Futility:
+    """Remembers where bisection has stopped paying, which is how noise shows."""
+
+    def __init__(self) -> None:
+        self.floor = 0.0
+        """The level of noise that was met across the domain."""
+        self.strikes = np.zeros(0, int)
+        """For each interval, how many bisections in a row have left a faint error as it was."""
+        self._estimates = np.zeros(0)
+
+    def record(self, estimates: Array, steps: Array, bisected: Array) -> None:
+        """Take in a new curve, whose intervals are the old ones with those `bisected` halved."""
+        strikes = np.zeros(len(estimates), int)
+        if len(bisected) and len(estimates) > FULL_ROUNDS:
+            left = bisected + np.arange(len(bisected))
+            after = np.maximum(estimates[left], estimates[left + 1])
+            stalled = after > self._estimates[bisected] / 2
+            # An error of the size of the step itself is an unresolved feature, not local noise.
+            faint = after < 0.01 * (steps[left] + steps[left + 1])
+            self.strikes[bisected] = (self.strikes[bisected] + 1) * (stalled & faint)
+            strikes = np.insert(self.strikes, bisected, self.strikes[bisected])
+            if stalled.sum() >= max(8, 0.6 * len(stalled)) and np.median(after[stalled]) < 0.03:
+                self.floor = max(self.floor, float(np.median(after[stalled])))
+        self.strikes, self._estimates = strikes, estimates
+
+
+def _divisible(sampler: _Sampler, jumps: Array) -> Array:
+    """Tell the intervals that have room for another node, and are no proven jump."""
+    phases = sampler.phases
+    widths, nodes = np.diff(phases), sampler.nodes(phases)
+    middles = sampler.nodes(phases[:-1] + widths / 2)
+    room = np.minimum(middles - nodes[:-1], nodes[1:] - middles)
+    divisible = (room > 8 * np.spacing(np.abs(middles))) & (widths > 2.0**-40)
+    divisible[jumps] &= widths[jumps] > NARROWEST_JUMP
+    return divisible
 
 
 def _refine(
     sampler: _Sampler, first: int, tol: float, budget: int, options: dict[str, Any], advance: Any
 ) -> tuple[Curve, str | None]:
     """Return the last curve, and why it misses the tolerance if it does."""
-    new, noise, parents = np.linspace(0, 1, first), 0.0, None
+    new, chosen, futility = np.linspace(0, 1, first), np.zeros(0, int), _Futility()
     while True:
         sampler.run(new, advance)
         curve, phases = fit_curve(*sampler.samples, **options), sampler.phases
-        estimates, widths = np.nan_to_num(curve.plan.estimates, nan=np.inf), np.diff(phases)
-        if parents is not None and len(phases) > 17:
-            halves = np.searchsorted(phases, new)
-            both = np.maximum(estimates[halves - 1], estimates[halves])
-            noise = max(noise, _plateau(np.repeat(parents, 2), np.repeat(both, 2)))
+        estimates = np.nan_to_num(curve.plan.estimates, nan=np.inf)
         if SAFETY * estimates.max() <= tol:
             return curve, None
-        middles, nodes = phases[:-1] + widths / 2, sampler.nodes(phases)
-        room = np.minimum(sampler.nodes(middles) - nodes[:-1], nodes[1:] - sampler.nodes(middles))
-        open_ = (room > 8 * np.spacing(np.abs(nodes[1:]))) & (widths > 2.0**-40)
-        open_[curve.plan.jumps] &= widths[curve.plan.jumps] > NARROWEST_JUMP
-        wanted = open_ & (estimates > max(tol / SAFETY, 10 * noise))
+        futility.record(estimates, curve.geometry.neighbour_angles[:, 0], chosen)
+        divisible = _divisible(sampler, curve.plan.jumps)
+        noisy = (futility.strikes >= 2) | (estimates <= 10 * futility.floor)
+        wanted = divisible & (SAFETY * estimates > tol) & ~noisy
         if not wanted.any():
+            on_plateau = noisy[estimates.argmax()]
             return (
                 curve,
-                "noise in f holds it on a plateau" if noise else "more samples do not help",
+                "noise in f holds it on a plateau" if on_plateau else "f is not smooth there",
             )
         if len(phases) == budget:
             return curve, f"the budget of max_samples={budget} is spent"
-        if len(phases) <= 17 and not len(curve.plan.jumps) and 2 * len(phases) - 1 <= budget:
-            wanted = open_
+        if len(estimates) <= FULL_ROUNDS and not len(curve.plan.jumps):
+            wanted = divisible
         worst_first = np.argsort(-np.where(wanted, estimates, -1), kind="stable")[: wanted.sum()]
         chosen = np.sort(worst_first[: budget - len(phases)])
-        new, parents = middles[chosen], estimates[chosen]
+        new = (phases[chosen] + phases[chosen + 1]) / 2
 
 
 def _first_round(budget: int, with_velocity: bool, ends: Array, options: dict[str, Any]) -> int:

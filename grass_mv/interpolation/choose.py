@@ -19,8 +19,8 @@ MARGIN = 1.2
 """A later candidate, which is slower to evaluate, must be this much better than an earlier one."""
 UNRESOLVED = 0.2
 """An estimate above this says only that the samples are too coarse. The geodesic is then safest."""
-STABLE = 10.0
-"""The largest Lebesgue constant of a polynomial that is accepted without a search."""
+STABLE = 1.5
+"""The most that a polynomial may magnify independent noise, to be accepted without a search."""
 CHEAP_DATA = 128
 """Up to this many data, the single polynomial is tried first. Beyond, only if there is room to gain."""
 
@@ -61,7 +61,7 @@ def _needs_no_search(make: Candidates, whole: Candidate) -> bool:
     if not whole.likely.max() <= max(1e-3 * _median(make.nodes, make.steps) ** 2, 2 * ROUNDING):
         return False
     weights = make.whole_weights[:, -1, :: 1 + make.survey.hermite]
-    return bool(np.abs(weights).sum(axis=1).max() <= STABLE)
+    return bool((weights**2).sum(axis=1).max() <= STABLE**2)
 
 
 def _is_sound(nodes: Array, whole: Candidate, best: Candidate, geodesics: Candidate) -> bool:

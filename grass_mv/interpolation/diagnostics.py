@@ -213,6 +213,8 @@ def _remedy(curve: Curve, named: bool) -> str:
         return "The samples turn too far for one chart: split the domain, and fit each part."
     if named:
         return 'Add samples there, or leave coordinates, polynomial and stencil on "auto".'
+    if curve.nodes.values.shape[1] > 1:
+        return "Add samples there."
     return "Add samples there, or let ManifoldInterpolator.from_function place them."
 
 

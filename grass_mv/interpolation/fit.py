@@ -58,22 +58,24 @@ def _survey(
             )
         chart = HostNormalChart(host) if chart is None or isinstance(chart, str) else chart
         return ExplicitSurvey(nodes, manifold_jets(nodes, samples, manifold), host, chart, centre)
-    own = not (chart is None or isinstance(chart, str))
-    if samples.lazy and chart is not None and (own or CHARTS[str(chart)].select_rows):
+    own = None if isinstance(chart, str) else chart
+    if samples.lazy and (own or (isinstance(chart, str) and CHARTS[chart].select_rows)):
         raise refuse_on_dask(f'The "{label(chart)}" chart')
     if own and inner_product is not None:
         raise ValueError(
             f'The chart "{label(chart)}" cannot honour inner_product. Choose a built-in chart.'
         )
-    stack = subspace_stack(nodes, samples, samples.form, inner_product)
-    if not (chart is None or isinstance(chart, str)):
-        return ExplicitSurvey(nodes, stack[0], Subspaces(), chart, centre)
-    charts = [CHARTS[name] for name in (DEFAULT_CHARTS if chart is None else [chart])]
+    raw = subspace_stack(nodes, samples, samples.form, inner_product)
+    if own:
+        return ExplicitSurvey(nodes, raw.orthonormalized()[0], Subspaces(), own, centre)
+    charts = [CHARTS[name] for name in ([chart] if isinstance(chart, str) else DEFAULT_CHARTS)]
     if d > 1:
         reach = m
     else:
-        reach = WIDEST[stack.shape[2] > 1] - 1 if options.stencil is None else options.stencil + 1
-    return SpanSurvey(nodes, stack, charts, centre, reach, options.stencil or 4)
+        reach = (
+            WIDEST[len(samples.parts) > 1] - 1 if options.stencil is None else options.stencil + 1
+        )
+    return SpanSurvey(nodes, raw, charts, centre, reach, options.stencil or 4)
 
 
 def _geometry(survey: Survey, plan: Plan, angles: Array) -> Geometry:

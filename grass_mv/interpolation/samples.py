@@ -1,8 +1,9 @@
 """Turn the user's samples into a private, sorted, checked copy."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -76,8 +77,16 @@ def _name(nodes: Nodes, sample: int, part: int) -> str:
     return f"{'velocities' if part else 'points'}[{nodes.order[sample]}]"
 
 
-def subspace_stack(nodes: Nodes, samples: Samples, form: Form, inner_product: Any) -> Tall:
-    """Return the stack (sides, m, c, n, p) of orthonormal bases and horizontal velocities."""
+class RawStack(NamedTuple):
+    """A private stack (sides, m, c, n, p) of the samples, whose entries are not yet checked."""
+
+    stack: Tall
+    orthonormalized: Callable[[], Tall]
+    """Checks the stack, and returns it with orthonormal bases and horizontal velocities."""
+
+
+def subspace_stack(nodes: Nodes, samples: Samples, form: Form, inner_product: Any) -> RawStack:
+    """Return the samples as bases, in the order of the sorted nodes."""
     if inner_product is not None and samples.lazy:
         raise refuse_on_dask("inner_product")
     if inner_product is not None and not form.is_plain:
@@ -93,7 +102,7 @@ def subspace_stack(nodes: Nodes, samples: Samples, form: Form, inner_product: An
     else:
         stack = _copy(nodes, samples, form, 1 + (matrix is not None), dtype)
     rounding = max(map(precision, dtypes))
-    return orthonormalize(stack, matrix, lambda j, part: _name(nodes, j, part), rounding)
+    return RawStack(stack, partial(orthonormalize, stack, matrix, partial(_name, nodes), rounding))
 
 
 def _copy(nodes: Nodes, samples: Samples, form: Form, sides: int, dtype: type) -> Array:

@@ -213,6 +213,11 @@ def plan_several(survey: Survey, options: Options) -> Plan:
         best = _audit_grid(survey, views[best.kind], best)
     else:
         best = _scattered_trial(survey, views, options, polynomial)
+    if (
+        len(nodes) <= (nodes.shape[1] + 1 if grid is None else 2 ** nodes.shape[1])
+        and not survey.hermite
+    ):
+        best = best._replace(estimates=np.full(len(nodes), np.nan))  # Nothing shows any curvature.
     weights = best.recipe.fit(nodes, survey.hermite)
     region = _cell_around(survey.nodes.values, survey.nodes.unit, int(best.estimates.argmax()))
     pieces = one_piece(len(nodes), survey.centre, best.kind)

@@ -110,7 +110,7 @@ class SpanPatch:
         # The small matrices of a batch must stay small beside the output.
         k, (n, p) = self.stack.shape[1] * self.stack.shape[2], self.stack.shape[-2:]
         small = k * (k if self.table else 1) + 8 * p * p
-        for part in batches(len(queries), max(len(queries) * n * p // 16, 2**16) // small):
+        for part in batches(len(queries), max(len(queries) * n * p // 8, 2**16) // small):
             target, places = (out[part], None) if where is None else (out, where[part])
             self._evaluate_batch(self._weights(queries[part], velocity), gauge, target, places)
 
@@ -118,13 +118,12 @@ class SpanPatch:
         self, weights: Array, gauge: Array | None, out: Array, where: Array | None
     ) -> None:
         if self.table is None:
-            return self._evaluate_measured(weights, gauge, out, where)
+            self._evaluate_measured(weights, gauge, out, where)
+            return
         factors, growth = self._tabled_factors(self.table, weights)
         if not growth.max() <= TRUSTED_GROWTH:
-            trusted, places = (
-                growth <= TRUSTED_GROWTH,
-                np.arange(len(out)) if where is None else where,
-            )
+            trusted = growth <= TRUSTED_GROWTH
+            places = np.arange(len(out)) if where is None else where
             self._evaluate_measured(weights[~trusted], gauge, out, places[~trusted])
             weights, factors, where = weights[trusted], factors[trusted], places[trusted]
         if len(weights):
@@ -132,7 +131,6 @@ class SpanPatch:
             row_blocks.combine(
                 self.stack[:1], self.mix, weights, self.origin, factors, out[None], where
             )
-        return None
 
     def _evaluate_measured(
         self, weights: Array, gauge: Array | None, out: Array, where: Array | None

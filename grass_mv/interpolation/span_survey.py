@@ -1,29 +1,21 @@
-"""Condense tall bases, in one pass, into the small matrices that choosing needs."""
+"""Survey subspaces through a summary of their tall bases: inner products and a sketch."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from grass_mv.arrays import Array, Tall, is_lazy
+from grass_mv.arrays import Array, is_lazy
 from grass_mv.coordinates.protocol import SpanChart
 from grass_mv.geometry import band, row_blocks, tall
 from grass_mv.geometry.inner_product import not_positive_definite
 from grass_mv.geometry.jets import adjoint, inverse_cholesky, product, squared_norm, value
-from grass_mv.geometry.sketch import sketch_rows, sketched_gap, sketched_norm
+from grass_mv.geometry.orthonormal import is_orthonormal
+from grass_mv.geometry.sketch import sketched_gap, sketched_norm
+from grass_mv.geometry.summary import summarize
 from grass_mv.interpolation.nodes import Nodes
 from grass_mv.interpolation.plan import Plan
+from grass_mv.interpolation.samples import RawStack
 from grass_mv.interpolation.span_patch import SpanSource, mixed_grams, overlaps_of
-
-
-def _condense(stack: Array, n: int, width: int, centre: int, first_row: int) -> tuple[Any, ...]:
-    """Return the sketch, the band of a given width (0 for none), and the centre's overlaps."""
-    grams = band.measure_band(stack, width) if width else None
-    if grams is not None and width == stack.shape[1]:
-        from_centre = grams[centre, :, 0]
-    else:
-        from_centre = row_blocks.overlaps(stack[0, centre, 0], stack)
-    return sketch_rows(stack, n, first_row), grams, from_centre
 
 
 class SpanView:
@@ -61,8 +53,6 @@ class SpanSurvey:
 
     Parameters
     ----------
-    stack : (sides, m, c, n, p)
-        Orthonormal bases with horizontal velocities.
     reach
         How far apart in order two samples of one stencil may be.
     stencil
@@ -72,20 +62,41 @@ class SpanSurvey:
     def __init__(
         self,
         nodes: Nodes,
-        stack: Tall,
+        raw: RawStack,
         charts: Sequence[SpanChart],
         centre: int,
         reach: int,
         stencil: int,
     ) -> None:
-        self.nodes, self.stack, self.charts, self.centre = nodes, stack, charts, centre
-        self.hermite, self.strict = stack.shape[2] > 1, len(charts) == 1
+        self.nodes, self.stack, self.charts, self.centre = nodes, raw.stack, charts, centre
+        self.hermite, self.strict = raw.stack.shape[2] > 1, len(charts) == 1
         self._stencil = stencil
         self._rows: dict[tuple[int, bool], Array] = {}
         self._whole: dict[str, Array] = {}
-        arguments = stack.shape[-2], self._affordable(reach), centre
-        summary = tall.now(tall.total(_condense, stack, *arguments, offset=True))
-        self.sketch, self._band, self._from_centre = summary
+        # Bases from an SVD or a QR need no orthonormalising. If the first is one of those, let the
+        # band confirm it for all, which saves a pass.
+        m = self.stack.shape[1]
+        # Up to twice the band's width, the symmetry of the full Gram matrix makes it the cheaper.
+        width = (m <= 4 * reach and self._affordable(m)) or self._affordable(reach)
+        if not (width and self._first_is_orthonormal() and self._summarize(width)):
+            self.stack = raw.orthonormalized()
+            self._summarize(width)
+
+    def _first_is_orthonormal(self) -> bool:
+        if is_lazy(self.stack) or len(self.stack) > 1 or self.hermite:
+            return False
+        with np.errstate(all="ignore"):
+            return is_orthonormal(row_blocks.own_grams(self.stack[:, :1]))
+
+    def _summarize(self, width: int) -> bool:
+        """Take the summary, and tell whether its band shows the bases to be orthonormal."""
+        with np.errstate(all="ignore"):
+            summary = tall.total(
+                summarize, self.stack, self.stack.shape[-2], width, self.centre, offset=True
+            )
+            self.sketch, self._band, self._from_centre = tall.now(summary)
+            samples = np.arange(self.stack.shape[1])
+            return bool(width) and is_orthonormal(band.look_up(self._band, samples, samples)[:, 0])
 
     def _affordable(self, reach: int) -> int:
         """Return the width of a band, or 0 if it would outweigh the samples themselves."""

@@ -45,7 +45,9 @@ def speedup(case, quantity, ours, theirs, target=None, **timing):
     """Return how many times as fast `ours` is."""
     mine, other = best_times(ours, theirs, **timing)
     bound = ("≥", target) if target else ("", np.nan)
-    return Result(case, quantity, other / mine, *bound, f"{1e3 * mine:.3g} against {1e3 * other:.3g} ms")
+    return Result(
+        case, quantity, other / mine, *bound, f"{1e3 * mine:.3g} against {1e3 * other:.3g} ms"
+    )
 
 
 def traced(job):

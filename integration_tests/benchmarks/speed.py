@@ -22,13 +22,17 @@ def beside_peer(case, nodes, bases, count, targets=(None,) * 3, velocities=None,
         return ManifoldInterpolator(nodes, bases, velocities, **options)
 
     curve, peer, queries = fit(), Peer(nodes, bases), np.linspace(0.01, 0.99, count)
-    yield speedup(case, "evaluate, times the peer", lambda: curve(queries), lambda: peer(queries), targets[0])
+    yield speedup(
+        case, "evaluate, times the peer", lambda: curve(queries), lambda: peer(queries), targets[0]
+    )
     if targets[0]:
         weights, table = np.ones((count, len(nodes))), bases.reshape(len(nodes), -1)
         ours, limit = best_times(lambda: curve(queries), lambda: weights @ table, rounds=5)
         detail = f"{1e3 * ours:.3g} against {1e3 * limit:.3g} ms"
         yield Result(case, "evaluate, time over the limit", ours / limit, "≤", 2.5, detail)
-    yield speedup(case, "one query, times the peer", lambda: curve(0.3), lambda: peer(0.3), targets[1])
+    yield speedup(
+        case, "one query, times the peer", lambda: curve(0.3), lambda: peer(0.3), targets[1]
+    )
     yield speedup(case, "fit, times the peer", fit, lambda: Peer(nodes, bases), targets[2])
 
 
@@ -46,9 +50,13 @@ def variants():
         yield from beside_peer(case + "Hermite", nodes, bases, count, velocities=velocities)
         yield from beside_peer(case + "normal", nodes, bases, count, coordinates="normal")
         if n == 1000:  # The complex peer is too slow to wait for on the large case.
-            yield from beside_peer(case + "complex", nodes, orthonormal_samples(n, p, nodes, True)[0], count)
+            yield from beside_peer(
+                case + "complex", nodes, orthonormal_samples(n, p, nodes, True)[0], count
+            )
         nodes = np.linspace(0, 1, 40)
-        yield from beside_peer(case + "40 equispaced", nodes, orthonormal_samples(n, p, nodes)[0], count)
+        yield from beside_peer(
+            case + "40 equispaced", nodes, orthonormal_samples(n, p, nodes)[0], count
+        )
 
 
 def anemometer():
@@ -59,9 +67,13 @@ def anemometer():
     bases = np.array([models.anemometer(v, 10) for v in nodes])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
-        ours, peer = best_times(lambda: ManifoldInterpolator(nodes, bases), lambda: Peer(nodes, bases))
+        ours, peer = best_times(
+            lambda: ManifoldInterpolator(nodes, bases), lambda: Peer(nodes, bases)
+        )
     detail = f"{1e3 * ours:.3g} against {1e3 * peer:.3g} ms"
-    yield Result("anemometer, p = 10, 25 nodes", "fit, time over the peer", ours / peer, "≤", 3, detail)
+    yield Result(
+        "anemometer, p = 10, 25 nodes", "fit, time over the peer", ours / peer, "≤", 3, detail
+    )
 
 
 def run():

@@ -1,0 +1,102 @@
+from math import factorial
+
+import numpy as np
+import pytest
+from scipy.interpolate import BarycentricInterpolator, KroghInterpolator, RBFInterpolator
+
+from grass_mv.experiments.problems import chebyshev_nodes
+from grass_mv.polynomials import POLYNOMIALS, stencils
+from grass_mv.polynomials.arnoldi import Arnoldi
+from grass_mv.polynomials.rbf import RadialBasis
+from tests.support import random_matrix
+
+BASES = [POLYNOMIALS[name].basis for name in ("monomial", "cv+a", "cv+a-surrogate")]
+NODES = np.array([-1, -0.7, -0.1, 0.2, 0.75, 1])
+
+
+@pytest.mark.parametrize("basis", BASES)
+@pytest.mark.parametrize("hermite", [False, True])
+@pytest.mark.parametrize("count", [1, 9])
+def test_weights_are_scipys_interpolant(basis, hermite, count):
+    c, queries = 1 + hermite, np.linspace(-0.9, 1, count)
+    fit, expected = (
+        basis(NODES[:, None], 6 * c - 1, hermite),
+        KroghInterpolator(np.repeat(NODES, c), np.eye(6 * c)),
+    )
+    np.testing.assert_allclose(fit.values(queries[:, None]), expected(queries), atol=1e-11)
+    np.testing.assert_allclose(
+        fit.slopes(queries[:, None])[:, 0], expected.derivative(queries), atol=1e-10
+    )
+
+
+@pytest.mark.parametrize("basis", BASES)
+def test_a_lower_degree_is_least_squares(basis):
+    data, queries = random_matrix(0, 6), np.linspace(-1, 1, 7)
+    expected = np.polyval(np.polyfit(NODES, data, 3), queries)
+    np.testing.assert_allclose(
+        basis(NODES[:, None], 3, False).values(queries[:, None]) @ data, expected
+    )
+
+
+@pytest.mark.parametrize("basis", BASES)
+def test_two_variables_with_gradients_reproduce_a_cubic(basis):
+    def jet(s):
+        x, y = s.T
+        return np.stack([x * x * y - y + 2, 2 * x * y, x * x - 1], axis=1)
+
+    nodes, queries = np.random.default_rng(0).uniform(-1, 1, (2, 7, 2))
+    fit, data = basis(nodes, 3, True), jet(nodes).ravel()
+    np.testing.assert_allclose(fit.values(queries) @ data, jet(queries)[:, 0], atol=1e-12)
+    np.testing.assert_allclose(fit.slopes(queries) @ data, jet(queries)[:, 1:], atol=1e-12)
+
+
+@pytest.mark.parametrize("hermite", [False, True])
+@pytest.mark.parametrize("nodes", [np.linspace(-1, 1, 40), chebyshev_nodes(100, -1, 1)])
+def test_arnoldi_basis_has_condition_one(nodes, hermite):
+    fit = Arnoldi(nodes[:, None], len(nodes) * (1 + hermite) - 1, hermite)
+    assert fit.condition == pytest.approx(1, abs=1e-13)
+
+
+@pytest.mark.parametrize("k", [1, 2, 3, 4])
+def test_chebyshev_hermite_rate(k):
+    """Theorem 3 on [0, 1], for sin(3t), whose derivative of order 2k + 2 is at most 3^(2k + 2)."""
+    x, queries = np.polynomial.chebyshev.chebpts1(k + 1), np.linspace(-1, 1, 200)
+    data = np.stack([np.sin(1.5 * (x + 1)), 1.5 * np.cos(1.5 * (x + 1))], axis=1).ravel()
+    found = Arnoldi(x[:, None], 2 * k + 1, True).values(queries[:, None]) @ data
+    bound = 3 ** (2 * k + 2) / (2 ** (4 * k + 2) * factorial(2 * k + 2))
+    assert bound / 2 < np.abs(found - np.sin(1.5 * (queries + 1))).max() <= bound
+
+
+def test_nested_weights_are_the_interpolants_of_each_stencil():
+    weights = stencils.nested_weights(NODES[None], np.array([0.05]), np.array([[0, 5]]), True)[0]
+    for level, kept in zip(weights, [slice(1, 5), slice(1, 6), slice(0, 6)], strict=True):
+        data = np.eye(12).reshape(6, 2, 12)[kept].reshape(-1, 12)
+        np.testing.assert_allclose(
+            level, KroghInterpolator(np.repeat(NODES[kept], 2), data)(0.05), atol=1e-13
+        )
+
+
+def test_exact_weights_do_not_overflow_at_high_degree():
+    nodes, probes = chebyshev_nodes(1500), np.array([1e-3, 0.4])
+    expected = BarycentricInterpolator(nodes, np.sin(40 * nodes))(probes)
+    np.testing.assert_allclose(
+        stencils.exact_weights(nodes, probes, False, None) @ np.sin(40 * nodes), expected
+    )
+
+
+def test_spread_out_passes_over_a_crowded_node():
+    nodes = np.array([0, 1, 1.001, 2, 3, 4.0])
+    members, wanted = stencils.spread_out(nodes, np.array([3]), 6, np.zeros(6, int))
+    assert members[0, : wanted[0]].tolist() == [3, 4, 2, 5, 0]
+
+
+def test_radial_weights_and_slopes_are_scipys():
+    nodes, queries = np.random.default_rng(0).uniform(-1, 1, (2, 30, 2))
+    data, step = np.sin(nodes @ [1, 2]), np.array([1e-5, 0])
+    fit, expected = (
+        RadialBasis(nodes, 2, False, kernel="quintic"),
+        RBFInterpolator(nodes, data, kernel="quintic"),
+    )
+    np.testing.assert_allclose(fit.values(queries) @ data, expected(queries), atol=1e-9)
+    slope = (expected(queries + step) - expected(queries - step)) / 2e-5
+    np.testing.assert_allclose(fit.slopes(queries)[:, 0] @ data, slope, atol=1e-6)

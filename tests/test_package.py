@@ -1,0 +1,68 @@
+import ast
+import doctest
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import grass_mv
+from grass_mv.geometry import distance
+from grass_mv.interpolation import interpolator
+
+LAYERS = [
+    "__main__",
+    "experiments",
+    "comparison",
+    "geomstats",
+    "pymanopt",
+    "interpolation",
+    "coordinates",
+    "polynomials",
+    "geometry",
+]
+
+
+def run(code):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+
+
+def test_import_needs_no_extra():
+    loaded = run("import sys, grass_mv; print(*sys.modules)").stdout.split()
+    assert "grass_mv" in loaded
+    assert not {"geomstats", "pymanopt", "matplotlib", "dask", "tqdm"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("absent", "code", "extra"),
+    [
+        ("geomstats", "import grass_mv.geomstats", "geomstats"),
+        ("pymanopt", "import grass_mv.pymanopt", "pymanopt"),
+        ("matplotlib", "from grass_mv.__main__ import main; main([])", "plot"),
+    ],
+)
+def test_a_missing_extra_is_named(absent, code, extra):
+    result = run(f"import sys; sys.modules['{absent}'] = None; {code}")
+    assert result.returncode and f"grass-mv[{extra}]" in result.stderr
+
+
+def test_imports_point_one_way():
+    root = Path(grass_mv.__file__).parent
+    for path in root.rglob("*.py"):
+        layer = path.relative_to(root).with_suffix("").parts[0]
+        modules = [
+            x.module
+            for x in ast.walk(ast.parse(path.read_text("utf-8")))
+            if isinstance(x, ast.ImportFrom)
+        ]
+        used = {name.split(".")[1] for name in modules if name.startswith("grass_mv.")}
+        if layer in LAYERS:
+            assert not used & set(LAYERS[: LAYERS.index(layer)]), path
+        assert layer != "coordinates" or "polynomials" not in used
+        assert layer != "polynomials" or "geometry" not in used
+
+
+@pytest.mark.parametrize("module", [distance, interpolator])
+def test_docstring_examples(module):
+    failed, attempted = doctest.testmod(module)
+    assert attempted and not failed
