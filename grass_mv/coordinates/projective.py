@@ -17,9 +17,7 @@ def _inverse(block: Array) -> tuple[Array, Array]:
     except np.linalg.LinAlgError:
         left, values, right = np.linalg.svd(block)
         inverse = adjoint((left / np.maximum(values, CUT_LOCUS**2)[..., None, :]) @ right)
-    # Under a mass matrix the rows of a basis have any scale, hence the relative test.
-    size = np.maximum(np.abs(block).max(axis=(-2, -1)), 1)
-    inside = np.abs(inverse).max(axis=(-2, -1)) * size < 1 / CUT_LOCUS
+    inside = np.abs(inverse).max(axis=(-2, -1)) < 1 / CUT_LOCUS
     inverse[~inside] = 0
     return inverse, inside
 

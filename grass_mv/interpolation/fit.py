@@ -65,6 +65,10 @@ def _survey(
         raise ValueError(
             f'The chart "{label(chart)}" cannot honour inner_product. Choose a built-in chart.'
         )
+    if own and samples.form.k > 1:
+        raise ValueError(
+            f'The chart "{label(chart)}" cannot be used on a product. Fit each factor.'
+        )
     raw = subspace_stack(nodes, samples, samples.form, inner_product)
     if own:
         return ExplicitSurvey(nodes, raw.orthonormalized()[0], Subspaces(), own, centre)

@@ -8,6 +8,7 @@ import numpy as np
 from grass_mv.arrays import Array, Tall, batches
 from grass_mv.coordinates.protocol import SpanChart
 from grass_mv.geometry import band, row_blocks, tall
+from grass_mv.geometry.geodesics import CUT_LOCUS
 from grass_mv.geometry.jets import adjoint, orthonormalizer, product, squared_norm
 from grass_mv.geometry.orthonormal import polish
 from grass_mv.interpolation.plan import Plan
@@ -20,10 +21,17 @@ TRUSTED_GROWTH = 8.0
 def overlaps_of(
     stack: Tall, grams: Array | None, origins: Array, members: Array, rows: Array | None
 ) -> Array:
-    """Return the jets U₀ᴴ(U, U̇), or their `rows` (b, p), for members (b, k): (b, k, c, p, p)."""
+    """Return the jets U₀ᴴ(U, U̇) of members (b, k) seen from origins (b,): (b, k, c, p, p).
+
+    A chart that is anchored to `rows` (b, p) takes those of (U, U̇) instead. They are divided by
+    the origin's, which changes no subspace and makes the curve's basis there U₀ itself.
+    """
     if rows is not None:
         parts = np.arange(stack.shape[2])[:, None]
-        return stack[0, members[:, :, None, None], parts, rows[:, None, None]]
+        scale = np.linalg.pinv(stack[0, origins[:, None], 0, rows], CUT_LOCUS)
+        return (
+            scale[:, None, None] @ stack[0, members[:, :, None, None], parts, rows[:, None, None]]
+        )
     if grams is not None:
         return band.look_up(grams, origins[:, None], members)[:, :, 0]
     overlaps = np.empty((*members.shape, stack.shape[2], *stack.shape[-1:] * 2), stack.dtype)

@@ -164,7 +164,7 @@ class SpanSurvey:
         )
         sizes, rows = cosines, self._anchors(chart, origins, whole)
         if rows is not None:
-            block = self._overlaps(origins, members, rows, whole)[:, :, 0]
+            block = self.stack[0, members[..., None], 0, rows[:, None]]
             sizes = np.linalg.svd(block, compute_uv=False)
         with np.errstate(divide="ignore", over="ignore"):
             return np.sqrt((sizes**-2).sum(axis=-1)), np.arccos(np.minimum(cosines[..., -1], 1))

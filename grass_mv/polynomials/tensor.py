@@ -1,6 +1,7 @@
 """Interpolate on a full tensor grid, one axis at a time."""
 
 from collections.abc import Sequence
+from functools import reduce
 from math import prod
 
 import numpy as np
@@ -38,13 +39,22 @@ class _Line:
 
     def table(self, queries: Array, derived: bool) -> Array:
         """Return the weights or their derivatives at queries (q,), shape (q, len(line), c)."""
+        if self._size == len(self._line):
+            return self._stencil_table(0, queries, derived)
         table = np.zeros((len(queries), len(self._line), self._c))
         starts = self._starts[np.searchsorted(self._line[1:-1], queries, side="right")]
         for start in np.unique(starts):
-            fit, mine = self.fits[start], starts == start
-            weights = (fit.slopes if derived else fit.values)(queries[mine, None])
-            table[mine, start : start + self._size] = weights.reshape(-1, self._size, self._c)
+            mine = starts == start
+            table[mine, start : start + self._size] = self._stencil_table(
+                start, queries[mine], derived
+            )
         return table
+
+    def _stencil_table(self, start: int, queries: Array, derived: bool) -> Array:
+        fit = self.fits[start]
+        return (fit.slopes if derived else fit.values)(queries[:, None]).reshape(
+            -1, self._size, self._c
+        )
 
 
 class Tensor:
@@ -85,7 +95,7 @@ class Tensor:
             ]
             for axes in self._axes
         ]
-        lagrange = np.prod(plain, axis=0)
+        lagrange = reduce(np.multiply, plain)
         if not confluent:
             return lagrange[..., 0]
         weights = np.zeros((*lagrange.shape[:2], 1 + len(plain)))

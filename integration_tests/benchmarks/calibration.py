@@ -126,7 +126,7 @@ def run_case(name, problem, nodes, noise, hermite, queries, truth, random):
     return Case(name, errors.max(), curve.diagnostics.error_estimate, *ratios)
 
 
-def run(seed=0, sizes=(5, 9, 14, 25, 60), noises=(0, 1e-8, 1e-3)):
+def all_cases(seed=0, sizes=(5, 9, 14, 25, 60), noises=(0, 1e-8, 1e-3)):
     random, queries, cases = np.random.default_rng(seed), np.linspace(0.001, 0.999, 211), []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
@@ -155,12 +155,8 @@ def summary(cases):
     return [(text, np.mean(ratio <= bound), ratio.max()) for text, ratio, bound in criteria]
 
 
-def main():
-    cases = run()
-    print(f"Calibration on {len(cases)} cases")
+def run():
+    # The constants of the estimate were chosen on the seeds 0 and 1.
+    cases = all_cases(seed=2)
     for text, share, worst in summary(cases):
-        print(f"  {text:48} {share:7.2%}   worst ratio {worst:.3g}")
-
-
-if __name__ == "__main__":
-    main()
+        yield f"{text:48} {share:7.1%} of {len(cases)} cases; worst ratio {worst:.3g}"

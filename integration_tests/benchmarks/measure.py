@@ -25,7 +25,7 @@ class Result(NamedTuple):
 
     def __str__(self):
         target = f"{self.sense} {self.target:g}" + " missed" * self.missed if self.sense else ""
-        return f"{self.case:34} {self.quantity:34} {self.ratio:8.2f}  {target:12} {self.detail}"
+        return f"{self.case:36} {self.quantity:34} {self.ratio:8.2f}  {target:12} {self.detail}"
 
 
 def best_times(*jobs, rounds=3, seconds=0.25):

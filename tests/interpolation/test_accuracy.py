@@ -53,7 +53,7 @@ def test_velocity_without_velocities():
 
 
 @pytest.mark.parametrize(
-    ("example", "bound"), zip(examples()[2:], [1e-10, 1e-9], strict=True), ids=["2", "3"]
+    ("example", "bound"), [(examples()[2], 1e-10), (examples()[3], 1e-9)], ids=["2", "3"]
 )
 def test_examples_2_and_3(example, bound):
     assert largest_error(ManifoldInterpolator(*example.samples()), example.problem) <= bound

@@ -130,7 +130,7 @@ def test_a_crossing_is_explained_and_spoils_no_other_interval(nodes, hermite):
         curve = ManifoldInterpolator(nodes, *sample(nodes)[: 1 + hermite])
     ((low, high),) = curve.diagnostics.jumps
     assert low < 0.43 < high and curve.diagnostics.worst_interval == (low, high)
-    outside = QUERIES[(QUERIES < low) | (QUERIES > high)]
+    outside = QUERIES[(low > QUERIES) | (high < QUERIES)]
     assert errors(curve(outside), sample(outside)[0]).max() < 1e-7
     assert errors(curve(nodes), sample(nodes)[0]).max() < 1e-12
     assert orthogonality(curve(QUERIES)) < 1e-13

@@ -1,0 +1,62 @@
+"""The plug-ins beside the classes that they replace."""
+
+import numpy as np
+import pymanopt
+from geomstats.geometry.grassmannian import Grassmannian
+from geomstats.learning.frechet_mean import FrechetMean
+from pymanopt.manifolds import Grassmann
+
+from grass_mv.geomstats import MVGrassmannian
+from grass_mv.pymanopt import MVGrassmann
+from integration_tests.benchmarks.measure import speedup
+from tests.support import orthonormal, projector, random_matrix
+
+
+def both(case, quantity, job, ours, stock, target=None):
+    return speedup(
+        case, f"{quantity}, times the host", lambda: job(ours), lambda: job(stock), target
+    )
+
+
+def cloud(count, n, p):
+    return projector(random_matrix(0, n, p) + 0.3 * random_matrix(1, count, n, p))
+
+
+def geomstats(n, p, targets):
+    case, spaces = f"geomstats, Gr({n}, {p})", (MVGrassmannian(n, p), Grassmannian(n, p))
+    base, point = cloud(2, n, p)
+    vector = spaces[0].metric.log(point, base)
+    yield both(case, "log", lambda x: x.metric.log(point, base), *spaces, targets[0])
+    yield both(case, "exp", lambda x: x.metric.exp(vector, base), *spaces, targets[1])
+
+
+def conjugate_gradients(manifold, start):
+    spectrum = np.minimum(np.arange(len(start)), 40.0)[:, None]
+    cost = pymanopt.function.numpy(manifold)(lambda x: np.vdot(x, spectrum * x))
+    gradient = pymanopt.function.numpy(manifold)(lambda x: 2 * spectrum * x)
+    optimizer = pymanopt.optimizers.ConjugateGradient(verbosity=0, min_gradient_norm=1e-4)
+    return optimizer.run(
+        pymanopt.Problem(manifold, cost, euclidean_gradient=gradient), initial_point=start
+    )
+
+
+def run():
+    yield from geomstats(500, 8, (50, 20))
+    yield from geomstats(6, 2, (None, None))
+    points, spaces = cloud(10, 100, 5), (MVGrassmannian(100, 5), Grassmannian(100, 5))
+    yield both(
+        "geomstats, Gr(100, 5)", "FrechetMean", lambda x: FrechetMean(x).fit(points), *spaces
+    )
+
+    point, other = orthonormal(random_matrix(0, 2, 100_000, 20))
+    manifolds = MVGrassmann(100_000, 20), Grassmann(100_000, 20)
+    step = manifolds[0].projection(point, other)
+    yield both(
+        "pymanopt, Gr(100000, 20)", "retraction", lambda x: x.retraction(point, step), *manifolds, 3
+    )
+    start, manifolds = orthonormal(point[:10_000]), (MVGrassmann(10_000, 20), Grassmann(10_000, 20))
+    ours, stock = (conjugate_gradients(x, start).iterations for x in manifolds)
+    result = both(
+        "pymanopt, Gr(10000, 20)", "CG solve", lambda x: conjugate_gradients(x, start), *manifolds
+    )
+    yield result._replace(detail=f"{result.detail}; {ours} against {stock} iterations")

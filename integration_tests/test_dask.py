@@ -1,0 +1,125 @@
+import os
+
+import dask
+import dask.array as da
+import h5py
+import numpy as np
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+from grass_mv import ManifoldInterpolator, compare, subspace_error
+from grass_mv.experiments.problems import Rotation, Transcendental, chebyshev_nodes
+from tests.support import Surface, errors, grid, orthogonality, orthonormal, unwarned
+
+N, NODES, QUERIES = 2500, chebyshev_nodes(10), np.array([0.9, 0.004, 0.5, 0.52, 0.1])
+POINTS = Transcendental(N, 3).sample(NODES)[0]
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}
+    with (
+        LocalCluster(processes=True, dashboard_address="127.0.0.1:0", **options) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def test_the_cluster_listens_on_loopback_only(client):
+    processes = [psutil.Process(), *map(psutil.Process, client.run(os.getpid).values())]
+    sockets = [
+        x for process in processes for x in process.net_connections() if x.status == "LISTEN"
+    ]
+    assert {x.laddr.ip for x in sockets} == {"127.0.0.1"}
+
+
+CASES = {
+    "one polynomial": (Transcendental(N, 3), NODES, False, {}),
+    "complex hermite": (Transcendental(N, 3, complex_=True), chebyshev_nodes(7), True, {}),
+    "pieces": (Rotation(N, 3), np.linspace(0, 1, 35), False, {}),
+    "hermite pieces": (Rotation(N, 3), np.linspace(0, 1, 20), True, {"stencil": 3}),
+    "unstable": (Transcendental(N, 3), np.linspace(0, 1, 20), False, {"stencil": "all"}),
+    "two parameters": (Surface(N), grid(chebyshev_nodes(6), chebyshev_nodes(5)), False, {}),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_cluster_matches_numpy(client, case):
+    problem, nodes, hermite, options = CASES[case]
+    samples = [x[::-1] for x in problem.sample(nodes)[: 1 + hermite]]
+    queries = QUERIES if nodes.ndim == 1 else np.c_[QUERIES, QUERIES[::-1]]
+    lazy = ManifoldInterpolator(
+        nodes[::-1], *(da.from_array(x, (-1, 1300, -1)) for x in samples), **options
+    )
+    eager = ManifoldInterpolator(nodes[::-1], *samples, **options)
+    assert isinstance(lazy(queries), da.Array) and isinstance(lazy.velocity(queries[0]), da.Array)
+    bases, velocities = dask.compute(lazy(queries), lazy.velocity(queries))
+    np.testing.assert_allclose(bases, eager(queries), atol=1e-11)
+    np.testing.assert_allclose(velocities, eager.velocity(queries), atol=1e-9)
+    assert orthogonality(bases) < 1e-13
+    assert lazy.diagnostics.error_estimate == pytest.approx(
+        eager.diagnostics.error_estimate, rel=0.01
+    )
+
+
+def test_zarr_files_with_a_list_of_unequal_chunks(client, tmp_path):
+    for j, basis in enumerate(POINTS):
+        da.from_array(basis, (900 + 100 * j, 2)).to_zarr(str(tmp_path / f"{j}.zarr"))
+    curve = ManifoldInterpolator(
+        NODES, [da.from_zarr(str(tmp_path / f"{j}.zarr")) for j in range(10)]
+    )
+    assert subspace_error(curve(NODES[:3]), POINTS[:3]).max() < 1e-14
+    assert curve([]).compute().shape == (0, N, 3)
+
+
+def test_hdf5_and_memory_maps(tmp_path):
+    np.save(tmp_path / "bases.npy", POINTS.astype(">f4"))
+    with h5py.File(tmp_path / "bases.h5", "w") as file, dask.config.set(scheduler="threads"):
+        for source in (
+            file.create_dataset("bases", data=POINTS),
+            np.load(tmp_path / "bases.npy", "r"),
+        ):
+            curve = ManifoldInterpolator(NODES, da.from_array(source, (1, 1000, -1)))
+            assert errors(curve(NODES[3]).compute(), POINTS[3]) < 1e-6
+
+
+@pytest.mark.parametrize("m", [12, 80])
+@pytest.mark.parametrize("prepare", [orthonormal, np.array])
+def test_few_passes_and_lazy_queries(m, prepare):
+    nodes, reads = np.linspace(0, 1, m), []
+
+    def read(block):
+        reads.append(block.size)
+        return block
+
+    points = prepare(Rotation(300, 2).sample(nodes)[0])
+    with dask.config.set(scheduler="synchronous"), unwarned():
+        curve = ManifoldInterpolator(
+            nodes, da.from_array(points, (1, 100, -1)).map_blocks(read, meta=points)
+        )
+        assert sum(reads) <= 4 * points.size
+        reads.clear()
+        basis = curve(0.51), curve.velocity(0.001), curve.diagnostics
+        assert not reads
+        basis[0].compute()
+        assert 0 < sum(reads) <= 16 * points[0].size
+
+
+def test_what_would_gather_refuses(tmp_path):
+    points = da.from_array(POINTS, (-1, 1000, -1))
+    with dask.config.set(scheduler="synchronous"):
+        curve = ManifoldInterpolator(NODES, points)
+        for job in [
+            lambda: curve.save(tmp_path / "curve.npz"),
+            lambda: curve.reduce(np.ones(N)),
+            lambda: curve(0.3, out=np.empty((N, 3))),
+            lambda: compare(NODES, points),
+            lambda: ManifoldInterpolator(NODES, points, coordinates="maxvol"),
+            lambda: ManifoldInterpolator(NODES, points, inner_product=np.eye(N)),
+            lambda: ManifoldInterpolator(NODES, points[:, :3]),
+        ]:
+            with pytest.raises(ValueError, match="Dask"):
+                job()
+        with pytest.raises(ValueError, match=r"points\[9\] contains NaN"):
+            ManifoldInterpolator(NODES, points * np.r_[np.ones(9), np.nan][:, None, None])

@@ -1,0 +1,68 @@
+"""Run the examples, and every block of Python in the README and the manual."""
+
+import re
+import runpy
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda x: x.name)
+def test_a_pages_code_runs_and_prints_what_it_says(page, capsys):
+    code = "\n".join(blocks(page))
+    exec(compile(code, str(page), "exec"), {"__name__": "page"})
+    printed = capsys.readouterr().out.splitlines()
+    promised = re.findall(r"^ *print\(.*\)  # (.*)$", code, re.MULTILINE)
+    assert promised and [line for line in printed if line in promised] == promised
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda x: x.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def figures(text, label):
+    line = next(line for line in text.splitlines() if label in line)
+    return [float(x) for x in re.findall(r"\d[\d.]*(?:e-\d+)?", line)]
+
+
+EXAMPLES = {
+    "geomstats_workflow": lambda text: figures(text, "explain")[0] > 90,
+    "geomstats_compare": lambda text: figures(text, "Best")[0] < 1e-6,
+    "pymanopt_sweep": lambda text: figures(text, "nearest")[1] > figures(text, "nearest")[0] / 2,
+    "fem_reduced_model": lambda text: (
+        10 * figures(text, "interpolated")[0]
+        < min(figures(text, x)[0] for x in ("nearest", "global"))
+    ),
+    "pymor_model": lambda text: 10 * figures(text, "interpolated")[0] < figures(text, "nearest")[0],
+    "two_level_preconditioner": lambda text: (
+        figures(text, "interpolated")[0]
+        < min(1.1 * figures(text, "exact")[0], 0.9 * figures(text, "fixed")[0])
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "docs" / "examples").glob("*.py")), ids=lambda x: x.stem
+)
+def test_an_example_shows_what_it_claims(path, capsys):
+    runpy.run_path(str(path), run_name="__main__")
+    assert EXAMPLES[path.stem](capsys.readouterr().out)
+    assert "savefig" not in path.read_text("utf-8") or Path(f"{path.stem}.png").exists()

@@ -1,0 +1,81 @@
+"""Plots, tables and the command line."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+from grass_mv import ManifoldInterpolator, compare
+from grass_mv.__main__ import main
+from grass_mv.experiments.problems import Rotation, Transcendental, chebyshev_nodes
+from tests.support import Surface, grid
+
+PROBLEM, NODES = Transcendental(30, 3), chebyshev_nodes(9)
+POINTS = PROBLEM.sample(NODES)[0]
+
+
+@pytest.fixture(autouse=True)
+def headless():
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+def test_the_plot_of_a_curve_shows_its_estimate():
+    nodes = np.linspace(0, 1, 40)
+    curve = ManifoldInterpolator(nodes, Rotation().sample(nodes)[0])
+    figure = curve.plot()
+    figure.canvas.draw()
+    assert figure.axes[0].patches[0].get_data().values.max() == curve.diagnostics.error_estimate
+    assert len(figure.axes[2].lines) == 4 + 1
+
+
+def test_the_plot_of_a_surface_shows_its_estimate():
+    nodes = grid(NODES, NODES)
+    curve = ManifoldInterpolator(nodes, Surface().sample(nodes)[0])
+    assert curve.plot().axes[0].lines[0].get_ydata().max() == curve.diagnostics.error_estimate
+
+
+@pytest.mark.filterwarnings("ignore:Data has no positive")
+def test_two_samples_can_be_plotted():
+    figure = ManifoldInterpolator([0, 1], POINTS[:2]).plot()
+    figure.canvas.draw()
+    assert len(figure.axes) == 3
+
+
+def test_a_report_plots_and_goes_into_pandas():
+    report = compare(
+        pd.Series(NODES, index=range(9, 0, -1)), POINTS, truth=PROBLEM, at=pd.Index([0.7, 0.2])
+    )
+    figure, table = report.plot(), pd.DataFrame(report.rows)
+    figure.canvas.draw()
+    assert [line.get_ydata().max() for line in figure.axes[0].lines] == table["max_error"].tolist()
+
+
+def test_pandas_dates_are_refused():
+    for dates in (
+        pd.date_range("2020", periods=9),
+        pd.Series(pd.date_range("2020", periods=9, tz="UTC")),
+    ):
+        with pytest.raises(ValueError, match="dates"):
+            ManifoldInterpolator(dates, POINTS)
+
+
+def test_main_job(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    main([])
+    row = next(line for line in capsys.readouterr().out.splitlines() if "derivatives" in line)
+    assert float(row.split()[3]) < 1e-9
+    assert plt.imread("helmholtz_error.png").std() > 0
+
+
+def test_paper(tmp_path):
+    main(["paper", "--output", str(tmp_path / "new")])
+    assert len(list((tmp_path / "new").glob("*.png"))) == 4
+    assert "2.72e+08" in (tmp_path / "new" / "paper_tables.md").read_text()
+
+
+def test_an_output_that_is_a_file_is_reported(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(SystemExit, match="file"):
+        main(["--output", str(tmp_path / "file")])
