@@ -105,7 +105,7 @@ class MVGrassmannianMetric(GrassmannianCanonicalMetric):
         direction: Array | None = None,
         end_point: Array | None = None,
     ) -> Array:
-        """Carry `tangent_vec` along the geodesic with `direction`, or to `end_point`: (..., n, n)."""
+        """Carry `tangent_vec` (..., n, n) along a geodesic: in `direction`, or to `end_point`."""
         base = self._basis(base_point, "base_point")
         if direction is not None:
             way = self._lift(base, direction, "direction")

@@ -64,9 +64,7 @@ sweep = np.linspace(-0.97, 0.97, 12)
 figure, axes = plt.subplots(layout="constrained")
 for (name, space), style in zip(spaces.items(), ("s--", "o-", "x:"), strict=True):
     counts = [iterations(system(t), space(t)) for t in sweep]
-    print(
-        f"{name:12} coarse space: {np.mean(counts):4.0f} iterations on average, {max(counts)} at most"
-    )
+    print(f"{name:12} coarse space: {np.mean(counts):4.0f} iterations on average")
     axes.plot(sweep, counts, style, label=f"{name} coarse space")
 axes.set(xlabel="parameter $t$", ylabel="iterations of conjugate gradients", ylim=(0, None))
 axes.legend()

@@ -1,4 +1,4 @@
-"""Jensen and Zimmermann's chart: one choice of p rows, of nearly maximal volume, for all samples."""
+"""Jensen and Zimmermann's chart: the same p rows, of nearly maximal volume, for all samples."""
 
 import numpy as np
 from scipy.linalg import qr

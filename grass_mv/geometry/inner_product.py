@@ -52,7 +52,7 @@ def read_inner_product(inner_product: Any, n: int) -> Any:
 def _probe(matrix: Any, scale: Array) -> None:
     """Look at M on a small Krylov space, where its extreme eigenvalues show first."""
     n = len(scale)
-    vectors = np.zeros((min(KRYLOV_STEPS, n), n), working_type(matrix.dtype))
+    vectors: Array = np.zeros((min(KRYLOV_STEPS, n), n), working_type(matrix.dtype))
     images = np.zeros_like(vectors)
     random = np.random.default_rng(0)
     vector = random.standard_normal(n)

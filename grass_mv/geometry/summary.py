@@ -23,7 +23,7 @@ def summarize(stack: Array, n: int, width: int, centre: int, first_row: int) -> 
     sketches = np.zeros((sides, min(n, p + sketch.SPARE_ROWS), m * c * p), stack.dtype)
     products = np.zeros((m * c * p,) * 2 if width == m else 0, stack.dtype)
     for rows in sketch.aligned_blocks(first_row, count, row_blocks.BLOCK_ENTRIES // (m * c * p)):
-        # Side by side, the samples make one large product, which is much faster than many thin ones.
+        # Side by side, the samples make one large product, much faster than many thin ones.
         blocks = [row_blocks.side_by_side(side[..., rows, :]) for side in stack]
         mixers = sketch.mixers(stack[..., rows, :], n, first_row + rows.start)
         for total, mixer, block in zip(sketches, mixers, blocks, strict=True):

@@ -39,7 +39,7 @@ class SamplesSoFar(NamedTuple):
 
 @dataclass(frozen=True)
 class _Guarded:
-    """Returns a failure as a value, so that a parallel map does not discard the rest of its round."""
+    """Returns a failure as a value, so that a parallel map keeps the rest of its round."""
 
     f: Callable[[float], Any]
 
@@ -170,7 +170,7 @@ def _first_round(budget: int, with_velocity: bool, ends: Array, options: dict[st
     size = min(9, budget)
     while True:
         try:
-            read_options(read_nodes(np.linspace(*ends, size)), with_velocity, **method)
+            read_options(read_nodes(np.linspace(ends[0], ends[1], size)), with_velocity, **method)
             return size
         except ValueError:  # A stencil or a degree may need a larger first grid.
             if size == budget:
@@ -218,7 +218,8 @@ def sample_adaptively(
         return curve, general
     return curve, (
         f"Sampling stopped after {len(sampler.results)} calls at an error estimate of "
-        f"{estimate:.1e} in {describe_region(curve.plan.worst)}, above tol={tol:g}, because {reason}. "
+        f"{estimate:.1e} in {describe_region(curve.plan.worst)}, above tol={tol:g}, "
+        f"because {reason}. "
         + (
             general
             if general and len(curve.plan.jumps)

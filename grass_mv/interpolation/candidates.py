@@ -47,7 +47,7 @@ class Candidate(NamedTuple):
 
 
 def require_inside(survey: Survey, view: View, origins: Array, members: Array) -> None:
-    """Raise `ChartError` for the first of `members` (b, j ≤ k) that the only chart does not hold."""
+    """Raise `ChartError` for the first of `members` (b, j ≤ k) that a named chart does not hold."""
     if survey.strict:
         for row, column in np.argwhere(~view.inside[:, : members.shape[1]])[:1]:
             chart, order = survey.charts[0], survey.nodes.order
@@ -59,7 +59,7 @@ def require_inside(survey: Survey, view: View, origins: Array, members: Array) -
 
 
 class Candidates:
-    """Builds the candidates for one set of samples. A `kind` is an index into the survey's charts."""
+    """Builds the candidates for one set of samples. A `kind` indexes the survey's charts."""
 
     def __init__(self, survey: Survey, recipe: Recipe, steps: Array, jumps: Array) -> None:
         self.survey, self.recipe, self.steps, self.jumps = survey, recipe, steps, jumps
@@ -91,7 +91,7 @@ class Candidates:
         return self._views[kind]
 
     def charts_for_all(self) -> list[int]:
-        """Return the charts that hold every sample, or else the last, which is the most tolerant."""
+        """Return the charts that hold every sample, or else the last, the most tolerant."""
         require_inside(self.survey, self._whole_view(0), *self._everyone)
         return [k for k in self.kinds if self._whole_view(k).inside.all()] or [self.kinds[-1]]
 
@@ -129,7 +129,7 @@ class Candidates:
             require_inside(survey, view, centres, mine[:, :needed])
             far = np.abs(travelled[mine] - travelled[centres, None]).max() >= np.pi / 2
             fits = survey.unbroken(view, centres, mine) if far else view.inside
-            torn = ~fits[:, 2:needed].all(axis=1)
+            torn = np.asarray(~fits[:, 2:needed].all(axis=1))
             fits = fits & (self._runs[mine] == self._runs[mine[:, :1]])
             fits[:, :needed] = view.inside[:, :needed] | (kind == self.kinds[-1])
             usable = np.minimum(np.cumprod(fits, axis=1).sum(axis=1), wanted[part])
@@ -148,7 +148,7 @@ class Candidates:
         return Candidate(self._stencils(start, start + size, origins, kind), errors)
 
     def _grown(self, members: Array, wanted: Array, among: Array) -> tuple[list[Candidate], Array]:
-        """Return the stencils of three or more `members`, and the errors of the first one and two."""
+        """Return the stencils of 3 or more `members`, and the errors of the first 1 and 2."""
         starts, stops = np.minimum.accumulate(members, 1), np.maximum.accumulate(members, 1) + 1
         lowest = members.min(axis=1, keepdims=True)
         used = np.cumsum(np.int64(1) << (members - lowest), axis=1) >> (starts - lowest)

@@ -22,7 +22,7 @@ UNRESOLVED = 0.2
 STABLE = 1.5
 """The most that a polynomial may magnify independent noise, to be accepted without a search."""
 CHEAP_DATA = 128
-"""Up to this many data, the single polynomial is tried first. Beyond, only if there is room to gain."""
+"""Up to this many data, the single polynomial is tried first. Beyond, only if it could gain."""
 
 
 def first_good(errors: Array) -> Array:
@@ -65,7 +65,7 @@ def _needs_no_search(make: Candidates, whole: Candidate) -> bool:
 
 
 def _is_sound(nodes: Array, whole: Candidate, best: Candidate, geodesics: Candidate) -> bool:
-    """Tell whether the single polynomial loses little to the best pieces, and nothing to geodesics."""
+    """Tell whether the single polynomial loses little to the best pieces, and beats geodesics."""
     worst = min(2 * best.likely.max(), geodesics.likely.max() / 1.5, UNRESOLVED)
     typical = min(30 * _median(nodes, best.likely), MARGIN * _median(nodes, geodesics.likely))
     return whole.likely.max() <= max(worst, ROUNDING) and _median(nodes, whole.likely) <= max(

@@ -90,10 +90,11 @@ class Diagnostics:
         return repr([x.tolist() if isinstance(x, np.ndarray) else x for x in values])
 
     def __repr__(self) -> str:
+        conditions = self.geometric_condition
         rows = {
             "error_estimate": f"{self.error_estimate:.1e}",
             "worst_interval": _describe(self.worst_interval),
-            "geometric_condition": f"{self.geometric_condition.min():.3g} to {self.geometric_condition.max():.3g}",
+            "geometric_condition": f"{conditions.min():.3g} to {conditions.max():.3g}",
             "basis_condition": f"{self.basis_condition:.3g}",
             "lebesgue_constant": f"{self.lebesgue_constant:.3g}",
             "max_angle": f"{self.max_angle:.3g}",

@@ -1,5 +1,6 @@
 """Interpolate through a `Chart` on explicit points: a user's own chart, or another manifold."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -99,7 +100,7 @@ class ExplicitView:
         found = {}
         for place, sample in np.ndenumerate(members):
             try:
-                found[place] = source.coordinates(chart, origins[place[0]], sample)
+                found[place] = source.coordinates(chart, int(origins[place[0]]), sample)
             except (ChartError, np.linalg.LinAlgError):
                 continue
         model = next(iter(found.values()), source.data[0])
@@ -136,6 +137,7 @@ class ExplicitSurvey:
     """Points in one `Chart`. See `protocols.Survey`."""
 
     strict = True
+    charts: Sequence[Any]
 
     def __init__(
         self, nodes: Nodes, jets: Array, manifold: Manifold, chart: Chart, centre: int

@@ -8,15 +8,19 @@ import numpy as np
 from grass_mv.arrays import Tall, is_lazy, read_numbers
 
 
-def _split(data: Any, name: str) -> Tall | list[Tall]:
+def _is_cell_array(data: Any) -> bool:
+    boxed = not is_lazy(data) and getattr(getattr(data, "dtype", None), "kind", "") == "O"
+    return boxed and not all(map(np.isscalar, np.ravel(data)))
+
+
+def _split(data: Any, name: str) -> Any:
     """Return one numeric array, or a list of them for lists and MATLAB cell arrays."""
     if isinstance(data, str | bytes | Mapping) or not isinstance(data, Iterable):
         raise TypeError(f"{name} must be an array or a list of arrays, not {type(data).__name__}.")
     if hasattr(data, "shape"):
-        if getattr(data, "dtype", None) != object or all(map(np.isscalar, np.ravel(data))):  # noqa: E721
+        if not _is_cell_array(data):
             return read_numbers(data, name)
-        data = np.squeeze(np.asarray(data)) if 1 in data.shape else data
-        data = [list(cell) if np.asarray(data).ndim > 1 else cell for cell in data]
+        data = np.atleast_1d(np.squeeze(np.asarray(data))).tolist()
     return [_read_sample(sample, f"{name}[{i}]") for i, sample in enumerate(data)]
 
 
@@ -51,7 +55,7 @@ def split_points(points: Any, m: int, shape: tuple[int, ...] | None = None) -> S
     samples = _split(points, "points")
     if not isinstance(samples, list):
         if samples.shape[1:] != shape and _samples_last(samples, m):
-            samples = np.moveaxis(samples, -1, 0)
+            samples = samples.transpose(samples.ndim - 1, *range(samples.ndim - 1))
         if is_lazy(samples) and np.isnan(samples.shape).any():
             raise ValueError("points has unknown chunk sizes. Call compute_chunk_sizes() first.")
     _check_count(samples, m, "points")

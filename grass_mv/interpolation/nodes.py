@@ -63,7 +63,7 @@ class Nodes:
             ranges = " × ".join(str(pair) for pair in np.stack([low, high], axis=1).tolist())
             raise ValueError(
                 f"s = {query.squeeze().tolist()} is outside the range {ranges} of the nodes. "
-                "Add samples there, or pass extrapolate=True, which the error estimate does not cover."
+                "Add samples there, or pass extrapolate=True, which the estimate does not cover."
             )
         return clipped, shape
 

@@ -42,7 +42,7 @@ class Recipe:
     """`kernel` for radial functions, `sizes` for a grid, `decay` for the least-norm interpolant."""
 
     def degree_for(self, samples: int, hermite: bool) -> int:
-        """Return the degree of a piece through `samples` samples; on a grid, the highest per axis."""
+        """Return the degree of a piece through `samples` samples; on a grid, that of an axis."""
         if self.degree is not None:
             return self.degree
         if "kernel" in self.settings:

@@ -22,7 +22,7 @@ class View(Protocol):
     """Whether the chart holds the sample, shape (b, k)."""
 
     def errors(self, differences: Array, near: Array) -> Array:
-        """Return the errors (i, l) on the manifold that differences (i, l, features) of values mean.
+        """Return the errors (i, l) on the manifold for differences (i, l, features) of values.
 
         They occur near the members `near` (i, j) of the set i, or of the only set.
         """
@@ -69,10 +69,10 @@ class Survey(Protocol):
     """Whether a sample outside the last of them is an error."""
 
     def view(self, chart: Any, origins: Array, members: Array, whole: bool) -> View:
-        """Look at `members` (b, k) from `origins` (b,); `whole` for the single polynomial's chart."""
+        """Look at `members` (b, k) from `origins` (b,); `whole` in the single piece's chart."""
 
     def unbroken(self, view: Any, origins: Array, members: Array) -> Array:
-        """Tell the members (b, k) that the samples lead to from the origin without leaving the chart.
+        """Tell the members (b, k) that are reached from the origin without leaving the chart.
 
         Beyond a right angle a sample has coordinates again, but they do not continue the others.
         """
@@ -86,5 +86,5 @@ class Survey(Protocol):
     def finish(self, plan: Plan) -> tuple[Source, Array | None]:
         """Return what the curve keeps, and each piece's turn (pieces, 2, p, p) at its two ends.
 
-        A turn is the unitary Ω such that the piece's basis at a node is that sample's basis times Ω.
+        At a node, the piece's basis is that sample's basis times the unitary turn Ω.
         """

@@ -107,7 +107,7 @@ def subspace_stack(nodes: Nodes, samples: Samples, form: Form, inner_product: An
 
 def _copy(nodes: Nodes, samples: Samples, form: Form, sides: int, dtype: type) -> Array:
     points, *derivatives = samples.parts
-    stack = np.empty(
+    stack: Array = np.empty(
         (sides, len(points), len(samples.parts), form.k * form.n, form.k * form.p), dtype
     )
     for j, given in enumerate(nodes.order.tolist()):

@@ -34,7 +34,7 @@ class Trial(NamedTuple):
 
 
 def _axis_estimates(view: View, line: Array, samples: Array, axis: int) -> Array:
-    """Return the errors (lines, intervals, sizes, 2) along the grid lines `samples` (lines, len(line)).
+    """Return the errors (lines, intervals, sizes, 2) along the grid lines `samples` (lines, k).
 
     The sizes are 1 to the widest local stencil, and last the whole line.
     """

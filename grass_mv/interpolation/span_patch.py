@@ -15,7 +15,7 @@ from grass_mv.interpolation.plan import Plan
 from grass_mv.polynomials.scaled import Scaled
 
 TRUSTED_GROWTH = 8.0
-"""Inner products from the table lose orthogonality like ε times this. Beyond it they are measured."""
+"""Tabled inner products lose orthogonality like ε times this. Beyond it they are measured."""
 
 
 def overlaps_of(
@@ -50,7 +50,7 @@ def mixed_grams(grams: Array, mix: Array) -> Array:
 
 @dataclass(frozen=True)
 class Table:
-    """The inner products of a piece's k coordinates, so that YᴴY costs nothing that grows with n."""
+    """The inner products of a piece's k coordinates, so that YᴴY costs nothing of size n."""
 
     products: Array
     """YᵢᴴYⱼ, shape (k, k, p, p)."""

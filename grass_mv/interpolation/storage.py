@@ -144,6 +144,7 @@ def _read_curve(
     pieces = _read_pieces(array("pieces", "i", None, 7), m, len(header["charts"]))
     form, gauges = header["form"] and Form(**header["form"]), None
     source: Source
+    charts: list[Any]
     if form:
         if manifold is not None and host_form(manifold) != form:
             raise ValueError(f"its points, of shape {form.shape}, are not those of this manifold")

@@ -44,7 +44,8 @@ def main():
     parser.add_argument("--plot", type=Path, default=Path("benchmarks.png"), metavar="FILE")
     options, results = parser.parse_args(), []
     print(
-        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, NumPy {np.__version__}, SciPy {scipy.__version__}"
+        f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, "
+        f"NumPy {np.__version__}, SciPy {scipy.__version__}"
     )
     for suite in options.only:
         print(f"\n{suite}")

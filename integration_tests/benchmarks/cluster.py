@@ -31,6 +31,7 @@ def example_1(values):
 
 
 def run():
+    logging.disable(logging.WARNING)  # The scheduler reports the lost worker at length.
     nodes, queries = chebyshev_nodes(12), np.linspace(0.03, 0.97, 12)
     options = {
         "n_workers": WORKERS,
