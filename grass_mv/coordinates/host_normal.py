@@ -1,7 +1,5 @@
 """Normal coordinates on any manifold, through its own `log` and `exp`."""
 
-import warnings
-
 import numpy as np
 
 from grass_mv.arrays import Array
@@ -22,10 +20,7 @@ class HostNormalChart:
 
     def to_coordinates(self, point: Array, reference: Array) -> Array:
         try:
-            with warnings.catch_warnings():
-                # Far samples are tried on purpose. A poor logarithm shows in the error estimate.
-                warnings.simplefilter("ignore")
-                tangent = np.asarray(self.manifold.log(reference, point))
+            tangent = np.asarray(self.manifold.log(reference.copy(), point.copy()))
         except NotImplementedError as error:
             raise KindError(
                 "manifold has no log, which interpolation needs. Choose one with exp and log."
@@ -36,4 +31,4 @@ class HostNormalChart:
         return np.zeros_like(tangent) if np.array_equal(point, reference) else tangent
 
     def to_point(self, coordinates: Array, reference: Array) -> Array:
-        return np.asarray(self.manifold.exp(reference, coordinates))
+        return np.asarray(self.manifold.exp(reference.copy(), coordinates))

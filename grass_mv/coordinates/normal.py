@@ -25,4 +25,4 @@ class NormalChart:
     def point_factors(self, moments: Array) -> Array:
         gram, overlap = moments[:, 0], moments[:, 1]
         along, origin = exp_factors(gram - adjoint(value(overlap)) @ overlap)
-        return np.stack([along, origin - product(overlap, along)], axis=1)
+        return np.array([along, origin - product(overlap, along)]).swapaxes(0, 1)

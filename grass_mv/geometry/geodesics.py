@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from grass_mv.arrays import Array
-from grass_mv.geometry.jets import adjoint, join, slopes, value
+from grass_mv.geometry.jets import adjoint, eigh, join, slopes, value
 
 CUT_LOCUS = 1e-12
 """A principal angle whose cosine is below this is a right angle, to rounding."""
@@ -27,7 +27,8 @@ def _gauss_legendre(size: int) -> tuple[Array, Array]:
 
 
 def _sinc(angle: Array) -> Array:
-    return np.sinc(angle / np.pi)
+    safe = np.maximum(np.abs(angle), 1e-20)
+    return np.sin(safe) / safe
 
 
 def _function(left: Array, values: Array, right: Array) -> Array:
@@ -58,7 +59,7 @@ def log_factor(overlap: Array) -> tuple[Array, Array]:
 
 
 def _angles(gram: Array) -> tuple[Array, Array]:
-    squares, vectors = np.linalg.eigh(gram)
+    squares, vectors = eigh(gram)
     return np.sqrt(np.maximum(squares, 0)), vectors
 
 

@@ -6,7 +6,7 @@ points and velocities.
 """
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.linalg.lapack import dpotrf, dsyev, dtrtri
 
 from grass_mv.arrays import EPSILON, Array
 
@@ -47,6 +47,21 @@ def product(left: Array, right: Array, out: Array | None = None) -> Array:
     return result
 
 
+def _is_one_small_matrix(matrices: Array) -> bool:
+    """For these, which a single query leads to, NumPy's wrappers take longer than LAPACK itself."""
+    p = matrices.shape[-1]
+    return matrices.size == p * p and p <= 24 and matrices.dtype == float
+
+
+def eigh(gram: Array) -> tuple[Array, Array]:
+    """Return the eigenvalues (..., p) and eigenvectors (..., p, p) of Hermitian matrices."""
+    if _is_one_small_matrix(gram):
+        values, vectors, failed = dsyev(gram.reshape(gram.shape[-2:]))
+        if not failed:
+            return values.reshape(gram.shape[:-1]), vectors.reshape(gram.shape)
+    return np.linalg.eigh(gram)
+
+
 def inverse_cholesky(gram: Array) -> Array:
     """Return the upper triangular L⁻ᴴ with LLᴴ = gram, shape (..., p, p).
 
@@ -54,8 +69,7 @@ def inverse_cholesky(gram: Array) -> Array:
     The factor then only improves the conditioning, and a further pass must follow.
     """
     p = gram.shape[-1]
-    if gram.size == p * p and p <= 48 and gram.dtype == float:
-        # For one small matrix, NumPy's wrappers take five times as long as LAPACK itself.
+    if _is_one_small_matrix(gram):
         upper, failed = dpotrf(gram.reshape(p, p))
         if not failed:
             return np.ascontiguousarray(dtrtri(upper)[0]).reshape(gram.shape)

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from grass_mv.arrays import Array, precision
+from grass_mv.arrays import Array
 from grass_mv.geometry.jets import adjoint, squared_norm
 
 
@@ -31,7 +31,7 @@ def basis_of(projector: Array, p: int, name: str) -> Array:
     # A random image may be ill-conditioned. Projecting once more removes what that let in.
     basis = np.linalg.qr(projector @ np.linalg.qr(image[..., :p])[0])[0]
     misfit = squared_norm(image - basis @ (adjoint(basis) @ probe)) / (p * (p + 1))
-    if (misfit > max(1e-4, 100 * precision(projector.dtype)) ** 2).any():
+    if (misfit > 1e-3**2).any():
         raise _not_a_projector(name, f" of rank {p}")
     return basis
 

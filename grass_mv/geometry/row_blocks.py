@@ -144,4 +144,5 @@ def combine(
             if not in_place:
                 place = part if where is None else where[part]
                 out[:, place, :, rows] = slopes(block) if skipped else block
+            del sums, block  # The next block then reuses their memory, which is still in the cache.
     return out

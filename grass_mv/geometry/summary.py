@@ -30,6 +30,7 @@ def summarize(stack: Array, n: int, width: int, centre: int, first_row: int) -> 
             total += (mixer @ block.view(float)).view(stack.dtype)
         if width == m:
             products += adjoint(blocks[0]) @ blocks[-1]
+        del blocks, block  # The next block then reuses their memory.
     sketches = np.ascontiguousarray(sketches.reshape(sides, -1, m, c, p).transpose(2, 3, 0, 1, 4))
     if width == m:
         grams = row_blocks.as_blocks(products, c, p)

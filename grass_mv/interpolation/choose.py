@@ -10,7 +10,7 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.interpolation.candidates import Candidate, Candidates
 from grass_mv.interpolation.options import HIGHEST_DEGREE, Options
-from grass_mv.interpolation.plan import Plan, Recipe
+from grass_mv.interpolation.plan import Plan, Recipe, default_polynomial
 from grass_mv.interpolation.protocols import Survey
 
 ROUNDING = 5e-14
@@ -43,10 +43,10 @@ def _best_overall(candidates: list[Candidate]) -> Candidate:
     return candidates[first_good(np.maximum(errors, ROUNDING)) if np.isfinite(errors).any() else -1]
 
 
-def _unless_geodesic(best: Candidate, geodesics: Candidate) -> Candidate:
+def _unless_geodesic(best: Candidate, geodesics: Candidate, unresolved: float) -> Candidate:
     """Keep the geodesic in each interval where `best` is not clearly better."""
     better = (MARGIN * best.likely < geodesics.likely) & (geodesics.likely > ROUNDING / 10)
-    return best.where(better & (best.likely < UNRESOLVED), geodesics)
+    return best.where(better & (best.likely < unresolved), geodesics)
 
 
 def _median(nodes: Array, errors: Array) -> float:
@@ -64,9 +64,11 @@ def _needs_no_search(make: Candidates, whole: Candidate) -> bool:
     return bool((weights**2).sum(axis=1).max() <= STABLE**2)
 
 
-def _is_sound(nodes: Array, whole: Candidate, best: Candidate, geodesics: Candidate) -> bool:
+def _is_sound(
+    nodes: Array, whole: Candidate, best: Candidate, geodesics: Candidate, unresolved: float
+) -> bool:
     """Tell whether the single polynomial loses little to the best pieces, and beats geodesics."""
-    worst = min(2 * best.likely.max(), geodesics.likely.max() / 1.5, UNRESOLVED)
+    worst = min(2 * best.likely.max(), geodesics.likely.max() / 1.5, unresolved)
     typical = min(30 * _median(nodes, best.likely), MARGIN * _median(nodes, geodesics.likely))
     return whole.likely.max() <= max(worst, ROUNDING) and _median(nodes, whole.likely) <= max(
         typical, ROUNDING
@@ -83,25 +85,27 @@ def _automatic(make: Candidates) -> Candidate:
         if _needs_no_search(make, whole := _best_overall(wholes)):
             return whole
     wider, geodesics = make.local()
-    best = _unless_geodesic(_best_per_interval(wider), geodesics) if wider else geodesics
+    # Only on a manifold with distances of another scale does a step exceed a right angle.
+    unresolved = UNRESOLVED * max(float(np.median(make.steps)) / (np.pi / 2), 1)
+    best = (
+        _unless_geodesic(_best_per_interval(wider), geodesics, unresolved) if wider else geodesics
+    )
     if possible and not wholes and best.likely.max() > 4 * ROUNDING:
         wholes = [make.whole(kind) for kind in make.kinds]
     if not wholes:
         return best
     wholes = [make.up_to_tears(whole) for whole in wholes]
-    whole, mixed = (
-        _best_overall(wholes),
-        _unless_geodesic(_best_per_interval([best, *wholes]), geodesics),
-    )
+    whole = _best_overall(wholes)
+    mixed = _unless_geodesic(_best_per_interval([best, *wholes]), geodesics, unresolved)
     # The single polynomial is judged by its farthest samples, which say little about a kink nearby.
-    if _is_sound(make.nodes, whole, mixed, geodesics):
+    if _is_sound(make.nodes, whole, mixed, geodesics, unresolved):
         return whole.no_bolder_than(best, 3)
     return mixed.no_bolder_than(best, 100)
 
 
 def plan_line(survey: Survey, options: Options, angles: Array, jumps: Array) -> Plan:
     """Choose the pieces along one parameter, within what the user has named."""
-    polynomial = options.polynomial or ("cv+a" if survey.hermite else "v+a")
+    polynomial = options.polynomial or default_polynomial(survey.hermite)
     recipe = Recipe(polynomial, options.degree, {"kernel": "cubic"} if polynomial == "rbf" else {})
     make = Candidates(survey, recipe, angles[:, 0], jumps)
     if options.stencil == make.m:

@@ -1,5 +1,6 @@
 """Interpolate through a `Chart` on explicit points: a user's own chart, or another manifold."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -100,7 +101,10 @@ class ExplicitView:
         found = {}
         for place, sample in np.ndenumerate(members):
             try:
-                found[place] = source.coordinates(chart, int(origins[place[0]]), sample)
+                with warnings.catch_warnings():
+                    # Far samples are tried on purpose. Poor coordinates show in the estimate.
+                    warnings.simplefilter("ignore")
+                    found[place] = source.coordinates(chart, int(origins[place[0]]), sample)
             except (ChartError, np.linalg.LinAlgError):
                 continue
         model = next(iter(found.values()), source.data[0])

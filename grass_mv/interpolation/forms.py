@@ -97,4 +97,4 @@ def infer_form(point: Tall) -> Form:
         )
     if n > p:
         return Form(n, p)
-    return Form(n, projectors.rank_of(point), projectors=True)
+    return Form(n, projectors.rank_of(point.reshape(n, n)), projectors=True)

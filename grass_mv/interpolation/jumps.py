@@ -21,5 +21,5 @@ def find_jumps(nodes: Array, angles: Array) -> Array:
     expected[1, :-1] = steps[1:] * np.maximum(1 / growth, 1)
     # At an end, with one neighbour, a sudden step may just be a boundary layer.
     sudden = steps > SUDDEN * np.maximum(expected.max(axis=0), 1e-7)
-    swapped = (steps > RIGHT_ANGLE) & (steps > 2 * np.fmin(*expected))
+    swapped = (steps > RIGHT_ANGLE) & (steps <= np.pi / 2) & (steps > 2 * np.fmin(*expected))
     return np.flatnonzero(sudden | swapped)

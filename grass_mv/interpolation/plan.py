@@ -30,6 +30,11 @@ def used_samples(size: int, skipped: int) -> Array | None:
     return np.array([j for j in range(size) if not skipped >> j & 1]) if skipped else None
 
 
+def default_polynomial(hermite: bool) -> str:
+    """Return the paper's basis for this kind of data."""
+    return "cv+a" if hermite else "v+a"
+
+
 @dataclass(frozen=True)
 class Recipe:
     """How to make the weights of a piece from its nodes."""

@@ -67,7 +67,7 @@ class Table:
         flat = self.products.reshape(k * k, p * p).view(float)
         sums = (pairs @ flat).reshape(q, 1, e, -1)
         if origin is not None:
-            sums = np.stack([sums[:, 0], weights @ flat[origin * k : (origin + 1) * k]], axis=1)
+            sums = np.concatenate([sums, weights[:, None] @ flat[origin * k : (origin + 1) * k]], 1)
         return sums.view(self.products.dtype).reshape(q, -1, e, p, p)
 
 
@@ -96,21 +96,23 @@ class SpanPatch:
         weights = self.weights.values(queries)[:, None]
         if velocity:
             weights = np.concatenate([weights, self.weights.slopes(queries)], axis=1)
-        if not np.abs(weights).max() < 1e140:
+        if not np.vdot(weights, weights) < 1e280:
             raise ValueError(
                 "The polynomial overflows at these values of s. Use a lower degree or a smaller "
                 "stencil, or stay nearer to the nodes."
             )
         return weights
 
-    def _tabled_factors(self, table: Table, weights: Array) -> tuple[Array, Array]:
-        """Return B and D from the table, and by how much they magnify its rounding errors."""
+    def _tabled_factors(self, table: Table, weights: Array) -> tuple[Array, Array | None]:
+        """Return B and D from the table, and the growth of its rounding errors if too large."""
         origin = None if self.origin is None else self.origin * self.stack.shape[2]
         factors = self.chart.point_factors(table.moments(weights, origin))
-        growth = (weights[:, 0] ** 2).dot(table.sizes)
+        growth = np.square(weights[:, 0]).dot(table.sizes)
+        if self.chart.select_rows is None and growth.max() <= TRUSTED_GROWTH:
+            return factors, None  # Around U₀, ‖B‖ ≤ 1.
         if origin is None:
             growth *= squared_norm(factors[:, 0, 0]) / factors.shape[-1]
-        return factors, growth
+        return factors, None if growth.max() <= TRUSTED_GROWTH else growth
 
     def evaluate(
         self, queries: Array, velocity: bool, gauge: Array | None, out: Array, where: Array | None
@@ -129,7 +131,7 @@ class SpanPatch:
             self._evaluate_measured(weights, gauge, out, where)
             return
         factors, growth = self._tabled_factors(self.table, weights)
-        if not growth.max() <= TRUSTED_GROWTH:
+        if growth is not None:
             trusted = growth <= TRUSTED_GROWTH
             places = np.arange(len(out)) if where is None else where
             self._evaluate_measured(weights[~trusted], gauge, out, places[~trusted])
@@ -166,14 +168,15 @@ class SpanPatch:
         weights = self._weights(queries, velocity)
         factors, growth = self._tabled_factors(self.table, weights)
         terms = self.mix, weights, self.origin
-        if growth.max() > TRUSTED_GROWTH:
+        if growth is not None:
             factors = tall.then(
                 self.chart.point_factors, tall.total(row_blocks.moments, self.stack, *terms)
             )
         gauge = np.eye(self.stack.shape[-1]) if gauge is None else gauge
         turned = tall.then(partial(_times, right=gauge), factors)
         jets = tall.lazy_combine(self.stack, *terms, turned)
-        if growth.max() > 1e4:  # This pass holds the result until its Gram matrices are summed.
+        # This pass holds the result until its Gram matrices are summed, so it is kept for need.
+        if growth is not None and growth.max() > 1e4:
             jets = tall.multiply(
                 jets, tall.then(orthonormalizer, tall.total(row_blocks.own_grams, jets))
             )

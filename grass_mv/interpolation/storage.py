@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
+from math import comb
 from os import PathLike
 from pathlib import Path
 from tokenize import TokenError
@@ -166,8 +167,12 @@ def _read_curve(
         source, charts = ExplicitSource(data, values, host), [HostNormalChart(host)]
     _expect(data.real.dtype == float and np.isfinite(data).all(), "data")
     recipe = Recipe(**header["recipe"])
+    degree = recipe.degree or 0
     _expect(
-        recipe.polynomial in POLYNOMIALS and 0 <= (recipe.degree or 0) <= HIGHEST_DEGREE, "weights"
+        recipe.polynomial in POLYNOMIALS
+        and 0 <= degree <= HIGHEST_DEGREE
+        and comb(degree + d, d) <= 16 * d * m * c,
+        "weights",
     )
     estimates, jumps = array("estimates", "f", m - (d == 1)), array("jumps", "i", None)
     plan = Plan(pieces, charts, recipe, estimates, array("worst", "f", 2, d), jumps)

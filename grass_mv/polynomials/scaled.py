@@ -15,7 +15,7 @@ class Scaled:
     def __init__(
         self, basis: Basis, nodes: Array, degree: int, hermite: bool, used: Array | None = None
     ) -> None:
-        self._low = nodes.min(axis=0)
+        self._low, self._hermite = nodes.min(axis=0), hermite
         self._half = (nodes.max(axis=0) - self._low) / 2
         self._fit = basis(self._scale(nodes if used is None else nodes[used]), degree, hermite)
         self.units = np.tile([1.0, *self._half] if hermite else 1.0, len(nodes))
@@ -39,7 +39,8 @@ class Scaled:
         return float(self._fit.condition)
 
     def values(self, queries: Array) -> Array:
-        return self._pad(self._fit.values(self._scale(queries))) * self.units
+        weights = self._pad(self._fit.values(self._scale(queries)))
+        return weights * self.units if self._hermite else weights
 
     def slopes(self, queries: Array) -> Array:
         slopes = self._pad(self._fit.slopes(self._scale(queries)))

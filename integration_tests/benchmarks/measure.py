@@ -28,7 +28,7 @@ class Result(NamedTuple):
         return f"{self.case:36} {self.quantity:34} {self.ratio:8.2f}  {target:12} {self.detail}"
 
 
-def best_times(*jobs, rounds=3, seconds=0.25):
+def best_times(*jobs, rounds=4, seconds=0.6):
     """Return each job's shortest time. Jobs take turns, so that a slow spell hits them all."""
     best = [np.inf] * len(jobs)
     for _ in range(rounds):

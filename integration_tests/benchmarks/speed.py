@@ -6,6 +6,7 @@ import numpy as np
 
 from grass_mv import AccuracyWarning, ManifoldInterpolator
 from grass_mv.experiments.problems import Transcendental, chebyshev_nodes
+from grass_mv.interpolation.diagnostics import summarize
 from integration_tests import models
 from integration_tests.benchmarks.measure import Peer, Result, best_times, speedup
 
@@ -22,6 +23,7 @@ def beside_peer(case, nodes, bases, count, targets=(None,) * 3, velocities=None,
         return ManifoldInterpolator(nodes, bases, velocities, **options)
 
     curve, peer, queries = fit(), Peer(nodes, bases), np.linspace(0.01, 0.99, count)
+    yield f"{case}: {summarize(curve.diagnostics.pieces)}"
     yield speedup(
         case, "evaluate, times the peer", lambda: curve(queries), lambda: peer(queries), targets[0]
     )
@@ -49,6 +51,7 @@ def variants():
         bases, velocities = orthonormal_samples(n, p, nodes)
         yield from beside_peer(case + "Hermite", nodes, bases, count, velocities=velocities)
         yield from beside_peer(case + "normal", nodes, bases, count, coordinates="normal")
+        yield from beside_peer(case + "MV", nodes, bases, count, coordinates="mv-householder")
         if n == 1000:  # The complex peer is too slow to wait for on the large case.
             yield from beside_peer(
                 case + "complex", nodes, orthonormal_samples(n, p, nodes, True)[0], count
