@@ -7,11 +7,12 @@ the rows. That is what lets `tall` run it unchanged on the chunks of a Dask arra
 """
 
 from collections.abc import Iterator
-from math import prod
+from math import gcd, prod
 
 import numpy as np
 
 from grass_mv.arrays import Array, batches
+from grass_mv.geometry import threads
 from grass_mv.geometry.jets import adjoint, product, slopes, value
 
 BLOCK_ENTRIES = 2**18
@@ -82,10 +83,21 @@ def _coordinates(stack: Array, mix: Array | None, rows: slice) -> Array:
     return block.reshape(len(stack), -1, block.shape[-2] * block.shape[-1])
 
 
-def _weighted_sums(weights: Array, coordinates: Array, p: int) -> Array:
-    """Return Σⱼ wⱼ Yⱼ for real `weights` (q, e, m·c), shape (sides, q, e, rows, p)."""
+def _weighted_sums(weights: Array, coordinates: Array, p: int, thin: bool = False) -> Array:
+    """Return Σⱼ wⱼ Yⱼ for real `weights` (q, e, m·c), shape (sides, q, e, rows, p).
+
+    With `thin`, the product is taken in strips of columns that BLAS does not thread.
+    """
     # Real weights act on real and imaginary parts alike, at half the cost of a complex product.
-    sums = weights.reshape(-1, weights.shape[-1]) @ coordinates.view(float)
+    table, columns = weights.reshape(-1, weights.shape[-1]), coordinates.view(float)
+    if thin:
+        sides, _, width = columns.shape
+        strips = gcd(width, 1 << (table.size * width // threads.THIN).bit_length())
+        sums = np.empty((sides, len(table), width))
+        source, target = (x.reshape(sides, -1, strips, width // strips) for x in (columns, sums))
+        np.matmul(table, source.swapaxes(1, 2), out=target.swapaxes(1, 2))
+    else:
+        sums = table @ columns
     return sums.view(coordinates.dtype).reshape(len(sums), *weights.shape[:2], -1, p)
 
 
@@ -127,22 +139,27 @@ def combine(
         The places of the queries in `out`.
     """
     (q, e, count), (n, p) = weights.shape, stack.shape[-2:]
-    if out is None:
-        out = np.empty((len(stack), q, e, n, p), stack.dtype)
-    skipped = e - out.shape[2]
-    # Temporaries hold `group` queries, or `count` samples when these must be mixed first.
+    target = np.empty((len(stack), q, e, n, p), stack.dtype) if out is None else out
+    skipped = e - target.shape[2]
+    in_place, mixed = where is None and not skipped, 0 if mix is None else count
+    shared = count <= 64 and threads.worth_sharing(stack, q * e + mixed)
+    # Temporaries hold `group` queries, or the samples when these must be mixed first.
     group = min(q, max(BLOCK_ENTRIES // (e * p * min(n, 1024)), 1))
-    height = BLOCK_ENTRIES // (p * (group * e if mix is None else max(group * e, count)))
-    for rows in batches(n, min(max(height, 64), max(2**15 // p, 1))):
+    height = min(max(BLOCK_ENTRIES // (p * max(group * e, mixed)), 64), max(2**15 // p, 1))
+    if shared:
+        group, height = min(q, 32), threads.ROWS
+
+    def work(rows: slice) -> None:
         coordinates = _coordinates(stack, mix, rows)
         for part in batches(q, group):
-            sums = _weighted_sums(weights[part], coordinates, p)
-            in_place = where is None and not skipped
-            block = product(sums, factors[part, 0], out[:, part, :, rows] if in_place else None)
+            sums = _weighted_sums(weights[part], coordinates, p, thin=shared)
+            block = product(sums, factors[part, 0], target[:, part, :, rows] if in_place else None)
             if origin is not None:
                 block += np.matmul(stack[:, None, origin, :1, rows], factors[part, 1], out=sums)
             if not in_place:
                 place = part if where is None else where[part]
-                out[:, place, :, rows] = slopes(block) if skipped else block
+                target[:, place, :, rows] = slopes(block) if skipped else block
             del sums, block  # The next block then reuses their memory, which is still in the cache.
-    return out
+
+    threads.for_each(work, batches(n, height), shared)
+    return target

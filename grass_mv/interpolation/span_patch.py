@@ -63,7 +63,9 @@ class Table:
     def moments(self, weights: Array, origin: int | None) -> Array:
         """Return what `row_blocks.moments` would measure, for the coordinate `origin` as U₀."""
         (q, e, k), p = weights.shape, self.products.shape[-1]
-        pairs = (weights[:, :1, :, None] * weights[:, :, None, :]).reshape(q * e, k * k)
+        pairs = weights[:, :1, :, None] * weights[:, :, None, :]
+        # A few queries go one by one: after a threaded product, BLAS keeps the cores busy a while.
+        pairs = pairs.reshape((q, e, k * k) if q <= 32 else (q * e, k * k))
         flat = self.products.reshape(k * k, p * p).view(float)
         sums = (pairs @ flat).reshape(q, 1, e, -1)
         if origin is not None:

@@ -40,9 +40,19 @@ def test_sketch_measures_a_difference_that_inner_products_lose(n):
     assert sketched_gap(second - first, first, n) / gap == pytest.approx(1, rel=0.25)
 
 
-def test_combine_is_its_formula_across_many_blocks():
-    stack, mix = random_matrix(0, 1, 3, 1, 40_000, 2), random_matrix(1, 3, 1, 2, 2)
+@pytest.mark.parametrize("n", [9000, 40_001], ids=["in order", "on threads"])
+def test_combine_is_its_formula_across_many_blocks(n, monkeypatch):
+    for name in "OMP", "OPENBLAS", "MKL":
+        monkeypatch.delenv(f"{name}_NUM_THREADS", raising=False)
+    stack, mix = random_matrix(0, 1, 3, 1, n, 2), random_matrix(1, 3, 1, 2, 2)
     weights, factors = random_matrix(2, 150, 1, 3), random_matrix(3, 150, 2, 1, 2, 2)
     found = row_blocks.combine(stack, mix, weights, 1, factors)[0, :, 0]
     sums = np.tensordot(weights[:, 0], (stack[0] @ mix)[:, 0], 1)
     assert np.abs(found - sums @ factors[:, 0, 0] - stack[0, 1, 0] @ factors[:, 1, 0]).max() < 1e-12
+
+
+def test_multiply_is_the_product_rule_across_many_blocks():
+    stack, factors = random_matrix(0, 1, 4, 2, 20_001, 4), random_matrix(1, 4, 2, 4, 4)
+    expected = stack @ factors[:, :1]
+    expected[:, :, 1] += stack[:, :, 0] @ factors[:, 1]
+    assert np.abs(row_blocks.multiply(stack, factors) - expected).max() < 1e-13
