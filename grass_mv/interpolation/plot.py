@@ -27,7 +27,9 @@ def plot_curve(curve: Curve) -> "Figure":
     errors.stairs(np.clip(plan.estimates, EPSILON, 1e300), nodes, baseline=None, color="black")
     errors.axhline(WARNING_LEVEL, color="tab:red", linestyle=":", label="warning level")
     for count, jump in enumerate(plan.jumps):
-        errors.axvspan(*nodes[jump : jump + 2], color="0.85", label=None if count else "jump")
+        errors.axvspan(
+            *nodes[jump : jump + 2], color="0.85", zorder=0, label=None if count else "jump"
+        )
     errors.set(yscale="log", ylabel="error estimate")
     errors.legend()
 
