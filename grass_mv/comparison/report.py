@@ -159,7 +159,7 @@ class Report:
         """Draw error and orthogonality against the parameter. Needs the `plot` extra."""
         pyplot = require("matplotlib.pyplot", "plot")
         ran = [pair for pair in zip(self.rows, self._traces, strict=True) if pair[1] is not None]
-        size = 10, 4 + 0.2 * len(ran) / 3
+        size = 11, 4 + 0.2 * len(ran) / 3
         figure, axes = pyplot.subplots(1, 2, figsize=size, layout="constrained")
         several = self._at.ndim > 1
         order = np.arange(len(self._at)) if several else np.argsort(self._at)

@@ -19,10 +19,19 @@ BLOCK_ENTRIES = 2**18
 """Entries in a block of temporaries: 2 MiB of doubles, which a core's cache holds."""
 
 
+def block_height(stack: Array, matrices: int | None = None) -> int:
+    """Return the rows for which `matrices` matrices (default: all) fit the cache.
+
+    A block also stays well below the stack's own size. That bounds the peak of memory, and small
+    temporaries are reused by the allocator where large ones would be paged in afresh.
+    """
+    entries = min(BLOCK_ENTRIES, max(stack.size // 6, BLOCK_ENTRIES // 8))
+    return entries // (stack.shape[-1] * (matrices or prod(stack.shape[:-2])))
+
+
 def blocks_of_rows(stack: Array, matrices: int | None = None) -> Iterator[slice]:
-    """Cut the rows so that a block of `matrices` matrices (default: all) fits the cache."""
-    n, p = stack.shape[-2:]
-    return batches(n, max(BLOCK_ENTRIES // (p * (matrices or prod(stack.shape[:-2]))), 256))
+    """Cut the rows into blocks of `block_height`, but not so low that Python's overhead shows."""
+    return batches(stack.shape[-2], max(block_height(stack, matrices), 256))
 
 
 def column_sums(stack: Array) -> Array:

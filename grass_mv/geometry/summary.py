@@ -22,7 +22,7 @@ def summarize(stack: Array, n: int, width: int, centre: int, first_row: int) -> 
     sides, m, c, count, p = stack.shape
     sketches = np.zeros((sides, min(n, p + sketch.SPARE_ROWS), m * c * p), stack.dtype)
     products = np.zeros((m * c * p,) * 2 if width == m else 0, stack.dtype)
-    for rows in sketch.aligned_blocks(first_row, count, row_blocks.BLOCK_ENTRIES // (m * c * p)):
+    for rows in sketch.aligned_blocks(first_row, count, row_blocks.block_height(stack, m * c)):
         # Side by side, the samples make one large product, much faster than many thin ones.
         blocks = [row_blocks.side_by_side(side[..., rows, :]) for side in stack]
         mixers = sketch.mixers(stack[..., rows, :], n, first_row + rows.start)

@@ -76,15 +76,16 @@ class Curve:
         nodes, used = self.nodes.values[start:stop], used_samples(stop - start, skipped)
         return self.plan.weights or self.plan.recipe.fit(nodes, self.hermite, used)
 
-    def patch(self, index: int) -> Patch:
+    def patch(self, index: int, keep: bool = True) -> Patch:
         """Return the formula of a piece. Threads may build one twice, but never see half of one."""
         key = self.plan.pieces.item(index)[2:]
         patch = self._patches.get(key)
         if patch is None:
             patch = self.source.patch(self.plan, index, self.weights(index))
-            if len(self._patches) >= self._capacity(patch):
-                self._patches.clear()
-            self._patches[key] = patch
+            if keep:
+                if len(self._patches) >= self._capacity(patch):
+                    self._patches.clear()
+                self._patches[key] = patch
         return patch
 
     def _capacity(self, patch: Patch) -> int:
@@ -130,9 +131,12 @@ class Curve:
         return None if self.gauges is None else self.gauges[index]
 
     def _evaluate_into(self, queries: Array, velocity: bool, out: Array) -> Array:
-        for index, places in by_piece(self.starts, queries):
+        pieces = list(by_piece(self.starts, queries))
+        for index, places in pieces:
             target, where = (out[places], None) if isinstance(places, slice) else (out, places)
-            self.patch(index).evaluate(queries[places], velocity, self.gauge(index), target, where)
+            # A sweep over many pieces would only churn the cache, and add its size to the peak.
+            patch = self.patch(index, keep=len(pieces) <= 2)
+            patch.evaluate(queries[places], velocity, self.gauge(index), target, where)
         return out
 
     def _evaluate_lazily(self, queries: Array, velocity: bool) -> Tall:

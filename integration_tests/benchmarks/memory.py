@@ -1,5 +1,7 @@
 """Memory beside the input and the output, and growth with ten times the rows or the samples."""
 
+import tracemalloc
+
 import numpy as np
 
 from grass_mv import ManifoldInterpolator
@@ -10,14 +12,25 @@ from integration_tests.benchmarks.speed import orthonormal_samples
 QUERIES = np.linspace(0, 1, 20)
 
 
+def most_held(nodes, bases):
+    """Return the most bytes that a curve holds while single queries fill its cache of pieces."""
+
+    def job():
+        curve, held = ManifoldInterpolator(nodes, bases), []
+        for node in nodes:
+            curve(node)
+            held.append(tracemalloc.get_traced_memory()[0])
+        return max(held)
+
+    return traced(job)[0]
+
+
 def footprint(case, nodes, bases, one_piece):
     curve, _, peak = traced(lambda: ManifoldInterpolator(nodes, bases))
     if one_piece:
         yield Result(case, "fit, peak over the input", peak / bases.nbytes, "≤", 1.5)
     else:
-        _, held, _ = traced(
-            lambda: (fresh := ManifoldInterpolator(nodes, bases), fresh(nodes).size)
-        )
+        held = most_held(nodes, bases)
         yield Result(case, "held after use, over the input", held / bases.nbytes, "≤", 3)
     queries = np.linspace(0, 1, 200 if bases.shape[1] <= 1000 else 20)
     result, _, peak = traced(lambda: curve(queries))
