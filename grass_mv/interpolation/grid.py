@@ -1,5 +1,7 @@
 """Choose a stencil for each axis of a tensor grid, as along one parameter."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from grass_mv.arrays import Array
@@ -49,6 +51,15 @@ def _choose_sizes(
     return sizes, estimates
 
 
+def _cell_centres(nodes: Array, places: Array) -> Array:
+    """Return the centre of a cell beside each node."""
+    centres = nodes.copy()
+    for axis, place in enumerate(places.T):
+        line = nodes[np.unique(place, return_index=True)[1], axis]
+        centres[:, axis] = midpoints(line)[np.minimum(place, len(line) - 2)]
+    return centres
+
+
 def grid_trial(
     survey: Survey, views: dict[int, View], places: Array, polynomial: object, stencil: int | None
 ) -> Trial:
@@ -59,11 +70,13 @@ def grid_trial(
     kind, sizes, estimates = found[first_good(np.array([errors.max() for *_, errors in found]))]
     exact = Recipe(default_polynomial(survey.hermite), None, {"sizes": sizes})
     recipe = Recipe(polynomial, None, exact.settings)
+    centres, everyone = _cell_centres(nodes, places), np.arange(len(nodes))
+    if survey.hermite and min(sizes) > 2:
+        # The mixed derivatives are missing, and no grid line shows what that costs. Take it as the
+        # next correction after the one from stencils that are one sample smaller.
+        smaller = replace(exact, settings={"sizes": [size - 1 for size in sizes]})
+        last = disagreement(survey, views[kind], (exact, smaller), centres, everyone)
+        estimates = np.maximum(estimates, estimate.FASTEST_DECAY[False] * last)
     if recipe != exact:  # Another basis may be less than exact, which shows between the nodes.
-        probes = nodes.copy()
-        for axis, place in enumerate(places.T):
-            line = nodes[np.unique(place, return_index=True)[1], axis]
-            probes[:, axis] = midpoints(line)[np.minimum(place, len(line) - 2)]
-        everyone = np.arange(len(nodes))
-        estimates += disagreement(survey, views[kind], (recipe, exact), probes, everyone)
+        estimates += disagreement(survey, views[kind], (recipe, exact), centres, everyone)
     return Trial(recipe, kind, estimates)

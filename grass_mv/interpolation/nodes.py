@@ -1,5 +1,6 @@
 """Read the parameter values of the samples, and of the queries."""
 
+from collections.abc import Iterator, KeysView, ValuesView
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,9 +13,8 @@ _CURE = "Convert them to floats; for dates, to seconds or days since the first."
 
 
 def _read_real(values: Any, name: str) -> Array:
-    array = np.asarray(
-        read_numbers(list(values) if hasattr(values, "__next__") else values, name, _CURE)
-    )
+    listed = list(values) if isinstance(values, Iterator | KeysView | ValuesView) else values
+    array = np.asarray(read_numbers(listed, name, _CURE))
     if array.dtype.kind == "c":
         raise ValueError(f"{name} is complex. Pass real and imaginary parts as two parameters.")
     return array

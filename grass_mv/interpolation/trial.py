@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-from grass_mv.arrays import Array
+import numpy as np
+
+from grass_mv.arrays import Array, batches
 from grass_mv.interpolation.plan import Recipe
 from grass_mv.interpolation.protocols import Survey, View
 
@@ -19,6 +21,9 @@ def disagreement(
     survey: Survey, view: View, recipes: tuple[Recipe, Recipe], queries: Array, near: Array
 ) -> Array:
     """Return the distance between two fits at queries (q, d), which lie by the samples `near`."""
-    first, second = (x.fit(survey.nodes.values, survey.hermite).values(queries) for x in recipes)
-    changes = (first - second) @ view.values.reshape(first.shape[1], -1)
-    return view.errors(changes[:, None], near[:, None])[:, 0]
+    first, second = (x.fit(survey.nodes.values, survey.hermite) for x in recipes)
+    data, distances = view.values.reshape(len(first.units), -1), np.empty(len(queries))
+    for part in batches(len(queries), 2**20 // len(data)):
+        changes = (first.values(queries[part]) - second.values(queries[part])) @ data
+        distances[part] = view.errors(changes[:, None], near[part, None])[:, 0]
+    return distances

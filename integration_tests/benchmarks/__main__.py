@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 from matplotlib.figure import Figure
 
-SUITES = ["speed", "memory", "online", "hosts", "cluster", "calibration"]
+SUITES = ["speed", "memory", "online", "hosts", "cluster", "calibration", "surfaces"]
 
 
 def plot(results, path):

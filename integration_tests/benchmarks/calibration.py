@@ -98,8 +98,8 @@ class Case(NamedTuple):
     name: tuple
     error: float
     estimate: float
-    worst_ratio: float
-    median_ratio: float
+    worst_ratio: float = np.nan
+    median_ratio: float = np.nan
 
 
 def _errors(queries, truth, *arguments, **options):
@@ -110,12 +110,20 @@ def _errors(queries, truth, *arguments, **options):
         return np.full(len(queries), np.inf), None
 
 
+def blurred(points, velocities, noise, hermite, random):
+    """Add noise relative to the orthonormal basis, so that it is an error of about that size."""
+    data, triangles = [points, velocities][: 1 + hermite], np.linalg.qr(points)[1]
+    blurs = [random.standard_normal(x.shape) for x in (points, velocities)]
+    scale = noise / np.sqrt(points.shape[1])
+    noisy = [
+        x + scale * np.einsum("m...p,mpq->m...q", blur, triangles)
+        for x, blur in zip(data, blurs, strict=False)
+    ]
+    return noisy[0], noisy[1] if hermite else None
+
+
 def run_case(name, problem, nodes, noise, hermite, queries, truth, random):
-    points, velocities = problem.sample(nodes)
-    # Noise is relative to the orthonormal basis, so that it is an error of about that size.
-    blur = noise * random.standard_normal((2, *points.shape)) / np.sqrt(points.shape[1])
-    blur = blur @ np.linalg.qr(points)[1]
-    points, velocities = points + blur[0], velocities + blur[1] if hermite else None
+    points, velocities = blurred(*problem.sample(nodes), noise, hermite, random)
     errors, curve = _errors(queries, truth, nodes, points, velocities)
     classical = [
         _errors(queries, truth, nodes, points, coordinates="normal", stencil=2)[0],
@@ -155,8 +163,12 @@ def summary(cases):
     return [(text, np.mean(ratio <= bound), ratio.max()) for text, ratio, bound in criteria]
 
 
+def report(cases):
+    for text, share, worst in summary(cases):
+        if not np.isnan(worst):
+            yield f"{text:48} {share:7.1%} of {len(cases)} cases; worst ratio {worst:.3g}"
+
+
 def run():
     # The constants of the estimate were chosen on the seeds 0 and 1.
-    cases = all_cases(seed=2)
-    for text, share, worst in summary(cases):
-        yield f"{text:48} {share:7.1%} of {len(cases)} cases; worst ratio {worst:.3g}"
+    yield from report(all_cases(seed=2))

@@ -35,6 +35,10 @@ def cells(arrays):
 FORMS = {
     "lists": lambda t, u, v: (t.tolist(), u.tolist(), v.tolist()),
     "generators": lambda t, u, v: (iter(t), iter(u), iter(v)),
+    "dictionary views": lambda t, *x: (
+        dict.fromkeys(t).keys(),
+        *(dict(enumerate(a)).values() for a in x),
+    ),
     "read-only": lambda *x: [np.broadcast_to(a, a.shape) for a in x],
     "matrices": lambda t, *x: (np.matrix(t), *([np.matrix(a) for a in y] for y in x)),
     "big-endian": lambda *x: [a.astype(">f8") for a in x],

@@ -97,3 +97,17 @@ def test_bad_input():
         curve([0.5, 1.1])
     with pytest.raises(ValueError, match=r"\(..., 2\)"):
         curve([0.5, 0.5, 0.5])
+
+
+@pytest.mark.parametrize("side", [5, 8])
+def test_the_estimate_on_a_grid_covers_the_missing_mixed_derivatives(side):
+    """For a function of x + y, their share exceeds that of the axes by (2k)! / k!²."""
+
+    def line(s):
+        return np.stack([np.ones(len(s)), 0.1 * np.sin(3 * s.sum(axis=1))], axis=1)[..., None]
+
+    nodes = square(chebyshev_nodes(side))
+    slopes = np.multiply.outer(0.3 * np.cos(3 * nodes.sum(axis=1)), [[[0], [1]]] * 2)
+    curve = ManifoldInterpolator(nodes, line(nodes), slopes, coordinates="mv-householder")
+    error = errors(curve(QUERIES), line(QUERIES)).max()
+    assert error / 10 <= curve.diagnostics.error_estimate <= 100 * error
