@@ -20,7 +20,7 @@ def summarize(stack: Array, n: int, width: int, centre: int, first_row: int) -> 
         Those of the sample `centre` with all.
     """
     sides, m, c, count, p = stack.shape
-    sketches = np.zeros((sides, min(n, p + sketch.SPARE_ROWS), m * c * p), stack.dtype)
+    sketches: Array = np.zeros((sides, min(n, p + sketch.SPARE_ROWS), m * c * p), stack.dtype)
     products = np.zeros((m * c * p,) * 2 if width == m else 0, stack.dtype)
     for rows in sketch.aligned_blocks(first_row, count, row_blocks.block_height(stack, m * c)):
         # Side by side, the samples make one large product, much faster than many thin ones.

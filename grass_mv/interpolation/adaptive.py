@@ -101,13 +101,13 @@ class _Futility:
     def __init__(self) -> None:
         self.floor = 0.0
         """The level of noise that was met across the domain."""
-        self.strikes = np.zeros(0, int)
+        self.strikes: Array = np.zeros(0, int)
         """For each interval, how many bisections in a row have left a faint error as it was."""
-        self._estimates = np.zeros(0)
+        self._estimates: Array = np.zeros(0)
 
     def record(self, estimates: Array, steps: Array, bisected: Array) -> None:
         """Take in a new curve, whose intervals are the old ones with those `bisected` halved."""
-        strikes = np.zeros(len(estimates), int)
+        strikes: Array = np.zeros(len(estimates), int)
         if len(bisected) and len(estimates) > FULL_ROUNDS:
             left = bisected + np.arange(len(bisected))
             after = np.maximum(estimates[left], estimates[left + 1])
@@ -136,7 +136,8 @@ def _refine(
     sampler: _Sampler, first: int, tol: float, budget: int, options: dict[str, Any], advance: Any
 ) -> tuple[Curve, str | None]:
     """Return the last curve, and why it misses the tolerance if it does."""
-    new, chosen, futility = np.linspace(0, 1, first), np.zeros(0, int), _Futility()
+    new, futility = np.linspace(0, 1, first), _Futility()
+    chosen: Array = np.zeros(0, int)
     while True:
         sampler.run(new, advance)
         curve, phases = fit_curve(*sampler.samples, **options), sampler.phases

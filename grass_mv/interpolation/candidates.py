@@ -97,7 +97,8 @@ class Candidates:
 
     def whole(self, kind: int) -> Candidate:
         """Return the exact polynomial through all samples."""
-        view, errors = self._whole_view(kind), np.full((self.m - 1, 2), np.inf)
+        view = self._whole_view(kind)
+        errors: Array = np.full((self.m - 1, 2), np.inf)
         if view.inside.all() and self.data <= HIGHEST_DEGREE + 1:
             near = self.intervals[:, None] + np.arange(2)
             errors = estimate.whole_estimates(
