@@ -37,13 +37,9 @@ def footprint(case, nodes, bases, one_piece):
     yield Result(case, "evaluate, peak over the output", peak / result.nbytes, "≤", 1.2)
 
 
-def cost(n, p, nodes):
+def fit_and_evaluate(n, p, nodes):
     bases, _ = orthonormal_samples(n, p, nodes)
-
-    def job():
-        return ManifoldInterpolator(nodes, bases)(QUERIES)
-
-    return np.array([best_times(job, rounds=2)[0], traced(job)[2]])
+    return lambda: ManifoldInterpolator(nodes, bases)(QUERIES)
 
 
 def run():
@@ -57,7 +53,12 @@ def run():
         "rows, 3e4 to 3e5": [(n, 10, chebyshev_nodes(12)) for n in (30_000, 300_000)],
         "samples, 100 to 1000": [(2000, 5, np.linspace(0, 1, m)) for m in (100, 1000)],
     }
-    for case, (small, large) in growths.items():
-        time, memory = cost(*large) / cost(*small)
-        yield Result(f"ten times the {case}", "fit and evaluate, growth of time", time)
-        yield Result(f"ten times the {case}", "fit and evaluate, growth of peak", memory)
+    for case, sizes in growths.items():
+        jobs = [fit_and_evaluate(*size) for size in sizes]
+        # Several runs in a row: a virtual machine is slow to hand out memory that lay unused.
+        times = best_times(*jobs, rounds=3, seconds=4)
+        costs = {"time": times, "peak": [traced(job)[2] for job in jobs]}
+        for name, (small, large) in costs.items():
+            yield Result(
+                f"ten times the {case}", f"fit and evaluate, growth of {name}", large / small
+            )

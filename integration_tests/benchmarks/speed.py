@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from grass_mv import AccuracyWarning, ManifoldInterpolator
+from grass_mv.arrays import batches
 from grass_mv.experiments.problems import Transcendental, chebyshev_nodes
 from grass_mv.interpolation.diagnostics import summarize
 from integration_tests import models
@@ -38,11 +39,35 @@ def beside_peer(case, nodes, bases, count, targets=(None,) * 3, velocities=None,
     yield speedup(case, "fit, times the peer", fit, lambda: Peer(nodes, bases), targets[2])
 
 
+def bare_products(case, nodes, bases, count):
+    """Time the large products of evaluating and fitting alone, without any small work."""
+    m, n, p = bases.shape
+    weights, table, factor = np.ones((count, m)), bases.reshape(m, -1), np.eye(p)
+    columns = np.hstack(bases)
+
+    def evaluate():
+        out = np.empty((count, n, p))
+        for part in batches(count, 25):
+            np.matmul((weights[part] @ table).reshape(-1, n, p), factor, out=out[part])
+
+    bare, limit = best_times(evaluate, lambda: weights @ table)
+    yield Result(case, "two bare products over the limit", bare / limit)
+    yield speedup(
+        case,
+        "bare fit products, times the peer",
+        lambda: (columns.T @ columns, bases @ factor),
+        lambda: Peer(nodes, bases),
+    )
+
+
 def defaults():
     for n, p, m, count, target in [(1000, 10, 18, 200, 12), (100_000, 20, 12, 20, 20)]:
         nodes = chebyshev_nodes(m)
         bases, _ = orthonormal_samples(n, p, nodes)
-        yield from beside_peer(f"Gr({n}, {p}), {m} nodes", nodes, bases, count, (target, 5, 4))
+        case = f"Gr({n}, {p}), {m} nodes"
+        yield from beside_peer(case, nodes, bases, count, (target, 5, 4))
+        if n == 1000:  # This is the case that misses its targets.
+            yield from bare_products(case, nodes, bases, count)
 
 
 def variants():
