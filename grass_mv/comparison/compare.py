@@ -14,7 +14,7 @@ from grass_mv.arrays import Array, read_numbers
 from grass_mv.comparison.report import Report, Row, Trace
 from grass_mv.coordinates import CHARTS
 from grass_mv.errors import AccuracyWarning
-from grass_mv.geometry.distance import subspace_error
+from grass_mv.geometry.distance import span_error
 from grass_mv.geometry.inner_product import read_inner_product
 from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import wrap_host
@@ -97,7 +97,7 @@ class _Bench:
         if self.form is None:
             return wrap_host(self.options["manifold"]).dist(expected, point), np.nan
         bases = self.form.basis(point, "the result"), self.form.basis(expected, "truth")
-        error = subspace_error(*bases, inner_product=self.matrix)
+        error = float(span_error(*bases, self.matrix))
         if self.form.projectors:
             return error, float(np.linalg.norm(point @ point - point))
         gram = adjoint(point) @ (point if self.matrix is None else self.matrix @ point)

@@ -48,14 +48,18 @@ def subspace_error(a: ArrayLike, b: ArrayLike, inner_product: Any = None) -> Any
         )
     if 0 in shape:
         return np.zeros(shape)
-    matrix = read_inner_product(inner_product, first.shape[-2])
+    error = span_error(first, second, read_inner_product(inner_product, first.shape[-2]))
+    return error if shape else float(error)
+
+
+def span_error(first: Tall, second: Tall, matrix: Any) -> Array:
+    """Return `subspace_error` for bases (..., n, p) and an inner product that are already read."""
     first, second = _orthonormal(first, matrix, "a"), _orthonormal(second, matrix, "b")
     overlap = adjoint(first[0]) @ second[-1]
     # The residual keeps small angles accurate; p − ‖overlap‖² would cancel below 1e-8.
     residuals = [second[side] - first[side] @ overlap for side in range(len(first))]
     squares = tall.now((residuals[0].conj() * residuals[-1]).real.sum(axis=(-2, -1)))
-    error = np.sqrt(2 * np.abs(squares) / first.shape[-1])
-    return error if shape else float(error)
+    return np.sqrt(2 * np.abs(squares) / first.shape[-1])
 
 
 def _read_bases(bases: ArrayLike, name: str) -> Tall:
