@@ -1,0 +1,26 @@
+"""Pickles that the release 8b1047c wrote. They are never written again."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+RELEASED = Path(__file__).parent / "saved" / "v1_pickles"
+
+
+def assert_gives_the_promised_results(path):
+    released, name = pickle.loads(path.read_bytes()), path.stem
+    with np.load(path.with_name("results.npz")) as promised:
+        queries = promised[f"{name}_queries"]
+        for found in released, pickle.loads(pickle.dumps(released)):
+            np.testing.assert_allclose(found(queries), promised[name], atol=1e-10)
+            if not name.endswith("_reduced"):
+                velocities = promised[f"{name}_velocity"]
+                np.testing.assert_allclose(found.velocity(queries), velocities, atol=1e-7)
+                assert found.diagnostics.error_estimate == promised[f"{name}_estimate"]
+
+
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("*.pkl")), ids=lambda path: path.stem)
+def test_released_pickles_open(path):
+    assert_gives_the_promised_results(path)
