@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.interpolation.test_pickles import assert_gives_the_promised_results
+from tests.storage.test_pickles import assert_gives_the_promised_results
 
 RELEASED = Path(__file__).parent / "saved" / "v1_pickles"
 

@@ -7,8 +7,7 @@ from pathlib import Path
 import pytest
 
 import grass_mv
-from grass_mv.geometry import distance
-from grass_mv.interpolation import interpolator
+from grass_mv import distance, interpolator
 
 LAYERS = [
     "__main__",

@@ -13,16 +13,16 @@ from numpy.typing import ArrayLike
 from grass_mv.arrays import Array, read_numbers
 from grass_mv.comparison.report import Report, Row, Trace
 from grass_mv.coordinates import CHARTS
+from grass_mv.distance import span_error
 from grass_mv.errors import AccuracyWarning
-from grass_mv.geometry.distance import span_error
-from grass_mv.geometry.inner_product import read_inner_product
+from grass_mv.fitting import check_samples
 from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import wrap_host
-from grass_mv.interpolation.fit import check_samples
-from grass_mv.interpolation.interpolator import ManifoldInterpolator
-from grass_mv.interpolation.nodes import read_nodes
-from grass_mv.interpolation.options import label, read_coordinates, read_polynomial, read_stencil
-from grass_mv.interpolation.samples import read_samples, refuse_on_dask
+from grass_mv.inputs.domain import read_nodes
+from grass_mv.inputs.operators import read_inner_product
+from grass_mv.inputs.options import label, read_coordinates, read_polynomial, read_stencil
+from grass_mv.inputs.samples import read_samples, refuse_on_dask
+from grass_mv.interpolator import ManifoldInterpolator
 from grass_mv.optional import progress
 from grass_mv.polynomials import POLYNOMIALS
 

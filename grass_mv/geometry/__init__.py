@@ -1,1 +1,1 @@
-"""Operations on tall matrices and the subspaces that they span."""
+"""The mathematics of subspaces and other manifolds."""

@@ -7,7 +7,7 @@ import numpy as np
 from grass_mv import AccuracyWarning, ManifoldInterpolator
 from grass_mv.arrays import batches
 from grass_mv.experiments.problems import Transcendental, chebyshev_nodes
-from grass_mv.interpolation.diagnostics import summarize
+from grass_mv.reporting.diagnostics import summarize
 from integration_tests import models
 from integration_tests.benchmarks.measure import Peer, Result, best_times, speedup
 

@@ -1,0 +1,1 @@
+"""A fitted curve: its pieces, their evaluation, its error estimate, and `reduce`."""

@@ -1,0 +1,1 @@
+"""The domain, the samples and the options, read and checked once."""

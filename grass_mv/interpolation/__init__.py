@@ -1,1 +1,0 @@
-"""Join a chart to a polynomial: read samples, choose pieces, evaluate, diagnose and store."""

@@ -1,0 +1,1 @@
+"""What a curve says about itself: diagnostics, warnings with their causes, and plots."""

@@ -1,0 +1,1 @@
+"""Place samples until the error estimate meets a tolerance."""

@@ -1,0 +1,1 @@
+"""Candidates, their error estimates, and the choice among them."""

@@ -1,0 +1,1 @@
+"""The file format, its old versions, and old pickles."""

@@ -1,0 +1,1 @@
+"""Every loop over the rows of tall matrices: in blocks, on threads, and on Dask."""
