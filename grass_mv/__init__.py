@@ -1,11 +1,30 @@
-"""Interpolate subspaces by maximum-volume coordinates and Arnoldi-orthogonalised polynomials.
+"""Interpolate subspaces, and predict the next of a sequence.
 
-The public names are those below, and those of `grass_mv.geomstats` and `grass_mv.pymanopt`.
+The public names are those in `__all__`, and those of `grass_mv.geomstats` and `grass_mv.pymanopt`.
 """
 
 from grass_mv.comparison.compare import compare
 from grass_mv.distance import subspace_error
 from grass_mv.errors import AccuracyWarning, ChartError
 from grass_mv.interpolator import ManifoldInterpolator
+from grass_mv.predictor import Predictor
+from grass_mv.reduced import Reduced
+from grass_mv.reporting import diagnostics as _diagnostics
+from grass_mv.storage import old_pickles as _old_pickles
 
-__all__ = ["AccuracyWarning", "ChartError", "ManifoldInterpolator", "compare", "subspace_error"]
+__version__ = "0.2.0"
+__all__ = [
+    "AccuracyWarning",
+    "ChartError",
+    "ManifoldInterpolator",
+    "Predictor",
+    "compare",
+    "subspace_error",
+]
+
+_old_pickles.register(
+    ManifoldInterpolator=ManifoldInterpolator,
+    Reduced=Reduced,
+    Diagnostics=_diagnostics.Diagnostics,
+    Piece=_diagnostics.Piece,
+)

@@ -1,58 +1,57 @@
-"""Array types, and the one place where a user's numbers become arrays."""
+"""Array types, and the cutting of work into batches."""
 
 from collections.abc import Iterator
-from numbers import Number
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from grass_mv.errors import KindError
+from grass_mv.progress import tick
 
 Array: TypeAlias = NDArray[Any]
 Tall: TypeAlias = Any
 """A NumPy array, or a Dask array that is chunked by rows."""
+Operator: TypeAlias = Any
+"""A dense matrix, a sparse matrix or a SciPy `LinearOperator`."""
 
 EPSILON = float(np.finfo(float).eps)
+TINY = 1e-300
+"""Stands in for zero under a quotient or a logarithm."""
+BATCH_BYTES = 2**22
+"""The size of the largest temporary in a batch of small matrices."""
 
 
 def is_lazy(value: object) -> bool:
-    """Tell a Dask array without importing Dask."""
+    """Tell a Dask collection without importing Dask."""
     return hasattr(value, "__dask_graph__")
 
 
-def read_numbers(value: Any, name: str, cure: str = "Convert it to floats first.") -> Tall:
-    """Return `value` as an array of numbers in its own dtype, without a copy where possible."""
-    if np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries. Fill them in, or leave the sample out.")
-    if hasattr(value, "toarray"):
-        value = value.toarray()
-    try:
-        array = value if is_lazy(value) else np.asarray(value)
-    except ValueError as error:
-        raise ValueError(f"{name} is ragged: its parts must all have the same shape.") from error
-    if array.dtype.kind in "biufc":
-        return array
-    if array.dtype == object and all(isinstance(entry, Number) for entry in array.flat):
-        return array.astype(complex if any(np.iscomplex(x) for x in array.flat) else float)
-    index, entry = next(
-        ((i, x) for i, x in enumerate(np.ravel(array)) if not isinstance(x, int | float)), (0, None)
-    )
-    where = f"{name}[{index}]" if array.ndim == 1 else name
-    raise KindError(f"{where} is {entry!r:.60}, but numbers are needed, not dates or text. {cure}")
-
-
-def working_type(*dtypes: Any) -> type:
+def working_type(*dtypes: DTypeLike) -> type:
     """Return the double-precision type that holds all of `dtypes`."""
     return complex if any(np.dtype(dtype).kind == "c" for dtype in dtypes) else float
 
 
-def precision(dtype: Any) -> float:
+def precision(dtype: np.dtype[Any]) -> float:
     """Return the relative rounding error that data of `dtype` carry in double precision."""
     return max(float(np.finfo(dtype).eps), EPSILON) if dtype.kind in "fc" else EPSILON
 
 
 def batches(count: int, size: int) -> Iterator[slice]:
-    """Cut `range(count)` into slices of at most `size` (and at least one) entries."""
+    """Cut `range(count)` into slices of at most `size` (and at least one) entries.
+
+    Every long loop goes through here, so this is also what advances the progress bar of a fit.
+    """
     size = max(size, 1)
-    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+    for start in range(0, count, size):
+        tick()
+        yield slice(start, min(start + size, count))
+
+
+def sized_batches(count: int, bytes_each: int) -> Iterator[slice]:
+    """Cut `range(count)` into slices whose temporaries take about `BATCH_BYTES`."""
+    return batches(count, BATCH_BYTES // max(bytes_each, 1))
+
+
+def evenly(count: int, most: int) -> Array:
+    """Return at most `most` indices into `range(count)`, evenly spread and with both ends."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)

@@ -2,7 +2,7 @@
 
 
 class ChartError(ValueError):
-    """A sample lies outside the chart that was asked for."""
+    """A sample lies outside the chart that was asked for, or `log` and `exp` do not reach it."""
 
 
 class AccuracyWarning(UserWarning):
@@ -11,3 +11,11 @@ class AccuracyWarning(UserWarning):
 
 class KindError(TypeError, ValueError):
     """An argument is the right container with the wrong kind of content, such as dates."""
+
+
+def not_positive_definite(evidence: str) -> ValueError:
+    """Return the error for an `inner_product` that is none."""
+    return ValueError(
+        f"inner_product must be Hermitian positive definite, but {evidence}. "
+        "Pass a mass matrix, or a stiffness matrix without its constrained rows and columns."
+    )

@@ -1,138 +1,173 @@
-"""From the user's arguments to a curve: read, survey, choose, join."""
+"""From the user's arguments to a curve: read, survey, select, explain, build."""
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import Array, Operator, sized_batches
 from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.host_normal import HostNormalChart
-from grass_mv.curves.curve import Curve, Geometry
-from grass_mv.curves.piece import Plan
-from grass_mv.geometry.jets import adjoint
-from grass_mv.geometry.manifolds import Subspaces, wrap_host
-from grass_mv.geometry.retraction import polar
-from grass_mv.inputs.domain import Nodes, read_nodes
-from grass_mv.inputs.options import Options, label, read_options
-from grass_mv.inputs.samples import (
-    Samples,
-    manifold_jets,
-    read_samples,
-    refuse_on_dask,
-    subspace_stack,
-)
-from grass_mv.polynomials.stencils import central
+from grass_mv.coordinates.protocol import label
+from grass_mv.curves.curve import build_curve
+from grass_mv.curves.estimate import FARTHEST_APART
+from grass_mv.curves.findings import Findings, Fit, region_around
+from grass_mv.curves.gauge import Gauge, continuous_gauge
+from grass_mv.curves.piece import Frame, Piece, windows
+from grass_mv.distance import distance_in
+from grass_mv.geometry.manifolds import Subspaces, UserManifold
+from grass_mv.inputs.domain import Domain, fold, read_domain
+from grass_mv.inputs.options import Options, read_options
+from grass_mv.inputs.samples import Samples, manifold_jets, read_samples, subspace_stack
+from grass_mv.progress import fit_progress
+from grass_mv.reporting.causes import Concern, concerns
+from grass_mv.selection import select
+from grass_mv.selection.candidates import Plan
 from grass_mv.selection.explicit_survey import ExplicitSurvey
-from grass_mv.selection.jumps import find_jumps
-from grass_mv.selection.ladder import WIDEST
-from grass_mv.selection.line import plan_line
-from grass_mv.selection.several import plan_several
+from grass_mv.selection.likelihood import choose_scales
 from grass_mv.selection.span_survey import SpanSurvey
 from grass_mv.selection.survey import Survey
+from grass_mv.tall.chunks import refuse_on_dask
 
 DEFAULT_CHARTS = ("mv-householder", "normal")
+SAME_SAMPLE = 1e-3
+"""The two ends of a closed mesh may differ by this much, as two runs of a solver do."""
 
 
-def _centre(nodes: Nodes) -> int:
-    """Return the sample nearest the centre of the domain; of equally near ones, the first."""
-    m, d = nodes.values.shape
-    if d == 1:
-        return int(central(nodes.values[:, 0], np.array(0), np.array(m)))
-    distances = np.linalg.norm(nodes.unit, axis=1)
-    return int(np.argmax(distances <= distances.min() + 1e-6))
-
-
-def _survey(
-    nodes: Nodes, samples: Samples, options: Options, manifold: Any, inner_product: Any
-) -> Survey:
-    chart, (m, d) = options.coordinates, nodes.values.shape
-    centre = _centre(nodes) if options.reference is None else options.reference
-    if samples.form is None:
-        host = wrap_host(manifold)
-        if inner_product is not None or (isinstance(chart, str) and chart != "normal"):
-            asked = "inner_product" if inner_product is not None else f'coordinates="{chart}"'
-            raise ValueError(
-                f"{asked} needs a Grassmannian, but manifold is a {type(manifold).__name__}. "
-                'Only coordinates="normal" works there, with the manifold\'s own metric.'
-            )
-        chart = HostNormalChart(host) if chart is None or isinstance(chart, str) else chart
-        return ExplicitSurvey(nodes, manifold_jets(nodes, samples, manifold), host, chart, centre)
+def survey_of(domain: Domain, samples: Samples, options: Options) -> Survey:
+    """Check the samples, and return them ready for choosing a method."""
+    chart, space = options.coordinates, samples.space
     own = None if isinstance(chart, str) else chart
+    if space.host:
+        if isinstance(chart, str) and chart != "normal":
+            raise ValueError(
+                f'coordinates="{chart}" needs a Grassmannian, but manifold is a '
+                f'{type(space.host.original).__name__}. Only coordinates="normal" works there.'
+            )
+        jets = manifold_jets(domain, samples, space.host)
+        return ExplicitSurvey(domain, jets, space.host, own or HostNormalChart(space.host))
+    assert space.form
     if samples.lazy and (own or (isinstance(chart, str) and CHARTS[chart].select_rows)):
         raise refuse_on_dask(f'The "{label(chart)}" chart')
-    if own and inner_product is not None:
+    raw = subspace_stack(domain, samples)
+    if own is None:
+        return SpanSurvey(
+            domain,
+            raw,
+            [CHARTS[x] for x in ([chart] if isinstance(chart, str) else DEFAULT_CHARTS)],
+        )
+    if raw.weighted:
         raise ValueError(
-            f'The chart "{label(chart)}" cannot honour inner_product. Choose a built-in chart.'
+            f'The chart "{label(own)}" cannot honour inner_product. Choose a built-in chart.'
         )
-    if own and samples.form.k > 1:
-        raise ValueError(
-            f'The chart "{label(chart)}" cannot be used on a product. Fit each factor.'
+    if space.form.k > 1:
+        raise ValueError(f'The chart "{label(own)}" cannot be used on a product. Fit each factor.')
+    return ExplicitSurvey(domain, raw.orthonormalized()[0], Subspaces(), own)
+
+
+def check_closed(domain: Domain, samples: Samples, unit: float) -> None:
+    """A sample that is whole periods from another is not used, so it must be the same."""
+    unused = np.setdiff1d(np.arange(len(domain.nodes)), domain.sources)
+    twins = fold(domain.nodes, domain.periods, domain.rounding)[1] if len(unused) else unused
+    for node in unused:
+        twin = twins[node]
+        gap = distance_in(
+            samples.space, samples.points[twin], samples.points[node], domain.nodes[twin]
         )
-    raw = subspace_stack(nodes, samples, samples.form, inner_product)
-    if own:
-        return ExplicitSurvey(nodes, raw.orthonormalized()[0], Subspaces(), own, centre)
-    charts = [CHARTS[name] for name in ([chart] if isinstance(chart, str) else DEFAULT_CHARTS)]
-    if d > 1:
-        reach = m
-    else:
-        reach = (
-            WIDEST[len(samples.parts) > 1] - 1 if options.stencil is None else options.stencil + 1
+        if not gap <= SAME_SAMPLE * unit:
+            raise ValueError(
+                f"points[{twin}] and points[{node}] are whole periods apart, but differ by "
+                f"{gap:.1e}. Check period or, if the samples are noisy, pass smooth=True."
+            )
+
+
+def _entries(
+    survey: Survey, frames: list[Frame], sites: Array
+) -> Iterator[tuple[Array, Frame, Array, Array]]:
+    """Yield batches of (frame, site) pairs with one chart: their places, it, references and sites."""
+    references = np.array([frame.reference for frame in frames])
+    kinds: dict[Frame, list[int]] = {}
+    for place, frame in enumerate(frames):
+        kinds.setdefault(frame.at(0), []).append(place)
+    for kind, places in kinds.items():
+        for part in sized_batches(len(places), survey.entry_bytes):
+            mine = np.array(places[part])
+            yield mine, kind, references[mine], sites[mine]
+
+
+def _findings(survey: Survey, plan: Plan) -> Findings:
+    domain, held = survey.domain, windows(plan.pieces)
+    frames = [frame for frame, window in held.items() for _ in window]
+    conditions, max_angle = np.full(len(domain.nodes), np.nan), 0.0
+    for _, frame, references, sites in _entries(
+        survey, frames, np.concatenate(list(held.values()))
+    ):
+        found, angles = survey.conditions(frame, references, sites)
+        np.fmax.at(conditions, domain.sources[sites], found)
+        max_angle = max(max_angle, angles[np.isfinite(angles)].max(initial=0))
+    if domain.periods.any():
+        conditions = np.fmax(
+            conditions, conditions[fold(domain.nodes, domain.periods, domain.rounding)[1]]
         )
-    return SpanSurvey(nodes, raw, charts, centre, reach, options.stencil or 4)
+    ceiling = FARTHEST_APART if survey.of_subspaces else np.inf
+    worst = region_around(domain, plan.estimate, int(plan.estimate.at_probes(domain).argmax()))
+    return Findings(
+        plan.estimate,
+        ceiling,
+        worst,
+        plan.jumps,
+        conditions[domain.order],
+        float(max_angle),
+        plan.neighbour_angles,
+        plan.noise,
+        survey.unit,
+    )
 
 
-def _geometry(survey: Survey, plan: Plan, angles: Array) -> Geometry:
-    """Report each sample's worst condition in any chart that it is used in."""
-    condition, largest = np.full(len(survey.nodes.values), np.nan), 0.0
-    for chart, index, members in plan.groups():
-        conditions, turns = survey.conditions(chart, plan.pieces["origin"][index], members)
-        np.fmax.at(condition, members, conditions)
-        largest = max(largest, float(turns.max()))
-    return Geometry(condition, largest, angles)
-
-
-def _gauges(turns: Array) -> Array:
-    """Return the unitary G of each piece that makes its basis start where the last one's ended."""
-    steps = adjoint(turns[1:, 0]) @ turns[:-1, 1]
-    gauges = np.empty_like(turns[:, 0])
-    gauges[0] = np.eye(turns.shape[-1])
-    for index, step in enumerate(steps):
-        gauges[index + 1] = step @ gauges[index]
-    # One Newton step removes the drift of a long product, to the last digit.
-    gauges = polar(gauges)
-    return gauges @ (1.5 * np.eye(turns.shape[-1]) - 0.5 * adjoint(gauges) @ gauges)
+def _gauge(survey: Survey, pieces: list[Piece]) -> Gauge | None:
+    """Return the factors that keep the basis continuous, where pieces meet and across a period."""
+    domain, frames = survey.domain, {piece.frame for piece in pieces}
+    periodic = domain.sites.shape[1] == 1 and bool(domain.periods.any())
+    one_basis = len(frames) == 1 or (
+        len({x.name for x in frames}) == 1 and pieces[0].frame.factors is not None
+    )
+    if not survey.of_subspaces or (one_basis and not periodic):
+        return None
+    ends = np.array([(piece.first, piece.last) for piece in pieces]).ravel()
+    places, turns = [], []
+    for mine, *entries in _entries(
+        survey, [piece.frame for piece in pieces for _ in range(2)], ends
+    ):
+        places.append(mine)
+        turns.append(survey.turns(*entries))  # type: ignore[arg-type]
+    in_order = np.concatenate(turns)[np.argsort(np.concatenate(places))]
+    return continuous_gauge(in_order[::2], in_order[1::2], periodic)
 
 
 def fit_curve(
-    given_nodes: Any,
-    points: Any,
-    velocities: Any,
+    nodes: ArrayLike,
+    points: object,
+    velocities: object,
     *,
-    manifold: Any = None,
-    inner_product: Any = None,
-    **method: Any,
-) -> Curve:
-    """Return the curve for the arguments of `ManifoldInterpolator`, without its warning."""
-    nodes = read_nodes(given_nodes)
-    options = read_options(nodes, velocities is not None, **method)
-    samples = read_samples(nodes, points, velocities, manifold)
-    survey = _survey(nodes, samples, options, manifold, inner_product)
-    if nodes.values.shape[1] == 1:
-        angles = survey.neighbour_angles()
-        plan = plan_line(survey, options, angles, find_jumps(nodes.values[:, 0], angles))
-    else:
-        angles, plan = np.zeros((0, 1)), plan_several(survey, options)
-    if samples.form is not None:  # No two subspaces are further apart than this.
-        plan = replace(plan, estimates=np.minimum(plan.estimates, np.sqrt(2)))
-    geometry = _geometry(survey, plan, angles)
-    source, turns = survey.finish(plan)
-    gauges = None if turns is None or len(turns) == 1 else _gauges(turns)
-    return Curve(nodes, survey.hermite, plan, source, gauges, samples.form, geometry)
-
-
-def check_samples(nodes: Nodes, samples: Samples, manifold: Any, inner_product: Any) -> None:
-    """Raise what a fit would raise about the data, whatever the method."""
-    cheapest = Options(None, None, stencil=2, degree=None, reference=None)
-    survey = _survey(nodes, samples, cheapest, manifold, inner_product)
-    survey.neighbour_angles()  # This is where a manifold without a log shows.
+    manifold: UserManifold = None,
+    inner_product: Operator = None,
+    period: object = None,
+    **method: object,
+) -> tuple[Fit, list[Concern]]:
+    """Return the fit for the arguments of `ManifoldInterpolator`, and why to distrust it."""
+    domain = read_domain(nodes, period, repeats=bool(np.any(method.get("smooth"))))
+    options = read_options(domain, velocities is not None, **method)
+    with fit_progress():
+        samples = read_samples(domain, points, velocities, manifold, inner_product)
+        survey = survey_of(domain, samples, options)
+        check_closed(domain, samples, survey.unit)
+        survey.move_to(choose_scales(survey, options.scales))
+        plan = select(survey, options)
+        findings, doubts = _findings(survey, plan), concerns(survey, plan, options)
+        gauge = _gauge(survey, plan.pieces)
+        patches = survey.patches(windows(plan.pieces))
+    return Fit(
+        build_curve(survey.domain, survey.hermite, plan.pieces, patches, gauge),
+        samples.space,
+        findings,
+    ), doubts

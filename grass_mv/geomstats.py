@@ -1,15 +1,17 @@
 """A Grassmannian metric and a chart for geomstats. Needs the `geomstats` extra.
 
 Points are n×n projectors and tangent vectors symmetric n×n matrices, with leading batch axes.
-Each operation goes to n×p bases, and back, in O(n²p).
+Each operation goes to n×p bases, and back, in O(n²p). The MV maps are written in the backend's own
+operations, so autograd and PyTorch differentiate them.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 
 from grass_mv.arrays import Array
-from grass_mv.coordinates.householder import HouseholderFrame
 from grass_mv.geometry import geodesics, retraction
 from grass_mv.geometry.jets import squared_norm
 from grass_mv.geometry.projectors import (
@@ -21,29 +23,59 @@ from grass_mv.geometry.projectors import (
 )
 from grass_mv.optional import require
 
-_backend = require("geomstats.backend", "geomstats")
+gs = require("geomstats.backend", "geomstats")
 from geomstats.geometry.diffeo import Diffeo  # noqa: E402
 from geomstats.geometry.grassmannian import Grassmannian, GrassmannianCanonicalMetric  # noqa: E402
 
 __all__ = ["MVChart", "MVGrassmannian", "MVGrassmannianMetric"]
 
+Tensor: TypeAlias = Any
+"""An array of geomstats' backend."""
 
-def _require_numpy() -> None:
-    backend = _backend.__name__.rpartition(".")[2]
-    if backend != "numpy":
-        raise NotImplementedError(
-            f"grass_mv computes in NumPy, which geomstats' {backend} backend cannot differentiate. "
-            "Set GEOMSTATS_BACKEND=numpy, or use the stock Grassmannian."
-        )
+_ON_NUMPY = gs.__name__.endswith("numpy")
 
 
-def _read(matrices: Any, shape: tuple[int, int], name: str) -> Array:
-    array = np.asarray(matrices)
-    if array.shape[-2:] != shape:
+def _numbers(tensor: Tensor) -> Array:
+    """Return the values of a tensor, without the record that differentiates it."""
+    while hasattr(tensor, "_value"):  # autograd
+        tensor = tensor._value
+    return np.asarray(tensor.detach().cpu() if hasattr(tensor, "detach") else tensor)
+
+
+def _constant(array: Array, like: Tensor) -> Tensor:
+    return like.new_tensor(array) if hasattr(like, "new_tensor") else array
+
+
+def _read(matrices: Tensor, shape: tuple[int, int], name: str) -> Tensor:
+    tensor = gs.array(matrices) if isinstance(matrices, list | tuple) else matrices
+    if tuple(np.shape(tensor)[-2:]) != shape:
         raise ValueError(
-            f"{name} has shape {array.shape}, but needs (..., {shape[0]}, {shape[1]})."
+            f"{name} has shape {tuple(np.shape(tensor))}, but needs (..., {shape[0]}, {shape[1]})."
         )
-    return array
+    return tensor
+
+
+def _transposed(matrices: Tensor) -> Tensor:
+    return gs.moveaxis(matrices, -1, -2)
+
+
+def _span(point: Tensor, n: int, p: int, name: str) -> Tensor:
+    """Return a basis P U₀ of projectors P. For a constant U₀ it is smooth in P, and orthonormal here."""
+    point = _read(point, (n, n), name)
+    return point @ _constant(basis_of(_numbers(point), p, name), point)
+
+
+def _projector_and_inverse(basis: Tensor) -> tuple[Tensor, Tensor]:
+    """Return YY⁺ and the pseudoinverse Y⁺ of bases Y (..., n, p)."""
+    scale = _constant(np.linalg.inv(np.linalg.qr(_numbers(basis), mode="r")), basis)
+    balanced = basis @ scale  # Otherwise the Gram matrix would square the condition of a long step.
+    dual = gs.linalg.inv(_transposed(balanced) @ balanced) @ _transposed(balanced)
+    return balanced @ dual, scale @ dual
+
+
+def _host_on_other_backends(method: Callable[..., Array]) -> Callable[..., Tensor]:
+    """Our exact maps run in NumPy, which no backend can differentiate. There, the host's serve."""
+    return method if _ON_NUMPY else getattr(GrassmannianCanonicalMetric, method.__name__)
 
 
 class MVGrassmannianMetric(GrassmannianCanonicalMetric):
@@ -53,36 +85,45 @@ class MVGrassmannianMetric(GrassmannianCanonicalMetric):
     ----------
     space : Grassmannian
         Usually passed by ``space.equip_with_metric(MVGrassmannianMetric)``.
+
+    References
+    ----------
+    Niu, Jiang, Fei, Xiong and Li, arXiv:2603.23858, for the retraction and its inverse.
     """
 
     def __init__(self, space: Grassmannian) -> None:
-        _require_numpy()
         if not isinstance(space, Grassmannian):
             raise TypeError(f"space must be a Grassmannian, not {type(space).__name__}.")
         super().__init__(space)
 
     def _basis(self, point: Array, name: str) -> Array:
-        return basis_of(_read(point, self._space.shape, name), self._space.p, name)
+        return basis_of(np.asarray(_read(point, self._space.shape, name)), self._space.p, name)
 
     def _lift(self, basis: Array, vector: Array, name: str = "tangent_vec") -> Array:
         return horizontal_lift(basis, _read(vector, self._space.shape, name))
 
+    @_host_on_other_backends
     def exp(self, tangent_vec: Array, base_point: Array) -> Array:
         """Return the Riemannian exponential. All three have shape (..., n, n)."""
         base = self._basis(base_point, "base_point")
         return projector_of(geodesics.exp(base, self._lift(base, tangent_vec)))
 
+    @_host_on_other_backends
     def log(self, point: Array, base_point: Array) -> Array:
         """Return the Riemannian logarithm (..., n, n); at the cut locus, one of the shortest."""
         base = self._basis(base_point, "base_point")
         return projector_velocity(base, geodesics.log(base, self._basis(point, "point")))
 
-    def retraction(self, tangent_vec: Array, base_point: Array) -> Array:
+    def retraction(self, tangent_vec: Tensor, base_point: Tensor) -> Tensor:
         """Return the projector (..., n, n) onto span(U + Δ), where `tangent_vec` = ΔUᵀ + UΔᵀ."""
-        base = self._basis(base_point, "base_point")
-        return projector_of(retraction.polar(base + self._lift(base, tangent_vec)))
+        n, p = self._space.n, self._space.p
+        base = _span(base_point, n, p, "base_point")
+        moved = _read(tangent_vec, (n, n), "tangent_vec") @ base
+        return _projector_and_inverse(
+            base + moved - _read(base_point, (n, n), "base_point") @ moved
+        )[0]
 
-    def lifting(self, point: Array, base_point: Array) -> Array:
+    def lifting(self, point: Tensor, base_point: Tensor) -> Tensor:
         """Invert `retraction`: return ΔUᵀ + UΔᵀ (..., n, n) for Δ = V (UᵀV)⁻¹ − U.
 
         Raises
@@ -90,14 +131,21 @@ class MVGrassmannianMetric(GrassmannianCanonicalMetric):
         ChartError
             At the cut locus, where a principal angle is π/2.
         """
-        base = self._basis(base_point, "base_point")
-        return projector_velocity(base, retraction.lift(base, self._basis(point, "point")))
+        n, p = self._space.n, self._space.p
+        base, other = _span(base_point, n, p, "base_point"), _span(point, n, p, "point")
+        overlap = _transposed(base) @ other
+        retraction.require_regular(_numbers(overlap))
+        across = other - _read(base_point, (n, n), "base_point") @ other
+        half = across @ gs.linalg.inv(overlap) @ _transposed(base)
+        return half + _transposed(half)
 
+    @_host_on_other_backends
     def squared_dist(self, point_a: Array, point_b: Array) -> Array:
         """Return 2 ‖Θ‖², shape (...), for the principal angles Θ between points (..., n, n)."""
         bases = self._basis(point_a, "point_a"), self._basis(point_b, "point_b")
         return 2 * squared_norm(geodesics.log(*bases))
 
+    @_host_on_other_backends
     def parallel_transport(
         self,
         tangent_vec: Array,
@@ -136,55 +184,81 @@ class MVChart(Diffeo):
     Parameters
     ----------
     base_point : (n, n) array_like
-        The projector that has the coordinates zero.
+        The projector that has the coordinates zero. It is a constant under differentiation.
+
+    References
+    ----------
+    Niu, Jiang, Fei, Xiong and Li, arXiv:2603.23858, stages I and III of Algorithm 2.
     """
 
-    def __init__(self, base_point: Array) -> None:
-        _require_numpy()
-        centre = np.asarray(base_point)
+    def __init__(self, base_point: Tensor) -> None:
+        centre = _numbers(base_point)
         if centre.ndim != 2 or centre.shape[0] != centre.shape[1]:
             raise ValueError(f"base_point has shape {centre.shape}, but must be one n×n projector.")
         self._n, self._p = len(centre), rank_of(centre)
-        self._frame = HouseholderFrame(self._basis(centre))
+        # Q = I − V T Vᵀ, in LAPACK's compact form.
+        reference = basis_of(centre, self._p, "base_point")
+        packed, triangle, _ = get_lapack_funcs("geqrt", (reference,))(self._p, reference)
+        self._vectors, self._triangle = (
+            np.tril(packed, -1) + np.eye(self._n, self._p),
+            np.triu(triangle),
+        )
 
-    def _basis(self, point: Array) -> Array:
-        return basis_of(_read(point, (self._n, self._n), "base_point"), self._p, "base_point")
+    def _reflect(self, triangle: Array, matrix: Tensor) -> Tensor:
+        left, right = (_constant(x, matrix) for x in (self._vectors @ triangle, self._vectors.T))
+        return matrix - left @ (right @ matrix)
 
-    def _coordinates(self, image: Array, name: str) -> Array:
-        return _read(image, (self._n - self._p, self._p), name)
+    def _split(self, matrix: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the two blocks of Qᵀ matrix."""
+        rotated = self._reflect(self._triangle.T, matrix)
+        return rotated[..., : self._p, :], rotated[..., self._p :, :]
 
-    def __call__(self, base_point: Array) -> Array:
+    def _embed(self, top: float, bottom: Tensor, name: str) -> Tensor:
+        """Return Q [top·I; bottom]."""
+        bottom = _read(bottom, (self._n - self._p, self._p), name)
+        block = np.tile(top * np.eye(self._p), (*bottom.shape[:-2], 1, 1))
+        return self._reflect(
+            self._triangle, gs.concatenate([_constant(block, bottom), bottom], axis=-2)
+        )
+
+    def _blocks(self, basis: Tensor) -> tuple[Tensor, Tensor]:
+        """Return Ξ and Ũ₁⁻¹."""
+        top, bottom = self._split(basis)
+        retraction.require_regular(_numbers(top))
+        inverse = gs.linalg.inv(top)
+        return bottom @ inverse, inverse
+
+    def __call__(self, base_point: Tensor) -> Tensor:
         """Return the coordinates of a projector."""
-        return self._frame.coordinates(self._basis(base_point))
+        return self._blocks(_span(base_point, self._n, self._p, "base_point"))[0]
 
-    def inverse(self, image_point: Array) -> Array:
+    def inverse(self, image_point: Tensor) -> Tensor:
         """Return the projector onto the span of Q [I; Ξ]."""
-        return projector_of(self._frame.basis(self._coordinates(image_point, "image_point")))
+        return _projector_and_inverse(self._embed(1, image_point, "image_point"))[0]
 
     def tangent(
-        self, tangent_vec: Array, base_point: Array | None = None, image_point: Array | None = None
-    ) -> Array:
+        self, tangent_vec: Tensor, base_point: Tensor = None, image_point: Tensor = None
+    ) -> Tensor:
         """Return Ξ̇ = (T̃₂ − ΞT̃₁) Ũ₁⁻¹, at a point that is given in either form."""
         if base_point is not None:
-            basis = self._basis(base_point)
+            basis = _span(base_point, self._n, self._p, "base_point")
         elif image_point is not None:
-            basis = self._frame.basis(self._coordinates(image_point, "image_point"))
+            basis = self._embed(1, image_point, "image_point")
         else:
             raise ValueError("Give the base_point or the image_point of tangent_vec.")
-        velocity = horizontal_lift(basis, _read(tangent_vec, (self._n, self._n), "tangent_vec"))
-        return self._frame.coordinate_velocity(basis, velocity)
+        top, bottom = self._split(_read(tangent_vec, (self._n, self._n), "tangent_vec") @ basis)
+        coordinates, inverse = self._blocks(basis)
+        return (bottom - coordinates @ top) @ inverse
 
     def inverse_tangent(
-        self,
-        image_tangent_vec: Array,
-        image_point: Array | None = None,
-        base_point: Array | None = None,
-    ) -> Array:
+        self, image_tangent_vec: Tensor, image_point: Tensor = None, base_point: Tensor = None
+    ) -> Tensor:
         """Return the projector's velocity (..., n, n) for Ξ̇, at a point given in either form."""
         if image_point is None:
             if base_point is None:
                 raise ValueError("Give the image_point or the base_point of image_tangent_vec.")
             image_point = self(base_point)
-        slope = self._coordinates(image_tangent_vec, "image_tangent_vec")
-        here = self._coordinates(image_point, "image_point")
-        return projector_velocity(*self._frame.basis_and_velocity(here, slope))
+        projector, inverse = _projector_and_inverse(self._embed(1, image_point, "image_point"))
+        slope = self._embed(0, image_tangent_vec, "image_tangent_vec")
+        half = (slope - projector @ slope) @ inverse
+        return half + _transposed(half)

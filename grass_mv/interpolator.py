@@ -1,28 +1,31 @@
 """The public class."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grass_mv.arrays import Array, is_lazy
-from grass_mv.curves.curve import Curve
-from grass_mv.curves.reduce import Reduced
+from grass_mv.arrays import Array, Operator
+from grass_mv.coordinates.protocol import Chart
+from grass_mv.curves.findings import Fit, expected_errors
+from grass_mv.curves.reduce import reduce_curve
+from grass_mv.curves.results import needs_conversion, results
 from grass_mv.errors import AccuracyWarning
 from grass_mv.fitting import fit_curve
-from grass_mv.inputs.samples import refuse_on_dask
-from grass_mv.reporting.diagnostics import (
-    Diagnostics,
-    diagnose,
-    polynomial_figures,
-    warning_for,
-)
+from grass_mv.geometry.manifolds import UserManifold
+from grass_mv.polynomials.protocol import Basis
+from grass_mv.reduced import Reduced
+from grass_mv.reporting.causes import warning_text
+from grass_mv.reporting.diagnostics import Diagnostics, diagnose
 from grass_mv.reporting.plot import plot_curve
-from grass_mv.sampling.interval import sample_adaptively
-from grass_mv.storage import files as storage
+from grass_mv.sampling.adaptive import sample_adaptively
+from grass_mv.sampling.sampler import Map
+from grass_mv.storage import files, old_pickles, version2
+from grass_mv.tall.chunks import refuse_on_dask
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,49 +34,62 @@ if TYPE_CHECKING:
 class ManifoldInterpolator:
     """Interpolate subspaces, or points of another manifold, between parameter values.
 
-    The samples are mapped into a chart, interpolated there, and mapped back. In the default
-    maximum-volume chart around an orthonormal reference U₀, that is
+    Each sample Uⱼ is replaced by coordinates Uⱼ Pⱼ, these are interpolated, and the result is made
+    orthonormal:
 
-        Y(s) = Σⱼ wⱼ(s) Uⱼ (U₀ᴴUⱼ)⁻¹,        U(s) = Y L⁻ᴴ with LLᴴ = YᴴY,
+        Y(s) = Σⱼ wⱼ(s) Uⱼ Pⱼ,        U(s) = Y L⁻ᴴ with LLᴴ = YᴴY.
 
-    where the weights wⱼ come from Arnoldi-orthogonalised polynomials. Where one polynomial in one
-    chart is unsound, each interval gets its own stencil and chart.
+    In the paper's maximum-volume chart around U₀, Pⱼ = (U₀ᴴUⱼ)⁻¹, and the weights wⱼ come from
+    Arnoldi-orthogonalised polynomials. Where that is unsound, the defaults choose other Pⱼ, local
+    stencils or a kernel, by their estimated errors.
 
     Parameters
     ----------
     nodes : (m,) or (m, d) array_like
-        Distinct parameter values, in any order.
+        Parameter values, in any order; distinct unless `smooth`.
     points : (m, n, p) array_like
         Real or complex bases, which need not be orthonormal or aligned. Also a list or cell array
-        of them, an (n, p, m) stack, m vectors, m projectors, a Dask array that is chunked by rows,
-        or points of `manifold`.
+        of them, an (n, p, m) stack, m vectors, m projectors or density matrices, a Dask array that
+        is chunked by rows, or points of `manifold`.
     velocities : (m, n, p) or (m, d, n, p) array_like, optional
         The derivatives of `points` as given, for Hermite interpolation.
     manifold : geomstats space or pymanopt manifold, optional
         Points then come and go in its form. Only a Grassmannian has charts other than "normal".
-    coordinates : {"auto", "mv-householder", "maxvol", "local", "normal"} or chart object
-    polynomial : {"auto", "monomial", "v+a", "cv+a", "cv+a-surrogate", "rbf"} or basis object
+    coordinates : {"auto", "mv-householder", "smoothest", "normal", "maxvol", "local"} or chart object
+    polynomial : {"auto", "v+a", "cv+a", "cv+a-surrogate", "monomial", "kernel", "rbf"} or basis object
     stencil : {"auto", "all"} or int
         The samples in each piece. "all" is a single polynomial.
     degree : int, optional
         Fit one polynomial of this total degree, by least squares.
     reference : int, optional
         Fit one polynomial in the chart around this sample. Default: the most central one.
-    inner_product : (n, n) array, sparse matrix or LinearOperator, optional
-        A Hermitian positive definite M. Bases come out with UᴴMU = I.
+    inner_product : (n, n) or (n,) array, sparse matrix, LinearOperator or callable, optional
+        A Hermitian positive definite M, its diagonal, or a function s ↦ M. Bases come out with
+        UᴴMU = I.
     extrapolate : bool
-        Allow queries outside the nodes' range (their bounding box), which the estimate does not
-        cover.
+        Allow queries outside the nodes' range (their bounding box).
+    period : float or sequence, optional
+        The period of the parameter; for several, one for each, and None for an axis without.
+    scale : {"auto", "linear", "log"} or sequence
+        What the weights are a function of, on each axis. Queries are always in your own units.
+    smooth : bool
+        Treat the samples as noisy, and fit them instead of passing through them.
 
     Raises
     ------
     ChartError
-        If a sample is outside a chart that was named.
+        If a sample is outside a chart that was named, or `log` and `exp` do not give it back.
 
     Warns
     -----
     AccuracyWarning
-        If ``diagnostics.error_estimate`` exceeds 1e-2.
+        If the result should not be trusted, as when the error estimate exceeds 1e-2. It names the
+        cause and the cure.
+
+    References
+    ----------
+    Niu, Jiang, Fei, Xiong and Li, "Stable High-Order Interpolation on the Grassmann Manifold by
+    Maximum-Volume Coordinates and Arnoldi Orthogonalization", arXiv:2603.23858.
 
     Examples
     --------
@@ -86,9 +102,7 @@ class ManifoldInterpolator:
     True
     """
 
-    _curve: Curve
-    _extrapolate: bool
-    _diagnostics: Diagnostics | None
+    __module__ = "grass_mv"  # So that pickles name no internal module.
 
     def __init__(
         self,
@@ -96,60 +110,74 @@ class ManifoldInterpolator:
         points: Any,
         velocities: Any = None,
         *,
-        manifold: Any = None,
-        coordinates: Any = "auto",
-        polynomial: Any = "auto",
+        manifold: UserManifold = None,
+        coordinates: str | Chart = "auto",
+        polynomial: str | Basis = "auto",
         stencil: int | str = "auto",
         degree: int | None = None,
         reference: int | None = None,
-        inner_product: Any = None,
+        inner_product: Operator = None,
         extrapolate: bool = False,
+        period: float | Sequence[float | None] | None = None,
+        scale: str | Sequence[str] = "auto",
+        smooth: bool = False,
     ) -> None:
-        curve = fit_curve(
+        fit, concerns = fit_curve(
             nodes,
             points,
             velocities,
             manifold=manifold,
             inner_product=inner_product,
+            period=period,
             coordinates=coordinates,
             polynomial=polynomial,
             stencil=stencil,
             degree=degree,
             reference=reference,
+            scale=scale,
+            smooth=smooth,
         )
-        self._adopt(curve, extrapolate)
-        named = any(str(option).lower() != "auto" for option in (coordinates, polynomial, stencil))
-        warning = warning_for(curve, named or degree is not None or reference is not None)
-        if warning:
-            warnings.warn(warning, AccuracyWarning, stacklevel=2)
+        self._adopt(fit, extrapolate)
+        if concerns:
+            warnings.warn(warning_text(concerns), AccuracyWarning, stacklevel=2)
 
-    def _adopt(
-        self, curve: Curve, extrapolate: bool, diagnostics: Diagnostics | None = None
-    ) -> "ManifoldInterpolator":
-        self._curve, self._extrapolate, self._diagnostics = curve, bool(extrapolate), diagnostics
+    def _adopt(self, fit: Fit, extrapolate: bool) -> "ManifoldInterpolator":
+        self._fit, self._curve, self._extrapolate = fit, fit.curve, bool(extrapolate)
+        self._shape = fit.space.form.shape if fit.space.form else fit.curve.shape
+        self._converts = needs_conversion(fit.space)
         return self
 
+    def __getstate__(self) -> dict[str, Any]:
+        own = {name: x for name, x in vars(self).items() if not name.startswith("_")}
+        return {**version2.write(self._fit, self._extrapolate).state, "attributes": own}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = old_pickles.curve_state(state) if "_curve" in state else state
+        self._adopt(*files.read(state["members"], *state["objects"]))
+        vars(self).update(state.get("attributes", {}))
+
     def __repr__(self) -> str:
-        curve = self._curve
         return (
-            f"<ManifoldInterpolator: {len(curve.nodes.values)} samples of shape {curve.shape}, "
-            f"error estimate {curve.plan.estimates.max():.1e}>"
+            f"<ManifoldInterpolator: {len(self.nodes)} samples of shape {self._shape}, "
+            f"error estimate {self._fit.findings.errors(self._curve).max():.1e}>"
         )
 
     @property
     def nodes(self) -> Array:
         """The nodes, read-only: sorted (m,), or (m, d) in lexicographic order."""
-        values = self._curve.nodes.values
-        nodes = values[:, 0] if values.shape[1] == 1 else values.view()
+        values = self._curve.domain.nodes[self._curve.domain.order]
+        nodes = values[:, 0] if values.shape[1] == 1 else values
         nodes.flags.writeable = False
         return nodes
 
     @property
     def diagnostics(self) -> Diagnostics:
         """The error estimate, the conditioning, and what was chosen where."""
-        if self._diagnostics is None:
-            self._diagnostics = diagnose(self._curve, *polynomial_figures(self._curve))
         return self._diagnostics
+
+    @cached_property
+    def _diagnostics(self) -> Diagnostics:
+        return diagnose(self._fit)
 
     def __call__(self, s: ArrayLike, out: Array | None = None) -> Array:
         """Return the orthonormal basis U(s), or the point in the form that the samples had.
@@ -166,36 +194,39 @@ class ManifoldInterpolator:
         (..., n, p) ndarray
             Continuous in `s`. It is a lazy Dask array if the samples were Dask arrays.
         """
-        queries, batch = self._curve.nodes.read_queries(s, self._extrapolate)
-        shape = batch + self._curve.shape
+        curve, space = self._curve, self._fit.space
+        queries, batch = curve.domain.read_queries(s, self._extrapolate)
         if out is None:
-            return self._curve.evaluate(queries, False).reshape(shape)
-        self._check_out(out, shape)
+            point = curve.point(queries) if not (batch or self._converts) else None
+            return (
+                results(curve, space, queries, False).reshape(batch + self._shape)
+                if point is None
+                else point
+            )
+        self._check_out(out, batch + self._shape)
         target = np.asarray(out)
         # Leading axes that no view can merge, as in a transposed array, are walked one by one.
         for index in np.ndindex(() if target.flags.c_contiguous else batch[:-1]):
             mine = queries.reshape(*batch, queries.shape[1])[index].reshape(-1, queries.shape[1])
-            self._curve.evaluate(
-                mine, False, target[index].reshape(len(mine), 1, *self._curve.shape)
-            )
+            results(curve, space, mine, False, target[index].reshape(len(mine), 1, *self._shape))
         return out
 
     def _check_out(self, out: Array, shape: tuple[int, ...]) -> None:
-        data = self._curve.source.data
-        if is_lazy(data):
+        dtype = self._curve.dtype
+        if self._curve.is_lazy:
             raise refuse_on_dask("out= (use dask.array.store or to_zarr on the result)")
         if not isinstance(out, np.ndarray):
             raise TypeError(f"out must be a NumPy array or memory map, not {type(out).__name__}.")
-        if out.shape != shape or out.dtype != data.dtype or not out.flags.writeable:
+        if out.shape != shape or out.dtype != dtype or not out.flags.writeable:
             raise ValueError(
                 f"out has shape {out.shape} and dtype {out.dtype}, but must be a writeable array "
-                f"of shape {shape} and dtype {data.dtype}."
+                f"of shape {shape} and dtype {dtype}."
             )
 
     def velocity(self, s: ArrayLike) -> Array:
         """Return the horizontal lift (I − UUᴴ) U̇ of the derivative, at the basis U = curve(s).
 
-        For projectors it is Ṗ, and on another manifold the tangent vector in that one's form. Where
+        For projectors and densities it is Ṗ, and on another manifold the tangent vector in that one's form. Where
         two pieces meet, it is the derivative from the right.
 
         Parameters
@@ -206,11 +237,30 @@ class ManifoldInterpolator:
         -------
         (..., n, p) or (..., d, n, p) ndarray
         """
-        queries, batch = self._curve.nodes.read_queries(s, self._extrapolate)
+        queries, batch = self._curve.domain.read_queries(s, self._extrapolate)
         parameters = queries.shape[1:] if queries.shape[1] > 1 else ()
-        return self._curve.evaluate(queries, True).reshape(batch + parameters + self._curve.shape)
+        return results(self._curve, self._fit.space, queries, True).reshape(
+            batch + parameters + self._shape
+        )
 
-    def reduce(self, K: Any) -> Reduced:
+    def error_estimate(self, s: ArrayLike) -> float | Array:
+        """Return the error expected at each s, also beyond the nodes.
+
+        It is in the measure of `subspace_error` or, on another manifold, of its distance. It is a
+        heuristic that is meant to be a few times too high, and nan with too few samples to tell.
+
+        Parameters
+        ----------
+        s : (...) or (..., d) array_like
+
+        Returns
+        -------
+        float or (...) ndarray
+        """
+        queries, batch = self._curve.domain.read_queries(s, extrapolate=True)
+        return expected_errors(self._curve, self._fit.findings, queries).reshape(batch)[()]
+
+    def reduce(self, K: Operator) -> Reduced:
         """Return the function s ↦ U(s)ᴴ K U(s), whose cost does not depend on n.
 
         Parameters
@@ -224,36 +274,55 @@ class ManifoldInterpolator:
             It takes `s` as the curve does, returns (..., p, p), (..., p, r) or (..., p), and can be
             pickled.
         """
-        return Reduced(self._curve, K, self._extrapolate)
+        form, metric = self._fit.space.form, self._fit.space.inner_product
+        if metric and metric.function:
+            raise ValueError(
+                "reduce cannot be free of n when inner_product changes with s, because each basis is "
+                "made orthonormal in its own n×n matrix. Project with curve(s), or fix the inner product."
+            )
+        if not (form and form.is_plain):
+            raise ValueError("reduce needs a curve of n×p bases in one of the built-in charts.")
+        return Reduced(reduce_curve(self._curve, K), self._extrapolate)
 
     def plot(self) -> "Figure":
-        """Draw the error estimate, the pieces and the principal angles. Needs the `plot` extra."""
-        return plot_curve(self._curve)
+        """Draw the error estimate: with the pieces for one parameter, and as a map for two.
+
+        It needs the `plot` extra.
+        """
+        return plot_curve(self._fit)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the curve to one `.npz` file at exactly `path`, atomically and without pickle."""
-        storage.save(path, self._curve, self._extrapolate, self.diagnostics)
+        files.save(path, self._fit, self._extrapolate)
 
     @classmethod
-    def load(cls, path: str | PathLike[str], manifold: Any = None) -> "ManifoldInterpolator":
-        """Read a curve that `save` wrote. One on a manifold that is no Grassmannian needs it again.
+    def load(
+        cls,
+        path: str | PathLike[str],
+        manifold: UserManifold = None,
+        inner_product: Operator = None,
+    ) -> "ManifoldInterpolator":
+        """Read a curve that `save` wrote.
+
+        A file holds no code. So a manifold that is no Grassmannian, and an inner product that is a
+        callable, must be passed again.
 
         Raises
         ------
         ValueError
             If the file is damaged, foreign, or of a newer format.
         """
-        return cls.__new__(cls)._adopt(*storage.load(path, manifold))
+        return cls.__new__(cls)._adopt(*files.load(path, manifold, inner_product))
 
     @classmethod
     def from_function(
         cls,
-        f: Callable[[float], Any],
-        interval: tuple[float, float],
+        f: Callable[[Any], Any],
+        interval: ArrayLike,
         tol: float = 1e-8,
         max_samples: int = 200,
         with_velocity: bool = False,
-        workers: Callable[[Callable[..., Any], Iterable[float]], Iterable[Any]] | None = None,
+        workers: Map | int | None = None,
         **options: Any,
     ) -> "ManifoldInterpolator":
         """Sample `f` where it is needed, until the error estimate is below `tol`.
@@ -261,18 +330,19 @@ class ManifoldInterpolator:
         Parameters
         ----------
         f : callable
-            Maps a float to a point or, with `with_velocity`, to (point, velocity). It is never
-            called twice at one value.
-        interval : (a, b)
+            Maps a float, or an array (d,) for a box, to a point or, with `with_velocity`, to
+            (point, velocity). It is never called twice at one value.
+        interval : (a, b), or one such pair for each of d parameters
         tol : float
             The error to reach, in the measure of `subspace_error`.
         max_samples : int
             The most calls of `f`.
         with_velocity : bool
-        workers : map-like callable, optional
-            Runs the calls of a round, such as ``multiprocessing.Pool().map``.
+        workers : int or map-like callable, optional
+            Runs the calls of a round side by side: a number of threads, -1 for one on each core,
+            or a map such as ``multiprocessing.Pool().map``.
         **options
-            Those of the constructor.
+            Those of the constructor. `reference` counts in the first round's sorted nodes.
 
         Warns
         -----
@@ -285,9 +355,9 @@ class ManifoldInterpolator:
         the (nodes, points, velocities) so far, ready for ``ManifoldInterpolator(*error.samples)``.
         """
         extrapolate = options.pop("extrapolate", False)
-        curve, warning = sample_adaptively(
+        fit, warning = sample_adaptively(
             f, interval, tol, max_samples, with_velocity, workers, options
         )
         if warning:
             warnings.warn(warning, AccuracyWarning, stacklevel=2)
-        return cls.__new__(cls)._adopt(curve, extrapolate)
+        return cls.__new__(cls)._adopt(fit, extrapolate)

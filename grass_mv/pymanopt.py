@@ -44,8 +44,18 @@ class _MVGeometry:
 
 
 class MVGrassmann(_MVGeometry, Grassmann):
-    """A drop-in `pymanopt.manifolds.Grassmann`: ``MVGrassmann(n, p, k=1)``."""
+    """A drop-in `pymanopt.manifolds.Grassmann`: ``MVGrassmann(n, p, k=1)``.
+
+    References
+    ----------
+    Niu, Jiang, Fei, Xiong and Li, arXiv:2603.23858, for the retraction and its inverse.
+    """
 
 
 class MVComplexGrassmann(_MVGeometry, ComplexGrassmann):
-    """A drop-in `pymanopt.manifolds.ComplexGrassmann`: ``MVComplexGrassmann(n, p, k=1)``."""
+    """A drop-in `pymanopt.manifolds.ComplexGrassmann`: ``MVComplexGrassmann(n, p, k=1)``.
+
+    References
+    ----------
+    Niu, Jiang, Fei, Xiong and Li, arXiv:2603.23858, with each transpose made an adjoint.
+    """

@@ -5,10 +5,12 @@ from grass_mv.coordinates.local import LOCAL
 from grass_mv.coordinates.maxvol import MAXVOL
 from grass_mv.coordinates.normal import NormalChart
 from grass_mv.coordinates.protocol import SpanChart
+from grass_mv.coordinates.smoothest import SMOOTHEST
 
 CHARTS: dict[str, SpanChart] = {
     "mv-householder": MV_HOUSEHOLDER,
     "maxvol": MAXVOL,
     "local": LOCAL,
     "normal": NormalChart(),
+    "smoothest": SMOOTHEST,
 }

@@ -6,15 +6,43 @@ import numpy as np
 
 from grass_mv.arrays import Array
 from grass_mv.coordinates.protocol import Chart
+from grass_mv.errors import ChartError
 from grass_mv.geometry.manifolds import Manifold
 
 STEP = 1e-2
-"""The step on the manifold. At order six it balances truncation and rounding near 1e-13."""
+"""The first step, relative to the point's size. At order six it leaves errors near 1e-13."""
+AGREEMENT = 1e-6
+"""If orders four and six agree to this, the latter is good to about 1e-9."""
+SHRINK, MOST_TRIES = 8, 6
+"""Otherwise the step shrinks by this factor, as for a point near the manifold's boundary."""
 
 
 def _derivative(path: Callable[[float], Array], step: float) -> Array:
-    near, middle, far = (path(k * step) - path(-k * step) for k in (1, 2, 3))
-    return (45 * near - 9 * middle + far) / (60 * step)
+    """Return path′(0) by central differences. No step is absolute, so units do not matter."""
+    best, least = None, np.inf
+    for _ in range(MOST_TRIES):
+        try:
+            near, middle, far = (path(k * step) - path(-k * step) for k in (1, 2, 3))
+        except ChartError:
+            near = middle = far = np.array(np.nan)
+        sixth = (45 * near - 9 * middle + far) / (60 * step)
+        doubt = np.linalg.norm(sixth - (8 * near - middle) / (12 * step))
+        if doubt >= least:  # Rounding has taken over.
+            break
+        if doubt < least:
+            best, least = sixth, float(doubt)
+        if doubt <= AGREEMENT * np.linalg.norm(sixth):
+            break
+        step /= SHRINK
+    if best is None:
+        raise ChartError("The chart has no derivative here: its maps fail on all nearby points.")
+    return best
+
+
+def _first_step(rate: Array, *nearby: Array) -> float:
+    """Return the time in which `rate` changes the largest of some `nearby` arrays by `STEP`."""
+    size = max(float(np.linalg.norm(x)) for x in nearby)
+    return STEP * (size / float(np.linalg.norm(rate)) if size else 1.0)
 
 
 def coordinate_velocity(
@@ -23,12 +51,13 @@ def coordinate_velocity(
     """Return the rate of change of the coordinates when `point` moves with `velocity`."""
     if hasattr(chart, "coordinate_velocity"):
         return np.asarray(chart.coordinate_velocity(point, velocity, reference))
-    speed = manifold.norm(point, velocity)
 
     def path(time: float) -> Array:
         return np.asarray(chart.to_coordinates(manifold.exp(point, time * velocity), reference))
 
-    return _derivative(path, STEP / speed if speed else 1.0)
+    if not velocity.any():
+        return 0 * path(0)
+    return _derivative(path, _first_step(velocity, point, reference))
 
 
 def point_velocity(
@@ -37,11 +66,11 @@ def point_velocity(
     coordinates: Array,
     slope: Array,
     reference: Array,
-    span: float,
+    extent: Array,
 ) -> Array:
     """Return the tangent at the point with `coordinates`, when these change at the rate `slope`.
 
-    `span` is a length of time over which the coordinates change moderately.
+    `extent` holds coordinates of the usual size, for a point that is itself near zero.
     """
     if hasattr(chart, "point_velocity"):
         return np.asarray(chart.point_velocity(coordinates, slope, reference))
@@ -50,6 +79,6 @@ def point_velocity(
     def path(time: float) -> Array:
         return manifold.log(point, chart.to_point(coordinates + time * slope, reference))
 
-    trial = 1e-3 * span
-    speed = manifold.norm(point, path(trial)) / trial
-    return _derivative(path, STEP / max(speed, 1e-3 / span))
+    if not slope.any():
+        return np.zeros_like(point)
+    return _derivative(path, _first_step(slope, point, extent))

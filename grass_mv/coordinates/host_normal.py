@@ -4,7 +4,9 @@ import numpy as np
 
 from grass_mv.arrays import Array
 from grass_mv.errors import ChartError, KindError
-from grass_mv.geometry.manifolds import Manifold
+from grass_mv.geometry.manifolds import Host
+
+HOST_FAILURES = ValueError, ArithmeticError, RuntimeError, np.linalg.LinAlgError
 
 
 class HostNormalChart:
@@ -12,23 +14,24 @@ class HostNormalChart:
 
     name = "normal"
     remedy = (
-        "the manifold's log fails there. Add samples between the two, or use fewer per stencil."
+        "the manifold's log fails there, or its exp does not lead back. Either the sample is not on "
+        "the manifold or its component, or it is too far away, as an antipode is: then add samples "
+        "between the two, or use fewer per stencil."
     )
 
-    def __init__(self, manifold: Manifold) -> None:
+    def __init__(self, manifold: Host) -> None:
         self.manifold = manifold
 
     def to_coordinates(self, point: Array, reference: Array) -> Array:
         try:
-            tangent = np.asarray(self.manifold.log(reference.copy(), point.copy()))
-        except NotImplementedError as error:
-            raise KindError(
-                "manifold has no log, which interpolation needs. Choose one with exp and log."
-            ) from error
-        except (ValueError, ArithmeticError, RuntimeError) as error:
+            return self.manifold.log(reference, point)
+        except KindError:
+            raise
+        except HOST_FAILURES as error:
             raise ChartError(str(error)) from error
-        # A log that goes through arccos returns up to 1e-8 for the reference itself.
-        return np.zeros_like(tangent) if np.array_equal(point, reference) else tangent
 
     def to_point(self, coordinates: Array, reference: Array) -> Array:
-        return np.asarray(self.manifold.exp(reference.copy(), coordinates))
+        try:
+            return self.manifold.exp(reference, coordinates)
+        except HOST_FAILURES as error:
+            raise ChartError(f"The manifold's exp fails: {error}") from error

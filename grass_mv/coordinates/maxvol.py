@@ -1,16 +1,27 @@
-"""Jensen and Zimmermann's chart: the same p rows, of nearly maximal volume, for all samples."""
+"""Jensen and Zimmermann's chart: the same p rows, of nearly maximal volume, for all samples.
+
+References
+----------
+Goreinov, Oseledets, Savostyanov, Tyrtyshnikov and Zamarashkin, "How to find a good submatrix", 2010.
+"""
 
 import numpy as np
 from scipy.linalg import qr
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import Array, evenly
 from grass_mv.coordinates.projective import ProjectiveChart
 
 SEEDS = 8
 """How many samples offer their own maximum-volume rows as a start."""
+DOMINANT = 1.01
+"""Rows are of maximal volume once no swap gains more than this factor."""
+WORTHWHILE = 0.98
+"""A swap must shrink the worst squared condition to this share."""
+SINGULAR = 1e-30
+"""Stands in for a singular value of zero."""
 
 
-def maximum_volume_rows(basis: Array, tolerance: float = 1.01) -> Array:
+def maximum_volume_rows(basis: Array, tolerance: float = DOMINANT) -> Array:
     """Return p rows of `basis` (n, p) with |basis @ inv(basis[rows])| ≤ tolerance everywhere.
 
     This is Goreinov et al.'s iteration. Swapping row i in for the j-th chosen one multiplies the
@@ -30,7 +41,7 @@ def maximum_volume_rows(basis: Array, tolerance: float = 1.01) -> Array:
 def _conditions(bases: Array, rows: Array) -> Array:
     """Return ‖U₁⁻¹‖²_F for each basis, large but finite where U₁ is singular."""
     values = np.linalg.svd(bases[:, rows], compute_uv=False)
-    return (np.maximum(values, 1e-30) ** -2).sum(axis=-1)
+    return (np.maximum(values, SINGULAR) ** -2).sum(axis=-1)
 
 
 def _best_swap(bases: Array, rows: Array) -> tuple[int, int]:
@@ -43,13 +54,13 @@ def _best_swap(bases: Array, rows: Array) -> tuple[int, int]:
         # By Sherman and Morrison the new inverse is A − aⱼ (bᵢ − eⱼ) / bᵢⱼ, for all (i, j) at once.
         own = np.diag(gram).real
         change = own * (sizes.sum(axis=1, keepdims=True) + 1) - 2 * (mixed * ratios.conj()).real
-        worst = np.maximum(worst, own.sum() + change / np.maximum(sizes, 1e-30))
+        worst = np.maximum(worst, own.sum() + change / np.maximum(sizes, SINGULAR))
     return divmod(int(worst.argmin()), len(rows))
 
 
 def common_rows(bases: Array) -> Array:
     """Return p rows that keep the worst ‖U₁⁻¹‖_F of bases (m, n, p) small."""
-    seeds = np.unique(np.linspace(0, len(bases) - 1, SEEDS).round().astype(int))
+    seeds = evenly(len(bases), SEEDS)
     starts = (maximum_volume_rows(bases[seed]) for seed in seeds)
     rows = min(starts, key=lambda start: _conditions(bases, start).max())
     conditions = _conditions(bases, rows)
@@ -58,7 +69,7 @@ def common_rows(bases: Array) -> Array:
         trial = rows.copy()
         trial[j] = i
         after = _conditions(bases, trial)
-        if after.max() > 0.98 * conditions.max():
+        if after.max() > WORTHWHILE * conditions.max():
             break
         rows, conditions = trial, after
     return np.sort(rows)

@@ -11,7 +11,7 @@ class NormalChart:
     """Keeps the logarithm X in the form Y = U P, so that X = (I − U₀U₀ᴴ) Y."""
 
     name = "normal"
-    uses_origin = True
+    uses_reference = True
     select_rows = None
     remedy = (
         "a principal angle to the reference is π/2, where the logarithm is not unique. "
@@ -24,5 +24,5 @@ class NormalChart:
 
     def point_factors(self, moments: Array) -> Array:
         gram, overlap = moments[:, 0], moments[:, 1]
-        along, origin = exp_factors(gram - adjoint(value(overlap)) @ overlap)
-        return np.array([along, origin - product(overlap, along)]).swapaxes(0, 1)
+        along, stay = exp_factors(gram - adjoint(value(overlap)) @ overlap)
+        return np.array([along, stay - product(overlap, along)]).swapaxes(0, 1)

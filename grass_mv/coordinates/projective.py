@@ -10,7 +10,7 @@ from grass_mv.geometry.geodesics import CUT_LOCUS
 from grass_mv.geometry.jets import adjoint, join, orthonormalizer, slopes, value
 
 
-def _inverse(block: Array) -> tuple[Array, Array]:
+def safe_inverse(block: Array) -> tuple[Array, Array]:
     """Invert each block that has an inverse, and say which do. The others give zero."""
     try:
         inverse = np.linalg.inv(block)
@@ -20,6 +20,16 @@ def _inverse(block: Array) -> tuple[Array, Array]:
     inside = np.abs(inverse).max(axis=(-2, -1)) < 1 / CUT_LOCUS
     inverse[~inside] = 0
     return inverse, inside
+
+
+def anchored_blocks(stack: Array, references: Array, sites: Array, rows: Array) -> Array:
+    """Return the jets U₁ (entries, c, p, p) of a chart that takes the `rows` (entries, p).
+
+    They are divided by the reference's, which changes no subspace and makes the basis there U₀.
+    """
+    scale = np.linalg.pinv(stack[0, references[:, None], 0, rows], CUT_LOCUS)
+    parts = np.arange(stack.shape[2])[:, None]
+    return scale[:, None] @ stack[0, sites[:, None, None], parts, rows[:, None]]
 
 
 @dataclass(frozen=True)
@@ -33,13 +43,15 @@ class ProjectiveChart:
     name: str
     select_rows: Callable[[Array], Array] | None
     remedy: str
-    uses_origin: bool = False
+    uses_reference: bool = False
 
     def coordinate_factors(self, overlap: Array) -> tuple[Array, Array]:
-        inverse, inside = _inverse(value(overlap))
+        """Stage I: P = Ũ₁⁻¹, and Ṗ = −Ũ₁⁻¹T̃₁Ũ₁⁻¹ from the line for Ξ̇ in Algorithm 2."""
+        inverse, inside = safe_inverse(value(overlap))
         if overlap.shape[-3] > 1:
             inverse = join(inverse, -inverse @ slopes(overlap) @ inverse)
         return inverse, inside[..., 0]
 
     def point_factors(self, moments: Array) -> Array:
+        """Stage III: the retraction B = L⁻ᴴ, with the tangent recovery as its derivative."""
         return orthonormalizer(moments)

@@ -35,7 +35,7 @@ class SpanChart(Protocol):
         """The name that selects it."""
 
     @property
-    def uses_origin(self) -> bool:
+    def uses_reference(self) -> bool:
         """Whether coordinates count only modulo the reference U₀, and points have a term U₀ D."""
 
     @property
@@ -51,3 +51,10 @@ class SpanChart(Protocol):
 
     def point_factors(self, moments: Array) -> Array:
         """Return B, and D if it has one, from YᴴY and U₀ᴴY; both (q, 1 or 2, c, p, p)."""
+
+
+def label(backend: object) -> str:
+    """Return the name that a chart or a basis goes by in reports."""
+    if isinstance(backend, str):
+        return backend
+    return str(getattr(backend, "name", getattr(backend, "__name__", type(backend).__name__)))

@@ -1,159 +1,181 @@
-"""A fitted curve: send each query to its piece, and return results in the user's form."""
+"""A fitted curve: send each query to its piece, and weigh the coordinates of that piece's patch."""
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from grass_mv.arrays import Array, Tall, batches, is_lazy
-from grass_mv.curves.piece import Plan, used_samples
+from grass_mv.arrays import Array, Tall, batches, is_lazy, sized_batches
+from grass_mv.curves.explicit_patch import ExplicitPatch
+from grass_mv.curves.gauge import Gauge
+from grass_mv.curves.piece import Piece
 from grass_mv.curves.span_patch import SpanPatch
-from grass_mv.inputs.domain import Nodes
-from grass_mv.inputs.forms import Form
+from grass_mv.inputs.domain import Domain
 from grass_mv.polynomials.scaled import Scaled
-from grass_mv.selection.survey import Patch, Source
+
+MOST_FITS = 256
+"""The weights of so many pieces are kept, which take about a megabyte."""
+OVERFLOW = 1e280
+"""Squared weights beyond this would overflow in YᴴY."""
+
+Patch = SpanPatch | ExplicitPatch
 
 
-class Geometry(NamedTuple):
-    """How the samples lie in their charts."""
-
-    condition: Array
-    """‖U₁⁻¹‖_F for each sample."""
-    max_angle: float
-    neighbour_angles: Array
-    """The principal angles between consecutive samples, shape (m − 1, p)."""
-
-
-def by_piece(starts: Array, queries: Array) -> Iterator[tuple[int, Array | slice]]:
-    """Yield each piece that holds queries (q, d), with their places. `starts` omits the first's."""
-    if not len(queries):
-        return
-    if not len(starts):
-        yield 0, slice(None)
-        return
-    owners = np.searchsorted(starts, queries[:, 0], side="right")
-    order = np.argsort(owners, kind="stable")
-    for places in np.split(order, np.flatnonzero(np.diff(owners[order])) + 1):
-        together = places[-1] - places[0] == len(places) - 1
-        yield int(owners[places[0]]), slice(places[0], places[-1] + 1) if together else places
+def groups(labels: Array) -> Iterator[tuple[int, Array]]:
+    """Yield each label that occurs, with the places where it does."""
+    order = np.argsort(labels, kind="stable")
+    for places in np.split(order, np.flatnonzero(np.diff(labels[order])) + 1):
+        if len(places):
+            yield int(labels[places[0]]), places
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Everything that evaluation needs. Pieces are built on demand from the shared samples."""
+    """Everything that evaluation needs. Its results are n×p bases, or points of a host."""
 
-    nodes: Nodes
+    domain: Domain
     hermite: bool
-    plan: Plan
-    source: Source
-    gauges: Array | None
-    """A unitary p×p factor for each piece, which makes the basis continuous."""
-    form: Form | None
-    geometry: Geometry
-    starts: Array = field(init=False)
-    _patches: dict[tuple[int, ...], Patch] = field(init=False, default_factory=dict)
+    pieces: list[Piece]
+    patches: list[Patch]
+    """One for each frame of the pieces."""
+    gauge: Gauge | None
+    fits: dict[int, Scaled] = field(default_factory=dict)
+    """The weights of the pieces that were used last."""
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "starts", self.nodes.values[self.plan.pieces["first"][1:], 0])
+    @cached_property
+    def _starts(self) -> list[float]:
+        return [self.domain.sites.item(piece.first, 0) for piece in self.pieces[1:]]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Without the cache: its views of the samples would each be pickled as a copy.
-        plan = replace(self.plan, weights=None)
-        return Curve, (
-            self.nodes,
-            self.hermite,
-            plan,
-            self.source,
-            self.gauges,
-            self.form,
-            self.geometry,
-        )
+    @cached_property
+    def patch_of(self) -> Array:
+        """The index of each piece's patch."""
+        places = {patch.frame: index for index, patch in enumerate(self.patches)}
+        return np.array([places[piece.frame] for piece in self.pieces])
 
-    def weights(self, index: int) -> Scaled:
-        """Return the polynomial of a piece."""
-        _, _, start, stop, _, _, skipped = self.plan.pieces.item(index)
-        nodes, used = self.nodes.values[start:stop], used_samples(stop - start, skipped)
-        return self.plan.weights or self.plan.recipe.fit(nodes, self.hermite, used)
-
-    def patch(self, index: int, keep: bool = True) -> Patch:
-        """Return the formula of a piece. Threads may build one twice, but never see half of one."""
-        key = self.plan.pieces.item(index)[2:]
-        patch = self._patches.get(key)
-        if patch is None:
-            patch = self.source.patch(self.plan, index, self.weights(index))
-            if keep:
-                if len(self._patches) >= self._capacity(patch):
-                    self._patches.clear()
-                self._patches[key] = patch
-        return patch
-
-    def _capacity(self, patch: Patch) -> int:
-        """Return how many such patches weigh as much as two thirds of the samples."""
-        data, point = len(patch.weights.units), int(np.prod(self.source.shape))
-        if isinstance(patch, SpanPatch):
-            weight = data * data * (3 + (patch.table is not None) * self.source.shape[-1] ** 2)
-        else:
-            weight = data * point
-        return max(2 * self.source.data.size // (3 * (weight + 512)), 2)
+    @cached_property
+    def is_lazy(self) -> bool:
+        """Whether Dask holds the samples."""
+        return isinstance(self.patches[0], SpanPatch) and is_lazy(self.patches[0].stack)
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The shape of one point as the user sees it."""
-        return self.form.shape if self.form else self.source.shape
+        return self.patches[0].shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.patches[0].dtype
+
+    def owners(self, sites: Array) -> Array:
+        """Return the piece that each of some places (q, d) falls in."""
+        return np.searchsorted(self._starts, sites[:, 0], side="right")
+
+    def weights(self, index: int) -> Scaled:
+        """Return the weights of a piece. Threads may fit one twice, but never see half of one."""
+        fit = self.fits.get(index)
+        if fit is None:
+            piece = self.pieces[index]
+            fit = piece.recipe.fit(self.domain.sites[np.asarray(piece.samples)], self.hermite)
+            if len(self.fits) >= MOST_FITS:
+                self.fits.clear()
+            self.fits[index] = fit
+        return fit
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _weigh(self, patch: Patch, queries: Array, owners: Array, velocity: bool) -> Array:
+        """Return the weights (q, e, k·c) of a patch's samples, with derivatives in the user's units."""
+        domain, (q, d), sites = self.domain, queries.shape, self.domain.to_sites(queries)
+        c = 1 + sites.shape[1] * self.hermite
+        weights = np.zeros((q, 1 + d * velocity, len(patch.sites), c))
+        for index, places in groups(owners):
+            fit, columns = (
+                self.weights(index),
+                np.asarray(self.pieces[index].samples) - patch.sites.start,
+            )
+            weights[places[:, None], 0, columns] = fit.values(sites[places]).reshape(
+                -1, len(columns), c
+            )
+            if velocity:
+                slopes = fit.slopes(sites[places]) / domain.rates(queries[places])[..., None]
+                weights[np.ix_(places, 1 + domain.varying, columns)] = slopes.reshape(
+                    *slopes.shape[:2], -1, c
+                )
+        if not np.vdot(weights, weights) < OVERFLOW:
+            raise ValueError(
+                "The polynomial overflows at these values of s. Use a lower degree or a smaller "
+                "stencil, or stay nearer to the nodes."
+            )
+        if not weights[:, 0].any(axis=(1, 2)).all():
+            raise ValueError(
+                "These values of s are too far from the nodes: no sample has any weight."
+            )
+        return weights.reshape(*weights.shape[:2], -1)
+
+    def jobs(
+        self, queries: Array, velocity: bool
+    ) -> Iterator[tuple[Patch, Array, Array | None, Array]]:
+        """Yield batches of queries (q, d) in one patch: it, their weights, gauges and places."""
+        sites = self.domain.to_sites(queries)
+        owners, shares = self.owners(sites), self.domain.to_unit(sites)[:, 0]
+        for index, mine in groups(self.patch_of[owners]):
+            patch, e = self.patches[index], 1 + queries.shape[1] * velocity
+            row_bytes = 8 * e * len(patch.sites) * (1 + sites.shape[1] * self.hermite)
+            gauge_bytes = self.gauge.steps[0].nbytes if self.gauge else 0
+            for part in sized_batches(len(mine), 4 * row_bytes + gauge_bytes):
+                places = mine[part]
+                weights = self._weigh(patch, queries[places], owners[places], velocity)
+                gauges = self.gauge(owners[places], shares[places]) if self.gauge else None
+                yield patch, weights, gauges, places
+
+    def point(self, query: Array) -> Array | None:
+        """Return the point at one query (1, d) by a short way, or None if there is none."""
+        site = self.domain.to_sites(query)
+        index = bisect_right(self._starts, site.item(0))
+        samples, patch = self.pieces[index].samples, self.patches[self.patch_of[index]]
+        if self.is_lazy or not (isinstance(patch, SpanPatch) and isinstance(samples, range)):
+            return None
+        gauge = self.gauge and self.gauge(np.array([index]), self.domain.to_unit(site)[0, :1])[0]
+        return patch.point(self.weights(index).values(site)[0], samples.start, gauge)
 
     def evaluate(self, queries: Array, velocity: bool, out: Array | None = None) -> Tall:
-        """Return points (q, 1, ...) or velocities (q, d, ...) in the user's form."""
-        if is_lazy(self.source.data):
-            return self._evaluate_lazily(queries, velocity)
-        if out is None:
-            count = queries.shape[1] if velocity else 1
-            out = np.empty((len(queries), count, *self.shape), self.source.data.dtype)
-        if self.form is None or self.form.is_plain:
-            return self._evaluate_into(queries, velocity, out)
-        for part in batches(
-            len(queries), max(len(queries) // 16, 2**16 // out[:1].size if out.size else 1)
-        ):
-            mine = queries[part]
-            bases = self._evaluate_into(mine, False, self._empty(len(mine), 1))
-            if velocity:
-                tangents = self._evaluate_into(mine, True, self._empty(*mine.shape))
-                out[part] = self.form.velocities(bases, tangents)
-            else:
-                out[part] = self.form.points(bases)
+        """Return points (q, 1, ...) or velocities (q, d, ...) at queries (q, d) in the user's units."""
+        shape = (len(queries), queries.shape[1] if velocity else 1, *self.shape)
+        if self.is_lazy:
+            return self._evaluate_lazily(queries, velocity, shape)
+        out = np.empty(shape, self.dtype) if out is None else out
+        for patch, weights, gauges, places in self.jobs(queries, velocity):
+            patch.evaluate(weights, gauges, out, places)
         return out
 
-    def _empty(self, *shape: int) -> Array:
-        return np.empty((*shape, *self.source.shape), self.source.data.dtype)
-
-    def gauge(self, index: int) -> Array | None:
-        """Return the constant factor of a piece, if it has one."""
-        return None if self.gauges is None else self.gauges[index]
-
-    def _evaluate_into(self, queries: Array, velocity: bool, out: Array) -> Array:
-        pieces = list(by_piece(self.starts, queries))
-        for index, places in pieces:
-            target, where = (out[places], None) if isinstance(places, slice) else (out, places)
-            # A sweep over many pieces would only churn the cache, and add its size to the peak.
-            patch = self.patch(index, keep=len(pieces) <= 2)
-            patch.evaluate(queries[places], velocity, self.gauge(index), target, where)
-        return out
-
-    def _evaluate_lazily(self, queries: Array, velocity: bool) -> Tall:
+    def _evaluate_lazily(self, queries: Array, velocity: bool, shape: tuple[int, ...]) -> Tall:
         import dask.array
 
-        data, parts, order = self.source.data, [], []
         if not len(queries):
-            shape = (0, queries.shape[1] if velocity else 1, *self.shape)
-            return dask.array.empty(shape, dtype=data.dtype, chunks=-1)
-        for index, places in by_piece(self.starts, queries):
-            patch, mine = self.patch(index), np.arange(len(queries))[places]
+            return dask.array.empty(shape, dtype=self.dtype, chunks=-1)
+        parts, order = [], []
+        for patch, weights, gauges, places in self.jobs(queries, velocity):
             assert isinstance(patch, SpanPatch)
             # A chunk of the result is no larger than the chunk of samples that it comes from.
-            for part in batches(len(mine), data.shape[1] // (1 + velocity * queries.shape[1])):
-                parts.append(
-                    patch.evaluate_lazily(queries[mine[part]], velocity, self.gauge(index))
+            for part in batches(len(places), len(self.domain.sites) // weights.shape[1]):
+                jets = patch.evaluate_lazily(
+                    weights[part], None if gauges is None else gauges[part]
                 )
-            order.append(mine)
+                parts.append(jets[:, 1:] if velocity else jets)
+            order.append(places)
         result, taken = dask.array.concatenate(parts), np.concatenate(order)
         return result if (np.diff(taken) > 0).all() else result[np.argsort(taken)]
+
+
+def build_curve(
+    domain: Domain, hermite: bool, pieces: list[Piece], patches: list[Patch], gauge: Gauge | None
+) -> Curve:
+    """Return a curve without the factors that its patches have used up. One piece is fitted at once."""
+    frames = {patch.frame: replace(patch.frame, factors=None) for patch in patches}
+    pieces = [piece._replace(frame=frames[piece.frame]) for piece in pieces]
+    curve = Curve(
+        domain, hermite, pieces, [replace(x, frame=frames[x.frame]) for x in patches], gauge
+    )
+    if len(pieces) == 1:
+        curve.weights(0)
+    return curve

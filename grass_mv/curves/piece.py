@@ -1,99 +1,58 @@
-"""What was chosen: the pieces of a curve, and how their weights are made."""
+"""What was chosen for a curve: its pieces, and the charts that they are fitted in."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-
-from grass_mv.arrays import Array, batches
-from grass_mv.polynomials import POLYNOMIALS
-from grass_mv.polynomials.least_norm import least_norm
-from grass_mv.polynomials.rbf import LOWEST_DEGREES
-from grass_mv.polynomials.scaled import Scaled
-from grass_mv.polynomials.tensor import Tensor
-
-_FIELDS = "first", "last", "start", "stop", "origin", "chart", "skipped"
-PIECE = np.dtype([(name, "<i8") for name in _FIELDS])
-"""A piece runs from node `first` to node `last`. It is fitted to the samples `start:stop`, in the
-chart number `chart` around the sample `origin`. Bit j of `skipped` leaves out sample start + j."""
-
-
-def as_pieces(table: Array) -> Array:
-    """Return the rows of an integer table as records of type `PIECE`."""
-    return np.ascontiguousarray(table, "<i8").view(PIECE)[:, 0]
-
-
-def used_samples(size: int, skipped: int) -> Array | None:
-    """Return the places in a piece's window that it does not skip, or None for all."""
-    return np.array([j for j in range(size) if not skipped >> j & 1]) if skipped else None
-
-
-def default_polynomial(hermite: bool) -> str:
-    """Return the paper's basis for this kind of data."""
-    return "cv+a" if hermite else "v+a"
+from grass_mv.arrays import Array
+from grass_mv.coordinates.protocol import Chart, SpanChart
+from grass_mv.polynomials.recipes import Recipe
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """How to make the weights of a piece from its nodes."""
+class Frame:
+    """A chart, placed at a reference sample. Neighbouring pieces share one where they can."""
 
-    polynomial: Any
-    """A name, or the user's own basis."""
-    degree: int | None = None
-    """None for the highest that the data allow."""
-    settings: dict[str, Any] = field(default_factory=dict)
-    """`kernel` for radial functions, `sizes` for a grid, `decay` for the least-norm interpolant."""
+    chart: Chart | SpanChart = field(compare=False)
+    reference: int
+    name: str
+    """Tells apart the charts of one fit, and the kinds of smoothest basis among them."""
+    anchors: int = 0
+    """For a chart that is anchored to rows, how many samples around the reference they must suit."""
+    factors: Array | None = field(default=None, compare=False)
+    """The jets Pⱼ of all sites, for the smoothest basis, where they follow from no reference."""
 
-    def degree_for(self, samples: int, hermite: bool) -> int:
-        """Return the degree of a piece through `samples` samples; on a grid, that of an axis."""
-        if self.degree is not None:
-            return self.degree
-        if "kernel" in self.settings:
-            return min(LOWEST_DEGREES[self.settings["kernel"]], samples - 1)
-        return max(self.settings.get("sizes", [samples])) * (1 + hermite) - 1
-
-    def fit(self, nodes: Array, hermite: bool, used: Array | None = None) -> Scaled:
-        """Return the weights for nodes (k, d), or for those of them that are `used`."""
-        named = isinstance(self.polynomial, str)
-        basis = POLYNOMIALS[self.polynomial].basis if named else self.polynomial
-        if "sizes" in self.settings:
-            basis = partial(Tensor, basis=basis)
-        elif "decay" in self.settings:
-            basis = least_norm
-        degree = self.degree_for(len(nodes if used is None else used), hermite)
-        return Scaled(partial(basis, **self.settings), nodes, degree, hermite, used)
+    def at(self, reference: int) -> "Frame":
+        """Return the same chart at another reference."""
+        return Frame(self.chart, reference, self.name, self.anchors, self.factors)
 
 
-@dataclass(frozen=True)
-class Plan:
-    """The outcome of choosing."""
+class Piece(NamedTuple):
+    """One formula: a region, the samples that it is fitted to, their chart, and their weights."""
 
-    pieces: Array
-    """Records of type `PIECE`, in order."""
-    charts: Sequence[Any]
+    first: int
+    last: int
+    """With one parameter, the sites at the ends of its region. With several, it has the box."""
+    samples: tuple[int, ...] | range
+    """Sites, in ascending order."""
+    frame: Frame
     recipe: Recipe
-    estimates: Array
-    """The expected error in each interval; with several parameters, near each sample."""
-    worst: Array
-    """The corners (2, d) of the region with the largest estimate."""
-    jumps: Array
-    """The intervals across which the samples are discontinuous."""
-    weights: Scaled | None = None
-    """Those of a single piece, if choosing has fitted them already."""
 
-    def groups(self) -> Iterator[tuple[Any, Array, Array]]:
-        """Yield (chart, piece indices (b,), their samples (b, k)) for pieces that are alike."""
-        pieces = self.pieces
-        sizes = pieces["stop"] - pieces["start"]
-        for chart, size in sorted(set(zip(pieces["chart"].tolist(), sizes.tolist(), strict=True))):
-            alike = np.flatnonzero((pieces["chart"] == chart) & (sizes == size))
-            for part in batches(len(alike), 4096 // size):
-                index = alike[part]
-                yield self.charts[chart], index, pieces["start"][index, None] + np.arange(size)
+    @property
+    def window(self) -> range:
+        """The sites from its first sample to its last, of which it may skip some."""
+        return range(self.samples[0], self.samples[-1] + 1)
 
 
-def one_piece(m: int, origin: int, chart: int) -> Array:
-    """Return the pieces of a single polynomial."""
-    return np.array([(0, m - 1, 0, m, origin, chart, 0)], PIECE)
+def windows(pieces: list[Piece]) -> dict[Frame, range]:
+    """Return the run of sites that each frame must hold for its pieces, in order of first use."""
+    found: dict[Frame, range] = {}
+    for piece in pieces:
+        held = found.get(piece.frame, range(piece.frame.reference, piece.frame.reference + 1))
+        start, stop = min(held.start, piece.window.start), max(held.stop, piece.window.stop)
+        found[piece.frame] = range(start, stop)
+    return found
+
+
+def as_samples(sites: list[int]) -> range | tuple[int, ...]:
+    """Return ascending sites as a piece holds them: as a range, if none is skipped."""
+    return range(sites[0], sites[-1] + 1) if sites[-1] - sites[0] < len(sites) else tuple(sites)

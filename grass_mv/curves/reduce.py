@@ -1,105 +1,156 @@
 """Project an operator or a load on a curve, at a cost for each query that does not depend on n.
 
-All bases of a piece lie in the span of its samples. With an orthonormal basis Q of that span, the
-same piece on the small samples QᴴUⱼ gives QᴴU(s), and U(s)ᴴ K U(s) needs only QᴴKQ besides.
+All bases of a patch lie in the span of its samples, whose numerical rank r is small for smooth
+data. With a basis Z of that span, the samples are Z times small matrices. The same curve on those
+gives V(s) with U(s) = Z V(s), and U(s)ᴴ K U(s) needs only ZᴴKZ besides.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.linalg import qr
 
-from grass_mv.arrays import Array, batches, is_lazy, working_type
-from grass_mv.curves.curve import Curve, by_piece
-from grass_mv.curves.span_patch import SpanPatch, SpanSource
+from grass_mv.arrays import EPSILON, Array, Operator, Tall, is_lazy, working_type
+from grass_mv.curves.curve import Curve, Patch
+from grass_mv.curves.span_patch import SpanPatch, joined
 from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.operators import read_operator
-from grass_mv.inputs.samples import refuse_on_dask
+from grass_mv.tall import chunks, row_blocks, sketch
+
+NEGLIGIBLE = 8 * EPSILON
+"""Directions that carry this share of the largest one are the samples' rounding errors."""
+FIRST_HEIGHT, GROWTH = 160, 4
+"""The rows of the first sketch of the span, and their growth until it shows the rank."""
 
 
-def _groups(pieces: Array) -> Iterator[tuple[slice, list[int]]]:
-    """Yield runs of samples with the pieces that they serve, so that few are factorised twice."""
-    order = np.argsort(pieces["start"], kind="stable").tolist()
-    starts, stops = pieces["start"].tolist(), pieces["stop"].tolist()
-    longest = 2 * max(stop - start for start, stop in zip(starts, stops, strict=True))
+def _span(stack: Tall) -> tuple[Tall, Array]:
+    """Return Z as a stack of one sample, and the small matrices (r, m·c·p) that it multiplies."""
+    _, m, c, n, p = stack.shape
+    height = FIRST_HEIGHT
+    while True:
+        height = min(height, m * c * p + sketch.SPARE_ROWS)
+        rows = chunks.total(sketch.summarize, stack[:1], n, height, False, offset=True)[0][0]
+        _, sizes, right = np.linalg.svd(rows, full_matrices=False)
+        rank = int((sizes > NEGLIGIBLE * sizes[0]).sum())
+        if rank + sketch.SPARE_ROWS <= height or height >= n:
+            break
+        height *= GROWTH
+    sizes, right = sizes[:rank, None], right[:rank]
+    shape = (len(stack), 1, 1, n, rank)
+    return chunks.map_rows(
+        row_blocks.mix_columns, stack, shape, adjoint(right / sizes)
+    ), sizes * right
+
+
+def _project(operator: Operator, span: Tall, two_sided: bool) -> Array:
+    """Return ZᴴKZ or ZᴴK."""
+    if two_sided:
+        return chunks.total(row_blocks.own_grams, chunks.with_second_side(span[:1], operator))[0, 0]
+    if not (isinstance(operator, np.ndarray) or is_lazy(operator)):
+        operator = np.asarray(operator @ np.eye(operator.shape[1]))
+    return np.asarray(adjoint(span[0, 0, 0]) @ operator)
+
+
+def _runs(patches: list[SpanPatch]) -> Iterator[list[int]]:
+    """Yield groups of overlapping patches, so that few samples are compressed twice."""
+    longest = max(len(patch.sites) for patch in patches)
     group: list[int] = []
-    for index in order:
-        if group and stops[index] - starts[group[0]] > longest:
-            yield slice(starts[group[0]], max(stops[i] for i in group)), group
+    for index in sorted(range(len(patches)), key=lambda i: patches[i].sites.start):
+        if group and patches[index].sites.stop - patches[group[0]].sites.start > 2 * longest:
+            yield group
             group = []
         group.append(index)
-    yield slice(starts[group[0]], max(stops[i] for i in group)), group
+    yield group
 
 
-def _compress(stack: Array) -> tuple[Array, Array]:
-    """Return Q (n, r), and the stack with Qᴴ applied to every matrix."""
-    _, m, c, n, p = stack.shape
-    columns = np.array(stack[0].swapaxes(-1, -2), order="C").reshape(m * c * p, n).T
-    span, _ = qr(columns, mode="economic", overwrite_a=True, check_finite=False)
-    return span, adjoint(span) @ stack
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """A curve on small samples, and the operator in their coordinates."""
+
+    curve: Curve
+    operators: list[Array]
+    """ZᴴKZ or ZᴴK for each patch. Neighbours share theirs."""
+    two_sided: bool
+
+    def evaluate(self, queries: Array) -> Array:
+        """Return (q, p, p), (q, p, r) or (q, p) at queries (q, d)."""
+        curve, p = self.curve, self.curve.shape[-1]
+        if len(queries) == 1 and (basis := curve.point(queries)) is not None:
+            owner = curve.owners(curve.domain.to_sites(queries)).item()
+            return self._apply(self.operators[curve.patch_of[owner]], basis[None])
+        shape = (p, p) if self.two_sided else (p, *self.operators[0].shape[1:])
+        out: Array = np.empty(
+            (len(queries), *shape), working_type(curve.dtype, self.operators[0].dtype)
+        )
+        operators = dict(zip(curve.patches, self.operators, strict=True))
+        for patch, weights, gauges, places in curve.jobs(queries, velocity=False):
+            bases = np.empty((len(places), 1, *patch.shape), patch.dtype)
+            patch.evaluate(weights, gauges, bases, np.arange(len(places)))
+            out[places] = self._apply(operators[patch], bases[:, 0])
+        return out
+
+    def _apply(self, operator: Array, bases: Array) -> Array:
+        left = adjoint(bases) @ operator
+        return left @ bases if self.two_sided else left
 
 
-def _project(operator: Any, span: Array, two_sided: bool) -> Array:
-    """Return QᴴKQ or QᴴK."""
-    if two_sided:
-        images = (operator @ span[:, part] for part in batches(span.shape[1], 32))
-        return np.hstack([adjoint(span) @ np.asarray(image) for image in images])
-    if not isinstance(operator, np.ndarray):
-        operator = np.asarray(operator @ np.eye(operator.shape[1]))
-    return adjoint(span) @ operator
+def reduce_curve(curve: Curve, given: Operator) -> Reduction:
+    """Return the reduction of a square operator, a vector or a block on a curve of n×p bases."""
+    patches = [patch for patch in curve.patches if isinstance(patch, SpanPatch)]
+    if not patches:
+        raise ValueError("reduce needs a curve of n×p bases in one of the built-in charts.")
+    operator, n = read_operator(given, "K"), curve.shape[0]
+    two_sided = operator.shape == (n, n)
+    if len(operator.shape) not in (1, 2) or operator.shape[0] != n:
+        raise ValueError(
+            f"K has shape {operator.shape}, but bases with {n} rows need ({n}, {n}), ({n}, r) or ({n},)."
+        )
+    if two_sided and is_lazy(operator):
+        raise TypeError("K is a square Dask array. Pass a sparse matrix.")
+    found: dict[int, tuple[Array, Array]] = {}
+    for group in _runs(patches):
+        found.update(
+            zip(group, _compress([patches[i] for i in group], operator, two_sided), strict=True)
+        )
+    stacks, operators = zip(*(found[index] for index in range(len(patches))), strict=True)
+    return assemble(curve, stacks, operators, two_sided)
 
 
-class Reduced:
-    """The projection of K on a curve, from `ManifoldInterpolator.reduce`.
+def _compress(
+    patches: list[SpanPatch], operator: Operator, two_sided: bool
+) -> list[tuple[Array, Array]]:
+    """Return each patch's small samples, and the operator that they share."""
+    stack, places = joined(patches)
+    span, samples = _span(stack)
+    with np.errstate(invalid="ignore"):
+        projected = _project(operator, span, two_sided)
+    if not np.isfinite(projected).all():
+        raise ValueError("K contains NaN or infinity.")
+    # Z is only roughly orthonormal, so the small samples get its Gram matrix as their mass.
+    sides = np.array([samples, chunks.total(row_blocks.own_grams, span)[0, 0] @ samples])
+    sides = sides.reshape(2, len(samples), *stack.shape[1:3], -1).transpose(0, 2, 3, 1, 4)
+    return [(sides[:, place], projected) for place in places]
 
-    Call it like the curve. It holds nothing that grows with n, and can be pickled.
-    """
 
-    def __init__(self, curve: Curve, operator: Any, extrapolate: bool) -> None:
-        source = curve.source
-        if not (isinstance(source, SpanSource) and curve.form and curve.form.is_plain):
-            raise ValueError("reduce needs a curve of n×p bases in one of the built-in charts.")
-        if is_lazy(source.data):
-            raise refuse_on_dask("reduce")
-        operator, (n, p) = read_operator(operator, "K"), source.shape
-        if len(operator.shape) not in (1, 2) or operator.shape[0] != n:
-            raise ValueError(
-                f"K has shape {operator.shape}, but bases with {n} rows need "
-                f"({n}, {n}), ({n}, r) or ({n},)."
-            )
-        self._nodes, self._starts, self._extrapolate = curve.nodes, curve.starts, extrapolate
-        self._two_sided = operator.shape == (n, n)
-        self._shape = (p, p) if self._two_sided else (p, *operator.shape[1:])
-        self._dtype = working_type(source.data.dtype, operator.dtype)
-        self._pieces: dict[int, tuple[SpanPatch, Array | None, Array]] = {}
-        for samples, group in _groups(curve.plan.pieces):
-            span, small = _compress(source.data[:, samples])
-            with np.errstate(invalid="ignore"):
-                projected = _project(operator, span, self._two_sided)
-            if not np.isfinite(projected).all():
-                raise ValueError("K contains NaN or infinity.")
-            for index in group:
-                start, stop = (
-                    curve.plan.pieces[end][index] - samples.start for end in ("start", "stop")
-                )
-                patch = source.patch(curve.plan, index, curve.weights(index))
-                self._pieces[index] = (
-                    replace(patch, stack=small[:, start:stop]),
-                    curve.gauge(index),
-                    projected,
-                )
+def assemble(
+    curve: Curve, stacks: Sequence[Array], operators: Sequence[Array], two_sided: bool
+) -> Reduction:
+    """Return the reduction with these small samples and operators for the patches of `curve`."""
+    rank = max(map(len, operators))
 
-    def __call__(self, s: ArrayLike) -> Array:
-        """Return U(s)ᴴ K U(s) with shape s.shape + (p, p), or U(s)ᴴ K with (p,) or (p, r)."""
-        queries, shape = self._nodes.read_queries(s, self._extrapolate)
-        out: Array = np.empty((len(queries), *self._shape), self._dtype)
-        for index, places in by_piece(self._starts, queries):
-            (patch, gauge, projected), mine = self._pieces[index], queries[places]
-            bases = np.empty((len(mine), 1, *patch.stack.shape[-2:]), patch.stack.dtype)
-            patch.evaluate(mine, False, gauge, bases, None)
-            left = adjoint(bases[:, 0]) @ projected
-            out[places] = left @ bases[:, 0] if self._two_sided else left
-        return out.reshape(shape + self._shape)
+    def padded(array: Array, *axes: int) -> Array:
+        return np.pad(
+            array,
+            [(0, rank - size if axis in axes else 0) for axis, size in enumerate(array.shape)],
+        )
+
+    patches: list[Patch] = []
+    for patch, stack in zip(curve.patches, stacks, strict=True):
+        assert isinstance(patch, SpanPatch)
+        stack = np.ascontiguousarray(padded(stack, 3))
+        formed = stack if patch.factors is None else row_blocks.multiply(stack, patch.factors)
+        patches.append(SpanPatch(patch.frame, patch.sites, formed))
+    distinct = {id(operator): operator for operator in operators}
+    shared = {key: padded(x, 0, 1) if two_sided else padded(x, 0) for key, x in distinct.items()}
+    small = replace(curve, patches=patches, fits=dict(curve.fits))
+    return Reduction(small, [shared[id(operator)] for operator in operators], two_sided)

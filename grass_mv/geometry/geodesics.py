@@ -7,17 +7,25 @@ For orthonormal U₀ and U with U₀ᴴU = W cos Θ Vᴴ, and a tangent X at U�
 These are smooth functions of cos Θ and Θ², so small angles cost no digits. Their derivatives
 follow from divided differences (Daleckii and Krein). Each of those is taken from an integral that
 has no cancellation, so equal angles are no special case.
+
+References
+----------
+Edelman, Arias and Smith, "The geometry of algorithms with orthogonality constraints", 1998.
 """
 
 from functools import lru_cache
 
 import numpy as np
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import TINY, Array
 from grass_mv.geometry.jets import adjoint, eigh, join, slopes, value
 
 CUT_LOCUS = 1e-12
 """A principal angle whose cosine is below this is a right angle, to rounding."""
+LOG_POINTS = 18
+"""Gauss points that give the logarithm's integral to rounding, for angles up to π/2."""
+EXP_POINTS = 10, 210
+"""The fewest and the most for the exponential's, which needs one more for each radian."""
 
 
 @lru_cache(maxsize=8)
@@ -27,7 +35,7 @@ def _gauss_legendre(size: int) -> tuple[Array, Array]:
 
 
 def _sinc(angle: Array) -> Array:
-    safe = np.maximum(np.abs(angle), 1e-20)
+    safe = np.maximum(np.abs(angle), TINY)
     return np.sin(safe) / safe
 
 
@@ -46,7 +54,7 @@ def log_factor(overlap: Array) -> tuple[Array, Array]:
     factor = _function(right, stretch, left)
     if overlap.shape[-3] > 1:
         # θ / sin θ = ∫₀¹ 2 dt / (t² + 2t cos θ + 1)
-        t, weights = _gauss_legendre(18)
+        t, weights = _gauss_legendre(LOG_POINTS)
         terms = 1 / (t * t + 2 * t * cosines[..., None] + 1)
         differences = -4 * (terms * t * weights) @ terms.swapaxes(-1, -2)
         sums = (stretch[..., None] + stretch[..., None, :]) / np.maximum(
@@ -77,43 +85,44 @@ def exp_factors(gram: Array) -> tuple[Array, Array]:
     angles, vectors = _angles(value(gram))
     back = adjoint(vectors)
     sinc, cosine = _sinc(angles), np.cos(angles)
-    along, origin = _function(vectors, sinc, back), _function(vectors, cosine, back)
+    along, stay = _function(vectors, sinc, back), _function(vectors, cosine, back)
     if gram.shape[-3] == 1:
-        return along, origin
+        return along, stay
     # sin θ / θ = ∫₀¹ cos(tθ) dt
-    rule = zip(*_gauss_legendre(10 + int(min(angles.max(), 200))), strict=True)
+    fewest, most = EXP_POINTS
+    rule = zip(*_gauss_legendre(int(min(fewest + angles.max(), most))), strict=True)
     sinc_differences = sum(weight * t * t * _cosine_differences(t * angles) for t, weight in rule)
     cross = back @ slopes(gram) @ vectors
     change = cross + adjoint(cross)
-    d_along, d_origin = sinc_differences * change, _cosine_differences(angles) * change
+    d_along, d_stay = sinc_differences * change, _cosine_differences(angles) * change
     sinc, cosine, squares = sinc[..., None], cosine[..., None], angles[..., None] ** 2
-    vertical = sinc * (cross * sinc.swapaxes(-1, -2) + squares * d_along) + cosine * d_origin
+    vertical = sinc * (cross * sinc.swapaxes(-1, -2) + squares * d_along) + cosine * d_stay
     return (
         join(along, vectors @ (d_along - sinc * vertical) @ back),
-        join(origin, vectors @ (d_origin - cosine * vertical) @ back),
+        join(stay, vectors @ (d_stay - cosine * vertical) @ back),
     )
 
 
-def log(origin: Array, basis: Array) -> Array:
-    """Return a shortest tangent at `origin` that leads to `basis`; both orthonormal (..., n, p)."""
-    overlap = adjoint(origin) @ basis
+def log(reference: Array, basis: Array) -> Array:
+    """Return a shortest tangent at `reference` that leads to `basis`; both orthonormal (..., n, p)."""
+    overlap = adjoint(reference) @ basis
     factor, _ = log_factor(overlap[..., None, :, :])
-    return (basis - origin @ overlap) @ factor[..., 0, :, :]
+    return (basis - reference @ overlap) @ factor[..., 0, :, :]
 
 
-def exp(origin: Array, tangent: Array) -> Array:
-    """Return the basis reached from `origin` along the horizontal `tangent`, shape (..., n, p)."""
+def exp(reference: Array, tangent: Array) -> Array:
+    """Return the basis reached from `reference` along the horizontal `tangent`, shape (..., n, p)."""
     along, stay = exp_factors((adjoint(tangent) @ tangent)[..., None, :, :])
-    return tangent @ along[..., 0, :, :] + origin @ stay[..., 0, :, :]
+    return tangent @ along[..., 0, :, :] + reference @ stay[..., 0, :, :]
 
 
-def transport(origin: Array, direction: Array, tangent: Array) -> Array:
-    """Carry `tangent` in parallel from `origin` to the basis `exp(origin, direction)`."""
+def transport(reference: Array, direction: Array, tangent: Array) -> Array:
+    """Carry `tangent` in parallel from `reference` to the basis `exp(reference, direction)`."""
     angles, vectors = _angles(adjoint(direction) @ direction)
     share = adjoint(vectors) @ (adjoint(direction) @ tangent)
     sinc, versine = _sinc(angles), _sinc(angles / 2) ** 2 / 2
     return (
         tangent
-        - origin @ _function(vectors, sinc, share)
+        - reference @ _function(vectors, sinc, share)
         - direction @ _function(vectors, versine, share)
     )

@@ -6,9 +6,12 @@ points and velocities.
 """
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dsyev, dtrtri
+from scipy.linalg.lapack import dpotrf, dsyevd, dtrtri
 
-from grass_mv.arrays import EPSILON, Array
+from grass_mv.arrays import EPSILON, TINY, Array
+
+SMALL_ORDER = 64
+"""Up to this order, NumPy's wrappers take a good part of the time of one factorisation."""
 
 
 def adjoint(matrix: Array) -> Array:
@@ -48,15 +51,15 @@ def product(left: Array, right: Array, out: Array | None = None) -> Array:
 
 
 def _is_one_small_matrix(matrices: Array) -> bool:
-    """For these, which a single query leads to, NumPy's wrappers take longer than LAPACK itself."""
+    """Tell the case that a single query leads to, where calling LAPACK directly pays."""
     p = matrices.shape[-1]
-    return matrices.size == p * p and p <= 24 and matrices.dtype == float
+    return matrices.size == p * p and p <= SMALL_ORDER and matrices.dtype == float
 
 
 def eigh(gram: Array) -> tuple[Array, Array]:
     """Return the eigenvalues (..., p) and eigenvectors (..., p, p) of Hermitian matrices."""
     if _is_one_small_matrix(gram):
-        values, vectors, failed = dsyev(gram.reshape(gram.shape[-2:]))
+        values, vectors, failed = dsyevd(gram.reshape(gram.shape[-2:]))
         if not failed:
             return values.reshape(gram.shape[:-1]), vectors.reshape(gram.shape)
     return np.linalg.eigh(gram)
@@ -76,13 +79,19 @@ def inverse_cholesky(gram: Array) -> Array:
     try:
         lower = np.linalg.cholesky(gram)
     except np.linalg.LinAlgError:
-        scales = np.sqrt(np.maximum(np.abs(np.einsum("...ii->...i", gram)), 1e-300))[..., None]
+        scales = np.sqrt(np.maximum(np.abs(np.einsum("...ii->...i", gram)), TINY))[..., None]
         unit = gram / scales / scales.swapaxes(-1, -2)
         lowest, margin = np.linalg.eigvalsh(unit)[..., :1, None], 4 * p * p * EPSILON
         shift = np.where(lowest < margin, margin + 2 * np.abs(lowest), 0)
         lower = scales * np.linalg.cholesky(unit + shift * np.eye(p))
     # An upper triangle needs no pivoting, so this inverse is plain back substitution.
     return np.linalg.inv(adjoint(lower))
+
+
+def nearest_unitary(matrix: Array) -> Array:
+    """Return the unitary factor of the polar decomposition of matrices (..., p, p)."""
+    left, _, right = np.linalg.svd(matrix)
+    return left @ right
 
 
 def orthonormalizer(gram: Array) -> Array:

@@ -1,12 +1,29 @@
 """One view of the manifold objects of geomstats and pymanopt. Neither is imported."""
 
 import sys
-from typing import Any, Protocol
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from threading import RLock
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from grass_mv.arrays import Array
+from grass_mv.errors import KindError
 from grass_mv.geometry import geodesics
+
+UserManifold: TypeAlias = Any
+"""A geomstats space, a pymanopt manifold, or any object with `exp` and `log` in the latter's order."""
+
+ON_MANIFOLD = 1e-4
+"""How far, relative to its size, a point may be off its manifold. It admits 5 printed digits."""
+ARCCOS_BLUR = 1e-7
+"""A log that goes through arccos cannot tell points apart that are relatively closer than this."""
+
+_filters_lock = (
+    RLock()
+)  # The warning filters are global, and queries may come from several threads.
 
 
 class Manifold(Protocol):
@@ -46,64 +63,122 @@ class Subspaces:
         return self.norm(base, self.log(base, point))
 
 
-class GeomstatsManifold:
+def _quietly(function: Callable[..., Any], *arrays: Array) -> Array:
+    """Call a host on copies, and without its warnings: we check its results ourselves."""
+    with _filters_lock, warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        result = np.asarray(function(*map(np.array, arrays)))
+    # A matrix logarithm may be complex in type, though the points are real.
+    return result if np.iscomplexobj(arrays[0]) else result.real
+
+
+class Host(ABC):
+    """A user's manifold behind the `Manifold` protocol, with its known lapses mended."""
+
+    name: str
+    original: UserManifold
+
+    @abstractmethod
+    def _exp(self, base: Array, tangent: Array) -> Array: ...
+
+    @abstractmethod
+    def _log(self, base: Array, point: Array) -> Array: ...
+
+    @abstractmethod
+    def _norm(self, base: Array, tangent: Array) -> float: ...
+
+    @abstractmethod
+    def contains(self, point: Array) -> bool:
+        """Tell whether `point` is on the manifold, as far as the host can say."""
+
+    def exp(self, base: Array, tangent: Array) -> Array:
+        return _quietly(self._exp, base, tangent) if tangent.any() else base.copy()
+
+    def log(self, base: Array, point: Array) -> Array:
+        try:
+            tangent = _quietly(self._log, base, point)
+        except NotImplementedError as error:
+            raise KindError(
+                "manifold has no log, which interpolation needs. Choose one with exp and log."
+            ) from error
+        if np.array_equal(base, point):
+            return np.zeros_like(tangent)
+        if tangent.shape != point.shape:
+            return tangent
+        # Where a factor of the point has not moved, hosts form 0/0 or arccos(1 + ε).
+        resting = np.abs(point - base) <= ARCCOS_BLUR * np.abs(base).max()
+        return np.where(np.isnan(tangent) & resting, point - base, tangent)
+
+    def norm(self, base: Array, tangent: Array) -> float:
+        return float(abs(_quietly(self._norm, base, tangent).item()))
+
+    def dist(self, base: Array, point: Array) -> float:
+        return self.norm(base, self.log(base, point))
+
+
+class GeomstatsHost(Host):
     """A geomstats space, whose metric takes the base point last."""
 
-    def __init__(self, space: Any) -> None:
+    def __init__(self, space: UserManifold) -> None:
         if not hasattr(space, "metric"):
             raise TypeError("manifold has no metric, so no log. Call its equip_with_metric().")
         if sys.modules["geomstats.backend"].__name__.endswith("pytorch"):
-            raise TypeError("grass_mv computes in NumPy. Set GEOMSTATS_BACKEND=numpy.")
-        self._metric = space.metric
+            raise TypeError("grass_mv interpolates in NumPy. Set GEOMSTATS_BACKEND=numpy.")
+        self.original, self._metric = space, space.metric
         self.name = f"{type(space).__name__}{space.shape} with {type(space.metric).__name__}"
 
-    def exp(self, base: Array, tangent: Array) -> Array:
+    def _exp(self, base: Array, tangent: Array) -> Array:
         return self._metric.exp(tangent, base)
 
-    def log(self, base: Array, point: Array) -> Array:
+    def _log(self, base: Array, point: Array) -> Array:
         return self._metric.log(point, base)
 
-    def norm(self, base: Array, tangent: Array) -> float:
-        return abs(self._metric.norm(tangent, base).item())
+    def _norm(self, base: Array, tangent: Array) -> float:
+        return self._metric.norm(tangent, base)
 
-    def dist(self, base: Array, point: Array) -> float:
-        return abs(self._metric.dist(base, point).item())
+    def contains(self, point: Array) -> bool:
+        tolerance = ON_MANIFOLD * max(np.abs(point).max(), 1)
+        return bool(_quietly(lambda x: self.original.belongs(x, atol=tolerance), point).all())
 
 
-class PymanoptManifold:
+class PymanoptHost(Host):
     """A pymanopt manifold, or any object with `exp` and `log` in pymanopt's argument order."""
 
-    def __init__(self, manifold: Any) -> None:
+    def __init__(self, manifold: UserManifold) -> None:
         if not (hasattr(manifold, "exp") and hasattr(manifold, "log")):
             raise TypeError(
                 f"manifold is a {type(manifold).__name__}, which has no exp and log. "
                 "Pass a geomstats space (not its metric) or a pymanopt manifold."
             )
-        self._manifold = manifold
+        self.original = manifold
         self.name = f"{type(manifold).__name__} of dimension {getattr(manifold, 'dim', 'unknown')}"
 
-    def exp(self, base: Array, tangent: Array) -> Array:
-        return self._manifold.exp(base, tangent)
+    def _exp(self, base: Array, tangent: Array) -> Array:
+        return self.original.exp(base, tangent)
 
-    def log(self, base: Array, point: Array) -> Array:
-        return self._manifold.log(base, point)
+    def _log(self, base: Array, point: Array) -> Array:
+        return self.original.log(base, point)
 
-    def norm(self, base: Array, tangent: Array) -> float:
-        if hasattr(self._manifold, "norm"):
-            return float(abs(self._manifold.norm(base, tangent)))
+    def _norm(self, base: Array, tangent: Array) -> float:
+        if hasattr(self.original, "norm"):
+            return self.original.norm(base, tangent)
         return float(np.linalg.norm(tangent))
 
-    def dist(self, base: Array, point: Array) -> float:
+    def contains(self, point: Array) -> bool:
+        # pymanopt has no test of membership, but a retraction by zero moves any other point.
         try:
-            return float(abs(self._manifold.dist(base, point)))
+            still = _quietly(self.original.retraction, point, np.zeros_like(point))
         except (AttributeError, NotImplementedError):
-            return self.norm(base, self.log(base, point))
+            return True
+        except ValueError:
+            return False
+        return bool(np.linalg.norm(still - point) <= ON_MANIFOLD * np.linalg.norm(point))
 
 
-def wrap_host(manifold: Any) -> Manifold:
+def wrap_host(manifold: UserManifold) -> Host:
     """Return the user's manifold behind the `Manifold` protocol."""
-    if derives_from(manifold, "geomstats", "Manifold"):
-        return GeomstatsManifold(manifold)
+    if derives_from(manifold, "geomstats", "Manifold", "ComplexManifold"):
+        return GeomstatsHost(manifold)
     if derives_from(manifold, "geomstats", "Connection"):
         raise TypeError("manifold is a geomstats metric. Pass the space that it equips.")
-    return PymanoptManifold(manifold)
+    return PymanoptHost(manifold)

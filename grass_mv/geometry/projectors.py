@@ -1,11 +1,18 @@
-"""Convert between n×n projectors and n×p bases in O(n²p)."""
+"""Convert between n×p bases C and n×n matrices D = c CCᴴ, in O(n²p).
+
+With an overlap S, CᴴSC = I and DSD = cD: a density matrix with the occupation c. Without one and
+with c = 1, D is an orthogonal projector.
+"""
 
 from functools import lru_cache
 
 import numpy as np
 
-from grass_mv.arrays import Array
-from grass_mv.geometry.jets import adjoint, squared_norm
+from grass_mv.arrays import Array, Operator
+from grass_mv.geometry.jets import adjoint, inverse_cholesky, squared_norm
+
+MISFIT = 1e-3
+"""How far, relatively, a matrix may be from c CCᴴ. It admits one that was printed to 4 digits."""
 
 
 @lru_cache(maxsize=4)
@@ -19,27 +26,51 @@ def rank_of(projector: Array) -> int:
     return round(trace) if np.isfinite(trace) else 0
 
 
-def basis_of(projector: Array, p: int, name: str) -> Array:
-    """Return an orthonormal basis (..., n, p) of the range of projectors (..., n, n) of rank p."""
-    n = projector.shape[-1]
+def rank_and_occupation(density: Array, overlap: Operator, name: str) -> tuple[int, float]:
+    """Return p and c of one matrix, from tr SD = cp and tr (SD)² = c²p."""
+    _require_finite(density, name)
+    mixed = np.asarray(density if overlap is None else overlap @ density)
+    mixed = mixed.astype(np.result_type(mixed, float), copy=False)
+    trace, square = float(np.trace(mixed).real), float(np.einsum("ij,ji", mixed, mixed).real)
+    if not (trace > 0 and square > 0 and (p := round(trace * trace / square))):
+        raise _not_a_projector(name)
+    occupation = trace / p
+    is_whole = abs(occupation - round(occupation)) < MISFIT * occupation
+    return p, float(round(occupation)) if is_whole else occupation
+
+
+def basis_of(
+    density: Array, p: int, name: str, overlap: Operator = None, occupation: float = 1.0
+) -> Array:
+    """Return C (..., n, p) for matrices (..., n, n) of rank p, or refuse what is no c CCᴴ."""
+    n = density.shape[-1]
     if not 0 < p <= n:
-        raise _not_a_projector(name, "")
+        raise _not_a_projector(name)
     probe = _probe(n, p)
-    image = projector @ probe
-    if not np.isfinite(image).all():
-        raise ValueError(f"{name} contains NaN or infinity. Recompute it or leave it out.")
+    image = density @ probe / occupation
+    _require_finite(image, name)
     # A random image may be ill-conditioned. Projecting once more removes what that let in.
-    basis = np.linalg.qr(projector @ np.linalg.qr(image[..., :p])[0])[0]
-    misfit = squared_norm(image - basis @ (adjoint(basis) @ probe)) / (p * (p + 1))
-    if (misfit > 1e-3**2).any():
+    basis = np.linalg.qr(image[..., :p])[0]
+    basis = np.linalg.qr(density @ (basis if overlap is None else overlap @ basis))[0]
+    if overlap is not None:
+        basis = basis @ inverse_cholesky(adjoint(basis) @ (overlap @ basis))
+    misfit = squared_norm(image - basis @ (adjoint(basis) @ probe))
+    if (misfit > MISFIT**2 * (p + 1) * squared_norm(basis)).any():
         raise _not_a_projector(name, f" of rank {p}")
     return basis
 
 
-def _not_a_projector(name: str, rank: str) -> ValueError:
+def _require_finite(matrix: Array, name: str) -> None:
+    if not np.isfinite(matrix).all():
+        raise ValueError(f"{name} contains NaN or infinity. Recompute it or leave it out.")
+
+
+def _not_a_projector(name: str, rank: str = "") -> ValueError:
     return ValueError(
-        f"{name} is square, but not an orthogonal projector{rank}. "
-        "Pass P = UUᴴ for an orthonormal U, or a basis with fewer columns than rows."
+        f"{name} is square, but not an orthogonal projector{rank}, nor a density matrix with "
+        "DSD = cD and the same occupation c in all samples. With an overlap S, pass it as "
+        "inner_product. Fractional occupations describe no subspace: pass the occupied orbitals, "
+        "as a basis with fewer columns than rows."
     )
 
 
@@ -50,7 +81,7 @@ def projector_of(basis: Array) -> Array:
 
 
 def projector_velocity(basis: Array, tangent: Array) -> Array:
-    """Return ΔUᴴ + UΔᴴ, the velocity of UUᴴ along the horizontal `tangent` (..., n, p)."""
+    """Return ΔUᴴ + UΔᴴ, the velocity of UUᴴ along `tangent` (..., n, p)."""
     basis, tangent = np.broadcast_arrays(basis, tangent)
     return np.concatenate([tangent, basis], -1) @ adjoint(np.concatenate([basis, tangent], -1))
 

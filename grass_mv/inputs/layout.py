@@ -5,7 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from grass_mv.arrays import Tall, is_lazy, read_numbers
+from grass_mv.arrays import Tall, is_lazy
+from grass_mv.inputs.containers import read_numbers, unwrap, wrong_kind
+
+HERMITIAN = 1e-5
+"""A square matrix that is this near to its adjoint is taken for a projector."""
 
 
 def _is_cell_array(data: Any) -> bool:
@@ -13,21 +17,21 @@ def _is_cell_array(data: Any) -> bool:
     return boxed and not all(map(np.isscalar, np.ravel(data)))
 
 
-def _split(data: Any, name: str) -> Any:
+def _split(given: object, name: str) -> Any:
     """Return one numeric array, or a list of them for lists and MATLAB cell arrays."""
-    if isinstance(data, str | bytes | Mapping) or not isinstance(data, Iterable):
-        raise TypeError(f"{name} must be an array or a list of arrays, not {type(data).__name__}.")
-    if hasattr(data, "shape"):
+    data = unwrap(given)
+    if hasattr(type(data), "shape") or hasattr(data, "__array__"):
         if not _is_cell_array(data):
             return read_numbers(data, name)
         data = np.atleast_1d(np.squeeze(np.asarray(data))).tolist()
-    return [_read_sample(sample, f"{name}[{i}]") for i, sample in enumerate(data)]
+    elif isinstance(data, str | bytes | Mapping) or not isinstance(data, Iterable) or is_lazy(data):
+        raise wrong_kind(data, name, "Pass an array or a list of arrays.")
+    return [read_numbers(sample, f"{name}[{i}]") for i, sample in enumerate(data)]
 
 
-def _read_sample(sample: Any, name: str) -> Tall:
-    if isinstance(sample, list | tuple) and any(map(is_lazy, sample)):
-        return np.stack(sample)  # NumPy hands this to Dask, so nothing is gathered.
-    return read_numbers(sample, name)
+def is_hermitian(matrix: Tall) -> bool:
+    """Tell whether a square matrix could be a projector or a density matrix."""
+    return bool(np.allclose(matrix, matrix.conj().T, atol=HERMITIAN))
 
 
 def _samples_last(array: Tall, m: int) -> bool:
@@ -38,7 +42,7 @@ def _samples_last(array: Tall, m: int) -> bool:
         return array.shape[0] != m
     if array.shape[1] != m or is_lazy(array):
         return array.shape[1] < m
-    return not np.allclose(array[0], array[0].conj().T, atol=1e-5)  # Projectors are Hermitian.
+    return not is_hermitian(array[0])
 
 
 def _check_count(samples: Sequence[Tall], m: int, name: str) -> None:
@@ -50,14 +54,14 @@ def _check_count(samples: Sequence[Tall], m: int, name: str) -> None:
         )
 
 
-def split_points(points: Any, m: int, shape: tuple[int, ...] | None = None) -> Sequence[Tall]:
+def split_points(points: object, m: int, shape: tuple[int, ...] | None = None) -> Sequence[Tall]:
     """Return the m points, all of one shape. A known `shape` settles an ambiguous layout."""
     samples = _split(points, "points")
     if not isinstance(samples, list):
         if samples.shape[1:] != shape and _samples_last(samples, m):
             samples = samples.transpose(samples.ndim - 1, *range(samples.ndim - 1))
-        if is_lazy(samples) and np.isnan(samples.shape).any():
-            raise ValueError("points has unknown chunk sizes. Call compute_chunk_sizes() first.")
+        if not samples.ndim:
+            raise ValueError("points is one number, but must hold a sample for each node.")
     _check_count(samples, m, "points")
     first = samples[0].shape
     for index, sample in enumerate(samples if isinstance(samples, list) else []):
@@ -78,7 +82,7 @@ def _mismatch(index: int, samples: Sequence[Tall]) -> str:
 
 
 def split_velocities(
-    velocities: Any, m: int, d: int, shape: tuple[int, ...]
+    velocities: object, m: int, d: int, shape: tuple[int, ...]
 ) -> list[Sequence[Tall]]:
     """Return, for each of d parameters, the m derivatives of points that have `shape`."""
     samples, full = _split(velocities, "velocities"), (d, *shape)

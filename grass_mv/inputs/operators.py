@@ -1,44 +1,68 @@
-"""Read and check the matrix M of an inner product AᴴMB. M is only ever multiplied."""
+"""Read operators, and check the matrix M of an inner product AᴴMB. M is only ever multiplied."""
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import issparse
+from scipy.sparse import diags, issparse
+from scipy.sparse.linalg import LinearOperator
 
-from grass_mv.arrays import Array, is_lazy, precision, read_numbers, working_type
+from grass_mv.arrays import Array, Operator, is_lazy, precision, working_type
+from grass_mv.errors import not_positive_definite
 from grass_mv.geometry.jets import adjoint
+from grass_mv.inputs.containers import read_numbers
 
 KRYLOV_STEPS = 12
+"""Enough to show a negative eigenvalue that is not tiny beside the largest."""
+KRYLOV_NOISE = 1e-8
+"""A trace of noise keeps the Krylov space growing where M has few distinct eigenvalues."""
+ASSEMBLY_ERROR = 1e-11
+"""The relative asymmetry that assembling a symmetric matrix may leave."""
 
 
-def read_operator(operator: Any, name: str) -> Any:
-    """Return a dense matrix, a sparse matrix or a LinearOperator that supports `@` on arrays."""
-    if is_lazy(operator):
-        raise TypeError(f"{name} is a Dask array, which is not supported. Compute it first.")
+def read_operator(operator: Operator, name: str) -> Operator:
+    """Return a dense matrix, a sparse matrix or a LinearOperator, each with its true dtype."""
     if issparse(operator):
         return operator.tocsr() if operator.ndim == 2 else operator.toarray()
-    return operator if hasattr(operator, "matmat") else read_numbers(operator, name)
+    if hasattr(operator, "matmat"):
+        # Its declared dtype may be None, or real for a complex operator.
+        image = np.asarray(operator @ np.ones(operator.shape[1]))
+        dtype = np.result_type(image, operator.dtype or image)
+        dtype = dtype if dtype.kind == "c" else operator.dtype or dtype
+        return LinearOperator(operator.shape, operator.matvec, None, operator.matmat, dtype)
+    return read_numbers(operator, name)
 
 
-def not_positive_definite(evidence: str) -> ValueError:
-    """Return the error for an `inner_product` that is none."""
-    return ValueError(
-        f"inner_product must be Hermitian positive definite, but {evidence}. "
-        "Pass a mass matrix, or a stiffness matrix without its constrained rows and columns."
-    )
+def is_changing(inner_product: object) -> bool:
+    """Tell a function of the parameter from a fixed LinearOperator, which is callable too."""
+    return callable(inner_product) and not hasattr(inner_product, "matmat")
 
 
-def read_inner_product(inner_product: Any, n: int) -> Any:
+def _read_matrix(given: Operator, n: int, name: str) -> Operator:
+    is_list = isinstance(given, list | tuple) and any(len(np.shape(x)) == 2 for x in given)
+    matrix = given if is_list else read_operator(given, name)
+    if is_list or len(matrix.shape) == 3:
+        raise ValueError(
+            f"{name} holds several matrices, but is needed between the nodes too. For one that "
+            "changes, pass a callable that maps s to the matrix."
+        )
+    if matrix.shape == (n,):
+        return diags(np.asarray(matrix, working_type(matrix.dtype)), format="csr")
+    if is_lazy(matrix):
+        raise TypeError(f"{name} is a Dask array. Pass weights or a sparse matrix.")
+    if matrix.shape != (n, n):
+        raise ValueError(
+            f"{name} has shape {matrix.shape}, but bases with {n} rows need ({n}, {n}), "
+            f"or ({n},) for weights."
+        )
+    return matrix
+
+
+def read_inner_product(inner_product: Operator, n: int, name: str = "inner_product") -> Operator:
     """Return M for bases with n rows, or None. Refuse one that shows itself indefinite."""
     if inner_product is None:
         return None
-    matrix = read_operator(inner_product, "inner_product")
-    if matrix.shape != (n, n):
-        raise ValueError(
-            f"inner_product has shape {matrix.shape}, but bases with {n} rows need ({n}, {n}). "
-            "For a vector of weights, pass scipy.sparse.diags(weights)."
-        )
-    scale = np.ones(n)
+    matrix, scale = _read_matrix(inner_product, n, name), np.ones(n)
     if hasattr(matrix, "diagonal"):
         diagonal = np.real(matrix.diagonal()).astype(float)
         if not (diagonal > 0).all():
@@ -49,7 +73,7 @@ def read_inner_product(inner_product: Any, n: int) -> Any:
     return matrix
 
 
-def _probe(matrix: Any, scale: Array) -> None:
+def _probe(matrix: Operator, scale: Array) -> None:
     """Look at M on a small Krylov space, where its extreme eigenvalues show first."""
     n = len(scale)
     vectors: Array = np.zeros((min(KRYLOV_STEPS, n), n), working_type(matrix.dtype))
@@ -64,11 +88,37 @@ def _probe(matrix: Any, scale: Array) -> None:
         size = np.linalg.norm(images[k])
         if not 0 < size < np.inf:
             raise not_positive_definite("it is zero or contains NaN or infinity")
-        # A trace of noise keeps the space growing where M has few distinct eigenvalues.
-        vector = images[k] / size + 1e-8 * random.standard_normal(n)
+        vector = images[k] / size + KRYLOV_NOISE * random.standard_normal(n)
     projected = vectors.conj() @ images.T
-    tolerance = max(1e-11, 10 * precision(np.dtype(matrix.dtype))) * np.abs(projected).max()
+    rounding = KRYLOV_STEPS * precision(np.dtype(matrix.dtype))
+    tolerance = max(ASSEMBLY_ERROR, rounding) * np.abs(projected).max()
     if np.abs(projected - adjoint(projected)).max() > tolerance:
         raise not_positive_definite("it is not Hermitian (symmetric)")
     if np.linalg.eigvalsh(projected)[0] < -tolerance:
         raise not_positive_definite("it has a negative eigenvalue")
+
+
+@dataclass(frozen=True)
+class InnerProduct:
+    """An inner product for bases with n rows: none, a fixed matrix, or a function s ↦ S(s)."""
+
+    n: int
+    fixed: Operator = None
+    function: Callable[[float | Array], Operator] | None = None
+
+    @classmethod
+    def read(cls, inner_product: Operator, n: int) -> "InnerProduct":
+        """Return what the user passed as `inner_product`."""
+        if is_changing(inner_product):
+            return cls(n, function=inner_product)
+        return cls(n, fixed=read_inner_product(inner_product, n))
+
+    def at(self, s: Array) -> Operator:
+        """Return the matrix, or None, at the parameter values s (d,)."""
+        if self.function is None:
+            return self.fixed
+        name = f"inner_product({s.squeeze().tolist()})"
+        given = self.function(s.item() if s.size == 1 else s.copy())
+        return read_inner_product(
+            read_numbers(given, name) if given is None else given, self.n, name
+        )

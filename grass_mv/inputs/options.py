@@ -1,47 +1,55 @@
 """Check the options that select a method, before any sample is touched."""
 
 from dataclasses import dataclass
-from numbers import Integral
-from typing import Any
 
 import numpy as np
 
+from grass_mv.arrays import Array
 from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.protocol import Chart
-from grass_mv.inputs.domain import Nodes
-from grass_mv.polynomials import POLYNOMIALS
+from grass_mv.inputs.containers import read_integer
+from grass_mv.inputs.domain import Domain, for_each_axis
+from grass_mv.polynomials import POLYNOMIALS, RADIAL_NAMES
+from grass_mv.polynomials.grid import find_grid
+from grass_mv.polynomials.protocol import Basis
 
 HIGHEST_DEGREE = 2000
+"""The Arnoldi process takes seconds here, and its cost grows like the cube."""
+MOST_SCATTERED = 10_000
+"""The most data in one dense kernel matrix, which then takes 0.8 GB."""
+WIDE_RANGE = 10
+"""Within a smaller ratio of its ends, an axis and its logarithm are much alike."""
 
 
 @dataclass(frozen=True)
 class Options:
     """What the user asked for. None leaves the choice to the library."""
 
-    coordinates: str | Chart | None
-    polynomial: Any
-    stencil: int | None
-    """Samples in each piece; m for one polynomial."""
-    degree: int | None
-    reference: int | None
-    """An index into the sorted nodes."""
+    coordinates: str | Chart | None = None
+    polynomial: str | Basis | None = None
+    stencil: int | None = None
+    """Samples in each piece; the number of sites for one polynomial."""
+    degree: int | None = None
+    reference: int | None = None
+    """A site."""
+    smooth: bool = False
+    scales: tuple[str | None, ...] = ()
+    """"linear", "log" or None, for each axis."""
+
+    @property
+    def names_a_method(self) -> bool:
+        """Whether any choice of chart or weights was taken from the library."""
+        return any(x is not None for x in (self.coordinates, self.polynomial, self.stencil))
 
 
-def label(backend: Any) -> str:
-    """Return the name that a chart or a basis goes by in reports."""
-    if isinstance(backend, str):
-        return backend
-    return str(getattr(backend, "name", getattr(backend, "__name__", type(backend).__name__)))
-
-
-def _read_name(name: str, argument: str, known: list[str]) -> str | None:
-    if name.lower() not in ["auto", *known]:
+def _read_name(name: object, argument: str, known: list[str]) -> str | None:
+    if not isinstance(name, str) or name.lower() not in ["auto", *known]:
         choices = ", ".join(f'"{choice}"' for choice in ["auto", *known])
         raise ValueError(f'{argument}="{name}" is unknown. Choose from {choices}.')
     return None if name.lower() == "auto" else name.lower()
 
 
-def read_coordinates(coordinates: Any) -> str | Chart | None:
+def read_coordinates(coordinates: object) -> str | Chart | None:
     """Return a chart's name in lower case, the user's own chart, or None for "auto"."""
     if isinstance(coordinates, str):
         return _read_name(coordinates, "coordinates", list(CHARTS))
@@ -53,7 +61,7 @@ def read_coordinates(coordinates: Any) -> str | Chart | None:
     return coordinates
 
 
-def read_polynomial(polynomial: Any) -> Any:
+def read_polynomial(polynomial: object) -> str | Basis | None:
     """Return a basis's name in lower case, the user's own basis, or None for "auto"."""
     if isinstance(polynomial, str):
         return _read_name(polynomial, "polynomial", list(POLYNOMIALS))
@@ -65,23 +73,31 @@ def read_polynomial(polynomial: Any) -> Any:
     return polynomial
 
 
-def read_integer(value: Any, name: str, lowest: int, highest: float, reason: str) -> int:
-    """Return an integer argument that lies between two bounds."""
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(f"{name} must be an integer, not {value!r}.")
-    if not lowest <= int(value) <= highest:
-        raise ValueError(f"{name}={value} is out of range: {reason}.")
-    return int(value)
-
-
-def read_stencil(stencil: Any, m: int) -> int | None:
+def read_stencil(stencil: object, m: int) -> int | None:
     """Return the samples in each piece, or None for "auto"."""
     if isinstance(stencil, str):
         return m if _read_name(stencil, "stencil", ["all"]) else None
     return read_integer(stencil, "stencil", 2, m, f"a piece takes from 2 to all {m} samples")
 
 
-def _check_data(polynomial: Any, hermite: bool) -> None:
+def read_scales(scale: object, box: Array, periods: Array, free: bool) -> tuple[str | None, ...]:
+    """Return each axis's scale, and None where it is `free` to choose and a logarithm may help."""
+    scales = []
+    for axis, given in enumerate(for_each_axis(scale, box.shape[1], "scale")):
+        name, (low, high) = _read_name(given, "scale", ["linear", "log"]), box[:, axis]
+        possible = low > 0 and not periods[axis]
+        if name == "log" and not possible:
+            raise ValueError(
+                f'scale="log" needs positive values and no period, but parameter {axis} '
+                + ("has one." if periods[axis] else f"goes down to {low:g}.")
+            )
+        scales.append(
+            name or (None if free and possible and high >= WIDE_RANGE * low else "linear")
+        )
+    return tuple(scales)
+
+
+def _check_data(polynomial: str | Basis | None, hermite: bool) -> None:
     entry = POLYNOMIALS.get(polynomial) if isinstance(polynomial, str) else None
     if entry and hermite and not entry.hermite:
         raise ValueError(
@@ -91,40 +107,68 @@ def _check_data(polynomial: Any, hermite: bool) -> None:
         raise ValueError(f'polynomial="{polynomial}" needs velocities. Pass them, or choose "v+a".')
 
 
-def read_options(
-    nodes: Nodes,
-    hermite: bool,
-    coordinates: Any = "auto",
-    polynomial: Any = "auto",
-    stencil: Any = "auto",
-    degree: Any = None,
-    reference: Any = None,
-) -> Options:
-    """Check the constructor's options against each other and against the nodes."""
-    m, d = nodes.values.shape
-    chart, basis = read_coordinates(coordinates), read_polynomial(polynomial)
-    size = read_stencil(stencil, m)
-    _check_data(basis, hermite)
-    if degree is not None:
-        most = m * (1 + d * hermite) - 1
-        degree = read_integer(degree, "degree", 0, most, f"these data allow 0 to {most}")
-    if reference is not None:
-        given = read_integer(reference, "reference", -m, m - 1, f"there are {m} samples") % m
-        reference = int(np.argmax(nodes.order == given))
-    if degree is not None or reference is not None:
-        if size not in (None, m):
-            raise ValueError(
-                f"degree and reference mean one polynomial, but stencil={size} asks for pieces. "
-                "Leave one of them out."
-            )
-        size = m
-    if basis == "rbf":
-        size = size or m
-    elif d == 1 and size is not None:
-        highest = size * (1 + hermite) - 1 if degree is None else degree
+def _check_size(domain: Domain, hermite: bool, options: Options) -> None:
+    """Refuse at once what would run out of time or memory."""
+    (m, d), size = domain.sites.shape, options.stencil
+    radial = options.polynomial in RADIAL_NAMES
+    if d == 1 and size is not None and not radial and not options.smooth:
+        highest = size * (1 + hermite) - 1 if options.degree is None else options.degree
         if highest > HIGHEST_DEGREE:
             raise ValueError(
                 f"One polynomial of degree {highest} is above the limit of {HIGHEST_DEGREE}. "
                 'Leave stencil on "auto", or choose a lower degree.'
             )
-    return Options(chart, basis, size, degree, reference)
+    data = (size if d == 1 and size else m) * (1 + d * hermite)
+    if data <= MOST_SCATTERED:
+        return
+    may_be_dense = options.polynomial is None and options.degree is None
+    if radial or (may_be_dense and (options.smooth or (d > 1 and not find_grid(domain.unit)))):
+        raise ValueError(
+            f"These {m} samples give {data} data, above the limit of {MOST_SCATTERED} for a kernel "
+            "fit. Use a subset of them, split the domain, sample on a grid, or name a degree "
+            "for least squares."
+        )
+
+
+def read_options(
+    domain: Domain,
+    hermite: bool,
+    coordinates: object = "auto",
+    polynomial: object = "auto",
+    stencil: object = "auto",
+    degree: object = None,
+    reference: object = None,
+    scale: object = "auto",
+    smooth: object = False,
+) -> Options:
+    """Check the constructor's options against each other and against the nodes."""
+    (m, d), count = domain.sites.shape, len(domain.nodes)
+    chart, basis = read_coordinates(coordinates), read_polynomial(polynomial)
+    size, order, site = read_stencil(stencil, m), None, None
+    _check_data(basis, hermite)
+    if not isinstance(smooth, bool | np.bool_):
+        raise TypeError(f"smooth must be True or False, not {smooth!r}. The noise is estimated.")
+    if degree is not None:
+        most = m * (1 + d * hermite) - 1
+        order = read_integer(degree, "degree", 0, most, f"these data allow 0 to {most}")
+        if basis == "kernel":
+            raise ValueError('polynomial="kernel" has no degree. For noise, pass smooth=True.')
+    if reference is not None:
+        given = read_integer(
+            reference, "reference", -count, count - 1, f"there are {count} samples"
+        )
+        site = domain.site_of(given % count)
+    if degree is not None or reference is not None or smooth:
+        if size not in (None, m):
+            raise ValueError(
+                f"degree, reference and smooth mean one polynomial, but stencil={size} asks for "
+                "pieces. Leave one of them out."
+            )
+        size = size if degree is None and reference is None else m
+    if smooth and basis == "rbf":
+        raise ValueError('polynomial="rbf" always interpolates. With smooth=True, use "kernel".')
+    free = basis == "kernel" or (basis is None and size is None)
+    scales = read_scales(scale, domain.box, domain.periods, free)
+    options = Options(chart, basis, size, order, site, bool(smooth), scales)
+    _check_size(domain, hermite, options)
+    return options

@@ -3,137 +3,173 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import Array, Tall, is_lazy, precision, working_type
-from grass_mv.geometry.manifolds import derives_from
-from grass_mv.inputs.domain import Nodes
-from grass_mv.inputs.forms import Form, host_form, infer_form
+from grass_mv.arrays import Array, Operator, Tall, is_lazy, precision, working_type
+from grass_mv.geometry.manifolds import Host, UserManifold, derives_from, wrap_host
+from grass_mv.inputs.domain import Domain
+from grass_mv.inputs.forms import Form, host_form, infer_form, is_square
 from grass_mv.inputs.layout import split_points, split_velocities
-from grass_mv.inputs.operators import read_inner_product
-from grass_mv.tall import chunks as tall
+from grass_mv.inputs.operators import InnerProduct
+from grass_mv.tall.chunks import lazy_stack, refuse_on_dask
 from grass_mv.tall.orthonormal import orthonormalize
 
 
 @dataclass(frozen=True)
-class Samples:
-    """The samples in the order given: the points, then their derivatives for each parameter."""
+class Space:
+    """Where the points live: subspaces in some form and inner product, or a host's manifold."""
 
-    parts: list[Sequence[Tall]]
     form: Form | None
-    """None on a manifold that is no Grassmannian."""
+    inner_product: InnerProduct | None
+    host: Host | None = None
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The samples in the order given."""
+
+    points: Sequence[Tall]
+    derivatives: list[Sequence[Tall]]
+    """Those of the points along each parameter; none without velocities."""
+    space: Space
 
     @property
     def arrays(self) -> list[Tall]:
         """Every array that the user passed."""
-        return [x for part in self.parts for x in (part if isinstance(part, list) else [part])]
+        parts = self.points, *self.derivatives
+        return [x for part in parts for x in (part if isinstance(part, list) else [part])]
 
     @property
     def lazy(self) -> bool:
         """Whether Dask holds any of them."""
         return any(map(is_lazy, self.arrays))
 
-
-def refuse_on_dask(feature: str) -> ValueError:
-    """Return the error for what would have to gather a Dask array."""
-    return ValueError(
-        f"{feature} does not work on Dask arrays. Do without it, or, if the samples fit in "
-        "memory, compute them first."
-    )
+    def parts(self, domain: Domain) -> list[Sequence[Tall]]:
+        """Return the points, and their derivatives along each axis that is not constant."""
+        return [self.points, *(x for i, x in enumerate(self.derivatives) if i in domain.varying)]
 
 
-def read_samples(nodes: Nodes, points: Any, velocities: Any, manifold: Any) -> Samples:
-    """Find the layout and form of the samples, and check their shapes. Nothing is copied."""
-    (m, d), form = nodes.values.shape, host_form(manifold)
-    expected = form.shape if form else getattr(manifold, "shape", None)
-    split = split_points(points, m, expected)
-    shape = split[0].shape
-    if expected is not None and tuple(expected) not in (shape, (*shape, 1) if form else shape):
+def expected_shape(manifold: UserManifold) -> tuple[int, ...] | None:
+    """Return the shape of a manifold's points, if it says."""
+    form = host_form(manifold)
+    shape = form.shape if form else getattr(manifold, "shape", None)
+    return None if shape is None else tuple(shape)
+
+
+def read_space(
+    point: Tall, name: str, s: Array, manifold: UserManifold, inner_product: Operator
+) -> Space:
+    """Find the space from one point, which belongs to the parameter values s."""
+    form, expected, shape = host_form(manifold), expected_shape(manifold), point.shape
+    if expected is not None and expected not in (shape, (*shape, 1) if form else shape):
         raise ValueError(
-            f"points[0] has shape {shape}, but the points of manifold have shape {tuple(expected)}."
+            f"{name} has shape {shape}, but the points of manifold have shape {expected}."
         )
-    parts = [split, *([] if velocities is None else split_velocities(velocities, m, d, shape))]
-    lazy = Samples(parts, form).lazy
-    if manifold is None:
-        if lazy and len(shape) == 2 and shape[0] == shape[1]:
+    if manifold is not None and form is None:
+        host = wrap_host(manifold)
+        if inner_product is not None:
+            raise ValueError(
+                f"inner_product needs a Grassmannian, but manifold is a {type(manifold).__name__}, "
+                "which has its own metric."
+            )
+        return Space(None, None, host)
+    if form is None and is_square(point):
+        if is_lazy(point):
             raise refuse_on_dask("Passing projectors")
-        form = infer_form(split[0])
-    if lazy and not (form and form.is_plain):
-        raise refuse_on_dask("This manifold")
-    samples = Samples(parts, form)
-    real_host = derives_from(manifold, "geomstats", "Grassmannian") or derives_from(
-        manifold, "pymanopt", "Grassmann"
-    )
-    if real_host and any(array.dtype.kind == "c" for array in samples.arrays):
+        metric = InnerProduct.read(inner_product, len(point))
+        return Space(infer_form(point, name, metric.at(s)), metric)
+    form = form or infer_form(point, name)
+    if inner_product is not None and form.k > 1:
+        raise ValueError("inner_product cannot be used on a product. Fit each factor.")
+    return Space(form, InnerProduct.read(inner_product, form.n))
+
+
+def refuse_complex_on_real(manifold: UserManifold, arrays: Sequence[Tall]) -> None:
+    """Raise for complex samples on either host's real Grassmannian."""
+    real = ("geomstats", "Grassmannian"), ("pymanopt", "Grassmann")
+    if any(derives_from(manifold, *x) for x in real) and any(map(np.iscomplexobj, arrays)):
         raise ValueError(
             "The samples are complex, but manifold is real. Use a complex one, or none."
         )
+
+
+def read_samples(
+    domain: Domain,
+    points: object,
+    velocities: object,
+    manifold: UserManifold,
+    inner_product: Operator,
+) -> Samples:
+    """Find the layout and form of the samples, and check their shapes. Nothing is copied."""
+    m, d = domain.nodes.shape
+    split = split_points(points, m, expected_shape(manifold))
+    derivatives = [] if velocities is None else split_velocities(velocities, m, d, split[0].shape)
+    space = read_space(split[0], "points[0]", domain.nodes[0], manifold, inner_product)
+    samples = Samples(split, derivatives, space)
+    if samples.lazy and not (space.form and space.form.is_plain):
+        raise refuse_on_dask("This manifold")
+    if samples.lazy and space.inner_product and space.inner_product.function:
+        raise refuse_on_dask("An inner_product that changes")
+    refuse_complex_on_real(manifold, samples.arrays)
     return samples
 
 
-def _name(nodes: Nodes, sample: int, part: int) -> str:
-    return f"{'velocities' if part else 'points'}[{nodes.order[sample]}]"
-
-
 class RawStack(NamedTuple):
-    """A private stack (sides, m, c, n, p) of the samples, whose entries are not yet checked."""
+    """A private stack (sides, sites, c, n, p) of the samples, whose entries are not yet checked."""
 
     stack: Tall
     orthonormalized: Callable[[], Tall]
     """Checks the stack, and returns it with orthonormal bases and horizontal velocities."""
+    weighted: bool
+    """Whether it has an inner product."""
 
 
-def subspace_stack(nodes: Nodes, samples: Samples, form: Form, inner_product: Any) -> RawStack:
-    """Return the samples as bases, in the order of the sorted nodes."""
-    if inner_product is not None and samples.lazy:
-        raise refuse_on_dask("inner_product")
-    if inner_product is not None and not form.is_plain:
-        raise ValueError(
-            "inner_product needs points that are n×p bases, not projectors or products."
-        )
-    matrix = read_inner_product(inner_product, form.n)
+def subspace_stack(domain: Domain, samples: Samples) -> RawStack:
+    """Return the samples as bases, one for each site.
+
+    A span does not depend on the inner product. So where that changes, the one at the centre
+    serves to measure angles and errors, and each result is made orthonormal in its own.
+    """
+    form, metric, parts = samples.space.form, samples.space.inner_product, samples.parts(domain)
+    assert form and metric
+    matrix = metric.at(domain.nodes[domain.sources[domain.centre]])
     dtypes = {array.dtype for array in samples.arrays}
     dtype = working_type(*dtypes, float if matrix is None else matrix.dtype)
     if samples.lazy:
-        parts = [[form.basis(part[i], "") for i in nodes.order] for part in samples.parts]
-        stack = tall.lazy_stack(parts, dtype)
+        stack = lazy_stack([[form.basis(x[i], "") for i in domain.sources] for x in parts], dtype)
     else:
-        stack = _copy(nodes, samples, form, 1 + (matrix is not None), dtype)
-    rounding = max(map(precision, dtypes))
-    return RawStack(stack, partial(orthonormalize, stack, matrix, partial(_name, nodes), rounding))
+        shape = len(domain.sources), len(parts), form.k * form.n, form.k * form.p
+        stack = np.empty((1 + (matrix is not None), *shape), dtype)
+        for jet, given in zip(stack[0], domain.sources.tolist(), strict=True):
+            overlap = metric.at(domain.nodes[given]) if form.projectors else None
+            jet[0] = form.basis(parts[0][given], f"points[{given}]", overlap)
+            for axis, part in enumerate(parts[1:], start=1):
+                with np.errstate(invalid="ignore"):  # NaN is found, and named, in the next step.
+                    jet[axis] = form.tangent(jet[0], part[given], f"velocities[{given}]", overlap)
+    checked = partial(orthonormalize, stack, matrix, domain.name, max(map(precision, dtypes)))
+    return RawStack(stack, checked, matrix is not None)
 
 
-def _copy(nodes: Nodes, samples: Samples, form: Form, sides: int, dtype: type) -> Array:
-    points, *derivatives = samples.parts
-    stack: Array = np.empty(
-        (sides, len(points), len(samples.parts), form.k * form.n, form.k * form.p), dtype
-    )
-    for j, given in enumerate(nodes.order.tolist()):
-        jet = stack[0, j]
-        jet[0] = form.basis(points[given], f"points[{given}]")
-        for part, derivative in enumerate(derivatives, start=1):
-            with np.errstate(invalid="ignore"):  # NaN is found, and named, in the next step.
-                jet[part] = form.tangent(jet[0], derivative[given], f"velocities[{given}]")
-    return stack
-
-
-def manifold_jets(nodes: Nodes, samples: Samples, manifold: Any) -> Array:
-    """Return the points of another manifold with their velocities, shape (m, c, ...)."""
-    dtype = working_type(*{array.dtype for array in samples.arrays})
-    jets: Array = np.array([[part[i] for part in samples.parts] for i in nodes.order], dtype)
-    for sample, part in np.argwhere(~np.isfinite(jets).reshape(*jets.shape[:2], -1).all(axis=2))[
-        :1
-    ]:
+def check_point(host: Host, point: Array, name: str) -> None:
+    """Refuse a point that is not on the manifold."""
+    if not host.contains(point):
         raise ValueError(
-            f"{_name(nodes, sample, part)} contains NaN or infinity. "
+            f"{name} is not on the manifold: it does not belong to {host.name}. Project it first."
+        )
+
+
+def manifold_jets(domain: Domain, samples: Samples, host: Host) -> Array:
+    """Return the points of another manifold with their velocities, shape (sites, c, ...)."""
+    dtype, parts = working_type(*{array.dtype for array in samples.arrays}), samples.parts(domain)
+    jets: Array = np.array([[part[i] for part in parts] for i in domain.sources], dtype)
+    finite = np.isfinite(jets).reshape(*jets.shape[:2], -1).all(axis=2)
+    if not finite.all():
+        raise ValueError(
+            f"{domain.name(*np.argwhere(~finite)[0])} contains NaN or infinity. "
             "Recompute that sample or leave it out."
         )
-    if derives_from(manifold, "geomstats", "Manifold"):
-        for sample, jet in enumerate(jets):
-            if not np.all(manifold.belongs(jet[0], atol=1e-5 * max(np.abs(jet[0]).max(), 1))):
-                raise ValueError(
-                    f"{_name(nodes, sample, 0)} does not belong to manifold. Project it first."
-                )
+    for site, jet in enumerate(jets):
+        check_point(host, jet[0], domain.name(site))
     return jets

@@ -1,4 +1,13 @@
-"""Vandermonde with Arnoldi (V+A) and its confluent form (CV+A, approach 1), in d variables."""
+"""Vandermonde with Arnoldi (V+A) and its confluent form (CV+A, approach 1), in d variables.
+
+This is the paper's stage II. Where it forms the coefficients A = QᵀX and then φ(s) A, we return the
+weights φ(s) Qᵀ, so that the tall data X are touched once for each query and never in the fit.
+
+References
+----------
+Brubeck, Nakatsukasa and Trefethen, "Vandermonde with Arnoldi", SIAM Review 63, 2021.
+Niu, Jiang, Fei, Xiong and Li, arXiv:2603.23858, Algorithms 1 and 2.
+"""
 
 from dataclasses import dataclass
 
@@ -7,6 +16,13 @@ from scipy.linalg.blas import dtrsv
 
 from grass_mv.arrays import Array
 from grass_mv.polynomials.protocol import exponents, undetermined
+
+FEW_QUERIES = 12
+"""Up to this many, one triangular solve for each query beats a Python loop over the degrees."""
+LOW_DEGREE = 40
+"""Beyond this, copying the triangle for each query costs more than that loop."""
+BREAKDOWN = 1e-10
+"""A new polynomial in several variables that is this small vanishes on the nodes."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +56,8 @@ class Recurrence:
     def _run(self, queries: Array, table: Array) -> Array:
         """Overwrite the source terms (count, q) with the solution of the recurrence."""
         h, factors = self.triangle, queries.T[self.axes]
-        if len(queries) <= 4:
-            # The recurrence is forward substitution. For few queries, BLAS beats a Python loop.
+        if len(queries) * max(len(h), LOW_DEGREE) <= FEW_QUERIES * LOW_DEGREE:
+            # The recurrence is forward substitution.
             for i in range(len(queries)):
                 shifted = h.copy()
                 shifted.ravel()[self.shifts] -= factors[:, i]
@@ -86,7 +102,7 @@ def arnoldi(nodes: Array, degree: int, hermite: bool) -> tuple[Array, Recurrence
         second = done.dot(vector)  # Twice is enough to keep κ(Q) = 1.
         vector -= second.dot(done)
         length = vector.dot(vector) ** 0.5
-        if length <= (1e-10 if d > 1 else 0):
+        if length <= (BREAKDOWN if d > 1 else 0):
             raise undetermined(degree)
         h[k, :k], h[k, k], q[k] = first + second, length, vector / length
     return q, Recurrence(h, axes, parents, np.arange(1, count) * count + parents)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import cho_solve, solve_triangular
 
 from grass_mv.arrays import Array
-from grass_mv.polynomials.protocol import undetermined
+from grass_mv.polynomials.protocol import undetermined, unit_rows
 
 
 class Functions(Protocol):
@@ -28,17 +28,19 @@ class Products:
     powers: Array
     tables: Callable[[Array, int], tuple[Array, Array]]
 
-    def _factors(self, queries: Array) -> list[Array]:
-        axes = np.arange(queries.shape[1])
-        return [table[:, axes, self.powers] for table in self.tables(queries, self.powers.max())]
+    def _product(self, tables: Array) -> Array:
+        product = tables[:, 0, self.powers[:, 0]]
+        for axis in range(1, tables.shape[1]):
+            product *= tables[:, axis, self.powers[:, axis]]
+        return product
 
     def values(self, queries: Array) -> Array:
-        return self._factors(queries)[0].prod(axis=-1)
+        return self._product(self.tables(queries, self.powers.max())[0])
 
     def slopes(self, queries: Array) -> Array:
-        plain, derived = self._factors(queries)
-        choices = np.eye(queries.shape[1], dtype=bool)
-        return np.stack([np.where(axis, derived, plain).prod(axis=-1) for axis in choices], axis=1)
+        plain, derived = self.tables(queries, self.powers.max())
+        choices = np.eye(queries.shape[1], dtype=bool)[..., None]
+        return np.stack([self._product(np.where(axis, derived, plain)) for axis in choices], axis=1)
 
 
 def vandermonde(functions: Functions, nodes: Array, hermite: bool) -> Array:
@@ -70,6 +72,13 @@ class Collocation:
     def slopes(self, queries: Array) -> Array:
         slopes = self._functions.slopes(queries)
         return self._solve(slopes.reshape(-1, slopes.shape[-1])).reshape(*queries.shape, -1)
+
+    def residuals(self, data: Array) -> Array:
+        """See `protocol.CrossValidated`. They are rows of (VVᵀ)⁻¹ or, for least squares, of I − QQᵀ."""
+        unit = unit_rows(data, len(self._r if self._wide else self._q))
+        if self._wide:
+            return cho_solve((self._r, False), unit.T, check_finite=False).T
+        return unit - self._q[data] @ self._q.T
 
     def _solve(self, rows: Array) -> Array:
         # One solve for each query. A stored inverse of V would not be backward stable.

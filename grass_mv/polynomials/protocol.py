@@ -1,7 +1,8 @@
 """What a polynomial basis must offer. It knows nothing of manifolds."""
 
-from itertools import combinations_with_replacement
-from typing import Protocol
+from itertools import combinations_with_replacement, count
+from math import comb
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -26,6 +27,17 @@ class Weights(Protocol):
         """Return the partial derivatives (q, d, k) of the weights."""
 
 
+@runtime_checkable
+class CrossValidated(Protocol):
+    """Weights that can tell, without a new fit, how they would predict data that are left out."""
+
+    def residuals(self, data: Array, /) -> Array:
+        """Return the rows `data` of a matrix E, shape (len(data), k).
+
+        Without a set B of the data y, the fit would miss them by E[B, B]⁻¹ E[B, :] y.
+        """
+
+
 class Basis(Protocol):
     """A family of functions to fit with. A class with this constructor is one."""
 
@@ -39,6 +51,16 @@ def exponents(d: int, degree: int) -> Array:
         return np.arange(degree + 1)[:, None]
     factors = (c for k in range(degree + 1) for c in combinations_with_replacement(range(d), k))
     return np.array([[axes.count(axis) for axis in range(d)] for axes in factors])
+
+
+def highest_degree(terms: float, d: int) -> int:
+    """Return the highest total degree in d variables that has at most so many terms."""
+    return next(degree for degree in count() if comb(degree + 1 + d, d) > terms)
+
+
+def unit_rows(places: Array, size: int) -> Array:
+    """Return some rows of the identity matrix of this size."""
+    return (places[:, None] == np.arange(size)).astype(float)
 
 
 def undetermined(degree: int) -> ValueError:

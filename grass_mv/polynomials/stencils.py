@@ -63,12 +63,12 @@ def spread_out(nodes: Array, intervals: Array, size: int, runs: Array) -> tuple[
     return np.take_along_axis(around, order, axis=1), np.minimum((turn < size).sum(axis=1), size)
 
 
-def farthest_first(nodes: Array, count: int) -> Array:
+def farthest_first(nodes: Array, intervals: Array, count: int) -> Array:
     """Return the `count` nodes farthest from each interval, farthest first."""
     m = len(nodes)
     ends = np.arange(m) if m <= 2 * count else np.r_[:count, m - count : m]
-    distance = np.abs(nodes[ends] - (midpoints(nodes) - TIE * np.diff(nodes))[:, None])
-    return ends[np.argsort(-distance, axis=1)[:, :count]]
+    middles = (midpoints(nodes) - TIE * np.diff(nodes))[intervals]
+    return ends[np.argsort(-np.abs(nodes[ends] - middles[:, None]), axis=1)[:, :count]]
 
 
 def _long_product(factors: Array) -> tuple[Array, Array]:
@@ -112,12 +112,3 @@ def nested_weights(nodes: Array, probes: Array, dropped: Array, hermite: bool) -
     on_slope = lagrange**2 * offsets[:, None]
     on_value = lagrange**2 - 2 * own_slope * on_slope
     return np.stack([on_value, on_slope], axis=-1).reshape(*lagrange.shape[:2], 2 * k)
-
-
-def exact_weights(nodes: Array, probes: Array, hermite: bool, used: Array | None) -> Array:
-    """Return the weights (probes, k·c) of the polynomial through the nodes that are `used`."""
-    places = np.arange(len(nodes)) if used is None else used
-    weights = np.zeros((len(probes), len(nodes), 1 + hermite))
-    found = nested_weights(nodes[None, places], probes, np.zeros((len(probes), 0), int), hermite)
-    weights[:, places] = found.reshape(len(probes), len(places), -1)
-    return weights.reshape(len(probes), -1)

@@ -1,29 +1,18 @@
-"""Interpolate on a full tensor grid, one axis at a time."""
+"""Interpolate on a tensor grid, one axis at a time."""
 
-from collections.abc import Sequence
 from functools import reduce
 from math import prod
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import EPSILON, Array, sized_batches
+from grass_mv.polynomials.collocation import vandermonde
+from grass_mv.polynomials.grid import filling, find_grid
 from grass_mv.polynomials.protocol import Basis
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import nearest_first
-
-
-def grid_lines(nodes: Array) -> tuple[list[Array], Array] | None:
-    """Return the values on each axis and each node's place (m, d) on them, if nodes form a grid."""
-    lines, places = [], []
-    for column in nodes.T:
-        ordered = np.sort(column)
-        # Grid lines that were computed twice may differ by rounding.
-        line = ordered[np.r_[True, np.diff(ordered) > 1e-14 * np.ptp(column)]]
-        lines.append(line)
-        places.append(np.searchsorted(line, column, side="right") - 1)
-    index = np.stack(places, axis=1)
-    complete = prod(map(len, lines)) == len(nodes) == len(np.unique(index, axis=0))
-    return (lines, index) if complete else None
 
 
 class _Line:
@@ -39,26 +28,22 @@ class _Line:
 
     def table(self, queries: Array, derived: bool) -> Array:
         """Return the weights or their derivatives at queries (q,), shape (q, len(line), c)."""
-        if self._size == len(self._line):
-            return self._stencil_table(0, queries, derived)
         table = np.zeros((len(queries), len(self._line), self._c))
         starts = self._starts[np.searchsorted(self._line[1:-1], queries, side="right")]
-        for start in np.unique(starts):
-            mine = starts == start
-            table[mine, start : start + self._size] = self._stencil_table(
-                start, queries[mine], derived
-            )
+        for start in set(starts.tolist()):
+            fit, mine = self.fits[start], starts == start
+            found = (fit.slopes if derived else fit.values)(queries[mine, None])
+            table[mine, start : start + self._size] = found.reshape(-1, self._size, self._c)
         return table
 
-    def _stencil_table(self, start: int, queries: Array, derived: bool) -> Array:
-        fit = self.fits[start]
-        return (fit.slopes if derived else fit.values)(queries[:, None]).reshape(
-            -1, self._size, self._c
-        )
+
+def _outer(tables: list[Array]) -> Array:
+    """Return the products (q, size) of one table (q, count) for each axis."""
+    return reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), tables)
 
 
-class Tensor:
-    """The product L of one interpolant for each axis, through `sizes` nodes at a time.
+class _FullGrid:
+    """The product L of one interpolant for each axis, for data at all points of a grid.
 
     Hermite data lack the mixed derivatives that a product of Hermite interpolants needs. With Hₐ
     the product that is Hermite on axis a alone, L + Σₐ (Hₐ − L) matches every value and first
@@ -66,20 +51,10 @@ class Tensor:
     """
 
     def __init__(
-        self, nodes: Array, degree: int, hermite: bool, *, basis: Basis, sizes: Sequence[int]
+        self, basis: Basis, lines: list[Array], sizes: tuple[int, ...], hermite: bool
     ) -> None:
-        grid = grid_lines(nodes)
-        if grid is None:
-            raise ValueError("The nodes do not form a full tensor grid.")
-        lines, self._places = grid
-        self._axes = [
-            [_Line(basis, line, size, kind) for line, size in zip(lines, sizes, strict=True)]
-            for kind in ([False, True] if hermite else [False])
-        ]
-
-    @property
-    def condition(self) -> float:
-        return prod(max(fit.condition for fit in axis.fits.values()) for axis in self._axes[-1])
+        self.plain = [_Line(basis, *x, False) for x in zip(lines, sizes, strict=True)]
+        self.confluent = [_Line(basis, *x, True) for x in zip(lines, sizes, strict=True) if hermite]
 
     def values(self, queries: Array) -> Array:
         return self._weights(queries, None)
@@ -88,18 +63,64 @@ class Tensor:
         return np.stack([self._weights(queries, a) for a in range(queries.shape[1])], axis=1)
 
     def _weights(self, queries: Array, derived: int | None) -> Array:
-        plain, *confluent = [
-            [
-                axis.table(queries[:, a], a == derived)[:, self._places[:, a]]
-                for a, axis in enumerate(axes)
-            ]
-            for axes in self._axes
-        ]
-        lagrange = reduce(np.multiply, plain)
-        if not confluent:
-            return lagrange[..., 0]
-        weights = np.zeros((*lagrange.shape[:2], 1 + len(plain)))
-        weights[..., :1] = (1 - len(plain)) * lagrange
-        for a, table in enumerate(confluent[0]):
-            weights[..., [0, 1 + a]] += table * np.prod(plain[:a] + plain[a + 1 :], axis=0)
+        plain = [x.table(queries[:, a], a == derived)[..., 0] for a, x in enumerate(self.plain)]
+        lagrange = _outer(plain)
+        if not self.confluent:
+            return lagrange
+        weights = np.zeros((*lagrange.shape, 1 + len(plain)))
+        weights[..., 0] = (1 - len(plain)) * lagrange
+        for a, line in enumerate(self.confluent):
+            on_values, on_slopes = np.moveaxis(line.table(queries[:, a], a == derived), -1, 0)
+            weights[..., 0] += _outer([*plain[:a], on_values, *plain[a + 1 :]])
+            weights[..., 1 + a] = _outer([*plain[:a], on_slopes, *plain[a + 1 :]])
         return weights.reshape(len(queries), -1)
+
+
+class Tensor:
+    """The interpolant on a grid through `sizes` nodes of each axis at a time.
+
+    The data at the grid's own points are a linear function of the samples: the missing ones are
+    filled in and, if the nodes are off their lines, all are solved for so as to meet the samples.
+    Of twins at one point, only the first is used.
+    """
+
+    def __init__(
+        self, nodes: Array, degree: int, hermite: bool, *, basis: Basis, sizes: tuple[int, ...]
+    ) -> None:
+        grid = find_grid(nodes)
+        if grid is None:
+            raise ValueError("The nodes do not form a tensor grid.")
+        self.basis, self.sizes, c = basis, sizes, 1 + nodes.shape[1] * hermite
+        self._full = _FullGrid(basis, grid.lines, sizes, hermite)
+        present, used = np.unique(grid.places, return_index=True)
+        self._fill = sparse.kron(filling(grid, present, sizes), np.eye(c), "csr")
+        self._data = (used[:, None] * c + np.arange(c)).ravel()
+        self._count, self._correction = len(nodes) * c, None
+        if not grid.exact:
+            blocks = []
+            for part in sized_batches(len(used), 8 * c * self._count):
+                rows = vandermonde(self._full, nodes[used[part]], hermite)
+                blocks.append(sparse.csr_matrix(rows * (np.abs(rows) > EPSILON / 10)))
+            self._correction = splu((sparse.vstack(blocks) @ self._fill).tocsc())
+
+    def on_grid(self, data: Array) -> Array:
+        """Return real data (m·c, features) of the samples at all points of the grid."""
+        used = data[self._data]
+        return self._fill @ (self._correction.solve(used) if self._correction else used)
+
+    def _on_samples(self, weights: Array) -> Array:
+        used = self._fill.T @ weights.reshape(-1, weights.shape[-1]).T
+        result = np.zeros((self._count, used.shape[1]))
+        result[self._data] = self._correction.solve(used, "T") if self._correction else used
+        return result.T.reshape(*weights.shape[:-1], -1)
+
+    @property
+    def condition(self) -> float:
+        axes = self._full.confluent or self._full.plain
+        return prod(max(fit.condition for fit in axis.fits.values()) for axis in axes)
+
+    def values(self, queries: Array) -> Array:
+        return self._on_samples(self._full.values(queries))
+
+    def slopes(self, queries: Array) -> Array:
+        return self._on_samples(self._full.slopes(queries))

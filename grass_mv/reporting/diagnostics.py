@@ -1,18 +1,22 @@
-"""What a curve says about itself: figures to look at, and the warning."""
+"""The figures that a curve gives about itself."""
 
 from collections import Counter
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import Array, sized_batches
+from grass_mv.coordinates.protocol import label
 from grass_mv.curves.curve import Curve
-from grass_mv.inputs.options import label
+from grass_mv.curves.findings import Fit
+from grass_mv.inputs.domain import Region, as_region
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import midpoints
 
 WARNING_LEVEL = 1e-2
+"""An estimate above this gets a warning. On another manifold it is relative to the points' size."""
+LINE_SEARCH, BOX_SEARCH = 33, 2000
+"""The points at which the Lebesgue function is searched for its peak."""
 
 
 @dataclass(frozen=True)
@@ -26,16 +30,17 @@ class Piece:
     coordinates, polynomial : str
         The chart and the basis.
     stencil : int
-        The number of samples that it is fitted to.
+        The number of samples that a query in it uses.
     degree : int
-        The total degree; on a grid, the highest on one axis; for "rbf", that of the tail.
+        The total degree; on a grid, the highest on one axis; for "rbf", that of the tail; 0 for
+        "kernel", which has none.
     reference : int
         The sample, in the order given, that centres the chart.
     error_estimate : float
         The largest error expected in it.
     """
 
-    interval: tuple[Any, ...]
+    interval: Region
     coordinates: str
     polynomial: str
     stencil: int
@@ -58,7 +63,7 @@ class Diagnostics:
     geometric_condition : (m,) ndarray
         ‖U₁⁻¹‖_F at each sorted node, at least √p; the worst over the pieces that use the sample.
     basis_condition : float
-        The condition number of the polynomial basis at the nodes; the worst over the pieces.
+        The condition number of the basis at the nodes; the worst over the pieces.
     lebesgue_constant : float
         max Σⱼ |wⱼ(s)| over the weights of the points: how much their noise can grow.
     max_angle : float
@@ -66,17 +71,23 @@ class Diagnostics:
     pieces : tuple of Piece
         What was chosen, and where.
     jumps : tuple
-        The intervals (a, b) across which the samples are discontinuous.
+        The intervals (a, b), or boxes, across which the samples are discontinuous.
+    scale : tuple of str
+        "linear" or "log" for each parameter.
+    noise : float
+        With ``smooth=True``, the estimated error of a sample. Otherwise nan.
     """
 
     error_estimate: float
-    worst_interval: tuple[Any, ...]
+    worst_interval: Region
     geometric_condition: Array
     basis_condition: float
     lebesgue_constant: float
     max_angle: float
     pieces: tuple[Piece, ...]
-    jumps: tuple[tuple[float, float], ...]
+    jumps: tuple[Region, ...]
+    scale: tuple[str, ...] = ()
+    noise: float = np.nan
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Diagnostics) and self._key() == other._key()
@@ -90,135 +101,125 @@ class Diagnostics:
         return repr([x.tolist() if isinstance(x, np.ndarray) else x for x in values])
 
     def __repr__(self) -> str:
-        conditions = self.geometric_condition
-        rows = {
-            "error_estimate": f"{self.error_estimate:.1e}",
-            "worst_interval": _describe(self.worst_interval),
-            "geometric_condition": f"{conditions.min():.3g} to {conditions.max():.3g}",
-            "basis_condition": f"{self.basis_condition:.3g}",
-            "lebesgue_constant": f"{self.lebesgue_constant:.3g}",
-            "max_angle": f"{self.max_angle:.3g}",
-            "pieces": summarize(self.pieces),
-            "jumps": ", ".join(map(_describe, self.jumps)) or "none",
-        }
-        return "\n".join(f"{name:<20} {text}" for name, text in rows.items())
+        conditions, charts = self.geometric_condition, {x.coordinates for x in self.pieces}
+        radial = any(x.polynomial in ("kernel", "rbf") for x in self.pieces)
+        rows = [
+            ("error_estimate", f"{self.error_estimate:.1e}", f"good below {WARNING_LEVEL:g}"),
+            ("worst_interval", describe(self.worst_interval), ""),
+            (
+                "geometric_condition",
+                f"{conditions.min():.3g} to {conditions.max():.3g}",
+                "good near √p, poor above 100",
+            ),
+            (
+                "basis_condition",
+                f"{self.basis_condition:.3g}",
+                "large is normal for a kernel" if radial else "good near 1",
+            ),
+            (
+                "lebesgue_constant",
+                f"{self.lebesgue_constant:.3g}",
+                "good below 10; noise can grow by this factor",
+            ),
+            (
+                "max_angle",
+                f"{self.max_angle:.3g}",
+                "any is fine for the smoothest basis"
+                if charts == {"smoothest"}
+                else "good well below π/2",
+            ),
+            ("pieces", summarize(self.pieces), ""),
+            ("jumps", list_of([describe(x) for x in self.jumps]) or "none", ""),
+            ("scale", ", ".join(self.scale), ""),
+        ]
+        rows += [("noise", f"{self.noise:.1e}", "estimated, in each sample")] * bool(
+            np.isfinite(self.noise)
+        )
+        return "\n".join(
+            f"{name:<20} {text:<16} {note and f'({note})'}".rstrip() for name, text, note in rows
+        )
 
 
 def summarize(pieces: tuple[Piece, ...]) -> str:
     """Describe pieces in one line."""
-    counts, degrees = Counter(piece.coordinates for piece in pieces), [x.degree for x in pieces]
-    charts = ", ".join(f"{count} {chart}" for chart, count in counts.items())
-    highest = f" to {max(degrees)}" if max(degrees) > min(degrees) else ""
-    return f"{charts}; {pieces[0].polynomial}, degree {min(degrees)}{highest}"
+    charts = ", ".join(
+        f"{count} {chart}" for chart, count in Counter(x.coordinates for x in pieces).items()
+    )
+    text = f"{charts}; {', '.join(dict.fromkeys(x.polynomial for x in pieces))}"
+    if degrees := [x.degree for x in pieces if x.polynomial != "kernel"]:
+        text += f", degree {min(degrees)}" + f" to {max(degrees)}" * (max(degrees) > min(degrees))
+    return text
 
 
-def _interval(corners: Array) -> tuple[Any, ...]:
-    pairs = tuple(map(tuple, corners.T.tolist()))
-    return pairs[0] if len(pairs) == 1 else pairs
+def describe(region: Region) -> str:
+    """Write an interval or a box, with enough digits to tell its ends apart."""
+    sides = []
+    for low, high in np.reshape(region, (-1, 2)):
+        digits = next(
+            (k for k in range(6, 17) if f"{low:.{k - 2}g}" != f"{high:.{k - 2}g}"),
+            6 if low == high else 17,
+        )
+        sides.append(f"[{low:.{digits}g}, {high:.{digits}g}]")
+    return " × ".join(sides)
 
 
-def _describe(interval: tuple[Any, ...]) -> str:
-    if isinstance(interval[0], tuple):
-        return " × ".join(map(_describe, interval))
-    low, high = interval
-    digits = next((k for k in range(6, 17) if f"{low:.{k - 2}g}" != f"{high:.{k - 2}g}"), 17)
-    return f"[{low:.{digits}g}, {high:.{digits}g}]"
+def list_of(items: list[str], most: int = 12) -> str:
+    """Join the first items of a list, and count the others."""
+    return ", ".join(items[:most]) + f" and {len(items) - most} more" * (len(items) > most)
 
 
-def _lebesgue(weights: Scaled, nodes: Array, c: int) -> float:
+def _heights(weights: Scaled, queries: Array) -> Array:
+    c = len(weights.units) // len(weights.nodes)
+    parts = sized_batches(len(queries), 4 * weights.units.nbytes)
+    return np.concatenate([np.abs(weights.values(queries[x])[:, ::c]).sum(axis=1) for x in parts])
+
+
+def _lebesgue(curve: Curve, index: int) -> float:
     """Search for the peak in the interval whose middle is highest, or at many points of a box."""
+    weights, piece, (low, high) = curve.weights(index), curve.pieces[index], curve.domain.site_box
+    if len(low) == 1:
+        nodes = curve.domain.sites[piece.first : piece.last + 1]
+        peak = int(_heights(weights, midpoints(nodes[:, 0])[:, None]).argmax())
+        return float(
+            _heights(weights, np.linspace(nodes[peak], nodes[peak + 1], LINE_SEARCH)).max()
+        )
+    shares = np.sin(np.pi / 2 * np.random.default_rng(0).random((BOX_SEARCH, len(low)))) ** 2
+    return float(_heights(weights, low + shares * (high - low)).max())
 
-    def heights(queries: Array) -> Array:
-        return np.abs(weights.values(queries)[:, ::c]).sum(axis=1)
 
-    if nodes.shape[1] == 1:
-        peak = int(heights(midpoints(nodes[:, 0])[:, None]).argmax())
-        return float(heights(np.linspace(nodes[peak], nodes[peak + 1], 33)).max())
-    shares = np.sin(np.pi / 2 * np.random.default_rng(0).random((2000, nodes.shape[1]))) ** 2
-    return float(heights(nodes.min(axis=0) + shares * np.ptp(nodes, axis=0)).max())
-
-
-def polynomial_figures(curve: Curve) -> tuple[float, float]:
+@np.errstate(all="ignore")
+def _figures(curve: Curve) -> tuple[float, float]:
     """Return the largest basis condition and Lebesgue constant of the pieces."""
-    nodes, figures = curve.nodes.values, []
-    with np.errstate(all="ignore"):
-        for index, (first, last) in enumerate(curve.plan.pieces[["first", "last"]].tolist()):
-            weights, c = curve.weights(index), 1 + nodes.shape[1] * curve.hermite
-            figures.append((weights.condition, _lebesgue(weights, nodes[first : last + 1], c)))
+    figures = [(curve.weights(i).condition, _lebesgue(curve, i)) for i in range(len(curve.pieces))]
     condition, lebesgue = np.max(figures, axis=0).tolist()
     return condition, lebesgue
 
 
-def diagnose(curve: Curve, basis_condition: float, lebesgue_constant: float) -> Diagnostics:
+def diagnose(fit: Fit) -> Diagnostics:
     """Collect the diagnostics of a curve."""
-    nodes, plan = curve.nodes.values, curve.plan
-    several = nodes.shape[1] > 1
-    pieces = tuple(
-        Piece(
-            _interval(np.stack(curve.nodes.box) if several else nodes[[first, last]]),
-            label(plan.charts[chart]),
-            label(plan.recipe.polynomial),
-            stop - start - skipped.bit_count(),
-            plan.recipe.degree_for(stop - start - skipped.bit_count(), curve.hermite),
-            int(curve.nodes.order[origin]),
-            float(plan.estimates[first : last + several].max()),
+    curve, _, findings = fit
+    domain, errors, pieces = curve.domain, findings.errors(curve), []
+    for piece in curve.pieces:
+        corners, own = domain.box, errors
+        if len(curve.pieces) > 1:
+            corners = domain.hull([piece.first, piece.last])
+            own = errors[piece.first - domain.edges[0] : piece.last - domain.edges[0]]
+        names = label(piece.frame.chart), label(piece.recipe.basis)
+        size, reference = (
+            piece.recipe.size(len(piece.samples), curve.hermite),
+            domain.sources[piece.frame.reference],
         )
-        for first, last, start, stop, origin, chart, skipped in plan.pieces.tolist()
-    )
-    condition = curve.geometry.condition.copy()
+        pieces.append(Piece(as_region(corners), *names, *size, int(reference), float(own.max())))
+    condition = findings.condition.copy()
     condition.flags.writeable = False
     return Diagnostics(
-        float(plan.estimates.max()),
-        _interval(plan.worst),
+        float(errors.max()),
+        as_region(findings.worst),
         condition,
-        basis_condition,
-        lebesgue_constant,
-        curve.geometry.max_angle,
-        pieces,
-        tuple(_interval(nodes[jump : jump + 2]) for jump in plan.jumps),
+        *(findings.figures or _figures(curve)),
+        findings.max_angle,
+        tuple(pieces),
+        tuple(as_region(domain.hull(pair)) for pair in findings.jumps),
+        tuple("log" if x else "linear" for x in domain.logarithmic),
+        findings.noise,
     )
-
-
-def warning_for(curve: Curve, named: bool) -> str | None:
-    """Return the warning for a curve that should not be trusted: where, why, and what to do."""
-    nodes, plan, sentences = curve.nodes.values, curve.plan, []
-    if not plan.estimates.max() > WARNING_LEVEL:
-        return None
-    if len(plan.jumps):
-        places = ", ".join(describe_region(nodes[j : j + 2]) for j in plan.jumps[:5])
-        places += f" and {len(plan.jumps) - 5} more intervals" * (len(plan.jumps) > 5)
-        sentences.append(
-            f"The samples jump in {places}, where the error may reach "
-            f"{plan.estimates[plan.jumps].max():.1e}."
-        )
-        if curve.form:
-            sentences.append(
-                "This happens when two singular values cross at the truncation rank: keep more or "
-                "fewer modes, so that the rank falls in a gap. If the change is only steep, add "
-                "samples there."
-            )
-    elsewhere = plan.estimates.copy()
-    elsewhere[plan.jumps] = 0
-    if elsewhere.max() > WARNING_LEVEL:
-        worst = int(elsewhere.argmax())
-        region = nodes[worst : worst + 2] if nodes.shape[1] == 1 else plan.worst
-        sentences.append(
-            f"The error may reach {elsewhere.max():.1e} in {describe_region(region)}. "
-            + _remedy(curve, named)
-        )
-    return " ".join(sentences)
-
-
-def _remedy(curve: Curve, named: bool) -> str:
-    if curve.nodes.values.shape[1] > 1 and curve.form and curve.geometry.max_angle > 1.3:
-        return "The samples turn too far for one chart: split the domain, and fit each part."
-    if named:
-        return 'Add samples there, or leave coordinates, polynomial and stencil on "auto".'
-    if curve.nodes.values.shape[1] > 1:
-        return "Add samples there."
-    return "Add samples there, or let ManifoldInterpolator.from_function place them."
-
-
-def describe_region(corners: Array) -> str:
-    """Write the interval or box with corners (2, d) for a message."""
-    return _describe(_interval(corners))

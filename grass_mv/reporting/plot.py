@@ -1,76 +1,166 @@
 """Draw what a curve knows about itself."""
 
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from grass_mv.arrays import EPSILON
-from grass_mv.curves.curve import Curve
-from grass_mv.inputs.options import label
+from grass_mv.arrays import EPSILON, Array, evenly
+from grass_mv.coordinates.protocol import label
+from grass_mv.curves.findings import Fit, expected_errors
+from grass_mv.inputs.domain import Domain
 from grass_mv.optional import require
 from grass_mv.polynomials.stencils import midpoints
 from grass_mv.reporting.diagnostics import WARNING_LEVEL
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+POINTS_ON_LINE, POINTS_ON_SIDE, MOST_INTERVALS = 800, 60, 400
+"""Where the estimate is drawn: along a line, on each side of a map, and in how many intervals."""
+SHOWN_ERRORS = EPSILON, 1e10
+"""Beyond these, an estimate says nothing more."""
+BESIDE = {"loc": "center left", "bbox_to_anchor": (1.01, 0.5), "frameon": False}
+"""Legends stand beside the axes, where they cover no data."""
 
-def plot_curve(curve: Curve) -> "Figure":
+
+def plot_curve(fit: Fit) -> "Figure":
     """Return a new pyplot figure for `ManifoldInterpolator.plot`."""
-    pyplot = require("matplotlib.pyplot", "plot")
-    if curve.nodes.values.shape[1] > 1:
-        return _plot_several(curve, pyplot)
-    figure, axes = pyplot.subplots(3, sharex=True, figsize=(7, 6.5), layout="constrained")
-    nodes, plan = curve.nodes.values[:, 0], curve.plan
-    errors, pieces, angles = axes
+    pyplot, d = require("matplotlib.pyplot", "plot"), len(fit.curve.domain.varying)
+    return (_plot_line if d == 1 else _plot_map if d == 2 else _plot_cuts)(fit, pyplot)
 
-    errors.stairs(np.clip(plan.estimates, EPSILON, 1e300), nodes, baseline=None, color="black")
-    errors.axhline(WARNING_LEVEL, color="tab:red", linestyle=":", label="warning level")
-    for count, jump in enumerate(plan.jumps):
-        errors.axvspan(
-            *nodes[jump : jump + 2], color="0.85", zorder=0, label=None if count else "jump"
-        )
-    errors.set(yscale="log", ylabel="error estimate")
-    errors.legend()
 
-    for kind in np.unique(plan.pieces["chart"]):
-        mine = plan.pieces[plan.pieces["chart"] == kind]
-        sizes, ends = mine["stop"] - mine["start"], (nodes[mine["first"]], nodes[mine["last"]])
-        style = {"colors": ["black", "tab:orange"][kind], "linewidth": 3 + 2 * kind}
-        pieces.hlines(sizes, *ends, label=label(plan.charts[kind]), **style)
-    pieces.plot(nodes, np.zeros_like(nodes), "|", color="0.3", label="nodes")
+def _errors(fit: Fit, sites: Array) -> tuple[Array, Array]:
+    """Return places in the user's units, on the varying axes, and the estimate there."""
+    domain = fit.curve.domain
+    queries = np.clip(domain.from_sites(sites), *domain.box)
+    errors = expected_errors(fit.curve, fit.findings, queries) / fit.findings.unit
+    return queries[:, domain.varying], np.clip(errors, *SHOWN_ERRORS) * fit.findings.unit
+
+
+def _name_axis(axes: "Axes", which: str, domain: Domain, axis: int) -> None:
+    own = domain.varying[axis]
+    name = "parameter" if domain.nodes.shape[1] == 1 else f"parameter {own + 1}"
+    axes.set(
+        **{f"{which}label": name, f"{which}scale": "log" if domain.logarithmic[own] else "linear"}
+    )
+
+
+def _draw_estimate(axes: "Axes", fit: Fit, places: Array, errors: Array) -> None:
+    axes.plot(places, errors, color="black", linewidth=1, label="error estimate")
+    axes.axhline(
+        WARNING_LEVEL * fit.findings.unit, color="tab:red", linestyle=":", label="warning level"
+    )
+    axes.set(yscale="log", ylabel="error")
+
+
+def _plot_line(fit: Fit, pyplot: ModuleType) -> "Figure":
+    curve, findings, domain = fit.curve, fit.findings, fit.curve.domain
+    figure, (errors, pieces, angles) = pyplot.subplots(
+        3, sharex=True, figsize=(8.5, 6.5), layout="constrained"
+    )
+    sites, values = domain.sites[domain.edges, 0], domain.positions[:, domain.varying[0]]
+    # The estimate vanishes at every node. Drawn that far down, it would hide its own peaks.
+    shown = np.union1d(evenly(len(sites) - 1, MOST_INTERVALS), findings.estimate.errors.argmax())
+    shares = (
+        np.linspace(0.02, 0.98, 2 * max(POINTS_ON_LINE // len(shown) // 2, 0) + 1)
+        if len(shown) * 3 <= POINTS_ON_LINE
+        else np.array([0.5])
+    )
+    places, estimates = _errors(
+        fit, (sites[shown, None] + shares * np.diff(sites)[shown, None]).reshape(-1, 1)
+    )
+    _draw_estimate(errors, fit, places[:, 0], estimates)
+    for count, pair in enumerate(findings.jumps):
+        errors.axvspan(*values[pair], color="0.85", zorder=0, label=None if count else "jump")
+
+    names = [f"{label(x.frame.chart)}, {label(x.recipe.basis)}" for x in curve.pieces]
+    for count, name in enumerate(dict.fromkeys(names)):
+        mine = [piece for piece, other in zip(curve.pieces, names, strict=True) if other == name]
+        sizes, ends = [len(x.samples) for x in mine], values[[(x.first, x.last) for x in mine]].T
+        pieces.hlines(sizes, *ends, label=name.replace("$", r"\$"), colors=f"C{count}", linewidth=3)
+    pieces.plot(values[domain.edges], np.zeros(len(sites)), "|", color="black", label="nodes")
     pieces.set(ylabel="samples in the piece")
     pieces.locator_params(axis="y", integer=True)
-    pieces.legend(ncols=3)
 
-    steps = curve.geometry.neighbour_angles
-    angles.plot(midpoints(nodes), steps, color="0.7", linewidth=0.8)
-    angles.plot(midpoints(nodes), steps[:, 0], ".-", color="black")
-    quantity = (
-        "principal angles\nbetween neighbours (rad)"
-        if curve.form
-        else "distance\nbetween neighbours"
+    steps = findings.neighbour_angles[domain.edges[1:] - 1]
+    middles = domain.from_sites(midpoints(sites)[:, None])[:, domain.varying[0]]
+    style = {"drawstyle": "steps-mid"} if len(middles) > 1 else {"marker": "_", "markersize": 40}
+    angles.plot(
+        middles,
+        steps[:, 0],
+        color="black",
+        label="largest angle" if fit.space.form else "distance",
+        **style,
     )
-    angles.set(xlabel="parameter", ylabel=quantity, ylim=(0, None))
+    if steps.shape[1] > 1:
+        angles.plot(middles, steps[:, -1], color="0.6", label="smallest angle", **style)
+    angles.set(ylabel="between neighbours" + " (rad)" * bool(fit.space.form), ylim=(0, None))
+    _name_axis(angles, "x", domain, 0)
+    for axes in errors, pieces, angles:
+        axes.legend(**BESIDE)
     return figure
 
 
-def _plot_several(curve: Curve, pyplot: Any) -> "Figure":
-    """Show the estimate near each sample, against each parameter in turn."""
-    nodes, estimates = curve.nodes.values, curve.plan.estimates
-    d = nodes.shape[1]
-    figure, axes = pyplot.subplots(
-        2, d, sharex="col", sharey="row", figsize=(1 + 3 * d, 5), layout="constrained"
+def _title(fit: Fit) -> str:
+    piece = fit.curve.pieces[0]
+    return f"{label(piece.frame.chart)} coordinates, {label(piece.recipe.basis)}".replace(
+        "$", r"\$"
     )
-    for axis, (errors, conditions) in enumerate(axes.T):
-        errors.semilogy(
-            nodes[:, axis], np.where(estimates > 0, estimates, np.nan), ".", color="black"
+
+
+def _plot_map(fit: Fit, pyplot: ModuleType) -> "Figure":
+    domain = fit.curve.domain
+    figure, axes = pyplot.subplots(figsize=(7, 5.6), layout="constrained")
+    edges = np.linspace(*domain.site_box, POINTS_ON_SIDE + 1)
+    cells = np.stack(np.meshgrid(*(midpoints(x) for x in edges.T)), axis=-1)
+    errors = _errors(fit, cells.reshape(-1, 2))[1].reshape(cells.shape[:2])
+    corners = domain.from_sites(edges)[:, domain.varying].T
+    limits = {"vmin": SHOWN_ERRORS[0], "vmax": 1} if np.isnan(errors).all() else {}
+    mesh = axes.pcolormesh(*corners, errors, norm="log", cmap="viridis", **limits)
+    figure.colorbar(mesh, label="error estimate")
+    nodes = domain.positions[domain.inner][:, domain.varying]
+    axes.plot(
+        *nodes.T,
+        "o",
+        markersize=4,
+        color="white",
+        markeredgecolor="black",
+        label="nodes",
+        clip_on=False,
+    )
+    for count, pair in enumerate(fit.findings.jumps):
+        axes.plot(
+            *domain.positions[pair][:, domain.varying].T,
+            color="tab:red",
+            label="_" * bool(count) + "jump",
         )
-        errors.axhline(WARNING_LEVEL, color="tab:red", linestyle=":")
-        conditions.plot(nodes[:, axis], curve.geometry.condition, ".", color="black")
-        conditions.set(xlabel=f"parameter {axis + 1}")
-    axes[0, 0].set(ylabel="error estimate near each sample")
-    axes[1, 0].set(ylabel="geometric condition")
-    chart = curve.plan.charts[curve.plan.pieces["chart"][0]]
-    figure.suptitle(f"{label(chart)} coordinates, {label(curve.plan.recipe.polynomial)}")
+    for axis, which in enumerate("xy"):
+        _name_axis(axes, which, domain, axis)
+    axes.set(title=_title(fit), xlim=corners[0, [0, -1]], ylim=corners[1, [0, -1]])
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def _plot_cuts(fit: Fit, pyplot: ModuleType) -> "Figure":
+    """Show the estimate along each axis, through the place where it is largest."""
+    domain, d = fit.curve.domain, len(fit.curve.domain.varying)
+    columns, worst = (
+        min(d, 4),
+        fit.findings.estimate.probes[fit.findings.errors(fit.curve).argmax()],
+    )
+    rows = -(-d // columns)
+    figure = pyplot.figure(figsize=(1 + 2.8 * columns, 1 + 2.4 * rows), layout="constrained")
+    for axis in range(d):
+        axes = figure.add_subplot(rows, columns, axis + 1, sharey=figure.axes[0] if axis else None)
+        sites = np.tile(worst, (POINTS_ON_SIDE, 1))
+        sites[:, axis] = np.linspace(*domain.site_box[:, axis], POINTS_ON_SIDE)
+        places, errors = _errors(fit, sites)
+        _draw_estimate(axes, fit, places[:, axis], errors)
+        _name_axis(axes, "x", domain, axis)
+    figure.legend(
+        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
+    )
+    figure.suptitle(f"{_title(fit)}: cuts through the worst place")
     return figure

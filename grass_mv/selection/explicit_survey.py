@@ -1,194 +1,216 @@
-"""Interpolate through a `Chart` on explicit points: a user's own chart, or another manifold."""
+"""Survey explicit points through a `Chart`: a user's own chart, or another manifold."""
 
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import Array
-from grass_mv.coordinates.derivatives import coordinate_velocity, point_velocity
+from grass_mv.arrays import TINY, Array
+from grass_mv.coordinates.derivatives import coordinate_velocity
 from grass_mv.coordinates.host_normal import HostNormalChart
 from grass_mv.coordinates.protocol import Chart
-from grass_mv.curves.piece import Plan
+from grass_mv.curves.curve import Patch
+from grass_mv.curves.explicit_patch import ExplicitPatch, checked_point
+from grass_mv.curves.piece import Frame
 from grass_mv.errors import ChartError
 from grass_mv.geometry.jets import adjoint
-from grass_mv.geometry.manifolds import Manifold, Subspaces
-from grass_mv.inputs.domain import Nodes
-from grass_mv.inputs.options import label
-from grass_mv.polynomials.scaled import Scaled
+from grass_mv.geometry.manifolds import ON_MANIFOLD, Manifold, Subspaces
+from grass_mv.inputs.domain import Domain
+from grass_mv.progress import tick
+from grass_mv.selection.survey import Survey, View
+from grass_mv.tall import sketch
+
+SHORT_STEP = 1e-6
+"""A relative step along which a chart is as good as linear."""
+TORN = 3.0
+"""Neighbours whose logarithms are this many times their distance apart are across the cut locus."""
 
 
-@dataclass(frozen=True)
-class ExplicitPatch:
-    """The curve chart⁻¹(Σⱼ wⱼ(s) xⱼ). See `protocols.Patch`."""
+class Seen(NamedTuple):
+    """A sample in the chart around a reference."""
 
-    chart: Chart
-    manifold: Manifold
-    weights: Scaled
-    reference: Array
     coordinates: Array
-    spans: Array
-    """The extent of the stencil along each parameter."""
-
-    def evaluate(
-        self, queries: Array, velocity: bool, gauge: Array | None, out: Array, where: Array | None
-    ) -> None:
-        weights = self.weights.values(queries)
-        slopes = self.weights.slopes(queries) if velocity else weights
-        for i in range(len(queries)):
-            here = np.tensordot(weights[i], self.coordinates, 1)
-            if velocity:
-                rates = zip(np.tensordot(slopes[i], self.coordinates, 1), self.spans, strict=True)
-                result = np.array([self._velocity(here, rate, span) for rate, span in rates])
-            else:
-                result = np.asarray(self.chart.to_point(here, self.reference))[None]
-                self._check(result[0])
-            out[i if where is None else where[i]] = result if gauge is None else result @ gauge
-
-    def _velocity(self, here: Array, rate: Array, span: float) -> Array:
-        return point_velocity(self.chart, self.manifold, here, rate, self.reference, span)
-
-    def _check(self, point: Array) -> None:
-        if isinstance(self.manifold, Subspaces) and not (
-            point.shape == self.reference.shape
-            and np.allclose(adjoint(point) @ point, np.eye(point.shape[1]), rtol=0, atol=1e-6)
-        ):
-            raise ValueError(f"{label(self.chart)}.to_point must return an orthonormal n×p basis.")
+    miss: float
+    """How far, relative to its size, the way back through the chart misses it."""
 
 
-@dataclass(frozen=True)
-class ExplicitSource:
-    """The points themselves. See `protocols.Source`."""
-
-    data: Array
-    """Each point and its velocities, shape (m, c, ...)."""
-    nodes: Array
-    manifold: Manifold
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.data.shape[2:]
-
-    def coordinates(self, chart: Chart, origin: int, sample: int) -> Array:
-        """Return the coordinates of a sample and their derivatives, shape (c, ...)."""
-        reference, (point, *velocities) = self.data[origin, 0], self.data[sample]
-        jet = [np.asarray(chart.to_coordinates(point, reference))]
-        jet += [coordinate_velocity(chart, self.manifold, point, v, reference) for v in velocities]
-        if not np.isfinite(jet).all():
-            raise ChartError("The coordinates are not finite.")
-        return np.array(jet)
-
-    def patch(self, plan: Plan, index: int, weights: Scaled) -> ExplicitPatch:
-        _, _, start, stop, origin, kind, _ = plan.pieces[index].tolist()
-        chart, spans = plan.charts[kind], np.ptp(self.nodes[start:stop], axis=0)
-        jets = np.concatenate([self.coordinates(chart, origin, j) for j in range(start, stop)])
-        return ExplicitPatch(chart, self.manifold, weights, self.data[origin, 0], jets, spans)
-
-
-class ExplicitView:
-    """The coordinates themselves, flattened. See `protocols.View`."""
+class ExplicitSurvey(Survey):
+    """Points in one `Chart`. Each pair of a reference and a sample goes through it only once."""
 
     def __init__(
-        self, source: ExplicitSource, chart: Chart, origins: Array, members: Array
+        self,
+        domain: Domain,
+        jets: Array,
+        manifold: Manifold,
+        chart: Chart,
+        tolerance: float = ON_MANIFOLD,
     ) -> None:
-        self._chart, self._manifold, self._references = (
-            chart,
-            source.manifold,
-            source.data[origins, 0],
-        )
-        found = {}
-        for place, sample in np.ndenumerate(members):
+        """A sample is inside the chart if the way back misses it by `tolerance` at most."""
+        self._tolerance = tolerance
+        jets.flags.writeable = False  # The chart is foreign code.
+        self.domain, self.charts, self.hermite = domain, [chart], jets.shape[1] > 1
+        self.of_subspaces, self.entry_bytes = isinstance(manifold, Subspaces), jets[0].nbytes
+        self._jets, self._manifold, self._chart = jets, manifold, chart
+        self._seen: dict[tuple[int, int], Seen | None] = {}
+        self._rates: dict[tuple[int, int], list[Array]] = {}
+
+    def _scale_jets(self, factors: Array) -> None:
+        self._jets = np.einsum("mc,mc...->mc...", factors, self._jets)
+
+    def _drop_velocities(self) -> None:
+        self._jets, self._rates = self._jets[:, :1], {}
+
+    @cached_property
+    def unit(self) -> float:  # type: ignore[override]
+        """The length of a step that changes the central point by the size of the points."""
+        centre, m = self.domain.centre, len(self._jets)
+        seen = self._see(centre, centre + 1 if centre + 1 < m else centre - 1)
+        size = np.linalg.norm(self._jets[:, 0].reshape(m, -1), axis=1).max()
+        if self.of_subspaces or seen is None or not seen.coordinates.any():
+            return 1.0 if self.of_subspaces else float(size) or 1.0
+        direction = seen.coordinates / np.linalg.norm(seen.coordinates)
+        return float(size * self._stretch(centre, seen.coordinates, direction))
+
+    def _see(self, reference: int, site: int) -> Seen | None:
+        """Return a sample's coordinates, or None unless they lead back to it."""
+        if (reference, site) not in self._seen:
+            tick()
+            base, point, found = self._jets[reference, 0], self._jets[site, 0], None
+            with suppress(ChartError, np.linalg.LinAlgError), warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # Far samples are tried on purpose.
+                coordinates = np.asarray(self._chart.to_coordinates(point, base))
+                if np.isfinite(coordinates).all():
+                    back = checked_point(self._chart, self._manifold, coordinates, base)
+                    back = back @ (adjoint(back) @ point) if self.of_subspaces else back
+                    size = max(float(np.linalg.norm(point)), float(np.linalg.norm(base)), TINY)
+                    miss = float(np.linalg.norm(back - point)) / size
+                    found = Seen(coordinates, miss) if miss <= self._tolerance else None
+            self._seen[reference, site] = found
+        return self._seen[reference, site]
+
+    def _jet(self, reference: int, site: int) -> Array | None:
+        """Return a sample's coordinates and their derivatives, shape (c, ...)."""
+        if (seen := self._see(reference, site)) is None:
+            return None
+        if (reference, site) not in self._rates:
+            (point, *velocities), base = self._jets[site], self._jets[reference, 0]
             try:
-                with warnings.catch_warnings():
-                    # Far samples are tried on purpose. Poor coordinates show in the estimate.
-                    warnings.simplefilter("ignore")
-                    found[place] = source.coordinates(chart, int(origins[place[0]]), sample)
+                rates = [
+                    coordinate_velocity(self._chart, self._manifold, point, v, base)
+                    for v in velocities
+                ]
             except (ChartError, np.linalg.LinAlgError):
-                continue
-        model = next(iter(found.values()), source.data[0])
-        self.inside = np.zeros(members.shape, bool)
-        self._jets = np.zeros((*members.shape, *model.shape), np.result_type(model, source.data))
-        for place, jet in found.items():
-            self._jets[place], self.inside[place] = jet, True
-        self.values = self._jets.reshape(*self._jets.shape[:3], -1)
+                rates = [np.nan * seen.coordinates for _ in velocities]
+            self._rates[reference, site] = rates
+        jet = np.array([seen.coordinates, *self._rates[reference, site]])
+        return jet if np.isfinite(jet).all() else None
 
-    def errors(self, differences: Array, near: Array) -> Array:
-        errors = np.zeros(differences.shape[:2])
-        for i, level in np.ndindex(errors.shape):
-            own = i % len(self._jets)
-            change = differences[i, level].reshape(self._jets.shape[3:])
-            size = np.abs(change).max()
-            if not size < np.inf:
-                errors[i, level] = np.inf
-            elif size > 0:
-                errors[i, level] = size * self._stretch(own, near[i, 0], change / size)
-        return errors
+    def _coordinates(self, references: Array, sites: Array) -> tuple[Array, Array]:
+        """Return the entries' jets, which are zero outside the chart, and which are inside."""
+        jets = [self._jet(*pair) for pair in zip(references.tolist(), sites.tolist(), strict=True)]
+        blank = 0 * next((jet for jet in jets if jet is not None), self._jets[0])
+        return np.array([blank if x is None else x for x in jets]), np.array(
+            [x is not None for x in jets]
+        )
 
-    def _stretch(self, own: int, member: int, direction: Array) -> float:
+    def _stretch(self, reference: int, here: Array, direction: Array) -> float:
         """Return how far the point moves for a unit step of its coordinates."""
-        reference = self._references[own]
+        base = self._jets[reference, 0]
         if isinstance(self._chart, HostNormalChart):
-            return self._manifold.norm(reference, direction)
-        here = self._jets[own, member, 0]
-        step = 1e-6 * max(np.abs(here).max(), 1)
-        points = (self._chart.to_point(x, reference) for x in (here, here + step * direction))
+            return self._manifold.norm(base, direction)
+        step = SHORT_STEP * max(np.abs(here).max(), np.abs(base).max())
+        points = (self._chart.to_point(x, base) for x in (here, here + step * direction))
         return self._manifold.dist(*points) / step
 
+    def view(self, frame: Frame, references: Array, sites: Array) -> View:
+        jets, inside = self._coordinates(references, sites)
+        seen = (self._seen[pair] for pair in zip(references.tolist(), sites.tolist(), strict=True))
+        misses = self.unit * np.array([x.miss if x else 0 for x in seen])
 
-class ExplicitSurvey:
-    """Points in one `Chart`. See `protocols.Survey`."""
+        def measure(changes: Array, near: Array) -> Array:
+            errors = np.abs(changes).max(axis=-1)
+            for i, level in np.argwhere((errors > 0) & np.isfinite(errors)):
+                direction, entry = (
+                    changes[i, level].reshape(jets.shape[2:]) / errors[i, level],
+                    near[i, 0],
+                )
+                errors[i, level] *= self._stretch(references[entry], jets[entry, 0], direction)
+            return errors + misses[near].max(axis=1, keepdims=True)
 
-    strict = True
-    charts: Sequence[Any]
+        def tears() -> Array:
+            torn = np.zeros(len(sites), bool)
+            if isinstance(self._chart, HostNormalChart):
+                for j in np.flatnonzero((np.diff(sites) == 1) & (np.diff(references) == 0)):
+                    gap = self._manifold.norm(
+                        self._jets[references[j], 0], jets[j + 1, 0] - jets[j, 0]
+                    )
+                    torn[j + 1] = (
+                        gap > TORN * self._distance(sites[j], sites[j + 1]) + SHORT_STEP * self.unit
+                    )
+            return torn
 
-    def __init__(
-        self, nodes: Nodes, jets: Array, manifold: Manifold, chart: Chart, centre: int
-    ) -> None:
-        jets.flags.writeable = False  # The chart is foreign code.
-        self.nodes, self.charts, self.centre = nodes, [chart], centre
-        self.hermite = jets.shape[1] > 1
-        self._source = ExplicitSource(jets, nodes.values, manifold)
-        self._points, self._subspaces = jets[:, 0], isinstance(manifold, Subspaces)
+        return View(jets.reshape(*jets.shape[:2], -1), inside, measure, tears)
 
-    def view(self, chart: Any, origins: Array, members: Array, whole: bool) -> ExplicitView:
-        return ExplicitView(self._source, chart, origins, members)
+    def _distance(self, left: int, right: int) -> float:
+        base = self._jets[left, 0]
+        if not isinstance(self._chart, HostNormalChart):
+            return self._manifold.dist(base, self._jets[right, 0])
+        seen = self._see(int(left), int(right))
+        return np.inf if seen is None else self._manifold.norm(base, seen.coordinates)
 
-    def unbroken(self, view: ExplicitView, origins: Array, members: Array) -> Array:
-        return view.inside
+    def angles(self, left: Array, right: Array) -> Array:
+        if not self.of_subspaces:
+            return np.array([[self._distance(*pair)] for pair in zip(left, right, strict=True)])
+        cosines = np.linalg.svd(
+            adjoint(self._jets[left, 0]) @ self._jets[right, 0], compute_uv=False
+        )
+        return np.arccos(np.minimum(cosines[:, ::-1], 1))
 
-    def _angles(self, origin: int, sample: int) -> Array:
-        """Return the principal angles or, on another manifold, the distance."""
-        base, point = self._points[origin], self._points[sample]
-        if self._subspaces:
-            cosines = np.linalg.svd(adjoint(base) @ point, compute_uv=False)
-            return np.arccos(np.minimum(cosines[::-1], 1))
-        manifold = self._source.manifold
-        try:
-            return np.array(
-                [manifold.norm(base, HostNormalChart(manifold).to_coordinates(point, base))]
+    def features(self, sites: Array) -> Array:
+        points = self._jets[sites, 0]
+        return (
+            sketch.of_projectors(points)
+            if self.of_subspaces
+            else points.reshape(len(sites), -1).view(float)
+        )
+
+    def conditions(self, frame: Frame, references: Array, sites: Array) -> tuple[Array, Array]:
+        angles = self.angles(references, sites)
+        if not self.of_subspaces:
+            return np.full(len(sites), np.nan), angles[:, 0]
+        return np.linalg.norm(1 / np.cos(angles), axis=-1), angles[:, 0]
+
+    def turns(self, frame: Frame, references: Array, sites: Array) -> Array:
+        jets, points = self._coordinates(references, sites)[0], self._jets[:, 0]
+        backs = [
+            self._chart.to_point(x[0], base)
+            for x, base in zip(jets, points[references], strict=True)
+        ]
+        return adjoint(points[sites]) @ np.array(backs)
+
+    def patches(self, windows: dict[Frame, range]) -> list[Patch]:
+        patches: list[Patch] = []
+        for frame, window in windows.items():
+            jets = self._coordinates(np.full(len(window), frame.reference), np.asarray(window))[0]
+            patches.append(
+                ExplicitPatch(frame, window, self._manifold, self._jets[frame.reference, 0], jets)
             )
-        except ChartError:
-            return np.array([np.inf])
+        return patches
 
-    def neighbour_angles(self) -> Array:
-        return np.array([self._angles(j, j + 1) for j in range(len(self._points) - 1)])
-
-    def conditions(self, chart: Any, origins: Array, members: Array) -> tuple[Array, Array]:
-        pairs = zip(origins, members, strict=True)
-        angles = np.array([[self._angles(origin, j) for j in stencil] for origin, stencil in pairs])
-        if not self._subspaces:
-            return np.full(members.shape, np.nan), angles[..., 0]
-        return np.linalg.norm(1 / np.cos(angles), axis=-1), angles[..., 0]
-
-    def finish(self, plan: Plan) -> tuple[ExplicitSource, Array | None]:
-        if not self._subspaces or len(plan.pieces) == 1:
-            return self._source, None
-        ends = plan.pieces[["origin", "first", "last"]].tolist()
-        turns = [[self._turn(origin, j) for j in nodes] for origin, *nodes in ends]
-        return self._source, np.array(turns)
-
-    def _turn(self, origin: int, sample: int) -> Array:
-        chart, reference, point = self.charts[0], self._points[origin], self._points[sample]
-        return adjoint(point) @ chart.to_point(chart.to_coordinates(point, reference), reference)
+    def outside(self, frame: Frame, reference: int, site: int) -> ChartError:
+        if isinstance(self._chart, HostNormalChart):
+            base = self._jets[reference, 0]
+            with suppress(ChartError):
+                step = SHORT_STEP * self._chart.to_coordinates(self._jets[site, 0], base)
+                leap = np.linalg.norm(self._chart.to_point(step, base) - base)
+                if leap > np.linalg.norm(step) / np.sqrt(SHORT_STEP) + ON_MANIFOLD * np.linalg.norm(
+                    base
+                ):
+                    return ChartError(
+                        f"The host is at fault: the exp of {self._manifold.name} leaps away from "
+                        f"{self.domain.name(reference)} on the shortest step, so it cannot undo "
+                        "its log. Pass a manifold whose exp is right."
+                    )
+        return super().outside(frame, reference, site)

@@ -1,134 +1,157 @@
-"""Choose the stencil and chart of each interval along one parameter.
+"""Choose the pieces along one parameter."""
 
-Every candidate, a local stencil or the single polynomial in any allowed chart, gets an error
-estimate for each interval. The single polynomial is kept if it is about as good as the best of
-them everywhere. Otherwise each interval takes its own best.
-"""
+from dataclasses import replace
 
 import numpy as np
 
-from grass_mv.arrays import Array
-from grass_mv.curves.piece import Plan, Recipe, default_polynomial
+from grass_mv.coordinates.smoothest import SMOOTHEST, parallel
+from grass_mv.curves.estimate import Estimate
+from grass_mv.curves.piece import Frame
 from grass_mv.inputs.options import HIGHEST_DEGREE, Options
-from grass_mv.selection.candidates import Candidate, Candidates
+from grass_mv.polynomials import default_polynomial
+from grass_mv.polynomials.recipes import Kernel, Polynomial, Recipe, Spline
+from grass_mv.selection.audit import audited, merged
+from grass_mv.selection.candidates import (
+    KERNEL_FLOOR,
+    MARGIN,
+    ROUNDING,
+    Candidate,
+    Plan,
+    best_in_each_interval,
+    choose,
+)
+from grass_mv.selection.frames import Frames
+from grass_mv.selection.jumps import jumps_on_line
+from grass_mv.selection.ladder import WIDEST
+from grass_mv.selection.span_survey import SpanSurvey
+from grass_mv.selection.stencils import Line
 from grass_mv.selection.survey import Survey
 
-ROUNDING = 5e-14
-"""Errors below this are all as good as each other."""
-MARGIN = 1.2
-"""A later candidate, which is slower to evaluate, must be this much better than an earlier one."""
 UNRESOLVED = 0.2
 """An estimate above this says only that the samples are too coarse. The geodesic is then safest."""
 STABLE = 1.5
 """The most that a polynomial may magnify independent noise, to be accepted without a search."""
+CONVERGED, PLAINLY = 1e-6, 1e-3
+"""It must also be below this error, and this share of the step² that geodesics reach."""
 CHEAP_DATA = 128
 """Up to this many data, the single polynomial is tried first. Beyond, only if it could gain."""
+KERNEL_DATA = 300
+"""With more data on a line, stencils resolve whatever a kernel could."""
+FEW_ANCHORS = 4
+"""The samples around a reference that a chart's rows must suit, if no stencil is named."""
+SHORT_KERNEL = Kernel("gaussian", (4.0,), 1e-13)
+"""For a named stencil, which has too few samples to choose a kernel by."""
 
 
-def first_good(errors: Array) -> Array:
-    """Return the first candidate (axis 0) that is within `MARGIN` of the best."""
-    return np.argmax(errors <= np.maximum(MARGIN * errors.min(axis=0), ROUNDING / 10), axis=0)
-
-
-def _best_per_interval(candidates: list[Candidate]) -> Candidate:
-    stencils, errors = (np.array(field) for field in zip(*candidates, strict=True))
-    # Where nothing has an estimate, the last candidate has the most tolerant chart.
-    choice = np.where(np.isfinite(errors[..., 0]).any(axis=0), first_good(errors[..., 0]), -1)
-    intervals = np.arange(len(choice))
-    return Candidate(stencils[choice, intervals], errors[choice, intervals])
-
-
-def _best_overall(candidates: list[Candidate]) -> Candidate:
-    errors = np.array([candidate.likely.max() for candidate in candidates])
-    return candidates[first_good(np.maximum(errors, ROUNDING)) if np.isfinite(errors).any() else -1]
-
-
-def _unless_geodesic(best: Candidate, geodesics: Candidate, unresolved: float) -> Candidate:
-    """Keep the geodesic in each interval where `best` is not clearly better."""
-    better = (MARGIN * best.likely < geodesics.likely) & (geodesics.likely > ROUNDING / 10)
-    return best.where(better & (best.likely < unresolved), geodesics)
-
-
-def _median(nodes: Array, errors: Array) -> float:
-    """Return the median over the domain, not over the intervals."""
-    order = np.argsort(errors)
-    covered = np.cumsum((nodes[1:] - nodes[:-1])[order])
-    return float(errors[order[np.searchsorted(covered, covered[-1] / 2)]])
-
-
-def _needs_no_search(make: Candidates, whole: Candidate) -> bool:
-    """Tell a stable polynomial that has converged far beyond the step² that geodesics reach."""
-    if not whole.likely.max() <= max(1e-3 * _median(make.nodes, make.steps) ** 2, 2 * ROUNDING):
+def _needs_no_search(line: Line, whole: Candidate) -> bool:
+    """Tell the paper's case: a stable polynomial that has converged."""
+    unit = line.survey.unit
+    step = float(np.median(line.steps)) / unit
+    if not whole.likely.max() <= max(min(PLAINLY * step**2, CONVERGED), 2 * ROUNDING) * unit:
         return False
-    weights = make.whole_weights[:, -1, :: 1 + make.survey.hermite]
-    return bool((weights**2).sum(axis=1).max() <= STABLE**2)
+    on_points = line.whole_ladder.weights[:, -1, :: 1 + line.hermite]
+    return bool((on_points**2).sum(axis=1).max() <= STABLE**2)
 
 
-def _is_sound(
-    nodes: Array, whole: Candidate, best: Candidate, geodesics: Candidate, unresolved: float
-) -> bool:
-    """Tell whether the single polynomial loses little to the best pieces, and beats geodesics."""
-    worst = min(2 * best.likely.max(), geodesics.likely.max() / 1.5, unresolved)
-    typical = min(30 * _median(nodes, best.likely), MARGIN * _median(nodes, geodesics.likely))
-    return whole.likely.max() <= max(worst, ROUNDING) and _median(nodes, whole.likely) <= max(
-        typical, ROUNDING
+def _unless_geodesic(line: Line, candidate: Candidate, geodesics: Candidate) -> Candidate:
+    """Keep the geodesic across a jump, and wherever `candidate` is not clearly better."""
+    unit = line.survey.unit
+    better = (MARGIN * candidate.likely < geodesics.likely) & (
+        geodesics.likely > ROUNDING / 10 * unit
+    )
+    return candidate.where(
+        better & (candidate.likely < UNRESOLVED * unit) & ~line.at_jump, geodesics
     )
 
 
-def _automatic(make: Candidates) -> Candidate:
+def _parallel_frame(survey: Survey) -> Frame:
+    assert isinstance(survey, SpanSurvey)
+    factors = parallel(survey.steps, survey.domain.centre)
+    if survey.hermite:  # The velocities are horizontal, as those of parallel transport are.
+        factors = np.concatenate([factors, 0 * factors], axis=1)
+    return Frame(SMOOTHEST, survey.domain.centre, "parallel", factors=factors)
+
+
+def _automatic(line: Line, frames: Frames, options: Options) -> Candidate:
+    """Try the candidates from the cheapest on, as far as they could gain."""
+    survey, unit, data = line.survey, line.survey.unit, line.m * (1 + line.hermite)
+    smooth_line = not line.at_jump.any() and line.m > 2
     wholes: list[Candidate] = []
-    possible = not len(make.jumps) and make.m > 2 and make.data <= HIGHEST_DEGREE + 1
-    if possible and make.data <= CHEAP_DATA:
-        wholes = [make.whole(0)]
-        if wholes[0].likely.max() > ROUNDING:
-            wholes += [make.whole(kind) for kind in make.kinds[1:]]
-        if _needs_no_search(make, whole := _best_overall(wholes)):
+    if smooth_line and data <= CHEAP_DATA:
+        for frame in frames.charts:
+            wholes.append(line.whole(frame, frames.view(frame), up_to_tears=True))
+            if wholes[-1].likely.max() <= ROUNDING * unit:
+                break
+        if wholes and _needs_no_search(line, whole := choose(wholes, unit, line.widths)):
             return whole
-    wider, geodesics = make.local()
-    # Only on a manifold with distances of another scale does a step exceed a right angle.
-    unresolved = UNRESOLVED * max(float(np.median(make.steps)) / (np.pi / 2), 1)
-    best = (
-        _unless_geodesic(_best_per_interval(wider), geodesics, unresolved) if wider else geodesics
-    )
-    if possible and not wholes and best.likely.max() > 4 * ROUNDING:
-        wholes = [make.whole(kind) for kind in make.kinds]
-    if not wholes:
-        return best
-    wholes = [make.up_to_tears(whole) for whole in wholes]
-    whole = _best_overall(wholes)
-    mixed = _unless_geodesic(_best_per_interval([best, *wholes]), geodesics, unresolved)
-    # The single polynomial is judged by its farthest samples, which say little about a kink nearby.
-    if _is_sound(make.nodes, whole, mixed, geodesics, unresolved):
-        return whole.no_bolder_than(best, 3)
-    return mixed.no_bolder_than(best, 100)
+    local = [survey.frame(frame.chart, 0, min(FEW_ANCHORS, line.m)) for frame in frames.charts]
+    local = [_parallel_frame(survey), *local] if frames.may_be_smoothest else local
+    geodesics = line.pairs(local[-1])
+    if line.m == 2:
+        return geodesics
+    pieces = [line.grown(frame) for frame in local]
+    largest = best_in_each_interval([*pieces, geodesics], unit).likely[~line.at_jump].max(initial=0)
+    if smooth_line and CHEAP_DATA < data <= HIGHEST_DEGREE + 1 and largest > 4 * ROUNDING * unit:
+        wholes = [
+            line.whole(frame, frames.view(frame), up_to_tears=True) for frame in frames.charts
+        ]
+    if smooth_line and largest > KERNEL_FLOOR * unit and data <= KERNEL_DATA:
+        if options.polynomial is None and (kernel := frames.kernel()):
+            wholes.append(kernel)
+        if frames.may_be_smoothest and (frame := frames.smoothest()):
+            wholes.append(line.whole(frame, frames.view(frame)))
+            pieces.insert(1, line.grown(frame))
+    mixed = _unless_geodesic(line, best_in_each_interval([*pieces, *wholes], unit), geodesics)
+    resolved = [
+        x.where(~line.at_jump, geodesics)
+        for x in (*wholes, *pieces)
+        if x.likely[~line.at_jump].max(initial=0) < UNRESOLVED * unit
+    ]
+    return choose([*resolved, mixed], unit, line.widths)
 
 
-def plan_line(survey: Survey, options: Options, angles: Array, jumps: Array) -> Plan:
-    """Choose the pieces along one parameter, within what the user has named."""
-    polynomial = options.polynomial or default_polynomial(survey.hermite)
-    recipe = Recipe(polynomial, options.degree, {"kernel": "cubic"} if polynomial == "rbf" else {})
-    make = Candidates(survey, recipe, angles[:, 0], jumps)
-    if options.stencil == make.m:
-        chosen = _best_overall([make.audited(make.whole(kind)) for kind in make.charts_for_all()])
-    elif options.stencil is not None:
+def _recipe(survey: Survey, options: Options) -> Recipe:
+    if options.polynomial == "rbf":
+        return Spline("cubic", 1 if options.degree is None else options.degree)
+    if options.polynomial == "kernel":
+        return SHORT_KERNEL
+    return Polynomial(options.polynomial or default_polynomial(survey.hermite), options.degree)
+
+
+def _within_names(line: Line, frames: Frames, options: Options) -> Candidate:
+    survey, size, unit = line.survey, options.stencil, line.survey.unit
+    if size == line.m or (size is None and options.polynomial == "rbf"):
+        wholes = [line.whole(frame, frames.view(frame)) for frame in frames.holding_all()]
+        return choose([audited(survey, whole) for whole in wholes], unit, line.widths)
+    if size is not None:
+        local = [
+            survey.frame(frame.chart, 0, size) for frame in frames.charts
+        ] or frames.holding_all()
         # Two samples are joined by their geodesic, unless another chart is named.
-        kinds = make.kinds[-1:] if options.stencil == 2 else make.kinds
-        chosen = make.audited(_best_per_interval([make.fixed(options.stencil, k) for k in kinds]))
+        found = [line.fixed(frame, size) for frame in (local[-1:] if size == 2 else local)]
+        return audited(survey, best_in_each_interval(found, unit))
+    chosen = _automatic(line, frames, options)
+    if options.polynomial in (None, default_polynomial(survey.hermite)):
+        # Arnoldi's process is exact on a short stencil, and a kernel has its own estimate.
+        is_kernel = any(isinstance(piece.recipe, Kernel) for piece in chosen.pieces)
+        return chosen if is_kernel else audited(survey, chosen, WIDEST[survey.hermite])
+    return audited(survey, chosen)
+
+
+def plan_line(survey: Survey, options: Options) -> Plan:
+    """Choose the pieces along one parameter, within what the user has named."""
+    m, frames = len(survey.domain.sites), Frames(survey, options)
+    angles = survey.angles(np.arange(m - 1), np.arange(1, m))
+    jumps = jumps_on_line(survey, angles[:, 0])
+    line = Line(survey, _recipe(survey, options), angles[:, 0], jumps)
+    if frames.wants_kernel and options.stencil in (None, m):
+        chosen = frames.required_kernel()
     else:
-        chosen = make.audited(_automatic(make))
-    estimates = chosen.errors[:, 1].copy()
-    if len(jumps):  # Anywhere in its interval, the truth may be on either side of a jump.
-        estimates[jumps] = np.fmax(estimates[jumps], np.sqrt((angles[jumps] ** 2).mean(axis=1)))
-    if make.data == 2:
-        estimates[:] = np.nan
-    pieces, worst = chosen.pieces(), int(np.argmax(estimates))
-    weights = make.whole_fit if len(pieces) == 1 else None
-    return Plan(
-        pieces,
-        survey.charts,
-        recipe,
-        estimates,
-        survey.nodes.values[worst : worst + 2],
-        jumps,
-        weights,
-    )
+        chosen = _within_names(line, frames, options)
+    errors, jumps = chosen.cautious.copy(), line.intervals[line.at_jump]
+    # Anywhere in its interval, the truth may be on either side of a jump.
+    errors[line.at_jump] = np.fmax(errors[line.at_jump], np.sqrt((angles[jumps] ** 2).mean(axis=1)))
+    if m == 2 and not survey.hermite:
+        errors[:] = np.nan
+    estimate = replace(Estimate(line.probes, errors), floor=Estimate.floor * survey.unit)
+    return Plan(merged(chosen.pieces), estimate, np.column_stack([jumps, jumps + 1]), angles)

@@ -1,229 +1,220 @@
-"""Survey subspaces through a summary of their tall bases: inner products and a sketch."""
+"""Survey subspaces through a summary of their tall bases: a sketch, and inner products."""
 
-from collections.abc import Sequence
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from grass_mv.arrays import Array, is_lazy
+from grass_mv.coordinates.projective import anchored_blocks, safe_inverse
 from grass_mv.coordinates.protocol import SpanChart
-from grass_mv.curves.piece import Plan
-from grass_mv.curves.span_patch import SpanSource, mixed_grams, overlaps_of
-from grass_mv.geometry.jets import adjoint, inverse_cholesky, product, squared_norm, value
-from grass_mv.inputs.domain import Nodes
-from grass_mv.inputs.operators import not_positive_definite
+from grass_mv.curves.curve import Patch
+from grass_mv.curves.piece import Frame
+from grass_mv.curves.span_patch import SpanPatch, as_table
+from grass_mv.errors import not_positive_definite
+from grass_mv.geometry.jets import adjoint, inverse_cholesky, product, squared_norm
+from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import RawStack
-from grass_mv.tall import band, row_blocks
-from grass_mv.tall import chunks as tall
+from grass_mv.selection.survey import Survey, View
+from grass_mv.tall import chunks, row_blocks, sketch
 from grass_mv.tall.orthonormal import is_orthonormal
-from grass_mv.tall.sketch import sketched_gap, sketched_norm
-from grass_mv.tall.summary import summarize
+
+FEW_SAMPLES = 64
+"""Up to this many on a line, all inner products cost no more than those that stencils need."""
+GRAM_ORDER = 3000
+"""Beyond this order, the Gram matrix of many samples takes longer than it saves."""
+SMALL_BYTES = 2**24
+"""A Gram matrix of this size is kept however small the samples are."""
+MOST_FORMED, MOST_HELD = 3.0, 3.3
+"""The memory of a curve's coordinates, and of those with their tables, over that of its samples."""
+LARGEST_TABLE = 128
+"""With more terms in a patch, measuring YᴴY from the rows is as fast as a table."""
+COSINE_SLACK = 1e-6
+"""A squared cosine that exceeds 1 by more is no rounding error."""
 
 
-class SpanView:
-    """Sketches of the coordinates. See `protocols.View`."""
-
-    def __init__(
-        self, survey: "SpanSurvey", chart: SpanChart, origins: Array, members: Array, overlap: Array
-    ) -> None:
-        self._n, self._flat = survey.stack.shape[-2], chart.uses_origin
-        self.factors, self.inside = chart.coordinate_factors(overlap)
-        self._samples = survey.sketch[members]
-        # The sides of the sketch are stacked as rows, so that each sample is one small jet.
-        rows = self._samples.reshape(*overlap.shape[:3], -1, overlap.shape[-1])
-        if chart.uses_origin:
-            rows = rows - survey.sketch[origins, 0].reshape(-1, 1, 1, *rows.shape[-2:]) @ overlap
-        self._overlap = overlap[:, :, 0]
-        self.values = product(rows, self.factors).reshape(*overlap.shape[:3], -1)
-
-    def errors(self, differences: Array, near: Array) -> Array:
-        sides, r, p = self._samples.shape[-3:]
-        changes = differences.reshape(*differences.shape[:2], sides, r, p)
-        if self._flat:  # The exponential map does not stretch.
-            return np.sqrt(2 / p) * sketched_norm(changes)
-        # A change of Y = U U₁⁻¹ turns the subspace by (I − UUᴴ) ΔY U₁. Take the more sensitive end.
-        sets = np.arange(len(near)) % len(self.values)
-        sizes = squared_norm(self.factors[:, :, 0])[sets[:, None], near]
-        end = near[np.arange(len(near)), sizes.argmin(axis=1)]
-        turned = differences.reshape(len(near), -1, p) @ self._overlap[sets, end]
-        basis = self._samples[sets, end, :1]
-        return np.sqrt(2 / p) * sketched_gap(turned.reshape(changes.shape), basis, self._n)
+def _chart(frame: Frame) -> SpanChart:
+    return cast(SpanChart, frame.chart)
 
 
-class SpanSurvey:
-    """Subspaces in the built-in charts. See `protocols.Survey`.
+class SpanSurvey(Survey):
+    """Subspaces in the built-in charts."""
 
-    Parameters
-    ----------
-    reach
-        How far apart in order two samples of one stencil may be.
-    stencil
-        The samples that a chart anchored to rows must suit, around each reference.
-    """
+    of_subspaces = True
 
-    def __init__(
-        self,
-        nodes: Nodes,
-        raw: RawStack,
-        charts: Sequence[SpanChart],
-        centre: int,
-        reach: int,
-        stencil: int,
-    ) -> None:
-        self.nodes, self.stack, self.charts, self.centre = nodes, raw.stack, charts, centre
-        self.hermite, self.strict = raw.stack.shape[2] > 1, len(charts) == 1
-        self._stencil = stencil
-        self._rows: dict[tuple[int, bool], Array] = {}
-        self._whole: dict[str, Array] = {}
+    def __init__(self, domain: Domain, raw: RawStack, charts: list[SpanChart]) -> None:
+        self.domain, self.stack, self.charts = domain, raw.stack, list(charts)
+        _, m, c, self._n, p = self.stack.shape
+        self.hermite, self._rows = c > 1, dict[tuple[int, int], Array]()
+        order, lazy = m * c * p, is_lazy(self.stack)
+        pays = m <= FEW_SAMPLES or (order <= GRAM_ORDER and (lazy or domain.sites.shape[1] > 1))
+        fits = order**2 * self.stack.dtype.itemsize <= max(2 * self.stack.nbytes, SMALL_BYTES)
         # Bases from an SVD or a QR need no orthonormalising. If the first is one of those, let the
-        # band confirm it for all, which saves a pass.
-        m = self.stack.shape[1]
-        # Up to twice the band's width, the symmetry of the full Gram matrix makes it the cheaper.
-        width = (m <= 4 * reach and self._affordable(m)) or self._affordable(reach)
-        if not (width and self._first_is_orthonormal() and self._summarize(width)):
-            self.stack = raw.orthonormalized()
-            self._summarize(width)
-
-    def _first_is_orthonormal(self) -> bool:
-        if is_lazy(self.stack) or len(self.stack) > 1 or self.hermite:
-            return False
+        # Gram matrix confirm it for all, which saves a pass.
+        hopeful = pays and fits and not (lazy or raw.weighted or self.hermite)
         with np.errstate(all="ignore"):
-            return is_orthonormal(row_blocks.own_grams(self.stack[:, :1]))
+            if hopeful and is_orthonormal(row_blocks.own_grams(self.stack[:, :1])):
+                self._summarize(gram=True)
+                if is_orthonormal(self.overlaps(np.arange(m), np.arange(m))):
+                    return
+        self.stack = raw.orthonormalized()
+        self._summarize(gram=pays and fits)
 
-    def _summarize(self, width: int) -> bool:
-        """Take the summary, and tell whether its band shows the bases to be orthonormal."""
-        with np.errstate(all="ignore"):
-            summary = tall.total(
-                summarize, self.stack, self.stack.shape[-2], width, self.centre, offset=True
+    def _summarize(self, gram: bool) -> None:
+        sides, m, c, n, p = self.stack.shape
+        height = p + sketch.SPARE_ROWS
+        rows, products = chunks.total(sketch.summarize, self.stack, n, height, gram, offset=True)
+        self._sketch = rows.reshape(sides, -1, m, c, p).transpose(2, 3, 0, 1, 4).copy()
+        self._gram = row_blocks.as_blocks(products, c, p) if gram else None
+        self.entry_bytes = self._sketch[0].nbytes
+
+    def _scale_jets(self, factors: Array) -> None:
+        self.stack *= factors[..., None, None]
+        self._sketch *= factors[..., None, None, None]
+        if self._gram is not None:
+            self._gram *= (factors[:, None, :, None] * factors[:, None])[..., None, None]
+
+    def _drop_velocities(self) -> None:
+        self.stack, self._sketch = self.stack[:, :, :1], self._sketch[:, :1]
+        self._gram = None if self._gram is None else self._gram[:, :, :1, :1]
+
+    def overlaps(self, left: Array, right: Array) -> Array:
+        """Return the jets Uᵢᴴ(Uⱼ, U̇ⱼ) for pairs of sites, shape (pairs, c, p, p)."""
+        if self._gram is not None:
+            return self._gram[left, right, 0]
+        return chunks.total_over(row_blocks.pair_overlaps, self.stack, left, right)
+
+    def grams(self, left: Array, right: Array) -> Array:
+        """Return the inner products of all jets in `left` with all in `right`: (l, r, c, c, p, p)."""
+        if self._gram is None:
+            return chunks.total_over(row_blocks.cross_grams, self.stack, left, right)
+        everything = len(left) == len(right) == len(self._gram)
+        return self._gram if everything else self._gram[left[:, None], right]
+
+    def _anchor_rows(self, frame: Frame, references: Array) -> Array:
+        """Return the p rows that the chart takes as its block U₁ at each reference."""
+        m, size, select = self.stack.shape[1], frame.anchors, _chart(frame).select_rows
+        assert select is not None
+        for reference in set(references.tolist()):
+            if (reference, size) not in self._rows:
+                start = min(max(reference - (size - 1) // 2, 0), m - size)
+                bases = self.stack[0, start : start + size, 0]
+                self._rows[reference, size] = select(bases)
+        return np.array([self._rows[reference, size] for reference in references.tolist()])
+
+    def _factors(self, frame: Frame, references: Array, sites: Array) -> tuple[Array, Array, Array]:
+        """Stage I: return the jets P, whether the chart holds each entry, and the block U₁."""
+        if frame.factors is not None:
+            factors = frame.factors[sites]
+            inverse, inside = safe_inverse(factors[:, 0])
+            return factors, inside, inverse
+        if frame.anchors:
+            blocks = anchored_blocks(
+                self.stack, references, sites, self._anchor_rows(frame, references)
             )
-            self.sketch, self._band, self._from_centre = tall.now(summary)
-            samples = np.arange(self.stack.shape[1])
-            return bool(width) and is_orthonormal(band.look_up(self._band, samples, samples)[:, 0])
+        else:
+            blocks = self.overlaps(references, sites)
+        return *_chart(frame).coordinate_factors(blocks), blocks[:, 0]
 
-    def _affordable(self, reach: int) -> int:
-        """Return the width of a band, or 0 if it would outweigh the samples themselves."""
-        _, m, c, n, p = self.stack.shape
-        width = band.band_width(m, reach)
-        return width if width * c * p <= n or is_lazy(self.stack) else 0
+    @cached_property
+    def _complements(self) -> Array:
+        return sketch.complement(self._sketch[:, 0], self._n)
 
-    def _rows_of(self, chart: SpanChart, origin: int, whole: bool) -> Array:
-        assert chart.select_rows is not None
-        if (origin, whole) not in self._rows:
-            m = self.stack.shape[1]
-            size = m if whole else min(self._stencil, m)
-            start = min(max(origin - (size - 1) // 2, 0), m - size)
-            self._rows[origin, whole] = chart.select_rows(self.stack[0, start : start + size, 0])
-        return self._rows[origin, whole]
+    def view(self, frame: Frame, references: Array, sites: Array) -> View:
+        factors, inside, blocks = self._factors(frame, references, sites)
+        (c, sides, r, p), flat = self._sketch.shape[1:], _chart(frame).uses_reference
+        values = product(self._sketch[sites].reshape(len(sites), c, sides * r, p), factors)
+        sizes = squared_norm(factors[:, 0])
 
-    def _anchors(self, chart: SpanChart, origins: Array, whole: bool) -> Array | None:
-        if chart.select_rows is None:
-            return None
-        return np.array([self._rows_of(chart, origin, whole) for origin in origins.tolist()])
+        def measure(changes: Array, near: Array) -> Array:
+            # A change of Y = U U₁⁻¹ turns the subspace by (I − UUᴴ) ΔY U₁, most where Y is shortest.
+            # A change of the logarithm is horizontal at the reference, and exp does not stretch it.
+            entry = near[np.arange(len(near)), sizes[near].argmin(axis=1)]
+            across = self._complements[(references if flat else sites)[entry], None]
+            turned = across @ changes.reshape(*changes.shape[:2], sides, r, p)
+            if not flat:
+                turned = (turned.reshape(len(near), -1, p) @ blocks[entry]).reshape(turned.shape)
+            norms = np.sqrt(squared_norm(turned))
+            return np.sqrt(2 / p * norms[..., 0] * norms[..., -1])
 
-    def _is_whole(self, origins: Array, members: Array) -> bool:
-        return members.shape[1] == self.stack.shape[1] and bool((origins == self.centre).all())
+        def tears() -> Array:
+            # Rows make the factors too skewed for this test, and the smoothest basis has no edge.
+            if frame.anchors or frame.factors is not None:
+                return np.zeros(len(sites), bool)
+            # Where the path passes a right angle, a column of the coordinates changes its sign.
+            inner = (
+                adjoint(factors[:-1, 0])
+                @ self.steps[np.minimum(sites[:-1], len(self.steps) - 1)]
+                @ factors[1:, 0]
+            )
+            return np.r_[False, np.linalg.eigvalsh(inner + adjoint(inner))[:, 0] <= 0]
 
-    def _overlaps(self, origins: Array, members: Array, rows: Array | None, whole: bool) -> Array:
-        if whole and rows is None:
-            return self._from_centre[members]
-        return overlaps_of(self.stack, self._band, origins, members, rows)
+        return View(values.reshape(len(sites), c, -1), inside, measure, tears)
 
-    def view(self, chart: SpanChart, origins: Array, members: Array, whole: bool) -> SpanView:
-        overlap = self._overlaps(origins, members, self._anchors(chart, origins, whole), whole)
-        view = SpanView(self, chart, origins, members, overlap)
-        if whole:
-            self._whole[chart.name] = view.factors[0]
-        return view
+    @cached_property
+    def steps(self) -> Array:
+        """The overlaps UⱼᴴUⱼ₊₁ of consecutive sites."""
+        left = np.arange(self.stack.shape[1] - 1)
+        return self.overlaps(left, left + 1)[:, 0]
 
-    def unbroken(self, view: SpanView, origins: Array, members: Array) -> Array:
-        if self.charts[0].select_rows is not None:  # Its factors are too skewed for this test.
-            return view.inside
-        order, sets = np.argsort(members, axis=1), np.arange(len(members))[:, None]
-        path, mix = members[sets, order], view.factors[sets, order, 0]
-        steps = self._overlaps(path[:, :-1].ravel(), path[:, 1:].reshape(-1, 1), None, False)
-        # Where the path passes a right angle, a column of the coordinates changes its sign.
-        inner = adjoint(mix[:, :-1]) @ steps[:, 0, 0].reshape(mix[:, 1:].shape) @ mix[:, 1:]
-        torn = np.linalg.eigvalsh(inner + adjoint(inner))[..., 0] <= 0
-        tears = np.empty_like(members)
-        tears[sets, order] = np.pad(np.cumsum(torn, axis=1), ((0, 0), (1, 0)))
-        return view.inside & (tears == tears[members == origins[:, None]][:, None])
-
-    def _angles(self, overlap: Array) -> Array:
-        """Return principal angles, largest first, to the 1e-8 that their cosines hold."""
-        squares = np.linalg.eigvalsh(adjoint(overlap) @ overlap)
-        if squares.max() > 1 + 1e-6:
+    def angles(self, left: Array, right: Array) -> Array:
+        consecutive = self.domain.sites.shape[1] == 1 and np.array_equal(left + 1, right)
+        overlaps = self.steps[left] if consecutive else self.overlaps(left, right)[:, 0]
+        squares = np.linalg.eigvalsh(adjoint(overlaps) @ overlaps)
+        if squares.max() > 1 + COSINE_SLACK:
             raise not_positive_definite("two samples have a cosine above 1 in it")
         return np.arccos(np.sqrt(np.clip(squares, 0, 1)))
 
-    def neighbour_angles(self) -> Array:
-        left = np.arange(self.stack.shape[1] - 1)
-        return self._angles(self._overlaps(left, left[:, None] + 1, None, False)[:, 0, 0])
+    def features(self, sites: Array) -> Array:
+        return sketch.of_projectors(self._sketch[sites, 0, 0])
 
-    def conditions(self, chart: SpanChart, origins: Array, members: Array) -> tuple[Array, Array]:
-        whole = self._is_whole(origins, members)
-        cosines = np.linalg.svd(
-            self._overlaps(origins, members, None, whole)[:, :, 0], compute_uv=False
-        )
-        sizes, rows = cosines, self._anchors(chart, origins, whole)
-        if rows is not None:
-            block = self.stack[0, members[..., None], 0, rows[:, None]]
+    def conditions(self, frame: Frame, references: Array, sites: Array) -> tuple[Array, Array]:
+        sizes = cosines = np.linalg.svd(self.overlaps(references, sites)[:, 0], compute_uv=False)
+        if frame.factors is not None:  # Its U₁ = P⁻¹ has no scale of its own.
+            sizes = np.linalg.svd(frame.factors[sites, 0], compute_uv=False)
+            sizes = sizes[:, -1:] / sizes
+        elif frame.anchors:
+            block = self.stack[0, sites[:, None], 0, self._anchor_rows(frame, references)]
             sizes = np.linalg.svd(block, compute_uv=False)
         with np.errstate(divide="ignore", over="ignore"):
-            return np.sqrt((sizes**-2).sum(axis=-1)), np.arccos(np.minimum(cosines[..., -1], 1))
+            return np.sqrt((sizes**-2).sum(axis=-1)), np.arccos(np.minimum(cosines[:, -1], 1))
 
-    def finish(self, plan: Plan) -> tuple[SpanSource, Array | None]:
-        pieces, m = plan.pieces, self.stack.shape[1]
-        self._fit_band(int((pieces["stop"] - pieces["start"]).max()) - 1)
-        if len(pieces) == 1 and pieces["origin"][0] == self.centre:
-            name = plan.charts[pieces["chart"][0]].name
-            if name in self._whole:
-                return self._fold(self._whole[name]), None
-        p = self.stack.shape[-1]
-        rows, turns = (
-            np.zeros((len(pieces), p), int),
-            np.empty((len(pieces), 2, p, p), self.stack.dtype),
-        )
-        for chart, index, members in plan.groups():
-            origins, ends = (
-                pieces["origin"][index],
-                np.stack([pieces["first"], pieces["last"]], 1)[index],
-            )
-            anchors = None
-            if chart.select_rows is not None:
-                whole = (members.shape[1] == m) & (origins == self.centre)
-                rows[index] = [
-                    self._rows_of(chart, *key)
-                    for key in zip(origins.tolist(), whole.tolist(), strict=True)
-                ]
-                anchors = rows[index]
-            turns[index] = _turns(chart, self._overlaps(origins, ends, anchors, False))
-        return SpanSource(self.stack, self._band, rows), turns
+    def turns(self, frame: Frame, references: Array, sites: Array) -> Array:
+        factors, _, blocks = self._factors(frame, references, sites)
+        factors, blocks, flat = factors[:, :1], blocks[:, None], _chart(frame).uses_reference
+        moments = np.stack([adjoint(factors) @ factors, blocks @ factors][: 1 + flat], axis=1)
+        back = _chart(frame).point_factors(moments)
+        turns = factors @ back[:, 0] + (adjoint(blocks) @ back[:, 1] if flat else 0)
+        for _ in range(2):  # As the evaluation does, where the chart is ill-conditioned.
+            turns = turns @ inverse_cholesky(adjoint(turns) @ turns)
+        return turns[:, 0]
 
-    def _fit_band(self, reach: int) -> None:
-        """Widen or narrow the band to the stencils that were chosen."""
-        width = self._affordable(reach)
-        if not width:
-            self._band = None
-        elif self._band is not None and band.reaches(self._band, reach):
-            self._band = band.narrow(self._band, width)
+    def patches(self, windows: dict[Frame, range]) -> list[Patch]:
+        """Form the coordinates, and their tables, as far as memory allows. Dask holds neither."""
+        sides, m, c, n, p = self.stack.shape
+        lazy, sizes = is_lazy(self.stack), np.array([len(window) for window in windows.values()])
+        formed, tables = sizes.sum() / m, (sizes**2).sum() * c * p / (sides * m * n)
+        if lazy:
+            tabled = self._gram is not None and (sizes**2).sum() * (c * p) ** 2 <= GRAM_ORDER**2
         else:
-            self._band = tall.now(tall.total(band.measure_band, self.stack, width))
-
-    def _fold(self, mix: Array) -> SpanSource:
-        """Overwrite the samples of a single piece with their coordinates, once and for all."""
-        grams = None if self._band is None else mixed_grams(self._band, mix)
-        return SpanSource(tall.multiply(self.stack, mix), grams, None)
-
-
-def _turns(chart: SpanChart, overlap: Array) -> Array:
-    """Send samples U through the chart and back, and return Ω with U P B + U₀ D = U Ω."""
-    p = overlap.shape[-1]
-    block = value(overlap).reshape(-1, 1, p, p)
-    mix, _ = chart.coordinate_factors(block)
-    moments = np.stack([adjoint(mix) @ mix, block @ mix][: 1 + chart.uses_origin], axis=1)
-    factors = chart.point_factors(moments)
-    turn = mix @ factors[:, 0]
-    if chart.uses_origin:
-        turn += adjoint(block) @ factors[:, 1]
-    for _ in range(2):  # As the evaluation does, where the chart is ill-conditioned.
-        turn = turn @ inverse_cholesky(adjoint(turn) @ turn)
-    return turn.reshape(len(overlap), -1, p, p)
+            tabled = tables <= min(formed, MOST_HELD - formed) and sizes.max() * c <= LARGEST_TABLE
+        patches: list[Patch] = []
+        for frame, window in windows.items():
+            sites, stack = np.asarray(window), self.stack[:, window.start : window.stop]
+            factors = self._factors(frame, np.full(len(sites), frame.reference), sites)[0]
+            if formed > MOST_FORMED and not lazy:
+                patches.append(SpanPatch(frame, window, stack, factors))
+                continue
+            if lazy or len(windows) == 1:
+                stack = chunks.multiply(stack, factors)
+            else:
+                stack = row_blocks.multiply(stack, factors, np.empty(stack.shape, stack.dtype))
+            table = None
+            if tabled and self._gram is not None:
+                table = as_table(
+                    self._gram[window.start : window.stop, window.start : window.stop], factors
+                )
+            elif tabled:
+                table = as_table(row_blocks.cross_grams(stack, sites - sites[0], sites - sites[0]))
+            patches.append(SpanPatch(frame, window, stack, table=table))
+        return patches

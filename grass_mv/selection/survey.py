@@ -1,90 +1,144 @@
-"""The seam between choosing pieces and the two ways of holding samples.
+"""The seam between choosing a method and the two ways of holding samples.
 
-`span_*` holds tall bases and works through p×p matrices. `explicit` holds any points and works
-through a `Chart`. Choosing, estimating and the curve itself see only these protocols.
+`span_survey` holds tall bases and works through p×p matrices. `explicit_survey` holds any points
+and works through a `Chart`. Choosing sees only what is on this page.
 """
 
-from collections.abc import Sequence
-from typing import Any, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass
 
-from grass_mv.arrays import Array, Tall
-from grass_mv.curves.piece import Plan
-from grass_mv.inputs.domain import Nodes
-from grass_mv.polynomials.scaled import Scaled
+import numpy as np
+
+from grass_mv.arrays import Array, sized_batches
+from grass_mv.coordinates.protocol import Chart, SpanChart, label
+from grass_mv.curves.curve import Patch
+from grass_mv.curves.piece import Frame
+from grass_mv.errors import ChartError
+from grass_mv.inputs.domain import Domain
 
 
-class View(Protocol):
-    """Small stand-ins for the coordinates of b sets of k samples, each set in its own chart."""
+@dataclass(frozen=True)
+class View:
+    """Small stand-ins for the coordinates of some *entries*: samples, each seen from a reference."""
 
     values: Array
-    """Linear in the coordinates and their derivatives, shape (b, k, c, features)."""
+    """Linear in the coordinates and their derivatives, shape (entries, c, features)."""
     inside: Array
-    """Whether the chart holds the sample, shape (b, k)."""
+    """Whether the chart holds the sample."""
+    measure: Callable[[Array, Array], Array]
+    """Maps changes (i, l, features) of values, near the entries (i, j), to errors (i, l)."""
+    tears: Callable[[], Array]
+    """Tells each entry that does not continue the one before, having left the chart on the way."""
 
-    def errors(self, differences: Array, near: Array) -> Array:
-        """Return the errors (i, l) on the manifold for differences (i, l, features) of values.
+    @np.errstate(all="ignore")
+    def errors(self, weights: Array, near: Array, entries: Array | None = None) -> Array:
+        """Return the errors (i, l) on the manifold that are combinations of the coordinates.
 
-        They occur near the members `near` (i, j) of the set i, or of the only set.
+        Parameters
+        ----------
+        weights : (i, l, k·c)
+            Each combination is the difference of two interpolants.
+        near : (i, j)
+            The entries that they are evaluated near.
+        entries : (i, k), optional
+            Those that they combine. Default: all.
         """
+        count, levels, k = weights.shape
+        errors, features = np.empty((count, levels)), self.values.shape[-1]
+        for part in sized_batches(
+            count, 2 * self.values[0, 0].nbytes * (levels + k * (entries is not None))
+        ):
+            if entries is None:
+                changes = weights[part].reshape(-1, k) @ self.values.reshape(k, features)
+            else:
+                changes = weights[part] @ self.values[entries[part]].reshape(-1, k, features)
+            errors[part] = self.measure(changes.reshape(-1, levels, features), near[part])
+        return np.where(np.isnan(errors), np.inf, errors)
 
 
-class Patch(Protocol):
-    """The formula of one piece."""
+class Survey(ABC):
+    """The samples while a method is chosen."""
 
-    @property
-    def weights(self) -> Scaled:
-        """Its polynomial."""
-
-    def evaluate(
-        self, queries: Array, velocity: bool, gauge: Array | None, out: Array, where: Array | None
-    ) -> None:
-        """Write points (q, 1, ...) or velocities (q, d, ...), times `gauge`, to `out[where]`."""
-
-
-class Source(Protocol):
-    """The samples as a curve keeps them."""
-
-    @property
-    def data(self) -> Tall:
-        """The samples, with the shape of a point on the last axes."""
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The shape of a point."""
-
-    def patch(self, plan: Plan, index: int, weights: Scaled) -> Patch:
-        """Return the formula of a piece."""
-
-
-class Survey(Protocol):
-    """The samples while the pieces are chosen."""
-
-    nodes: Nodes
+    domain: Domain
     hermite: bool
-    centre: int
-    """The reference of a single polynomial."""
-    charts: Sequence[Any]
-    """The candidates, in order of preference."""
-    strict: bool
-    """Whether a sample outside the last of them is an error."""
+    charts: list[Chart | SpanChart]
+    """Those to choose from, the fastest first and the most tolerant last."""
+    of_subspaces: bool
+    unit: float = 1.0
+    """The error that is as large as a point itself. Every threshold on errors is a share of it."""
+    entry_bytes: int
+    """What one entry of a view takes."""
 
-    def view(self, chart: Any, origins: Array, members: Array, whole: bool) -> View:
-        """Look at `members` (b, k) from `origins` (b,); `whole` in the single piece's chart."""
+    @property
+    def strict(self) -> bool:
+        """Whether a sample outside a chart is an error, because there is no other chart."""
+        return len(self.charts) == 1
 
-    def unbroken(self, view: Any, origins: Array, members: Array) -> Array:
-        """Tell the members (b, k) that are reached from the origin without leaving the chart.
+    @abstractmethod
+    def view(self, frame: Frame, references: Array, sites: Array) -> View:
+        """Look at each of `sites` in the frame's chart around its own entry of `references`."""
 
-        Beyond a right angle a sample has coordinates again, but they do not continue the others.
-        """
+    @abstractmethod
+    def angles(self, left: Array, right: Array) -> Array:
+        """Return the principal angles (pairs, p), largest first; on another manifold, the distance."""
 
-    def neighbour_angles(self) -> Array:
-        """Return the principal angles between consecutive samples, largest first: (m − 1, p)."""
+    @abstractmethod
+    def features(self, sites: Array) -> Array:
+        """Return real numbers (sites, features) that are smooth functions of the points alone."""
 
-    def conditions(self, chart: Any, origins: Array, members: Array) -> tuple[Array, Array]:
-        """Return ‖U₁⁻¹‖_F and the largest angle to the origin for the members (b, k) of pieces."""
+    @abstractmethod
+    def conditions(self, frame: Frame, references: Array, sites: Array) -> tuple[Array, Array]:
+        """Return ‖U₁⁻¹‖_F and the largest angle to the reference, for entries as in `view`."""
 
-    def finish(self, plan: Plan) -> tuple[Source, Array | None]:
-        """Return what the curve keeps, and each piece's turn (pieces, 2, p, p) at its two ends.
+    @abstractmethod
+    def turns(self, frame: Frame, references: Array, sites: Array) -> Array:
+        """Return the unitary Ω for which a sample U comes back from the chart as UΩ."""
 
-        At a node, the piece's basis is that sample's basis times the unitary turn Ω.
-        """
+    @abstractmethod
+    def patches(self, windows: dict[Frame, range]) -> list[Patch]:
+        """Return what a curve keeps of the samples. They may be overwritten, so this comes last."""
+
+    @abstractmethod
+    def _scale_jets(self, factors: Array) -> None:
+        """Multiply each site's point and velocities by `factors` (sites, c)."""
+
+    @abstractmethod
+    def _drop_velocities(self) -> None: ...
+
+    def move_to(self, domain: Domain) -> None:
+        """Change from a linear scale to that of `domain`. Velocities follow by the chain rule."""
+        if self.hermite and domain.logarithmic.any():
+            rates = domain.rates(domain.positions)
+            self._scale_jets(np.column_stack([np.ones(len(rates)), rates]))
+        self.domain = domain
+
+    def without_velocities(self) -> "Survey":
+        """Return a survey of the points alone."""
+        other = copy(self)
+        other.hermite = False
+        other._drop_velocities()
+        return other
+
+    def whole_view(self, frame: Frame) -> View:
+        """Look at all sites from the frame's reference."""
+        m = len(self.domain.sites)
+        return self.view(frame, np.full(m, frame.reference), np.arange(m))
+
+    def frame(self, chart: Chart | SpanChart, reference: int, anchors: int) -> Frame:
+        """Place a chart. If it is anchored to rows, these must suit `anchors` samples."""
+        return Frame(
+            chart, reference, label(chart), anchors if getattr(chart, "select_rows", None) else 0
+        )
+
+    def outside(self, frame: Frame, reference: int, site: int) -> ChartError:
+        """Return the error for a sample that a chart does not hold."""
+        remedy = getattr(frame.chart, "remedy", None) or (
+            "its maps fail there, or to_point does not give the sample back. "
+            "Use a smaller stencil or another chart."
+        )
+        return ChartError(
+            f'{self.domain.name(site)} is outside the "{label(frame.chart)}" chart around '
+            f"{self.domain.name(reference)}: {remedy}"
+        )

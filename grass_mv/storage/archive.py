@@ -1,9 +1,12 @@
 """Write and read `.npz` files safely: atomically, without pickle, and without trusting headers."""
 
+import errno
 import os
 import secrets
 import shutil
+import stat
 import zipfile
+from collections.abc import Mapping
 from contextlib import suppress
 from math import prod
 from pathlib import Path
@@ -13,30 +16,56 @@ from numpy.lib import format as npy
 
 from grass_mv.arrays import Array
 
+DEFLATE_RATIO = 1032
+"""Deflate, which a user may have applied since, shrinks by this factor at most."""
 
-def write_archive(path: Path, arrays: dict[str, Array]) -> None:
+
+def _check_target(path: str) -> None:
+    """Refuse what `open` would. Renaming a new file over it would ask no such questions."""
+    if os.path.basename(path) in ("", ".", "..") or os.path.isdir(path):
+        raise OSError(errno.EISDIR if path else errno.ENOENT, "Not a file name, but a folder")
+    if not os.path.isdir(os.path.dirname(os.path.realpath(path))):
+        raise OSError(errno.ENOENT, "Its folder does not exist")
+    with suppress(FileNotFoundError):
+        mode = os.stat(path).st_mode
+        if not stat.S_ISREG(mode):
+            raise OSError(errno.EINVAL, "Not a regular file, but a pipe, socket or device")
+        if not (os.access(path, os.W_OK) and mode & (stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH)):
+            raise OSError(errno.EACCES, "The file is read-only")
+
+
+def write_archive(path: str, arrays: Mapping[str, Array]) -> None:
     """Replace the file at `path` in one step, so that a failure leaves the old one whole."""
-    path = Path(os.path.realpath(path))
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"Cannot save {path}: its folder does not exist.")
-    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
+    target = Path(os.path.realpath(path))
+    partial = target.parent / f".{secrets.token_hex(8)}.partial"
     try:
+        _check_target(path)
         with open(partial, "xb") as file:
             np.savez(file, **arrays)  # type: ignore[arg-type]
             file.flush()
             os.fsync(file.fileno())
         with suppress(FileNotFoundError):
-            shutil.copymode(path, partial)
-        os.replace(partial, path)
+            shutil.copymode(target, partial)
+        os.replace(partial, target)
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, path) from None
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
 
 
-def read_member(archive: zipfile.ZipFile, name: str, file_size: int) -> Array:
+def read_archive(archive: zipfile.ZipFile, file_size: int) -> dict[str, Array]:
+    """Return the arrays of a file."""
+    names = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
+    return {name: _read_member(archive, name, file_size) for name in names}
+
+
+def _read_member(archive: zipfile.ZipFile, name: str, file_size: int) -> Array:
     """Read one array, after checking that the file holds as much as its header promises."""
     entry = archive.getinfo(name + ".npy")
-    # Deflate, which a user may have applied since, shrinks by a factor of 1032 at most.
-    ratio = 1 if entry.compress_type == zipfile.ZIP_STORED else 1032
+    ratio = 1 if entry.compress_type == zipfile.ZIP_STORED else DEFLATE_RATIO
     if entry.file_size > ratio * min(entry.compress_size, file_size):
         raise ValueError(f"{name} promises more data than the file holds")
     with archive.open(entry) as member:

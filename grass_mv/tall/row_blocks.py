@@ -3,7 +3,7 @@
 They all take a *stack* of shape (sides, m, c, n, p): m jets of n×p matrices. With a mass matrix M
 there are two sides, the jets and M times the jets, so that AᴴMB is local to a block of rows like
 everything else. A kernel either maps rows to rows, or returns small matrices that add up over
-the rows. That is what lets `tall` run it unchanged on the chunks of a Dask array.
+the rows. That is what lets `chunks` run it unchanged on a Dask array.
 """
 
 from collections.abc import Iterator
@@ -11,12 +11,18 @@ from math import gcd, prod
 
 import numpy as np
 
-from grass_mv.arrays import Array, batches
+from grass_mv.arrays import Array, batches, sized_batches
 from grass_mv.geometry.jets import adjoint, product, slopes, value
 from grass_mv.tall import threads
 
 BLOCK_ENTRIES = 2**18
 """Entries in a block of temporaries: 2 MiB of doubles, which a core's cache holds."""
+LOWEST_BLOCK = 256
+"""With fewer rows, Python's overhead shows."""
+SMALL_SHARE = 8
+"""Temporaries stay this many times smaller than the data, unless they fit the cache anyway."""
+SHARED_QUERIES, SHARED_TERMS = 32, 64
+"""The most queries and terms in a sum that is still thin, so that our threads may share it."""
 
 
 def block_height(stack: Array, matrices: int | None = None) -> int:
@@ -25,31 +31,41 @@ def block_height(stack: Array, matrices: int | None = None) -> int:
     A block also stays well below the stack's own size. That bounds the peak of memory, and small
     temporaries are reused by the allocator where large ones would be paged in afresh.
     """
-    entries = min(BLOCK_ENTRIES, max(stack.size // 6, BLOCK_ENTRIES // 8))
-    return entries // (stack.shape[-1] * (matrices or prod(stack.shape[:-2])))
+    entries = min(BLOCK_ENTRIES, max(stack.size, BLOCK_ENTRIES) // SMALL_SHARE)
+    return max(entries // (stack.shape[-1] * (matrices or prod(stack.shape[:-2]))), LOWEST_BLOCK)
 
 
 def blocks_of_rows(stack: Array, matrices: int | None = None) -> Iterator[slice]:
-    """Cut the rows into blocks of `block_height`, but not so low that Python's overhead shows."""
-    return batches(stack.shape[-2], max(block_height(stack, matrices), 256))
+    """Cut the rows into blocks of `block_height`."""
+    return batches(stack.shape[-2], block_height(stack, matrices))
 
 
 def column_sums(stack: Array) -> Array:
     """Return the 1-norm of every column, shape (m, c, p)."""
-    return sum(np.abs(stack[0, ..., rows, :]).sum(axis=-2) for rows in blocks_of_rows(stack))  # type: ignore[return-value]
+    parts = (np.abs(stack[0, ..., rows, :]).sum(axis=-2) for rows in blocks_of_rows(stack))
+    return np.asarray(sum(parts))
 
 
 def overlaps(left: Array, stack: Array) -> Array:
     """Return leftᴴ M A for every matrix A of the stack, shape (m, c, p, p)."""
-    parts = (
-        adjoint(left[..., rows, :]) @ stack[-1, ..., rows, :] for rows in blocks_of_rows(stack, 8)
-    )
-    return sum(parts)  # type: ignore[return-value]
+    blocks = blocks_of_rows(stack, SMALL_SHARE)
+    return np.asarray(sum(adjoint(left[..., rows, :]) @ stack[-1, ..., rows, :] for rows in blocks))
 
 
 def own_grams(stack: Array) -> Array:
     """Return the jets (UᴴMU, UᴴMU̇) of each sample, shape (m, c, p, p)."""
     return overlaps(value(stack[0]), stack)
+
+
+def pair_overlaps(stack: Array, left: Array, right: Array) -> Array:
+    """Return the jets UᵢᴴM(Uⱼ, U̇ⱼ) for i in `left` and j in `right`, shape (pairs, c, p, p)."""
+    c, _, p = stack.shape[2:]
+    result = np.empty((len(left), c, p, p), stack.dtype)
+    for part in sized_batches(len(left), 2 * stack[0, 0].nbytes):
+        # One pair is indexed by integers, which copies nothing.
+        i, j = (x[part] if part.stop > part.start + 1 else x[part.start] for x in (left, right))
+        result[part] = adjoint(stack[0, i, :1]) @ stack[-1, j]
+    return result
 
 
 def side_by_side(jets: Array) -> Array:
@@ -67,81 +83,91 @@ def as_blocks(products: Array, c: int, p: int) -> Array:
     return products.reshape(len(products) // (c * p), c, p, -1, c, p).transpose(0, 3, 1, 4, 2, 5)
 
 
-def cross_grams(stack: Array, left: slice, right: slice) -> Array:
+def cross_grams(stack: Array, left: Array, right: Array) -> Array:
     """Return AᴴMB for the samples A in `left` and B in `right`, shape (l, r, c, c, p, p)."""
     sides, _, c, _, p = stack.shape
-    total: Array | int = 0
-    for rows in blocks_of_rows(stack[:1, right]):
+    total = np.zeros((len(left) * c * p, len(right) * c * p), stack.dtype)
+    same = sides == 1 and np.array_equal(left, right)
+    for rows in blocks_of_rows(stack, len(right) * c):
         columns = side_by_side(stack[-1, right, :, rows])
         # NumPy does half the work when it sees one array on both sides.
-        same = sides == 1 and left == right
         total += adjoint(columns if same else side_by_side(stack[0, left, :, rows])) @ columns
-    return as_blocks(np.asarray(total), c, p)
+    return as_blocks(total, c, p)
 
 
-def multiply(stack: Array, factors: Array) -> Array:
-    """Multiply each sample's jet by its own jet of `factors` (m, c, p, p), in place."""
+def multiply(stack: Array, factors: Array, out: Array | None = None) -> Array:
+    """Multiply each sample's jet by its own jet of `factors` (m, c, p, p); by default in place."""
+    out = stack if out is None else out
+    for part in sized_batches(stack.shape[1], stack[:, 0, :, :LOWEST_BLOCK].nbytes):
+        for rows in blocks_of_rows(stack[:, part]):
+            out[:, part, :, rows] = product(stack[:, part, :, rows], factors[part])
+    return out
+
+
+def mix_columns(stack: Array, mixture: Array) -> Array:
+    """Multiply the samples, side by side, by `mixture` (m·c·p, r): shape (sides, 1, 1, n, r)."""
+    out = np.empty((len(stack), 1, 1, stack.shape[-2], mixture.shape[1]), stack.dtype)
     for rows in blocks_of_rows(stack):
-        stack[..., rows, :] = product(stack[..., rows, :], factors)
-    return stack
+        for side, target in zip(stack, out, strict=True):
+            target[0, 0, rows] = side_by_side(side[..., rows, :]) @ mixture
+    return out
 
 
-def _coordinates(stack: Array, mix: Array | None, rows: slice) -> Array:
-    """Return a block of the matrices Yⱼ = Uⱼ Pⱼ, each flattened: shape (sides, m·c, rows·p)."""
-    block = stack[..., rows, :] if mix is None else product(stack[..., rows, :], mix)
-    return block.reshape(len(stack), -1, block.shape[-2] * block.shape[-1])
-
-
-def _weighted_sums(weights: Array, coordinates: Array, p: int, thin: bool = False) -> Array:
-    """Return Σⱼ wⱼ Yⱼ for real `weights` (q, e, m·c), shape (sides, q, e, rows, p).
+def _sums(weights: Array, block: Array, thin: bool = False) -> Array:
+    """Return Σⱼ wⱼ Yⱼ for real `weights` (q, e, m·c) and a block of a stack: (sides, q, e, rows, p).
 
     With `thin`, the product is taken in strips of columns that BLAS does not thread.
     """
+    sides, (q, e, count) = len(block), weights.shape
     # Real weights act on real and imaginary parts alike, at half the cost of a complex product.
-    table, columns = weights.reshape(-1, weights.shape[-1]), coordinates.view(float)
+    table, columns = weights.reshape(-1, count), block.reshape(sides, count, -1).view(float)
     if thin:
-        sides, _, width = columns.shape
+        width = columns.shape[-1]
         strips = gcd(width, 1 << (table.size * width // threads.THIN).bit_length())
-        sums = np.empty((sides, len(table), width))
+        sums = np.empty((sides, q * e, width))
         source, target = (x.reshape(sides, -1, strips, width // strips) for x in (columns, sums))
         np.matmul(table, source.swapaxes(1, 2), out=target.swapaxes(1, 2))
     else:
         sums = table @ columns
-    return sums.view(coordinates.dtype).reshape(len(sums), *weights.shape[:2], -1, p)
+    return sums.view(block.dtype).reshape(sides, q, e, -1, block.shape[-1])
 
 
-def moments(stack: Array, mix: Array | None, weights: Array, origin: int | None) -> Array:
-    """Return YᴴM(Y, Ẏ) and, with an `origin` sample U₀, U₀ᴴM(Y, Ẏ): shape (q, 1 or 2, e, p, p).
+def weighted_sums(stack: Array, factors: Array | None, weights: Array) -> Array:
+    """Return the jets Σⱼ wⱼ Uⱼ Pⱼ as a new stack. Without `factors`, Pⱼ = I."""
+    if factors is None:
+        return _sums(weights, stack)
+    out = np.empty((len(stack), *weights.shape[:2], *stack.shape[-2:]), stack.dtype)
+    for rows in blocks_of_rows(stack):
+        out[..., rows, :] = _sums(weights, product(stack[..., rows, :], factors))
+    return out
 
-    (Y, Ẏ) is the jet Σⱼ wⱼ Uⱼ Pⱼ for `weights` of shape (q, e, m·c) and Pⱼ = mix[j].
-    """
-    p = stack.shape[-1]
-    total = np.zeros((len(weights), 1 + (origin is not None), weights.shape[1], p, p), stack.dtype)
-    for rows in blocks_of_rows(stack, max(weights.shape[-1], prod(weights.shape[:2]))):
-        sums = _weighted_sums(weights, _coordinates(stack, mix, rows), p)
-        total[:, 0] += adjoint(value(sums[0])) @ sums[-1]
-        if origin is not None:
-            total[:, 1] += adjoint(stack[0, origin, 0, rows]) @ sums[-1]
-    return total
+
+def moments(jets: Array, reference: Array | None) -> Array:
+    """Return YᴴM(Y, Ẏ) and, with a reference U₀ (n, p), U₀ᴴM(Y, Ẏ): shape (q, 1 or 2, e, p, p)."""
+    grams = own_grams(jets)
+    return grams[:, None] if reference is None else np.stack([grams, overlaps(reference, jets)], 1)
 
 
 def combine(
     stack: Array,
-    mix: Array | None,
     weights: Array,
-    origin: int | None,
+    reference: int | None,
     factors: Array,
     out: Array | None = None,
     where: Array | None = None,
 ) -> Array:
-    """Evaluate the jets (Σⱼ wⱼ Uⱼ Pⱼ) B + U₀ D: the one formula behind every built-in chart.
+    """Evaluate the jets (Σⱼ wⱼ Yⱼ) B + U₀ D in one pass: the paper's stages II and III.
 
     Parameters
     ----------
-    stack, mix, weights, origin
-        As in `moments`.
+    stack : (sides, m, c, n, p)
+        The coordinates Yⱼ.
+    weights : (q, e, m·c)
+        The weights wⱼ and, if e > 1, their derivatives.
+    reference
+        The place of U₀ in the stack, for a chart that has the second term.
     factors : (q, 1 or 2, e, p, p)
-        The jet B and, with an `origin`, the jet D.
+        The jet B and, with a reference, the jet D.
     out : (sides, queries, e or e − 1, n, p), optional
         With e − 1 matrices for each query, only the derivatives are written.
     where : (q,), optional
@@ -150,21 +176,20 @@ def combine(
     (q, e, count), (n, p) = weights.shape, stack.shape[-2:]
     target = np.empty((len(stack), q, e, n, p), stack.dtype) if out is None else out
     skipped = e - target.shape[2]
-    in_place, mixed = where is None and not skipped, 0 if mix is None else count
-    shared = count <= 64 and threads.worth_sharing(stack, q * e + mixed)
-    # Temporaries hold `group` queries, or the samples when these must be mixed first.
-    group = min(q, max(BLOCK_ENTRIES // (e * p * min(n, 1024)), 1))
-    height = min(max(BLOCK_ENTRIES // (p * max(group * e, mixed)), 64), max(2**15 // p, 1))
+    in_place = where is None and not skipped
+    shared = count <= SHARED_TERMS and threads.worth_sharing(stack, q * e)
     if shared:
-        group, height = min(q, 32), threads.ROWS
+        group, height = min(q, SHARED_QUERIES), threads.ROWS
+    else:  # A temporary holds `height` rows of `group` queries.
+        group = min(q, max(BLOCK_ENTRIES // (e * p * min(n, 4 * LOWEST_BLOCK)), 1))
+        height = max(BLOCK_ENTRIES // (p * max(group * e, SMALL_SHARE)), LOWEST_BLOCK)
 
     def work(rows: slice) -> None:
-        coordinates = _coordinates(stack, mix, rows)
         for part in batches(q, group):
-            sums = _weighted_sums(weights[part], coordinates, p, thin=shared)
+            sums = _sums(weights[part], stack[..., rows, :], thin=shared)
             block = product(sums, factors[part, 0], target[:, part, :, rows] if in_place else None)
-            if origin is not None:
-                block += np.matmul(stack[:, None, origin, :1, rows], factors[part, 1], out=sums)
+            if reference is not None:
+                block += np.matmul(stack[:, None, reference, :1, rows], factors[part, 1], out=sums)
             if not in_place:
                 place = part if where is None else where[part]
                 target[:, place, :, rows] = slopes(block) if skipped else block

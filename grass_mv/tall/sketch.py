@@ -11,14 +11,19 @@ from itertools import pairwise
 import numpy as np
 
 from grass_mv.arrays import Array
-from grass_mv.geometry.jets import adjoint, squared_norm
+from grass_mv.geometry.jets import adjoint
+from grass_mv.progress import tick
+from grass_mv.tall import row_blocks
 
 SPARE_ROWS = 20
 """Rows beyond p. They are what is left to measure with once a basis is projected out."""
+PROJECTOR_ROWS = 14
+"""The order of the sketch of a projector, which gives about a hundred numbers."""
 PERIOD = 1024
+"""One Gaussian matrix of this width serves all rows, with other signs in each period."""
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=2)
 def _gaussian(height: int) -> Array:
     return np.random.default_rng(0).standard_normal((height, PERIOD)) / np.sqrt(height)
 
@@ -28,55 +33,78 @@ def _signs(period: int) -> Array:
     return np.where(np.random.default_rng(period).random(PERIOD) < 0.5, -1, 1).astype(np.int8)
 
 
-def aligned_blocks(first_row: int, count: int, height: int) -> Iterator[slice]:
+def _aligned_blocks(first_row: int, count: int, height: int) -> Iterator[slice]:
     """Cut `count` rows into blocks of about `height` that each lie within one period."""
-    height = min(max(2 ** max(height, 1).bit_length() // 2, 128), PERIOD)
+    height = min(2 ** (height.bit_length() - 1), PERIOD)
     edges = [0, *range(height - first_row % height, count, height), count]
-    return (slice(start, stop) for start, stop in pairwise(edges))
+    for start, stop in pairwise(edges):
+        tick()
+        yield slice(start, stop)
 
 
 def _balance(block: Array) -> Array:
     """Return a row scaling D, and its inverse, that gives D·U and D⁻¹·MU the same size."""
-    plain, weighted = np.sqrt(
-        np.einsum("smip,smip->si", block[:, :, 0].conj(), block[:, :, 0]).real
-    )
+    squares = np.einsum("smip,smip->si", block[:, :, 0].conj(), block[:, :, 0]).real
+    plain, weighted = np.sqrt(squares)
     seen = (plain > 0) & (weighted > 0)
     scale = np.sqrt(np.where(seen, weighted, 1) / np.where(seen, plain, 1))
     return seen * np.stack([scale, 1 / scale])
 
 
-def mixers(block: Array, n: int, first_row: int) -> Array:
+def _mixers(block: Array, n: int, height: int, first_row: int) -> Array:
     """Return the columns (sides, r, rows) of the sketching matrix for an aligned block of a stack.
 
-    One Gaussian matrix serves every period of rows, with other signs. Since these depend on the
-    index of a row alone, the sketch does not depend on how the rows are chunked.
+    They depend on the index of a row alone, so the sketch does not depend on the chunks.
     """
-    rows, height = block.shape[-2], block.shape[-1] + SPARE_ROWS
-    period, start = divmod(first_row, PERIOD)
+    rows, (period, start) = block.shape[-2], divmod(first_row, PERIOD)
     if n <= height:
-        columns = np.eye(n)[:, first_row : first_row + rows]
+        columns = np.eye(n, rows, -first_row)
     else:
         columns = _gaussian(height)[:, start : start + rows]
-        columns = (
-            columns * _signs(period)[start : start + rows].astype(float) if period else columns
-        )
+        columns = columns * _signs(period)[start : start + rows] if period else columns
     return columns[None] if len(block) == 1 else columns * _balance(block)[:, None]
 
 
-def sketched_norm(sketch: Array) -> Array:
-    """Estimate ‖A‖_M from the sketch of A, shape (..., sides, r, p).
+def summarize(stack: Array, n: int, height: int, gram: bool, first_row: int) -> tuple[Array, Array]:
+    """Return the share that some of a stack's n rows, from `first_row` on, have in two sums.
 
-    With two sides this is the bound ‖A‖²_M ≤ ‖DA‖ ‖D⁻¹MA‖, which needs no factor of M and is an
-    equality for a diagonal one.
+    With two sides, ‖A‖²_M ≤ ‖DA‖ ‖D⁻¹MA‖ bounds a norm by those of the two sketches. That needs no
+    factor of M, and is an equality for a diagonal one.
+
+    Returns
+    -------
+    sketch : (sides, r, m·c·p)
+        Of the samples side by side, with r = min(n, height).
+    gram : (m·c·p, m·c·p)
+        All their inner products, or an empty array if they are not asked for.
     """
-    norms = np.sqrt(squared_norm(sketch))
-    return np.sqrt(norms[..., 0] * norms[..., -1])
+    sides, m, c, count, p = stack.shape
+    sketch: Array = np.zeros((sides, min(n, height), m * c * p), stack.dtype)
+    products = np.zeros((m * c * p * gram,) * 2, stack.dtype)
+    # Adding a block's inner products to the sum must not cost more than forming them.
+    lowest = min(2 * len(products), count // row_blocks.SMALL_SHARE)
+    block_height = max(row_blocks.block_height(stack, m * c), lowest)
+    for rows in _aligned_blocks(first_row, count, block_height):
+        # Side by side, the samples make one large product, much faster than many thin ones.
+        blocks = [row_blocks.side_by_side(side[..., rows, :]) for side in stack]
+        mixers = _mixers(stack[..., rows, :], n, height, first_row + rows.start)
+        for total, mixer, block in zip(sketch, mixers, blocks, strict=True):
+            total += (mixer @ block.view(float)).view(stack.dtype)
+        if gram:
+            products += adjoint(blocks[0]) @ blocks[-1]
+        del blocks, block  # The next block then reuses their memory.
+    return sketch, products
 
 
-def sketched_gap(sketch: Array, basis: Array, n: int) -> Array:
-    """Estimate ‖(I − UUᴴM) A‖_M from the sketches of A and of the basis U."""
-    r, p = basis.shape[-2:]
-    dual = np.linalg.inv(adjoint(basis) @ basis) @ adjoint(basis)
+def complement(sketch: Array, n: int) -> Array:
+    """Return N (..., r − p, r) with ‖N·sketch(A)‖ ≈ ‖(I − UUᴴ) A‖, from the sketch (..., r, p) of U."""
+    r, p = sketch.shape[-2:]
     # Projecting in a random sketch also removes p of its r random directions.
-    loss = 1.0 if r == n else np.sqrt(1 - p / r)
-    return sketched_norm(sketch - basis @ (dual @ sketch)) / loss
+    kept = 1.0 if r == n else np.sqrt(1 - p / r)
+    return adjoint(np.linalg.qr(sketch, mode="complete")[0][..., p:]) / kept
+
+
+def of_projectors(bases: Array) -> Array:
+    """Return real numbers (m, features) that are linear in UUᴴ, for bases (m, n, p) or their sketches."""
+    rows = np.random.default_rng(0).standard_normal((PROJECTOR_ROWS, bases.shape[1])) @ bases
+    return (rows @ adjoint(rows)).reshape(len(bases), -1).view(float)

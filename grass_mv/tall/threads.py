@@ -7,8 +7,11 @@ product that BLAS did thread would fight these threads for the cores, at a heavy
 
 import os
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
+from functools import cache
+from threading import Thread
+
+from threadpoolctl import ThreadpoolController
 
 from grass_mv.arrays import Array
 
@@ -16,6 +19,10 @@ THIN = 2**18
 """The most multiplications in a real product that OpenBLAS leaves on one thread."""
 ROWS = 256
 """The height of a shared block."""
+LARGE = 2**23
+"""The entries of a job that outlasts the starting of threads many times over."""
+FEWEST_BLOCKS = 16
+"""With fewer, the threads' shares would be uneven."""
 MOST_THREADS = 4
 """More would wait for the interpreter between products."""
 
@@ -23,34 +30,48 @@ MOST_THREADS = 4
 def worth_sharing(stack: Array, matrices: int) -> bool:
     """Tell whether multiplying so many n×p matrices by p×p ones is large, and thin in blocks."""
     n, p = stack.shape[-2:]
-    return (
-        matrices * n * p >= 2**23
-        and n >= 16 * ROWS
-        and ROWS * p * p <= THIN
-        and stack.dtype == float
-    )
+    is_large = matrices * n * p >= LARGE and n >= FEWEST_BLOCKS * ROWS
+    return is_large and ROWS * p * p <= THIN and stack.dtype == float
 
 
-def _thread_count() -> int:
-    """Use no more threads than the process has cores, or than BLAS was limited to."""
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def thread_count() -> int:
+    """Use no more threads than the process has cores, or than BLAS is limited to right now."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limits = (os.environ.get(f"{name}_NUM_THREADS", "") for name in ("OMP", "OPENBLAS", "MKL"))
-    return max(min(cores or 1, MOST_THREADS, *(int(x) for x in limits if x.isdigit())), 1)
+    limits = [library["num_threads"] for library in _blas().info()]
+    for name in "OMP", "OPENBLAS", "MKL":
+        # OpenMP lists one count for each level of nesting.
+        outermost = os.environ.get(f"{name}_NUM_THREADS", "").partition(",")[0].strip()
+        limits += [int(outermost)] if outermost.isdigit() else []
+    return max(min(cores or 1, MOST_THREADS, *limits), 1)
 
 
 def for_each(work: Callable[[slice], None], blocks: Iterable[slice], shared: bool) -> None:
     """Call `work` on each block: in order or, if `shared`, in one run of blocks for each thread."""
+    every, count = list(blocks), thread_count() if shared else 1
+    failures: list[BaseException] = []
 
-    def run(some: Iterable[slice]) -> None:
-        for block in some:
-            work(block)
+    def run(share: int) -> None:
+        try:
+            for block in every[share * len(every) // count : (share + 1) * len(every) // count]:
+                work(block)
+        except BaseException as failure:
+            failures.append(failure)
 
-    if not shared:
-        run(blocks)
-        return
-    every, count = list(blocks), _thread_count()
-    runs = [every[i * len(every) // count : (i + 1) * len(every) // count] for i in range(count)]
-    with ThreadPoolExecutor(count) as pool:
-        # The context carries NumPy's error state.
-        for future in [pool.submit(copy_context().run, run, some) for some in runs]:
-            future.result()
+    helpers = []
+    for share in range(1, count):
+        helper = Thread(target=copy_context().run, args=(run, share))  # With NumPy's error state.
+        try:
+            helper.start()
+            helpers.append(helper)
+        except RuntimeError:  # The interpreter is shutting down.
+            run(share)
+    run(0)
+    for helper in helpers:
+        helper.join()
+    if failures:
+        raise failures[0]

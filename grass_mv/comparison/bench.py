@@ -1,0 +1,159 @@
+"""The samples, the test points and the true values there, on which each method is measured."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from grass_mv.arrays import Array
+from grass_mv.comparison.report import Row, Trace
+from grass_mv.distance import distance_in
+from grass_mv.fitting import check_closed, survey_of
+from grass_mv.geometry.jets import adjoint
+from grass_mv.inputs.containers import read_numbers
+from grass_mv.inputs.domain import read_domain
+from grass_mv.inputs.options import Options, read_options
+from grass_mv.inputs.samples import read_samples
+from grass_mv.interpolator import ManifoldInterpolator
+from grass_mv.tall.chunks import refuse_on_dask
+
+TEST_POINTS = 100
+"""About how many places the truth is checked at, if none are given."""
+ON_FACE = 1e-12
+"""A node that is this near to a face of the box cannot be left out."""
+
+
+class Bench:
+    """Fits the samples by any method, and measures the result."""
+
+    def __init__(
+        self, nodes: ArrayLike, points: object, velocities: object, shared: dict[str, Any]
+    ) -> None:
+        self._shared, domain = (
+            shared,
+            read_domain(nodes, shared["period"], repeats=bool(np.any(shared["smooth"]))),
+        )
+        scales = read_options(
+            domain, velocities is not None, scale=shared["scale"], smooth=shared["smooth"]
+        ).scales
+        samples = read_samples(
+            domain, points, velocities, shared["manifold"], shared["inner_product"]
+        )
+        if samples.lazy:
+            raise refuse_on_dask("compare")
+        # Bad data is no row's fault.
+        check_closed(domain, samples, survey_of(domain, samples, Options()).unit)
+        self.domain, self.space = (
+            domain.on_scale(np.array([x == "log" for x in scales])),
+            samples.space,
+        )
+        self._points = list(samples.points)
+        self._velocities = [np.stack(jet) for jet in zip(*samples.derivatives, strict=True)]
+        self._left_out: list[int] = []
+
+    @staticmethod
+    def as_given(queries: Array) -> Array:
+        """Return queries (q, d) as a curve takes them."""
+        return queries[:, 0] if queries.shape[1] == 1 else queries
+
+    def test_against(self, truth: Callable[[Any], Any], at: ArrayLike | None) -> None:
+        """Measure against a function, at the given places or across the domain."""
+        if not callable(truth):
+            raise TypeError(
+                f"truth is a {type(truth).__name__}, but must be a function that maps s to its point."
+            )
+        domain, (low, high) = self.domain, self.domain.site_box
+        if at is None:
+            on_line = np.linspace(0, 1, TEST_POINTS + 1)[:, None]
+            shares = (
+                on_line
+                if len(low) == 1
+                else np.random.default_rng(0).random((TEST_POINTS, len(low)))
+            )
+            at = self.as_given(np.clip(domain.from_sites(low + shares * (high - low)), *domain.box))
+        self.at = domain.read_queries(at, extrapolate=False)[0]
+        if not len(self.at):
+            raise ValueError("at is empty. Give the parameter values to check truth at.")
+        self._expected = [self._read_truth(truth(s), s) for s in self.as_given(self.at)]
+
+    def _read_truth(self, given: object, s: float | Array) -> Array:
+        point, model, name = read_numbers(given, f"truth({s})"), self._points[0], f"truth({s})"
+        if point.squeeze().shape != model.squeeze().shape or not np.isfinite(point).all():
+            raise ValueError(
+                f"{name} has shape {point.shape}, but must be finite, of shape {model.shape}."
+            )
+        point = np.array(point).reshape(model.shape)
+        try:
+            distance_in(self.space, point, point, np.atleast_1d(s))
+        except ValueError as error:
+            raise ValueError(f"{name} is no point like the samples: {error}") from error
+        return point
+
+    def leave_out(self) -> None:
+        """Measure by predicting each interior sample from the others."""
+        domain = self.domain
+        unit = domain.to_unit(domain.to_sites(domain.nodes))
+        inside = (np.abs(unit - 0.5) < 0.5 - ON_FACE).all(axis=1) & np.isin(
+            np.arange(len(unit)), domain.sources
+        )
+        self._left_out = domain.order[inside[domain.order]].tolist()
+        if not self._left_out:
+            raise ValueError(
+                "No interior sample can be left out. Add samples, or pass truth and at."
+            )
+        self.at, self._expected = (
+            domain.nodes[self._left_out],
+            [self._points[i] for i in self._left_out],
+        )
+
+    def _fit(
+        self, method: dict[str, Any], hermite: bool, without: int = -1
+    ) -> ManifoldInterpolator:
+        kept = [i for i in range(len(self._points)) if i != without]
+        velocities = [self._velocities[i] for i in kept] if hermite else None
+        points = [self._points[i] for i in kept]
+        return ManifoldInterpolator(
+            self.domain.nodes[kept], points, velocities, **self._shared, **method
+        )
+
+    def _orthogonality(self, point: Array, s: Array) -> float:
+        form, metric = self.space.form, self.space.inner_product
+        if not (form and metric):
+            return np.nan
+        weighted = point if (matrix := metric.at(s)) is None else matrix @ point
+        if form.projectors:
+            return (
+                float(np.linalg.norm(point @ weighted - form.occupation * point))
+                / form.occupation**2
+            )
+        return float(np.linalg.norm(adjoint(point) @ weighted - np.eye(form.p)))
+
+    def run(self, row: Row, method: dict[str, Any]) -> tuple[Row, Trace]:
+        """Return a row with its figures, and its errors at the test points."""
+        start = perf_counter()
+        curve = self._fit(method, row.hermite)
+        fitted = perf_counter()
+        results: Iterable[Array] = curve(self.as_given(self.at))
+        evaluated = perf_counter()
+        if self._left_out:
+            folds = zip(self._left_out, self.as_given(self.at), strict=True)
+            results = (self._fit(method, row.hermite, without=i)(s) for i, s in folds)
+        figures = [
+            (distance_in(self.space, expected, point, s), self._orthogonality(point, s))
+            for point, expected, s in zip(results, self._expected, self.at, strict=True)
+        ]
+        trace, diagnostics = Trace(*np.transpose(figures)), curve.diagnostics
+        return replace(
+            row,
+            degree=max(piece.degree for piece in diagnostics.pieces),
+            max_error=float(trace.errors.max()),
+            median_error=float(np.median(trace.errors)),
+            orthogonality=float(trace.orthogonality.max()),
+            geometric_condition=float(diagnostics.geometric_condition.max()),
+            basis_condition=diagnostics.basis_condition,
+            fit_seconds=fitted - start,
+            evaluate_seconds=evaluated - fitted,
+        ), trace

@@ -1,0 +1,98 @@
+"""The smoothest basis: coordinates Yⱼ = Uⱼ Pⱼ without a reference, and so without its poles.
+
+A chart gets each Pⱼ from the sample's overlap with a reference. Here all are chosen together, so
+that Y(s) is as smooth as it can be. The way back is the paper's stage III.
+"""
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from grass_mv.arrays import Array
+from grass_mv.coordinates.projective import ProjectiveChart
+from grass_mv.geometry.jets import adjoint, inverse_cholesky, nearest_unitary, product
+
+SMOOTHEST = ProjectiveChart("smoothest", select_rows=None, remedy="choose another chart.")
+SWEEPS = 4
+"""More no longer change the error of the curve."""
+
+
+def _roughness(grams: Array, precision: Array) -> Array:
+    """Return M with Σ precision[iα, jβ] tr(YᵢₐᴴYⱼᵦ) = tr(PᴴMP), where P stacks the jets (Pⱼ, Ṗⱼ)."""
+    inner = grams.transpose(0, 2, 4, 1, 3, 5)  # Axes: sample, jet, column; and again.
+    m, c, p = inner.shape[:3]
+    # Ṗ enters Ẏ = U̇P + UṖ through U alone, but P enters every part of the jet.
+    matrix = precision[:, :, None, :, :, None] * inner[:, :1, :, :, :1]
+    if c > 1:
+        matrix[:, 0] = np.einsum("iajb,iapjq->ipjbq", precision, inner[:, :, :, :, 0])
+        matrix[:, :, :, :, 0] = np.einsum("iajb,ipjbq->iapjq", precision, inner[:, 0])
+        matrix[:, 0, :, :, 0] = np.einsum("iajb,iapjbq->ipjq", precision, inner)
+    return matrix.reshape(m * c * p, -1)
+
+
+def least_rough(grams: Array, precision: Array, centre: int) -> Array:
+    """Return the jets Pⱼ (m, c, p, p) that minimise tr(PᴴMP) − Σⱼ log |det Pⱼ|².
+
+    The first term is the squared norm of the kernel interpolant of the Yⱼ, and the second keeps
+    them from losing rank. At the minimum MP = [Pⱼ⁻ᴴ], which is iterated.
+
+    Parameters
+    ----------
+    grams : (m, m, c, c, p, p)
+        The inner products of the samples' jets.
+    precision : (m, c, m, c)
+        The inverse of the kernel matrix.
+    centre
+        The sample to start from.
+
+    Raises
+    ------
+    LinAlgError
+        If rounding has made M indefinite, or a Pⱼ is singular.
+    """
+    m, _, c, _, p, _ = grams.shape
+    # LAPACK reads the transposed matrix in place. It is the conjugate, and so are the solves.
+    factor = cho_factor(
+        _roughness(grams, precision).T, lower=True, overwrite_a=True, check_finite=False
+    )
+    right = np.zeros((m, c, p, p), grams.dtype)
+    right[centre, 0] = np.eye(p)
+    for _ in range(SWEEPS + 1):
+        solution = cho_solve(factor, right.reshape(-1, p).conj(), check_finite=False).conj()
+        factors = solution.reshape(m, c, p, p)
+        stacked = factors[:, 0].reshape(-1, p)
+        factors = factors @ inverse_cholesky(adjoint(stacked) @ stacked / m)
+        right[:, 0] = adjoint(np.linalg.inv(factors[:, 0]))
+    return factors @ adjoint(nearest_unitary(factors[centre, 0]))
+
+
+def following(grams: Array, factors: Array, weights: Array) -> Array:
+    """Return the jets Pⱼ = UⱼᴴŶ(sⱼ), (l, c, p, p), that project a smooth basis Ŷ on l samples.
+
+    Ŷ = Σᵢ wᵢ Uᵢ Pᵢ is fitted to k other samples. Its projection is as smooth as it is, so this
+    extends the smoothest basis to more samples than `least_rough` could take.
+
+    Parameters
+    ----------
+    grams : (l, k, c, c, p, p)
+    factors : (k, c, p, p)
+    weights : (l, c, k, c)
+        The wᵢ at the l samples, and their derivatives.
+    """
+    seen = product(grams, factors[:, None])
+    jets = np.einsum("lkb,lkabpq->lapq", weights[:, 0], seen)
+    jets[:, 1:] += np.einsum("lekb,lkbpq->lepq", weights[:, 1:], seen[:, :, 0])
+    return jets
+
+
+def parallel(steps: Array, centre: int) -> Array:
+    """Return the unitary Pⱼ (m, 1, p, p) that minimise Σ ‖Yⱼ₊₁ − Yⱼ‖², from `steps` UⱼᴴUⱼ₊₁.
+
+    This is parallel transport from sample to sample: the smoothest basis to first order, at a cost
+    that is linear in m. On evenly spaced nodes it is smooth to every order.
+    """
+    turns = adjoint(nearest_unitary(steps))
+    factors = np.empty((len(steps) + 1, *steps.shape[1:]), steps.dtype)
+    factors[0] = np.eye(steps.shape[-1])
+    for j, turn in enumerate(turns):
+        factors[j + 1] = turn @ factors[j]
+    return (factors @ adjoint(factors[centre]))[:, None]

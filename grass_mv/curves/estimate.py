@@ -1,0 +1,90 @@
+"""The error expected at any parameter value, from the errors expected at some probes.
+
+Between and beyond the probes, an error is taken to follow the *spread* Σⱼ |wⱼ(s)| ‖s − sⱼ‖ of the
+weights. For a polynomial through all nodes that is a multiple of the node polynomial, as the true
+error is. For any interpolant it vanishes at the nodes, and grows where the weights extrapolate.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from grass_mv.arrays import EPSILON, TINY, Array, sized_batches
+from grass_mv.inputs.domain import Domain
+from grass_mv.polynomials.scaled import Scaled
+
+FARTHEST_APART = float(np.sqrt(2))
+"""The largest error between two subspaces."""
+
+
+def spread_of(weights: Array, queries: Array, nodes: Array) -> Array:
+    """Return the spread of `weights` (q, m·c) at queries (q, d), for nodes (m, d) in a unit box."""
+    on_values = np.abs(weights[:, :: weights.shape[1] // len(nodes)])
+    return (on_values * cdist(queries, nodes)).sum(axis=1)
+
+
+@np.errstate(all="ignore")
+def spread(weights: Scaled, domain: Domain, queries: Array) -> Array:
+    """Return the spread at queries (q, d), which are in the units of the sites."""
+    result, nodes = np.empty(len(queries)), domain.to_unit(weights.nodes)
+    for part in sized_batches(len(queries), 4 * weights.units.nbytes):
+        result[part] = spread_of(
+            weights.values(queries[part]), domain.to_unit(queries[part]), nodes
+        )
+    return np.nan_to_num(result, nan=np.inf, posinf=np.inf)
+
+
+@np.errstate(all="ignore")
+def carry(errors: Array, spreads: Array, new_spreads: Array) -> Array:
+    """Return what `errors` at places with these `spreads` become at places with the new ones."""
+    ratios = new_spreads / np.maximum(spreads, TINY)
+    # Noise in the samples does not vanish towards a node as fast as the spread does.
+    return errors * np.maximum(ratios, np.sqrt(ratios))
+
+
+def nearest(known: Array, queries: Array, count: int) -> Array:
+    """Return the indices (q, count or fewer) of the `known` points nearest each query."""
+    return KDTree(known).query(queries, range(1, min(count, len(known)) + 1))[1]
+
+
+@dataclass(frozen=True)
+class Interactions:
+    """The error of a sweep that varies some parameters only one at a time: Σ strengthₐᵦ |δₐ δᵦ|."""
+
+    centre: Array
+    """Where the sweeps cross, in the unit box."""
+    strengths: Array
+    """Shape (d, d); zero for a pair that was varied together."""
+
+    def __call__(self, unit: Array) -> Array:
+        offsets = np.abs(unit - self.centre)
+        return ((offsets @ self.strengths) * offsets).sum(axis=1)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The errors expected at some probes."""
+
+    probes: Array
+    """Shape (count, d), in the units of the sites. With one parameter, the middle of each interval."""
+    errors: Array
+    """All nan if the samples are too few to tell."""
+    floor: float = 4 * EPSILON
+    """What rounding leaves even at a node."""
+    interactions: Interactions | None = None
+
+    def at_probes(self, domain: Domain) -> Array:
+        """Return the errors, with what the layout of the nodes hides."""
+        return (
+            np.fmax(self.errors, self.hidden(domain, self.probes))
+            if self.interactions
+            else self.errors
+        )
+
+    def hidden(self, domain: Domain, queries: Array) -> Array:
+        """Return the error at queries (q, d) that leaves no trace in the samples."""
+        if self.interactions is None:
+            return np.zeros(len(queries))
+        return self.interactions(domain.to_unit(queries))

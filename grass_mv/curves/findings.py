@@ -1,0 +1,101 @@
+"""What a fit found out about its samples, and the error that follows at any parameter value."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from grass_mv.arrays import Array
+from grass_mv.curves.curve import Curve, groups
+from grass_mv.curves.estimate import FARTHEST_APART, Estimate, carry, nearest, spread
+from grass_mv.inputs.domain import ROUNDINGS, Domain
+from grass_mv.inputs.samples import Space
+
+NEAR_PROBES = 3
+"""With several parameters, a query takes the mean of what so many probes suggest."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The facts that a curve keeps for its reports."""
+
+    estimate: Estimate
+    ceiling: float
+    """The largest error that is possible."""
+    worst: Array
+    """The corners (2, d) of the region with the largest estimate."""
+    jumps: Array
+    """The pairs of neighbouring sites (count, 2) between which the samples are discontinuous."""
+    condition: Array
+    """‖U₁⁻¹‖_F for each sorted node, the worst over its charts."""
+    max_angle: float
+    neighbour_angles: Array
+    """With one parameter, the principal angles between consecutive sites, shape (sites − 1, p)."""
+    noise: float = np.nan
+    """That of the samples, if they were smoothed."""
+    unit: float = 1.0
+    """The error that is as large as a point itself."""
+    figures: tuple[float, float] | None = None
+    """The basis condition and the Lebesgue constant, if a file has them."""
+
+    def errors(self, curve: Curve) -> Array:
+        """Return the errors at the probes."""
+        return np.minimum(self.estimate.at_probes(curve.domain), self.ceiling)
+
+
+class Fit(NamedTuple):
+    """A curve, the space that its points are in, and what was found out on the way."""
+
+    curve: Curve
+    space: Space
+    findings: Findings
+
+
+def region_around(domain: Domain, estimate: Estimate, probe: int) -> Array:
+    """Return the corners (2, d) of a probe's interval, or of a box around it and its nearest sites."""
+    place = estimate.probes[probe, None]
+    if place.shape[1] == 1:
+        return domain.hull(domain.edges[probe : probe + 2])
+    near = nearest(domain.unit, domain.to_unit(place), 2 * place.shape[1])[0]
+    points = np.vstack([domain.hull(near), np.clip(domain.from_sites(place), *domain.box)])
+    return np.array([points.min(axis=0), points.max(axis=0)])
+
+
+def _sources(curve: Curve, estimate: Estimate, sites: Array) -> Array:
+    """Return the probes (q, count) that speak for each place."""
+    domain = curve.domain
+    if sites.shape[1] > 1:
+        return nearest(domain.to_unit(estimate.probes), domain.to_unit(sites), NEAR_PROBES)
+    return np.searchsorted(domain.sites[domain.edges[1:-1], 0], sites, side="right")
+
+
+@np.errstate(all="ignore")
+def expected_errors(curve: Curve, findings: Findings, queries: Array) -> Array:
+    """Return the error expected at queries (q, d) in the user's units."""
+    domain, estimate, sites = curve.domain, findings.estimate, curve.domain.to_sites(queries)
+    errors, sources = np.empty(len(sites)), _sources(curve, estimate, sites)
+    inside = np.clip(sites, *domain.site_box)
+    beyond = np.linalg.norm(domain.to_unit(sites) - domain.to_unit(inside), axis=1)
+    for index, places in groups(curve.owners(sites)):
+        weights, mine = curve.weights(index), sources[places]
+        used, inverse = np.unique(mine, return_inverse=True)
+        known = spread(weights, domain, estimate.probes[used])[inverse.reshape(mine.shape)]
+        new = spread(weights, domain, sites[places])
+        errors[places] = carry(estimate.errors[mine], known, new[:, None]).mean(axis=1)
+        outside = places[beyond[places] > 0]
+        if len(outside):
+            # A kernel's weights fade away from the nodes, and their spread with them. Their sum tells.
+            total = weights.values(sites[outside])[
+                :, :: len(weights.units) // len(weights.nodes)
+            ].sum(axis=1)
+            faded = np.clip(1 - total, 0, 1) ** 2 * findings.unit * FARTHEST_APART
+            errors[outside] = np.maximum(errors[outside], np.nan_to_num(faded))
+    errors = np.where(beyond > 0, errors, np.minimum(errors, estimate.errors.max()))
+    errors = np.maximum(errors, np.maximum(estimate.hidden(domain, sites), estimate.floor))
+    # No sample says anything about a parameter that was never varied.
+    moved = np.delete(
+        ~np.isclose(queries, domain.box[0], rtol=ROUNDINGS * domain.rounding, atol=0),
+        domain.varying,
+        1,
+    )
+    return np.minimum(np.where(moved.any(axis=1), np.inf, errors), findings.ceiling)

@@ -1,0 +1,77 @@
+"""Turn a curve's bases into what the user gets: their form, and their inner product at each s."""
+
+import numpy as np
+
+from grass_mv.arrays import BATCH_BYTES, Array, Tall, batches
+from grass_mv.curves.curve import Curve
+from grass_mv.errors import not_positive_definite
+from grass_mv.geometry.jets import adjoint
+from grass_mv.inputs.domain import Domain
+from grass_mv.inputs.operators import InnerProduct
+from grass_mv.inputs.samples import Space
+from grass_mv.polynomials.arnoldi import Arnoldi
+from grass_mv.tall.orthonormal import orthonormalize
+
+OVERLAP_STEP = 5e-4
+"""The share of an axis by which differences of order four find Ṡ to about 1e-11."""
+OVERLAP_POINTS = 5
+
+
+def _overlap_rate(domain: Domain, metric: InnerProduct, s: Array, axis: int, basis: Array) -> Array:
+    """Return UᴴṠU along a varying axis, from values of S within the box where s is."""
+    site, (low, high) = domain.to_sites(s[None]), domain.site_box[:, axis]
+    step, half = OVERLAP_STEP * (high - low), OVERLAP_POINTS // 2
+    here, offsets = site[0, axis], np.arange(-half, half + 1.0)
+    shift = (
+        np.clip(
+            here,
+            min(low + half * step, here + half * step),
+            max(high - half * step, here - half * step),
+        )
+        - here
+    ) / step
+    rule = Arnoldi((shift + offsets)[:, None], 2 * half, False).slopes(np.zeros((1, 1)))[0, 0]
+    places = site + np.outer(step * (shift + offsets), np.eye(site.shape[1])[axis])
+    grams = [adjoint(basis) @ (metric.at(x) @ basis) for x in domain.from_sites(places)]
+    return np.tensordot(rule, grams, 1) / (step * domain.rates(s[None])[0, axis])
+
+
+def _in_own_inner_product(domain: Domain, space: Space, s: Array, jet: Array) -> None:
+    """Make one jet (e, n, p) orthonormal and horizontal in S(s), in place."""
+    assert space.form and space.inner_product
+    matrix = space.inner_product.at(s)
+    if matrix.dtype.kind == "c" and jet.dtype.kind != "c":
+        raise not_positive_definite("it is complex at some s and real at others")
+    jet[:] = orthonormalize(np.array([jet, jet])[:, None], matrix, lambda *_: "the curve")[0, 0]
+    if space.form.projectors and len(jet) > 1:
+        # A density moves with its overlap too, since UᴴSU must stay I.
+        for place, axis in enumerate(domain.varying):
+            jet[1 + axis] -= (
+                jet[0] @ _overlap_rate(domain, space.inner_product, s, place, jet[0]) / 2
+            )
+
+
+def needs_conversion(space: Space) -> bool:
+    """Tell whether the user gets anything but the curve's own results."""
+    changing = space.inner_product is not None and space.inner_product.function is not None
+    return changing or (space.form is not None and not space.form.is_plain)
+
+
+def results(
+    curve: Curve, space: Space, queries: Array, velocity: bool, out: Array | None = None
+) -> Tall:
+    """Return points (q, 1, ...) or velocities (q, d, ...) as the user gets them."""
+    if not needs_conversion(space):
+        return curve.evaluate(queries, velocity, out)
+    (q, d), form, metric = queries.shape, space.form, space.inner_product
+    assert form and metric
+    out = np.empty((q, d if velocity else 1, *form.shape), curve.dtype) if out is None else out
+    for part in batches(q, BATCH_BYTES // max(out[:1].nbytes, 1)):
+        jets = curve.evaluate(queries[part], False)
+        if velocity:
+            jets = np.concatenate([jets, curve.evaluate(queries[part], True)], axis=1)
+        if metric.function is not None:
+            for s, jet in zip(queries[part], jets, strict=True):
+                _in_own_inner_product(curve.domain, space, s, jet)
+        out[part] = form.velocities(jets[:, :1], jets[:, 1:]) if velocity else form.points(jets)
+    return out

@@ -1,0 +1,113 @@
+"""The one place where a user's numbers become arrays, whatever holds them."""
+
+import datetime
+from collections.abc import Iterator, Mapping, MappingView
+from numbers import Integral, Number, Real
+from typing import Any
+
+import numpy as np
+
+from grass_mv.arrays import Array, Tall, is_lazy
+from grass_mv.errors import KindError
+
+_DATES_AND_TEXT = str, bytes, datetime.date, datetime.timedelta, np.datetime64, np.timedelta64
+
+
+def unwrap(value: Any) -> Any:
+    """Return the array inside an xarray object, and the items of a generator or dictionary view."""
+    if type(value).__module__.startswith("xarray") and hasattr(type(value), "data"):
+        return value.data
+    return list(value) if isinstance(value, Iterator | MappingView) else value
+
+
+def _is_dask_array(value: object) -> bool:
+    return is_lazy(value) and hasattr(type(value), "chunks") and hasattr(type(value), "dtype")
+
+
+def _has_masked(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(_has_masked(item) for item in value if type(item) is not float)
+    if _is_dask_array(value) and np.ma.isMaskedArray(value._meta):
+        return bool(value.map_blocks(np.ma.getmaskarray, dtype=bool).any().compute())
+    return bool(np.ma.is_masked(value))
+
+
+def _as_array(value: Any, name: str) -> Tall:
+    if _is_dask_array(value):
+        if np.isnan(value.shape).any():
+            raise ValueError(f"{name} has unknown chunk sizes. Call compute_chunk_sizes() first.")
+        without_empty = tuple(tuple(filter(None, sizes)) or (0,) for sizes in value.chunks)
+        return value.rechunk(without_empty, method="tasks")
+    if is_lazy(value):
+        raise wrong_kind(value, name)
+    if isinstance(value, list | tuple):
+        value = [unwrap(item) for item in value]
+        if any(map(is_lazy, value)):  # NumPy hands this to Dask, so nothing is gathered.
+            return np.stack([read_numbers(x, f"{name}[{i}]") for i, x in enumerate(value)])
+    try:
+        return np.asanyarray(value.toarray() if hasattr(value, "toarray") else value)
+    except ValueError as error:
+        raise ValueError(f"{name} is ragged: its parts must all have the same shape.") from error
+
+
+def read_numbers(value: object, name: str, cure: str = "Convert it to floats first.") -> Tall:
+    """Return `value` as an array of numbers in its own dtype, without a copy where possible."""
+    if type(value) is np.ndarray and value.dtype.kind in "biufc":
+        return value
+    value = unwrap(value)
+    # A mask is lost when a list is converted, and a file's variable shows its own only then.
+    if _has_masked(value) or np.ma.is_masked(array := _as_array(value, name)):
+        raise ValueError(f"{name} has masked entries. Fill them in, or leave the sample out.")
+    if array.dtype.kind in "biufc":
+        return array if is_lazy(array) else np.asarray(array)
+    entries = np.ravel(np.asarray(array))
+    strange = [not isinstance(x, Number) or isinstance(x, _DATES_AND_TEXT) for x in entries]
+    if not any(strange):
+        return np.asarray(array, complex if any(map(np.iscomplex, entries)) else float)
+    index = strange.index(True)
+    raise wrong_kind(entries[index], f"{name}[{index}]" if array.ndim == 1 else name, cure)
+
+
+def wrong_kind(entry: object, name: str, cure: str = "Convert it to floats first.") -> KindError:
+    """Return the error for something that stands where numbers are needed."""
+    if isinstance(entry, _DATES_AND_TEXT):
+        what = f"{entry!r:.60}, but numbers are needed, not dates or text. {cure}"
+    elif entry is None:
+        what = "None, but numbers are needed. Was a result not returned, or not stored?"
+    elif is_lazy(entry) or hasattr(entry, "result"):
+        what = f"a {type(entry).__name__}, whose numbers are not here yet. Pass its result."
+    elif isinstance(entry, np.void | Mapping) or hasattr(entry, "_fieldnames"):
+        what = "a struct or dictionary, but numbers are needed. Pass the field that holds them."
+    elif callable(entry):
+        what = "a function, but numbers are needed. Pass its values, or use from_function."
+    else:
+        what = f"a {type(entry).__name__}, but numbers are needed. {cure}"
+    return KindError(f"{name} is {what}")
+
+
+def read_real(values: object, name: str) -> Array:
+    """Return parameter values as a real NumPy array in their own dtype."""
+    cure = "Convert them to floats; for dates, to seconds or days since the first."
+    array = np.asarray(read_numbers(values, name, cure))
+    if array.dtype.kind == "c":
+        raise ValueError(f"{name} is complex. Pass real and imaginary parts as two parameters.")
+    return array
+
+
+def read_integer(value: object, name: str, lowest: int, highest: float, reason: str) -> int:
+    """Return an integer argument that lies between two bounds."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}.")
+    if not lowest <= int(value) <= highest:
+        raise ValueError(f"{name}={value} is out of range: {reason}.")
+    return int(value)
+
+
+def read_positive(value: object, name: str) -> float:
+    """Return an argument that is one positive number."""
+    number = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+    if isinstance(number, bool) or not isinstance(number, Real):
+        raise KindError(f"{name} is {value!r:.60}, but must be one positive number.")
+    if not float(number) > 0:
+        raise ValueError(f"{name} is {value!r}, but must be positive.")
+    return float(number)

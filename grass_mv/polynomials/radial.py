@@ -1,0 +1,148 @@
+"""Weights from radial functions: a positive definite kernel, or a spline with a polynomial tail.
+
+SciPy's `RBFInterpolator` has the same splines, but neither derivatives nor cross-validation.
+
+References
+----------
+Rasmussen and Williams, "Gaussian Processes for Machine Learning", 2006, sections 5.4 and 9.4.
+Rippa, "An algorithm for selecting a good value for the parameter c in radial basis function
+interpolation", 1999.
+"""
+
+from functools import partial
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.spatial.distance import cdist
+
+from grass_mv.arrays import TINY, Array, sized_batches
+from grass_mv.polynomials.collocation import Products
+from grass_mv.polynomials.monomial import power_tables
+from grass_mv.polynomials.profiles import NEAREST, Profile
+from grass_mv.polynomials.protocol import exponents, undetermined, unit_rows
+
+
+def distances(queries: Array, nodes: Array) -> Array:
+    """Return the distances (q, m) that a profile is evaluated at."""
+    return np.maximum(cdist(queries, nodes), NEAREST)
+
+
+class Radial:
+    """The weights k(s) (K + nugget·I)⁻¹, for nodes (m, d) in units of the kernel's lengths.
+
+    A nugget makes the fit miss its samples a little. Unless it is to be `smooth`, each miss is
+    handed back near its node by Shepard's cardinal weights c(s), which gives c + (k − cK)(…)⁻¹.
+    In that form the second term is exactly zero at a node, however ill-conditioned K is.
+
+    `degree` is that of the polynomial tail, and negative for none.
+    """
+
+    def __init__(
+        self,
+        nodes: Array,
+        degree: int,
+        hermite: bool,
+        *,
+        profile: Profile,
+        nugget: float,
+        smooth: bool,
+    ) -> None:
+        (m, d), self._profile, self._smooth = nodes.shape, profile, smooth
+        self._nodes, self._c = nodes, 1 + d * hermite
+        self._tail = Products(exponents(d, degree), power_tables) if degree >= 0 else None
+        self._count = m * self._c
+        self._matrix = self._at_nodes()
+        size = self._matrix.shape[1]
+        system = np.zeros((size, size), order="F")
+        system[:, : self._count] = self._matrix.T
+        system[: self._count, self._count :] = tail = self._matrix[:, self._count :]
+        system[range(self._count), range(self._count)] += nugget
+        self._norm = lapack.dlange("1", system)
+        if self._tail is None:
+            self._factor, failed = lapack.dpotrf(system, lower=True, overwrite_a=True)
+            self._solve = partial(lapack.dpotrs, self._factor, lower=True)
+        else:
+            if np.linalg.matrix_rank(tail) < tail.shape[1]:
+                raise undetermined(degree)
+            self._factor, pivots, failed = lapack.dgetrf(system, overwrite_a=True)
+            self._solve = partial(lapack.dgetrs, self._factor, pivots)
+        if failed:
+            raise np.linalg.LinAlgError("The kernel matrix is singular.")
+
+    def _at_nodes(self) -> Array:
+        """Return the functions at the nodes: a row for each datum."""
+        m, d = self._nodes.shape
+        columns = self._count + (len(self._tail.powers) if self._tail else 0)
+        rows = np.empty((m, self._c, columns))
+        for part in sized_batches(m, rows[0].nbytes + m * d):
+            rows[part, 0] = self._functions(self._nodes[part])
+            if self._c > 1:
+                rows[part, 1:] = self._gradients(self._nodes[part])
+        return rows.reshape(self._count, columns)
+
+    def _functions(self, queries: Array) -> Array:
+        """Return k(s). For Hermite data it includes the kernel's derivatives by each node."""
+        r = distances(queries, self._nodes)
+        rows = self._profile.value(r)
+        if self._c > 1:
+            by_node = -self._profile.first(r)[..., None] * (queries[:, None] - self._nodes)
+            rows = np.concatenate([rows[..., None], by_node], axis=-1).reshape(len(r), -1)
+        return np.hstack([rows, self._tail.values(queries)]) if self._tail else rows
+
+    def _gradients(self, queries: Array) -> Array:
+        """Return ∇k(s), shape (q, d, columns)."""
+        (q, d), r = queries.shape, distances(queries, self._nodes)[:, None]
+        offsets, first = queries[:, :, None] - self._nodes.T, self._profile.first(r)
+        rows = first * offsets
+        if self._c > 1:
+            assert self._profile.second
+            mixed = (self._profile.second(r) * offsets)[..., None] * offsets.swapaxes(1, 2)[:, None]
+            mixed += first[..., None] * np.eye(d)[:, None]
+            rows = np.concatenate([rows[..., None], -mixed], axis=-1).reshape(q, d, -1)
+        return np.concatenate([rows, self._tail.slopes(queries)], axis=-1) if self._tail else rows
+
+    def _shepard(self, queries: Array, derived: bool) -> Array:
+        """Return c(s) or ∇c(s). The shares go like r⁻⁴, so they are flat at every node."""
+        squares = distances(queries, self._nodes) ** 2
+        shares = (squares.min(axis=1, keepdims=True) / squares) ** 2
+        shares /= shares.sum(axis=1, keepdims=True)
+        if self._c == 1 and not derived:
+            return shares
+        offsets = queries[:, None] - self._nodes
+        taylor = np.concatenate([np.ones_like(offsets[..., :1]), offsets], axis=-1)[..., : self._c]
+        if not derived:
+            return (shares[..., None] * taylor).reshape(len(queries), -1)
+        rates = -4 * offsets.swapaxes(1, 2) / squares[:, None]
+        changes = shares[:, None] * (rates - rates @ shares[..., None])
+        taylor_slopes = np.eye(queries.shape[1], self._c, 1)[:, None]
+        rows = changes[..., None] * taylor[:, None] + shares[:, None, :, None] * taylor_slopes
+        return rows.reshape(-1, self._count)
+
+    def _weights(self, rows: Array, queries: Array, derived: bool) -> Array:
+        if self._smooth:
+            return self._solve(rows.T)[0].T[:, : self._count]
+        cardinal = self._shepard(queries, derived)
+        return cardinal + self._solve((rows - cardinal @ self._matrix).T)[0].T[:, : self._count]
+
+    def values(self, queries: Array) -> Array:
+        return self._weights(self._functions(queries), queries, derived=False)
+
+    def slopes(self, queries: Array) -> Array:
+        rows = self._gradients(queries).reshape(queries.size, -1)
+        return self._weights(rows, queries, derived=True).reshape(*queries.shape, -1)
+
+    def residuals(self, data: Array) -> Array:
+        """See `protocol.CrossValidated`. They are rows of the inverse matrix."""
+        return self._solve(unit_rows(data, len(self._factor)).T)[0].T[:, : self._count]
+
+    def precision(self) -> Array:
+        """Return (K + nugget·I)⁻¹ of a kernel, as a product that rounding keeps positive."""
+        half, _ = lapack.dtrtri(self._factor, lower=True)
+        return half.T @ half
+
+    @property
+    def condition(self) -> float:
+        """LAPACK's estimate for the matrix that was factorised, in the 1-norm."""
+        if self._tail:
+            return 1 / max(lapack.dgecon(self._factor, self._norm)[0], TINY)
+        return 1 / max(lapack.dpocon(self._factor, self._norm, uplo="L")[0], TINY)

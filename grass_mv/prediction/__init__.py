@@ -1,0 +1,1 @@
+"""Guess the next point of a sequence from the ones so far."""

@@ -1,0 +1,104 @@
+"""How the points of a sequence are kept, and turned into coordinates around the newest and back."""
+
+from copy import deepcopy
+from dataclasses import dataclass
+
+import numpy as np
+
+from grass_mv.arrays import Array, Operator
+from grass_mv.coordinates.host_normal import HostNormalChart
+from grass_mv.distance import orthonormal_sides
+from grass_mv.errors import ChartError, not_positive_definite
+from grass_mv.geometry import geodesics
+from grass_mv.geometry.jets import adjoint
+from grass_mv.geometry.manifolds import ON_MANIFOLD, Host
+from grass_mv.inputs.forms import Form
+from grass_mv.inputs.samples import check_point
+
+WIDEST_ANGLE = 1.3
+"""An older subspace that is further from the newest is too near the cut locus to be of use."""
+
+
+@dataclass
+class SubspaceTrack:
+    """Keeps orthonormal bases. With a dense overlap S, they are Löwdin's S^½ C.
+
+    Those follow a moving atomic basis, and so change less than the coefficients do. An overlap that
+    is not dense is only ever multiplied, and the coefficients are kept as they are.
+    """
+
+    form: Form
+    lowdin: bool
+    overlap: Operator = None
+    """That of the newest point, which also serves a prediction that brings none."""
+    _roots: tuple[Array, Array, Array] | None = None
+
+    def _power(self, overlap: Operator, exponent: float, basis: Array) -> Array:
+        """Return S to the power ½ or −½ times `basis`, in Löwdin's frame, and else `basis`."""
+        if not self.lowdin or overlap is None:
+            return basis
+        dense = overlap if isinstance(overlap, np.ndarray) else overlap @ np.eye(len(basis))
+        if self._roots is None or not np.array_equal(self._roots[0], dense):
+            values, vectors = np.linalg.eigh(dense.astype(np.result_type(dense, float)))
+            if values[0] <= 0:
+                raise not_positive_definite("it has an eigenvalue that is not positive")
+            self._roots = dense.copy(), values[:, None], vectors
+        _, values, vectors = self._roots
+        return vectors @ (values**exponent * (adjoint(vectors) @ basis))
+
+    def keep(self, point: Array, overlap: Operator) -> Array:
+        """Return a checked copy of a point, as it is kept."""
+        overlap = self.overlap if overlap is None else overlap
+        basis = self._power(overlap, 0.5, self.form.basis(point, "point", overlap))
+        kept = orthonormal_sides(basis, None, "point")[0]
+        self.overlap = overlap if hasattr(overlap, "matmat") else deepcopy(overlap)
+        return kept
+
+    def coordinates(self, base: Array, point: Array) -> Array | None:
+        """Return the logarithm, or None if the point is too far from `base`."""
+        if np.linalg.svd(adjoint(base) @ point, compute_uv=False)[-1] < np.cos(WIDEST_ANGLE):
+            return None
+        return geodesics.log(base, point)
+
+    def length(self, base: Array, tangent: Array) -> float:
+        """Return the error that a short step makes."""
+        return float(np.sqrt(2 / base.shape[1]) * np.linalg.norm(tangent))
+
+    def result(self, base: Array, tangent: Array, overlap: Operator) -> Array:
+        """Return the point at these coordinates, in the user's form and orthonormal in `overlap`."""
+        overlap = self.overlap if overlap is None else overlap
+        basis = self._power(overlap, -0.5, geodesics.exp(base, tangent))
+        return self.form.points(orthonormal_sides(basis, overlap, "the prediction")[0])
+
+
+@dataclass
+class HostTrack:
+    """Keeps the points of another manifold. See `SubspaceTrack` for the methods."""
+
+    host: Host
+
+    def keep(self, point: Array, overlap: None) -> Array:
+        if not np.isfinite(point).all():
+            raise ValueError("point contains NaN or infinity. Recompute it or leave it out.")
+        kept = np.array(point, np.result_type(point, float))
+        check_point(self.host, kept, "point")
+        return kept
+
+    def coordinates(self, base: Array, point: Array) -> Array | None:
+        chart = HostNormalChart(self.host)
+        try:
+            tangent = chart.to_coordinates(point, base)
+            miss = np.linalg.norm(chart.to_point(tangent, base) - point)
+        except ChartError:
+            return None
+        return (
+            tangent
+            if miss <= ON_MANIFOLD * max(np.linalg.norm(point), np.linalg.norm(base))
+            else None
+        )
+
+    def length(self, base: Array, tangent: Array) -> float:
+        return self.host.norm(base, tangent)
+
+    def result(self, base: Array, tangent: Array, overlap: None) -> Array:
+        return self.host.exp(base, tangent)

@@ -1,0 +1,72 @@
+"""A progress bar for long jobs, which only a terminal shows."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from time import perf_counter
+from typing import Any
+
+PATIENCE = 1.0
+"""Seconds before a fit shows its bar. Most fits are done by then."""
+
+
+class Progress:
+    """Counts steps, and draws them once `delay` seconds have passed."""
+
+    def __init__(self, description: str, unit: str, total: int | None, delay: float) -> None:
+        self._options = {"desc": description, "unit": unit, "total": total, "leave": False}
+        self._due = perf_counter() + delay if _is_terminal() else float("inf")
+        self._bar: Any = None
+
+    def advance(self) -> None:
+        """Count one step."""
+        if self._bar is None and perf_counter() >= self._due:
+            from tqdm import tqdm
+
+            self._bar = tqdm(**self._options)
+        if self._bar is not None:
+            self._bar.update()
+
+    def close(self) -> None:
+        """Remove the bar."""
+        if self._bar is not None:
+            self._bar.close()
+
+
+def _is_terminal() -> bool:
+    try:
+        return bool(sys.stderr.isatty())
+    except (AttributeError, ValueError):  # Missing, replaced by a logger, or closed.
+        return False
+
+
+_running_fit: ContextVar[Progress | None] = ContextVar("running_fit", default=None)
+
+
+@contextmanager
+def progress(description: str, unit: str, total: int | None) -> Iterator[Progress]:
+    """Show a bar for a job that counts its own steps."""
+    bar = Progress(description, unit, total, delay=0)
+    try:
+        yield bar
+    finally:
+        bar.close()
+
+
+@contextmanager
+def fit_progress() -> Iterator[None]:
+    """Show a bar that every `tick` inside advances, if the job turns out to be long."""
+    bar = Progress("Fitting", "step", None, PATIENCE)
+    token = _running_fit.set(bar)
+    try:
+        yield
+    finally:
+        _running_fit.reset(token)
+        bar.close()
+
+
+def tick() -> None:
+    """Count one step of the fit that is running, if there is one."""
+    if bar := _running_fit.get():
+        bar.advance()

@@ -1,0 +1,109 @@
+"""Cheap tests that tell why the error estimate is large. `causes` puts them into words."""
+
+import numpy as np
+
+from grass_mv.arrays import TINY, Array
+from grass_mv.curves.estimate import nearest
+from grass_mv.errors import ChartError
+from grass_mv.inputs.options import Options
+from grass_mv.selection import select
+from grass_mv.selection.candidates import Plan
+from grass_mv.selection.likelihood import inverse_kernel, likeliest, scaled
+from grass_mv.selection.survey import Survey
+
+VISIBLE = 1e-4
+"""Velocities that leave an error below this share of a step between samples do no harm."""
+HARM_TYPICAL, HARM_LARGEST = 3.0, 10.0
+"""Right velocities lower the estimate. Wrong ones raise its median or its peak by these factors."""
+LOCAL_SAMPLES = 200
+"""The samples around the worst place that are examined."""
+SUSPECTS = 5
+"""The most samples that are tried as outliers."""
+OUTLYING = 6.0
+"""An outlier is predicted this many times worse than its neighbours are without it."""
+REACH, STEADYING = 16.0, 1e-9
+"""The length, in half spacings, and the nugget of the kernel that predicts each sample."""
+FEWEST_NOISY = 12
+"""With fewer samples, noise cannot be told from a change that they do not resolve."""
+NOISE_SHARE = 0.4
+"""Noisy samples spend at least this share of their degrees of freedom on noise."""
+EVEN = 0.5
+"""Noise is everywhere: the median miss is at least this share of the root mean square."""
+
+
+def typical_step(survey: Survey) -> float:
+    """Return the median angle or distance between nearest neighbours."""
+    unit = survey.domain.unit
+    sites = np.arange(len(unit) - 1)[:: max(len(unit) // LOCAL_SAMPLES, 1)]
+    others = sites + 1 if unit.shape[1] == 1 else nearest(unit, unit[sites], 2)[:, 1]
+    return float(np.median(survey.angles(sites, others)[:, 0]))
+
+
+def velocities_disagree(survey: Survey, plan: Plan, options: Options) -> bool:
+    """Tell whether the defaults would do clearly better on the points alone."""
+    if not survey.hermite or not plan.estimate.errors.max() > VISIBLE * typical_step(survey):
+        return False
+    defaults = Options(smooth=options.smooth)
+    try:
+        both = (select(survey, defaults) if options.names_a_method else plan).estimate.errors
+        alone = select(survey.without_velocities(), defaults).estimate.errors
+    except ChartError:
+        return False
+    visible = VISIBLE * typical_step(survey)
+    return bool(
+        np.median(both) > max(HARM_TYPICAL * np.median(alone), visible)
+        or both.max() > max(HARM_LARGEST * alone.max(), visible / np.sqrt(VISIBLE))
+    )
+
+
+def _around(survey: Survey, place: Array) -> tuple[Array, Array, Array]:
+    """Return the sites near a place (d,), their scaled positions, and their centred features."""
+    domain = survey.domain
+    sites = np.sort(nearest(domain.unit, domain.to_unit(place[None]), LOCAL_SAMPLES)[0])
+    features = survey.features(sites)
+    return sites, scaled(domain.sites[sites]), features - features.mean(axis=0)
+
+
+def _misses(profile: str, nodes: Array, features: Array, nugget: float) -> tuple[Array, Array]:
+    """Return how far each sample is from its prediction by the others, and K⁻¹'s diagonal."""
+    found = inverse_kernel(profile, nodes, nugget)
+    half = np.eye(len(nodes)) if found is None else found[0]
+    diagonal = np.square(half).sum(axis=0)
+    return np.linalg.norm(half.T @ (half @ features), axis=1) / diagonal, diagonal
+
+
+def outliers(survey: Survey, place: Array) -> list[int]:
+    """Return the sites near a place that disagree with their neighbours, which agree without them.
+
+    Beside a jump or a kink, the neighbours are still hard to predict.
+    """
+    sites, nodes, features = _around(survey, place)
+    (m, d), found = nodes.shape, []
+    nodes = nodes / min(REACH / m ** (1 / d), 2.0)
+    kept, cleared = np.arange(m), np.zeros(m, bool)
+    misses, diagonal = _misses("matern-5/2", nodes, features, STEADYING)
+    for _ in range(min(SUSPECTS, m - 2 * d - 2)):
+        suspect = int(np.where(cleared[kept], -1, misses * np.sqrt(diagonal)).argmax())
+        rest = np.delete(kept, suspect)
+        without = _misses("matern-5/2", nodes[rest], features[rest], STEADYING)
+        beside = np.sort(without[0][nearest(nodes[rest], nodes[kept[suspect], None], 2 * d + 2)[0]])
+        if (
+            misses[suspect] > OUTLYING * max(beside[-2], TINY)
+            and misses[suspect] > np.sqrt(VISIBLE) * np.abs(features).max()
+        ):
+            found.append(int(sites[kept[suspect]]))
+            kept, (misses, diagonal) = rest, without
+        else:
+            cleared[kept[suspect]] = True
+    return found
+
+
+def is_noisy(survey: Survey, place: Array) -> bool:
+    """Tell whether, near a place, even a rough kernel explains the samples best with white noise."""
+    _, nodes, features = _around(survey, place)
+    if len(nodes) < FEWEST_NOISY:
+        return False
+    lengths, nugget, _ = likeliest("matern-3/2", nodes, features)
+    misses, diagonal = _misses("matern-3/2", nodes / lengths, features, nugget)
+    is_even = np.median(misses) >= EVEN * np.sqrt(np.mean(misses**2))
+    return bool(is_even and nugget * diagonal.mean() >= NOISE_SHARE)

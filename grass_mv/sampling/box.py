@@ -1,0 +1,85 @@
+"""Place samples in a box, where the error estimate is largest."""
+
+from itertools import product
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from grass_mv.arrays import Array
+from grass_mv.curves.findings import Fit, expected_errors
+from grass_mv.inputs.domain import Domain
+from grass_mv.sampling.interval import LOUDEST_NOISE, NOT_SMOOTH, PLATEAU
+from grass_mv.selection.likelihood import spread_subset
+
+PLACES = 2000
+"""The random places that new nodes are chosen from."""
+FEW_CORNERS = 3
+"""Up to this many parameters, the first round has every corner. Beyond, two opposite ones."""
+GROWTH, SMALLEST_ROUND = 0.12, 4
+"""Each round adds this share of the samples: little is wasted, and the fits are not too many."""
+STALLED, FEWEST_TO_STALL = 0.7, 40
+"""Sampling has stalled if doubling so many samples leaves this share of the error."""
+
+
+def _places(domain: Domain, seed: int) -> Array:
+    """Return places in the unit box, denser towards the faces, where errors are largest."""
+    shares = np.random.default_rng(seed).random((PLACES, len(domain.varying)))
+    return np.where(domain.periods[domain.varying], shares, np.sin(np.pi / 2 * shares) ** 2)
+
+
+def _nodes(domain: Domain, unit: Array) -> Array:
+    low, high = domain.site_box
+    nodes = np.clip(domain.from_sites(low + unit * (high - low)), *domain.box)
+    # The corners must be exact, for the curve to cover the box.
+    for end, corner in enumerate(domain.box[:, domain.varying]):
+        nodes[:, domain.varying] = np.where(unit == end, corner, nodes[:, domain.varying])
+    return nodes
+
+
+class Greedy:
+    """Proposes nodes, and remembers how the error has fallen."""
+
+    def __init__(self, d: int) -> None:
+        self.first_size = 4 * d + 4
+        self._history: list[tuple[int, float]] = []
+
+    @staticmethod
+    def first_nodes(domain: Domain, size: int) -> Array:
+        """Return corners of the box of `domain`, and nodes that are spread out between them."""
+        d = len(domain.varying)
+        corners = np.array(
+            [np.zeros(d), np.ones(d), *(product((0, 1), repeat=d) if d <= FEW_CORNERS else [])]
+        )
+        corners *= domain.periods[domain.varying] == 0
+        corners = corners[np.sort(np.unique(corners, axis=0, return_index=True)[1])][:size]
+        places = np.random.default_rng(0).uniform(0.05, 0.95, (PLACES, d))
+        chosen = np.concatenate([corners, places])[
+            spread_subset(np.concatenate([corners, places]), size, list(range(len(corners))))
+        ]
+        return _nodes(domain, chosen)
+
+    def propose(self, fit: Fit, goal: float, room: int) -> Array | str:
+        """Return up to `room` new nodes (count, d), or why more would not help."""
+        domain, m = fit.curve.domain, len(fit.curve.domain.nodes)
+        largest = float(fit.findings.errors(fit.curve).max())
+        earlier = [error for count, error in self._history if FEWEST_TO_STALL <= 2 * count <= m]
+        self._history.append((m, largest))
+        recent = min(error for count, error in self._history if 2 * count > m)
+        if earlier and recent > STALLED * min(earlier):
+            if len(fit.findings.jumps):
+                return NOT_SMOOTH
+            if largest < LOUDEST_NOISE * fit.findings.unit:
+                return PLATEAU
+        places = _places(domain, seed=m)
+        gaps = KDTree(domain.unit).query(places)[0]
+        # Where the estimate is unknown or at its ceiling, the distance to the nodes decides.
+        scores = np.nan_to_num(
+            expected_errors(fit.curve, fit.findings, _nodes(domain, places)), nan=1, posinf=1
+        ) * np.sqrt(gaps)
+        chosen = []
+        for _ in range(min(max(int(GROWTH * m), SMALLEST_ROUND), room)):
+            chosen.append(int(scores.argmax()))
+            # A new node will mend the error around it, about as far as the next node is.
+            distances = np.linalg.norm(places - places[chosen[-1]], axis=1)
+            scores *= np.minimum(distances / (2 * gaps[chosen[-1]]), 1) ** 2
+        return _nodes(domain, places[chosen])

@@ -1,0 +1,150 @@
+"""Call the user's function, keep every result, and fit the samples so far."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from grass_mv.arrays import Array, is_lazy
+from grass_mv.curves.findings import Fit
+from grass_mv.fitting import fit_curve
+from grass_mv.inputs.containers import read_integer, read_numbers
+from grass_mv.progress import Progress
+from grass_mv.reporting.causes import Concern
+
+Map = Callable[[Callable[..., Any], Iterable[Any]], Iterable[Any]]
+
+
+class SamplesSoFar(NamedTuple):
+    """The first three arguments of `ManifoldInterpolator`."""
+
+    nodes: Array
+    points: list[Any]
+    velocities: list[Any] | None
+
+
+@dataclass(frozen=True)
+class _Guarded:
+    """Returns a failure as a value, so that a parallel map keeps the rest of its round."""
+
+    f: Callable[[Any], Any]
+
+    def __call__(self, s: float | Array) -> Any:
+        try:
+            return deepcopy(self.f(s))  # A solver may reuse its buffer.
+        except Exception as error:
+            return error
+
+
+@contextmanager
+def as_map(workers: Map | int | None) -> Iterator[Map | None]:
+    """Yield the map that `workers` stands for. A count means threads, which can run a lambda."""
+    if workers is None or callable(workers):
+        yield workers
+        return
+    count = read_integer(workers, "workers", -1, np.inf, "pass a count, -1 for all cores, or a map")
+    if not count:
+        raise ValueError("workers=0 is out of range: pass a count, -1 for all cores, or a map.")
+    pool = ThreadPoolExecutor(count if count > 0 else os.cpu_count())
+    try:
+        yield pool.map
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+class Sampler:
+    """The samples of a function so far."""
+
+    def __init__(
+        self,
+        f: Callable[[Any], Any],
+        scalar: bool,
+        with_velocity: bool,
+        workers: Map | None,
+        bar: Progress,
+        options: dict[str, Any],
+    ) -> None:
+        self._f, self._scalar, self._with_velocity = f, scalar, with_velocity
+        self._workers, self._bar, self.options = workers, bar, options
+        self._results: dict[tuple[float, ...], Any] = {}
+        self._reference: tuple[float, ...] | None = None
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def _call_name(self, node: Iterable[float]) -> str:
+        values = [float(x) for x in node]
+        return f"f({values[0] if self._scalar else values})"
+
+    def _check(self, node: Array, result: Any) -> None:
+        if isinstance(result, Exception):
+            raise result
+        if self._with_velocity and not (isinstance(result, tuple | list) and len(result) == 2):
+            raise TypeError("With with_velocity=True, f must return (point, velocity).")
+        for part in result if self._with_velocity else [result]:
+            array = read_numbers(part, self._call_name(node))
+            if not is_lazy(array) and not np.isfinite(array).all():
+                raise ValueError(
+                    f"{self._call_name(node)} contains NaN or infinity. Mend f there, or sample elsewhere."
+                )
+
+    def run(self, nodes: Array) -> None:
+        """Call f at nodes (count, d)."""
+        if not self._results and self.options.get("reference") is not None:
+            self._reference = sorted(map(tuple, nodes.tolist()))[self.options["reference"]]
+        results = (self._workers or map)(
+            _Guarded(self._f), nodes[:, 0].tolist() if self._scalar else list(nodes.copy())
+        )
+        failures = []
+        for node, result in zip(nodes, results, strict=True):
+            try:
+                self._check(node, result)
+            except Exception as failure:
+                failures.append(failure)
+                if self._workers is None:
+                    break
+            else:
+                self._results[tuple(node.tolist())] = result
+                self._bar.advance()
+        if failures:
+            raise failures[0]
+
+    @property
+    def samples(self) -> SamplesSoFar:
+        """All samples, in the order of their nodes."""
+        nodes, results = (
+            np.array(sorted(self._results)),
+            [self._results[x] for x in sorted(self._results)],
+        )
+        nodes = nodes.ravel() if nodes.ndim < 2 or nodes.shape[1] == 1 else nodes
+        if not self._with_velocity:
+            return SamplesSoFar(nodes, results, None)
+        return SamplesSoFar(nodes, [pair[0] for pair in results], [pair[1] for pair in results])
+
+    def with_values(self, text: str) -> str:
+        """Add to a message, for each sample that it names by its index, the call that made it."""
+        nodes = sorted(self._results)
+        return re.sub(
+            r"(?:points|velocities)\[(\d+)\]",
+            lambda x: f"{x[0]}, from {self._call_name(nodes[int(x[1])])},",
+            text,
+        )
+
+    def fit(self, **changes: Any) -> tuple[Fit, list[Concern]]:
+        """Fit the samples so far. A reference stays the node that it was in the first round."""
+        reference = (
+            {}
+            if self._reference is None
+            else {"reference": sorted(self._results).index(self._reference)}
+        )
+        try:
+            return fit_curve(*self.samples, **{**self.options, **reference, **changes})
+        except ValueError as error:
+            error.args = (self.with_values(str(error)),)
+            raise

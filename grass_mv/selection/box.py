@@ -1,0 +1,112 @@
+"""Choose one piece for the whole box: with several parameters, or for samples that are noisy."""
+
+import numpy as np
+
+from grass_mv.arrays import TINY, Array
+from grass_mv.curves.estimate import Estimate, Interactions
+from grass_mv.errors import ChartError
+from grass_mv.inputs.options import Options
+from grass_mv.polynomials import default_polynomial
+from grass_mv.polynomials.grid import JITTER, find_grid
+from grass_mv.selection.audit import merged
+from grass_mv.selection.candidates import KERNEL_FLOOR, Candidate, Plan, choose
+from grass_mv.selection.frames import Frames
+from grass_mv.selection.grid import grid_candidate
+from grass_mv.selection.jumps import jumps_in_box
+from grass_mv.selection.scattered import scattered_candidate
+from grass_mv.selection.survey import Survey
+from grass_mv.selection.validation import Validator
+
+SUSPECT = 1e-2
+"""Below this estimate, the samples are not searched for a jump."""
+
+
+def _interactions(survey: Survey) -> Interactions | None:
+    """Return what the samples cannot show, if some parameters were never varied together.
+
+    Two parameters are taken to interact as strongly as they act alone.
+    """
+    unit = survey.domain.unit
+    centre = np.array([_commonest(column) for column in unit.T])
+    moved = np.abs(unit - centre) > JITTER
+    unseen = (moved.T.astype(int) @ moved == 0) & ~np.eye(len(centre), dtype=bool)
+    if not unseen.any():
+        return None
+    hub = np.full(len(unit), np.linalg.norm(unit - centre, axis=1).argmin())
+    rates = survey.angles(hub, np.arange(len(unit)))[:, 0] / np.maximum(
+        np.linalg.norm(unit - centre, axis=1), JITTER
+    )
+    alone = np.array([np.median(rates[mine]) for mine in moved.T])
+    return Interactions(centre, unseen * np.sqrt(np.outer(alone, alone) + TINY) / 2)
+
+
+def _commonest(column: Array) -> float:
+    ordered = np.sort(column)
+    return float(
+        ordered[(np.searchsorted(ordered, ordered + JITTER) - np.arange(len(ordered))).argmax()]
+    )
+
+
+def _candidates(survey: Survey, options: Options, too_few: bool) -> list[Candidate]:
+    """Return the candidates, with those that take the least time for a query first."""
+    (m, d), frames = survey.domain.sites.shape, Frames(survey, options)
+    on_grid = d > 1 and find_grid(survey.domain.sites) is not None
+    on_grid = (
+        on_grid
+        and options.degree is None
+        and options.polynomial not in ("rbf", "kernel")
+        and not options.smooth
+    )
+    if options.stencil not in (None, m) and not on_grid:
+        raise ValueError("With several parameters, an integer stencil needs polynomials on a grid.")
+    if frames.wants_kernel and options.stencil in (None, m):
+        return [frames.required_kernel()]
+    validator, basis = (
+        Validator(survey, np.arange(m)),
+        options.polynomial or default_polynomial(survey.hermite),
+    )
+    views = {frame: frames.view(frame) for frame in frames.holding_all()}
+    found = [
+        grid_candidate(validator, *x, basis, options.stencil) for x in views.items() if on_grid
+    ]
+    if found and (too_few or min(x.likely.max() for x in found) <= KERNEL_FLOOR * survey.unit):
+        return found
+    is_open = options.polynomial is None and options.stencil is None
+    kernel = frames.kernel() if is_open and not too_few else None
+    if not too_few and (frame := frames.smoothest()) and frame not in views:
+        views[frame] = frames.view(frame)
+        found += (
+            [grid_candidate(validator, frame, views[frame], basis, options.stencil)]
+            if on_grid
+            else []
+        )
+    found += [kernel] if kernel else []
+    required = not any(np.isfinite(x.likely).all() for x in found)
+    if not on_grid or (required and options.polynomial is None):
+        found += filter(None, [scattered_candidate(validator, views, options, required)])
+    return found
+
+
+def plan_box(survey: Survey, options: Options) -> Plan:
+    """Choose the chart and the weights, within what the user has named."""
+    m, d = survey.domain.sites.shape
+    # So few samples show no curvature.
+    too_few = not survey.hermite and m <= (2**d if find_grid(survey.domain.sites) else d + 1)
+    candidates = _candidates(survey, options, too_few)
+    if not candidates:
+        raise ChartError("No fit passes through all samples. If they are noisy, pass smooth=True.")
+    chosen = choose(candidates, survey.unit)
+    errors = np.full(len(chosen.probes), np.nan) if too_few else chosen.cautious
+    noise, floor = chosen.noise if options.smooth else np.nan, Estimate.floor * survey.unit
+    if d == 1:
+        angles = survey.angles(np.arange(m - 1), np.arange(1, m))
+        return Plan(
+            merged(chosen.pieces),
+            Estimate(chosen.probes, errors, floor),
+            np.zeros((0, 2), int),
+            angles,
+            noise,
+        )
+    estimate = Estimate(chosen.probes, errors, floor, None if too_few else _interactions(survey))
+    jumps = jumps_in_box(survey) if errors.max() > SUSPECT * survey.unit else np.zeros((0, 2), int)
+    return Plan(chosen.pieces, estimate, jumps, noise=noise)

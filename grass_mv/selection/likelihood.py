@@ -1,0 +1,137 @@
+"""Find a kernel's lengths, and the scale of each axis, by the likelihood of a Gaussian process.
+
+The data are features of the points alone, such as a sketch of the projectors, so no chart is needed.
+
+References
+----------
+Rasmussen and Williams, "Gaussian Processes for Machine Learning", 2006, section 5.4.1.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.optimize import minimize
+
+from grass_mv.arrays import TINY, Array
+from grass_mv.inputs.domain import Domain
+from grass_mv.polynomials.profiles import KERNELS
+from grass_mv.polynomials.radial import distances
+from grass_mv.progress import tick
+from grass_mv.selection.survey import Survey
+
+MOST_SAMPLES = 256
+"""More would hardly change the lengths, at a cost that grows like the cube."""
+STARTS = (0.2, 0.5, 1.2, 3.0), (1e-11, 1e-6, 1e-2)
+"""The lengths, in half widths of the box, and the nuggets that the search may start from."""
+LENGTHS, NUGGETS = (0.02, 1e3), (1e-13, 10.0)
+"""Their bounds. The longest makes an axis idle, and the least keeps Cholesky from failing."""
+ITERATIONS, PROGRESS = 25, 1e-3
+"""The search ends after so many steps, or one that gains less. Cross-validation does the rest."""
+STEPS_PER_OCTAVE = 8
+"""Results are rounded to this grid, so that rounding errors in the samples do not move them."""
+LOG_GAIN = 0.2
+"""What a log scale must gain in log likelihood, for each sample, to be taken."""
+
+
+class Likeliest(NamedTuple):
+    """The settings under which the features are most likely."""
+
+    lengths: Array
+    nugget: float
+    cost: float
+    """The negative log likelihood for each sample, up to a constant."""
+
+
+def spread_subset(points: Array, size: int, first: Sequence[int] = (0,)) -> Array:
+    """Return `size` of the points in their order: the `first`, then always the farthest from those."""
+    if size >= len(points):
+        return np.arange(len(points))
+    chosen, gaps = list(dict.fromkeys(first)), np.full(len(points), np.inf)
+    for count in range(max(size, len(chosen))):
+        if count == len(chosen):
+            chosen.append(int(gaps.argmax()))
+        gaps = np.minimum(gaps, np.square(points - points[chosen[count]]).sum(axis=1))
+        gaps[chosen[count]] = -1
+    return np.sort(chosen)
+
+
+def scaled(sites: Array) -> Array:
+    """Return sites with their own bounding box scaled to [−1, 1], as a kernel's lengths count."""
+    return 2 * (sites - sites.min(axis=0)) / np.maximum(np.ptp(sites, axis=0), TINY) - 1
+
+
+def inverse_kernel(profile: str, nodes: Array, nugget: float) -> tuple[Array, float] | None:
+    """Return (K + nugget·I)⁻¹ and its log determinant, or None if rounding makes it indefinite."""
+    matrix = KERNELS[profile].value(distances(nodes, nodes)) + nugget * np.eye(len(nodes))
+    lower, failed = lapack.dpotrf(matrix, lower=True)
+    if failed:
+        return None
+    return lapack.dtrtri(lower, lower=True)[0], 2 * np.log(lower.diagonal()).sum()
+
+
+def _cost(logs: Array, profile: str, nodes: Array, features: Array) -> tuple[float, Array]:
+    """Return log tr(FᵀK⁻¹F) + log det K / m and its gradient, by the logs of lengths and nugget."""
+    tick()
+    nodes, nugget, m = nodes / np.exp(logs[:-1]), np.exp(logs[-1]), len(nodes)
+    if (found := inverse_kernel(profile, nodes, nugget)) is None:
+        return np.inf, np.zeros_like(logs)
+    half, log_determinant = found
+    whitened = half @ features
+    energy, solved = np.vdot(whitened, whitened) + TINY, half.T @ whitened
+    sensitivity = half.T @ half / m - solved @ solved.T / energy
+    weighted = sensitivity * KERNELS[profile].first(distances(nodes, nodes))
+    by_length = [-np.vdot(weighted, np.subtract.outer(x, x) ** 2) for x in nodes.T]
+    return np.log(energy) + log_determinant / m, np.array(
+        [*by_length, nugget * sensitivity.trace()]
+    )
+
+
+def likeliest(profile: str, nodes: Array, features: Array) -> Likeliest:
+    """Return one length for each axis of nodes (m, d) in [−1, 1], and the nugget."""
+    features, d = features - features.mean(axis=0), nodes.shape[1]
+    if features.shape[1] > len(features):  # Only FFᵀ matters.
+        features = np.linalg.qr(features.T, mode="r").T
+    arguments = profile, nodes, features / max(np.abs(features).max(), TINY)
+    starts = (np.log([*[length] * d, nugget]) for length in STARTS[0] for nugget in STARTS[1])
+    result = minimize(
+        _cost,
+        min(starts, key=lambda logs: _cost(logs, *arguments)[0]),
+        arguments,
+        method="L-BFGS-B",
+        jac=True,
+        bounds=np.log([*[LENGTHS] * d, NUGGETS]),
+        options={"maxfun": 2 * ITERATIONS, "maxiter": ITERATIONS, "ftol": PROGRESS / ITERATIONS},
+    )
+    rounded = 2 ** (np.round(STEPS_PER_OCTAVE * result.x / np.log(2)) / STEPS_PER_OCTAVE)
+    return Likeliest(rounded[:-1], float(rounded[-1]), float(result.fun))
+
+
+def choose_scales(survey: Survey, scales: tuple[str | None, ...]) -> Domain:
+    """Return the domain on the `scales`, with a logarithm wherever that is open and clearly likelier."""
+    domain = survey.domain.on_scale(np.array([scale == "log" for scale in scales]))
+    undecided = [axis for axis in domain.varying if scales[axis] is None]
+    if not undecided or len(domain.sites) <= len(domain.varying) + 2:
+        return domain
+    # By rank, so that the subset favours neither scale.
+    ranks = np.argsort(np.argsort(domain.sites, axis=0, kind="stable"), axis=0)
+    subset = spread_subset(ranks, MOST_SAMPLES)
+    features = survey.features(subset)
+
+    def cost(trial: Domain) -> float:
+        distinct = len(np.unique(trial.sites, axis=0)) == len(np.unique(domain.sites, axis=0))
+        return (
+            likeliest("gaussian", scaled(trial.sites[subset]), features).cost
+            if distinct
+            else np.inf
+        )
+
+    lowest = cost(domain)
+    # One axis on the wrong scale can mask the gain of another, so all are tried together too.
+    for axes in [undecided, *([axis] for axis in undecided if len(undecided) > 1)]:
+        trial = domain.on_scale(domain.logarithmic ^ np.isin(np.arange(len(scales)), axes))
+        margin = LOG_GAIN if trial.logarithmic[axes[0]] else -LOG_GAIN
+        if (found := cost(trial)) < lowest - margin:
+            domain, lowest = trial, found
+    return domain

@@ -1,0 +1,178 @@
+"""Check what a file says against its arrays, before anything is built from it. Every version uses these."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import comb
+from typing import Any
+
+import numpy as np
+
+from grass_mv.arrays import EPSILON, Array, Operator, Tall, is_lazy
+from grass_mv.geometry.manifolds import UserManifold, wrap_host
+from grass_mv.inputs.forms import Form, host_form
+from grass_mv.inputs.operators import InnerProduct
+from grass_mv.inputs.options import HIGHEST_DEGREE
+from grass_mv.inputs.samples import Space
+from grass_mv.polynomials import POLYNOMIALS
+from grass_mv.polynomials.grid import find_grid
+from grass_mv.polynomials.least_norm import generous_degree
+from grass_mv.polynomials.profiles import KERNELS, LOWEST_DEGREES
+from grass_mv.polynomials.recipes import Kernel, LeastNorm, Polynomial, Product, Recipe, Spline
+
+FORMAT = "grass_mv curve"
+SAME_MATRIX = 1e-6
+"""How well an inner product that is passed to `load` must reproduce the stored products."""
+
+
+def expect(condition: object, part: str) -> None:
+    """Refuse a file unless `condition` holds."""
+    if not condition:
+        raise ValueError(f"it is damaged: its {part} do not fit the rest")
+
+
+def is_number(value: object, kind: type, lowest: float, highest: float = np.inf) -> bool:
+    """Tell whether a field of the header is a finite number of this kind within these bounds."""
+    return type(value) in (kind, int) and lowest <= value <= highest and value < np.inf  # type: ignore[operator]
+
+
+@dataclass
+class Contents:
+    """The members of a file or a pickle, and what only the caller or a pickle can supply."""
+
+    members: Mapping[str, Tall]
+    manifold: UserManifold = None
+    inner_product: Operator = None
+    backends: list[Any] = field(default_factory=list)
+    """The user's own charts and bases, which the header refers to by their index."""
+
+    def __post_init__(self) -> None:
+        self.header = json.loads(self.members["header"].item())
+        expect(self.header["format"] == FORMAT, "format names")
+        expect(all(type(self.header[x]) is bool for x in ("hermite", "extrapolate")), "flags")
+        expect(
+            is_number(self.header["node_rounding"], float, EPSILON, np.finfo(np.float16).eps),
+            "nodes",
+        )
+
+    @property
+    def state(self) -> dict[str, Any]:
+        """What a pickle holds: plain arrays, and the user's own objects."""
+        return {
+            "members": dict(self.members),
+            "objects": (self.manifold, self.inner_product, self.backends),
+        }
+
+    def array(self, name: str, kinds: str, *shape: int | None) -> Tall:
+        """Return a member with a dtype of one of these kinds, and this shape. None is any size."""
+        found = self.members[name]
+        expect(found.ndim == len(shape) and found.dtype.kind in kinds, name)
+        expect(
+            all(size in (None, actual) for size, actual in zip(shape, found.shape, strict=True)),
+            name,
+        )
+        return found
+
+    def numbers(self, name: str, *shape: int | None, kinds: str = "fc") -> Tall:
+        """Return a member that must be finite, in double precision."""
+        found = self.array(name, kinds, *shape)
+        expect(
+            found.dtype in (float, complex) and (is_lazy(found) or np.isfinite(found).all()), name
+        )
+        return found
+
+    def indices(self, name: str, count: int, *shape: int | None) -> Array:
+        """Return a member whose entries index `count` things."""
+        found = self.array(name, "i", *shape)
+        expect(((found >= 0) & (found < count)).all(), name)
+        return found
+
+    def backend(self, name: str | int) -> Any:
+        """Return a built-in name as it is, and the user's own object for an index."""
+        return name if isinstance(name, str) else self.backends[name]
+
+    def space(self) -> Space:
+        """Return the space of the points, checked against the manifold that the caller passed."""
+        if self.header["form"] is None:
+            host = None if self.manifold is None else wrap_host(self.manifold)
+            if host is None or host.name != self.header["manifold"]:
+                raise ValueError(
+                    f"its points lie on {self.header['manifold']}. Pass that as manifold="
+                )
+            return Space(None, None, host)
+        form = Form(**self.header["form"])
+        sizes = (
+            is_number(form.k, int, 1)
+            and is_number(form.n, int, 1)
+            and is_number(form.p, int, 1, form.n)
+        )
+        kind = type(form.projectors) is bool and not (form.projectors and form.k > 1)
+        expect(
+            sizes
+            and kind
+            and is_number(form.occupation, float, EPSILON)
+            and not self.header["manifold"],
+            "form's fields",
+        )
+        if self.manifold is not None and host_form(self.manifold) != form:
+            raise ValueError(f"its points, of shape {form.shape}, are not those of this manifold")
+        metric = InnerProduct.read(self.inner_product, form.n)
+        if self.header.get("changing") and not metric.function:
+            raise ValueError(
+                "its inner product is a callable, which no file holds. Pass it as inner_product="
+            )
+        if metric.function and not self.header.get("changing"):
+            raise ValueError("its inner product does not change with s. Leave out inner_product=")
+        return Space(form, metric)
+
+
+def check_stack(stack: Tall, space: Space, centre: Array) -> None:
+    """Check bases (sides, m, c, n, p) against their form, and against the inner product at `centre`."""
+    form, metric = space.form, space.inner_product
+    assert form and metric
+    expect(len(stack) in (1, 2) and stack.shape[-2:] == (form.k * form.n, form.k * form.p), "data")
+    if is_lazy(stack):
+        return
+    basis = stack[0, 0, 0]
+    if form.k > 1:
+        off_blocks = basis - form.basis(form.points(basis), "")
+        expect(np.abs(off_blocks).max() <= SAME_MATRIX * np.abs(basis).max(), "factors")
+    if (matrix := metric.at(centre)) is not None:
+        if np.linalg.norm(matrix @ basis - stack[-1, 0, 0]) > SAME_MATRIX * np.linalg.norm(
+            stack[-1, 0, 0]
+        ):
+            raise ValueError("inner_product is not the one that it was fitted with")
+
+
+def check_recipe(recipe: Recipe, nodes: Array, hermite: bool) -> None:
+    """Check that a recipe suits the nodes (k, d) of its piece, and so needs no more memory than they."""
+    (k, d), basis = nodes.shape, recipe.basis
+    data = k * (1 + d * hermite)
+    if isinstance(basis, str) and not isinstance(recipe, LeastNorm):
+        entry = POLYNOMIALS[basis]
+        expect(entry.hermite if hermite else entry.lagrange, "weights")
+    match recipe:
+        case Polynomial(degree=None):
+            fits = d == 1 and data <= HIGHEST_DEGREE + 1
+        case Polynomial(degree=int(degree)):
+            fits = is_number(degree, int, 0, HIGHEST_DEGREE) and comb(degree + d, d) <= data
+        case Product(sizes=sizes):
+            grid = find_grid(nodes)
+            counts = grid.shape if grid and d > 1 else ()
+            fits = len(sizes) == len(counts) == d and all(
+                is_number(x, int, 2, y) for x, y in zip(sizes, counts, strict=True)
+            )
+        case LeastNorm(degree, decay):
+            fits = degree == generous_degree(data, d) and is_number(decay, float, 1)
+        case Spline(profile, degree):
+            fits = (
+                profile in LOWEST_DEGREES
+                and is_number(degree, int, 0, k)
+                and comb(degree + d, d) <= k
+            )
+        case Kernel(profile, lengths, nugget, smooth):
+            positive = all(is_number(x, float, EPSILON) for x in (*lengths, nugget))
+            fits = profile in KERNELS and len(lengths) == d and positive and type(smooth) is bool
+        case _:
+            fits = False
+    expect(fits, "weights")
