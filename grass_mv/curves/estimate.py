@@ -37,11 +37,11 @@ def spread(weights: Scaled, domain: Domain, queries: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def carry(errors: Array, spreads: Array, new_spreads: Array) -> Array:
+def carry(errors: Array, spreads: Array, new_spreads: Array, fading: float = 0.5) -> Array:
     """Return what `errors` at places with these `spreads` become at places with the new ones."""
     ratios = new_spreads / np.maximum(spreads, TINY)
-    # Noise in the samples does not vanish towards a node as fast as the spread does.
-    return errors * np.maximum(ratios, np.sqrt(ratios))
+    # Errors grow with the spread, but the noise in them does not fall as fast as it does.
+    return errors * np.maximum(ratios, ratios**fading)
 
 
 def nearest(known: Array, queries: Array, count: int) -> Array:

@@ -11,6 +11,8 @@ from grass_mv.curves.estimate import FARTHEST_APART, Estimate, carry, nearest, s
 from grass_mv.inputs.domain import ROUNDINGS, Domain
 from grass_mv.inputs.samples import Space
 
+TOWARDS_NODES = 0.25
+"""The power of the spread by which an error fades near a node. Noise does not fade at all."""
 NEAR_PROBES = 3
 """With several parameters, a query takes the mean of what so many probes suggest."""
 
@@ -81,7 +83,7 @@ def expected_errors(curve: Curve, findings: Findings, queries: Array) -> Array:
         used, inverse = np.unique(mine, return_inverse=True)
         known = spread(weights, domain, estimate.probes[used])[inverse.reshape(mine.shape)]
         new = spread(weights, domain, sites[places])
-        errors[places] = carry(estimate.errors[mine], known, new[:, None]).mean(axis=1)
+        errors[places] = carry(estimate.errors[mine], known, new[:, None], TOWARDS_NODES).mean(axis=1)
         outside = places[beyond[places] > 0]
         if len(outside):
             # A kernel's weights fade away from the nodes, and their spread with them. Their sum tells.

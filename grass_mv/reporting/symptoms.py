@@ -19,8 +19,11 @@ LOCAL_SAMPLES = 200
 """The samples around the worst place that are examined."""
 SUSPECTS = 5
 """The most samples that are tried as outliers."""
-OUTLYING = 6.0
-"""An outlier is predicted this many times worse than its neighbours are without it."""
+OUTLYING, OUTLYING_CORNER = 6.0, 12.0
+"""An outlier is predicted this many times worse than its neighbours are without it. At a corner of
+the box it takes more, since a boundary layer looks alike."""
+VISIBLE_MISS = 1e-2
+"""A miss below this share of the samples' variation explains no warning."""
 REACH, STEADYING = 16.0, 1e-9
 """The length, in half spacings, and the nugget of the kernel that predicts each sample."""
 FEWEST_NOISY = 12
@@ -52,7 +55,7 @@ def velocities_disagree(survey: Survey, plan: Plan, options: Options) -> bool:
     visible = VISIBLE * typical_step(survey)
     return bool(
         np.median(both) > max(HARM_TYPICAL * np.median(alone), visible)
-        or both.max() > max(HARM_LARGEST * alone.max(), visible / np.sqrt(VISIBLE))
+        or both.max() > max(HARM_LARGEST * alone.max(), HARM_LARGEST * visible)
     )
 
 
@@ -80,17 +83,21 @@ def outliers(survey: Survey, place: Array) -> list[int]:
     sites, nodes, features = _around(survey, place)
     (m, d), found = nodes.shape, []
     nodes = nodes / min(REACH / m ** (1 / d), 2.0)
+    corners = np.flatnonzero(np.isin(survey.domain.unit, (0, 1)).all(axis=1))
     kept, cleared = np.arange(m), np.zeros(m, bool)
     misses, diagonal = _misses("matern-5/2", nodes, features, STEADYING)
     for _ in range(min(SUSPECTS, m - 2 * d - 2)):
         suspect = int(np.where(cleared[kept], -1, misses * np.sqrt(diagonal)).argmax())
         rest = np.delete(kept, suspect)
         without = _misses("matern-5/2", nodes[rest], features[rest], STEADYING)
-        beside = np.sort(without[0][nearest(nodes[rest], nodes[kept[suspect], None], 2 * d + 2)[0]])
-        if (
-            misses[suspect] > OUTLYING * max(beside[-2], TINY)
-            and misses[suspect] > np.sqrt(VISIBLE) * np.abs(features).max()
-        ):
+        beside = nearest(nodes[rest], nodes[kept[suspect], None], 2 * d + 2)[0]
+        # A sample that is far from the others is hard to predict, so its deviation must agree.
+        plain = misses[suspect] / max(np.sort(without[0][beside])[-2], TINY)
+        deviations = without[0][beside] * np.sqrt(without[1][beside])
+        standard = misses[suspect] * np.sqrt(diagonal[suspect]) / max(deviations.max(), TINY)
+        is_corner = np.isin(sites[kept[suspect]], corners)
+        is_visible = misses[suspect] > VISIBLE_MISS * np.abs(features).max()
+        if is_visible and min(plain, standard) > (OUTLYING_CORNER if is_corner else OUTLYING):
             found.append(int(sites[kept[suspect]]))
             kept, (misses, diagonal) = rest, without
         else:

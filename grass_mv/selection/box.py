@@ -47,9 +47,9 @@ def _commonest(column: Array) -> float:
     )
 
 
-def _candidates(survey: Survey, options: Options, too_few: bool) -> list[Candidate]:
+def _candidates(survey: Survey, frames: Frames, options: Options, too_few: bool) -> list[Candidate]:
     """Return the candidates, with those that take the least time for a query first."""
-    (m, d), frames = survey.domain.sites.shape, Frames(survey, options)
+    m, d = survey.domain.sites.shape
     on_grid = d > 1 and find_grid(survey.domain.sites) is not None
     on_grid = (
         on_grid
@@ -73,13 +73,6 @@ def _candidates(survey: Survey, options: Options, too_few: bool) -> list[Candida
         return found
     is_open = options.polynomial is None and options.stencil is None
     kernel = frames.kernel() if is_open and not too_few else None
-    if not too_few and (frame := frames.smoothest()) and frame not in views:
-        views[frame] = frames.view(frame)
-        found += (
-            [grid_candidate(validator, frame, views[frame], basis, options.stencil)]
-            if on_grid
-            else []
-        )
     found += [kernel] if kernel else []
     required = not any(np.isfinite(x.likely).all() for x in found)
     if not on_grid or (required and options.polynomial is None):
@@ -92,10 +85,11 @@ def plan_box(survey: Survey, options: Options) -> Plan:
     m, d = survey.domain.sites.shape
     # So few samples show no curvature.
     too_few = not survey.hermite and m <= (2**d if find_grid(survey.domain.sites) else d + 1)
-    candidates = _candidates(survey, options, too_few)
+    frames = Frames(survey, options)
+    candidates = _candidates(survey, frames, options, too_few)
     if not candidates:
         raise ChartError("No fit passes through all samples. If they are noisy, pass smooth=True.")
-    chosen = choose(candidates, survey.unit)
+    chosen = frames.with_doubts(choose(candidates, survey.unit))
     errors = np.full(len(chosen.probes), np.nan) if too_few else chosen.cautious
     noise, floor = chosen.noise if options.smooth else np.nan, Estimate.floor * survey.unit
     if d == 1:

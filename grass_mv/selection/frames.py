@@ -1,12 +1,17 @@
 """The frames in which all samples may be fitted at once, within what the user has named."""
 
+from dataclasses import replace
 from functools import cached_property
+
+import numpy as np
 
 from grass_mv.coordinates.smoothest import SMOOTHEST
 from grass_mv.curves.piece import Frame
 from grass_mv.errors import ChartError
 from grass_mv.inputs.options import MOST_SCATTERED, Options
-from grass_mv.selection.candidates import Candidate
+from grass_mv.selection.candidates import KERNEL_FLOOR, Candidate
+from grass_mv.selection.validation import CAUTION
+from grass_mv.curves.estimate import nearest
 from grass_mv.selection.kernels import kernel_candidate
 from grass_mv.selection.span_survey import SpanSurvey
 from grass_mv.selection.survey import Survey, View
@@ -79,6 +84,11 @@ class Frames:
             )
         return self._kernel
 
-    def smoothest(self) -> Frame | None:
-        """Return the smoothest basis that came with the best kernel, if it is allowed and exists."""
-        return self._kernel.pieces[0].frame if self.may_be_smoothest and self._kernel else None
+    def with_doubts(self, candidate: Candidate) -> Candidate:
+        """Give other weights in the kernel's smoothest basis the doubts that only the kernel shows."""
+        if self.charts or "_kernel" not in vars(self):
+            return candidate
+        kernel, domain = self.required_kernel(), self._survey.domain
+        doubts = kernel.cautious[nearest(domain.to_unit(kernel.probes), domain.to_unit(candidate.probes), 1)[:, 0]]
+        doubts = np.where(doubts > CAUTION * KERNEL_FLOOR, doubts, 0)
+        return replace(candidate, cautious=np.maximum(candidate.cautious, doubts))

@@ -18,6 +18,7 @@ from grass_mv.polynomials.scaled import Scaled
 from grass_mv.progress import tick
 from grass_mv.selection.candidates import Candidate
 from grass_mv.selection.likelihood import MOST_SAMPLES, NUGGETS, likeliest, scaled, spread_subset
+from grass_mv.selection.rivals import gaps_between
 from grass_mv.selection.span_survey import SpanSurvey
 from grass_mv.selection.survey import Survey, View
 from grass_mv.selection.validation import CAUTION, LeftOut, Validator
@@ -211,15 +212,18 @@ def kernel_candidate(survey: Survey, frame: Frame, smooth: bool) -> tuple[Candid
         search.walk(start.recipe, _stretched, steps=2)
     if search.best is None:
         return None
-    (best, *others), (weights, view, left_out), validator = (
-        search.trials,
-        search.best,
-        search.validator,
-    )
+    (best, *others), (weights, view, left_out) = search.trials, search.best
+    validator = search.validator
     candidate = validator.candidate(best.recipe, weights, best.frame, view, left_out)
-    if others:  # Leaving out sees nothing where no sample is. There, compare with the runner-up.
-        gaps = validator.disagreement(
-            view, weights, validator.fit(others[0].recipe), candidate.probes
-        )
-        candidate = replace(candidate, cautious=np.maximum(candidate.cautious, CAUTION * gaps))
-    return candidate, view
+    if not others:
+        return candidate, view
+    # Leaving out sees nothing where no sample is. There, compare with the runner-up.
+    rival = validator.fit(others[0].recipe)
+    if best.frame.factors is None:
+        gaps = validator.disagreement(view, weights, rival, candidate.probes)
+    else:
+        assert isinstance(survey, SpanSurvey)
+        rival_view = view if others[0].frame is best.frame else survey.whole_view(others[0].frame)
+        gaps = gaps_between(survey, (weights, view), (rival, rival_view), candidate.probes)
+    likely = np.maximum(candidate.likely, gaps)
+    return replace(candidate, likely=likely, cautious=CAUTION * np.maximum(candidate.likely, gaps)), view

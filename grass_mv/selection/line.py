@@ -23,6 +23,7 @@ from grass_mv.selection.candidates import (
 from grass_mv.selection.frames import Frames
 from grass_mv.selection.jumps import jumps_on_line
 from grass_mv.selection.ladder import WIDEST
+from grass_mv.selection.rivals import against_geodesics
 from grass_mv.selection.span_survey import SpanSurvey
 from grass_mv.selection.stencils import Line
 from grass_mv.selection.survey import Survey
@@ -95,12 +96,12 @@ def _automatic(line: Line, frames: Frames, options: Options) -> Candidate:
         wholes = [
             line.whole(frame, frames.view(frame), up_to_tears=True) for frame in frames.charts
         ]
-    if smooth_line and largest > KERNEL_FLOOR * unit and data <= KERNEL_DATA:
-        if options.polynomial is None and (kernel := frames.kernel()):
-            wholes.append(kernel)
-        if frames.may_be_smoothest and (frame := frames.smoothest()):
-            wholes.append(line.whole(frame, frames.view(frame)))
-            pieces.insert(1, line.grown(frame))
+    may_gain = smooth_line and largest > KERNEL_FLOOR * unit and data <= KERNEL_DATA
+    if may_gain and options.polynomial is None and (kernel := frames.kernel()):
+        if isinstance(survey, SpanSurvey) and frames.may_be_smoothest:
+            views = frames.view(kernel.pieces[0].frame), survey.whole_view(local[0])
+            kernel = against_geodesics(survey, kernel, *views, geodesics.cautious)
+        wholes.append(kernel)
     mixed = _unless_geodesic(line, best_in_each_interval([*pieces, *wholes], unit), geodesics)
     resolved = [
         x.where(~line.at_jump, geodesics)
@@ -147,7 +148,7 @@ def plan_line(survey: Survey, options: Options) -> Plan:
     if frames.wants_kernel and options.stencil in (None, m):
         chosen = frames.required_kernel()
     else:
-        chosen = _within_names(line, frames, options)
+        chosen = frames.with_doubts(_within_names(line, frames, options))
     errors, jumps = chosen.cautious.copy(), line.intervals[line.at_jump]
     # Anywhere in its interval, the truth may be on either side of a jump.
     errors[line.at_jump] = np.fmax(errors[line.at_jump], np.sqrt((angles[jumps] ** 2).mean(axis=1)))

@@ -151,6 +151,16 @@ class SpanSurvey(Survey):
 
         return View(values.reshape(len(sites), c, -1), inside, measure, tears)
 
+    def spans(self, sums: Array) -> Array:
+        """Return orthonormal sketches (q, r, p) of sums (q, features) of a projective view's values."""
+        return np.linalg.qr(sums.reshape(len(sums), *self._sketch.shape[2:])[:, 0])[0]
+
+    @staticmethod
+    def gap(first: Array, second: Array) -> Array:
+        """Return the error between such sketches. It is that between the spans, on average."""
+        residuals = second - first @ (adjoint(first) @ second)
+        return np.sqrt(2 * squared_norm(residuals) / first.shape[-1])
+
     @cached_property
     def steps(self) -> Array:
         """The overlaps UⱼᴴUⱼ₊₁ of consecutive sites."""

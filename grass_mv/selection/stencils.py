@@ -163,10 +163,12 @@ class Line:
         no chart to reach further than one step, so samples on a geodesic show as such.
         """
         left, sides = self.intervals, []
-        for reference, third in (left, left - 1), (left + 1, left + 2):
+        clear = stencils.CROWDED * self.widths
+        before = np.searchsorted(self.nodes, self.nodes[left] - clear, side="right") - 1
+        after = np.searchsorted(self.nodes, self.nodes[left + 1] + clear)
+        for reference, third, other in (left, before, left + 2), (left + 1, after, left - 1):
             exists = (third >= 0) & (third < self.m)
-            spare = np.where(exists, third, 2 * left + 1 - third)
-            members = np.column_stack([left, left + 1, spare])[:, : self.m]
+            members = np.column_stack([left, left + 1, np.where(exists, third, other % self.m)])[:, : self.m]
             wanted = 2 + (
                 exists
                 & (self._runs[np.clip(third, 0, self.m - 1)] == self._runs[reference])

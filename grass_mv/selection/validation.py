@@ -14,7 +14,7 @@ from grass_mv.curves.piece import Frame, Piece
 from grass_mv.polynomials.collocation import vandermonde
 from grass_mv.polynomials.grid import JITTER, find_grid
 from grass_mv.polynomials.protocol import CrossValidated, unit_rows
-from grass_mv.polynomials.recipes import Recipe
+from grass_mv.polynomials.recipes import Kernel, Recipe
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import midpoints
 from grass_mv.selection.candidates import Candidate
@@ -135,9 +135,10 @@ class Validator:
         """Carry the errors of the predictions over to the probes."""
         domain, c = self.survey.domain, len(weights.units) // len(self.sites)
         errors, places = self.errors(view, left_out), self._unit[left_out.sites]
-        # A miss includes the noise of the sample that was left out. The rest is the fit's own.
+        # A miss includes the noise of the sample that was left out. A fit that smooths is rid of it.
         noises = errors / np.linalg.norm(left_out.misses[:, ::c], axis=1)
-        errors = np.sqrt(np.maximum(errors**2 - noises**2, 0))
+        if isinstance(recipe, Kernel) and recipe.smooth:
+            errors = np.sqrt(np.maximum(errors**2 - noises**2, 0))
         known = np.flatnonzero(np.isfinite(errors))
         likely = np.full(len(self.probes), np.inf)
         if len(known):
