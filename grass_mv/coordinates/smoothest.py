@@ -9,11 +9,11 @@ from scipy.linalg import cho_factor, cho_solve
 
 from grass_mv.arrays import Array
 from grass_mv.coordinates.projective import ProjectiveChart
-from grass_mv.geometry.jets import adjoint, inverse_cholesky, nearest_unitary, product
+from grass_mv.geometry.jets import adjoint, inverse_cholesky, nearest_unitary
 
 SMOOTHEST = ProjectiveChart("smoothest", select_rows=None, remedy="choose another chart.")
-SWEEPS = 4
-"""More no longer change the error of the curve."""
+SWEEPS, WARM_SWEEPS = 5, 2
+"""From nothing, and from the result for a similar kernel. More no longer change the error."""
 
 
 def _roughness(grams: Array, precision: Array) -> Array:
@@ -29,7 +29,7 @@ def _roughness(grams: Array, precision: Array) -> Array:
     return matrix.reshape(m * c * p, -1)
 
 
-def least_rough(grams: Array, precision: Array, centre: int) -> Array:
+def least_rough(grams: Array, precision: Array, centre: int, start: Array | None) -> Array:
     """Return the jets Pⱼ (m, c, p, p) that minimise tr(PᴴMP) − Σⱼ log |det Pⱼ|².
 
     The first term is the squared norm of the kernel interpolant of the Yⱼ, and the second keeps
@@ -42,7 +42,9 @@ def least_rough(grams: Array, precision: Array, centre: int) -> Array:
     precision : (m, c, m, c)
         The inverse of the kernel matrix.
     centre
-        The sample to start from.
+        The sample whose own basis is kept as far as possible.
+    start : (m, c, p, p) or None
+        The result for another kernel.
 
     Raises
     ------
@@ -55,33 +57,17 @@ def least_rough(grams: Array, precision: Array, centre: int) -> Array:
         _roughness(grams, precision).T, lower=True, overwrite_a=True, check_finite=False
     )
     right = np.zeros((m, c, p, p), grams.dtype)
-    right[centre, 0] = np.eye(p)
-    for _ in range(SWEEPS + 1):
+    if start is None:
+        right[centre, 0] = np.eye(p)
+    else:
+        right[:, 0] = adjoint(np.linalg.inv(start[:, 0]))
+    for _ in range(SWEEPS if start is None else WARM_SWEEPS):
         solution = cho_solve(factor, right.reshape(-1, p).conj(), check_finite=False).conj()
         factors = solution.reshape(m, c, p, p)
         stacked = factors[:, 0].reshape(-1, p)
         factors = factors @ inverse_cholesky(adjoint(stacked) @ stacked / m)
         right[:, 0] = adjoint(np.linalg.inv(factors[:, 0]))
     return factors @ adjoint(nearest_unitary(factors[centre, 0]))
-
-
-def following(grams: Array, factors: Array, weights: Array) -> Array:
-    """Return the jets Pⱼ = UⱼᴴŶ(sⱼ), (l, c, p, p), that project a smooth basis Ŷ on l samples.
-
-    Ŷ = Σᵢ wᵢ Uᵢ Pᵢ is fitted to k other samples. Its projection is as smooth as it is, so this
-    extends the smoothest basis to more samples than `least_rough` could take.
-
-    Parameters
-    ----------
-    grams : (l, k, c, c, p, p)
-    factors : (k, c, p, p)
-    weights : (l, c, k, c)
-        The wᵢ at the l samples, and their derivatives.
-    """
-    seen = product(grams, factors[:, None])
-    jets = np.einsum("lkb,lkabpq->lapq", weights[:, 0], seen)
-    jets[:, 1:] += np.einsum("lekb,lkbpq->lepq", weights[:, 1:], seen[:, :, 0])
-    return jets
 
 
 def parallel(steps: Array, centre: int) -> Array:

@@ -11,14 +11,12 @@ from grass_mv.arrays import Array, Tall, batches, is_lazy, sized_batches
 from grass_mv.curves.explicit_patch import ExplicitPatch
 from grass_mv.curves.gauge import Gauge
 from grass_mv.curves.piece import Piece
-from grass_mv.curves.span_patch import SpanPatch
+from grass_mv.curves.span_patch import OVERFLOW, SpanPatch
 from grass_mv.inputs.domain import Domain
 from grass_mv.polynomials.scaled import Scaled
 
 MOST_FITS = 256
 """The weights of so many pieces are kept, which take about a megabyte."""
-OVERFLOW = 1e280
-"""Squared weights beyond this would overflow in YᴴY."""
 
 Patch = SpanPatch | ExplicitPatch
 
@@ -119,6 +117,7 @@ class Curve:
         sites = self.domain.to_sites(queries)
         owners, shares = self.owners(sites), self.domain.to_unit(sites)[:, 0]
         for index, mine in groups(self.patch_of[owners]):
+            mine = mine[np.argsort(owners[mine], kind="stable")]
             patch, e = self.patches[index], 1 + queries.shape[1] * velocity
             row_bytes = 8 * e * len(patch.sites) * (1 + sites.shape[1] * self.hermite)
             gauge_bytes = self.gauge.steps[0].nbytes if self.gauge else 0

@@ -15,8 +15,14 @@ from grass_mv.tall.orthonormal import polish
 
 TRUSTED_GROWTH = 8.0
 """Tabled inner products lose orthogonality like ε times this. Beyond it they are measured."""
+OVERFLOW = 1e280
+"""Squares beyond this come near overflow in YᴴY."""
 LAZY_GROWTH = 1e4
 """On Dask a second Cholesky pass holds the whole result, so it waits until 1e-12 is at stake."""
+MOST_QUERIES = 64
+"""A batch of so many neighbours leaves out the samples that none of their stencils has."""
+MENDABLE_GROWTH = 1e8
+"""Below this, a second Cholesky pass restores orthogonality, and the span was right all along."""
 FEW_QUERIES = 32
 """So few go through the table one by one: after a threaded product, BLAS keeps the cores busy."""
 
@@ -99,7 +105,7 @@ class SpanPatch:
         )
         measured = np.ones(q, bool)
         if self.table is not None:
-            for part in batches(q, room // (8 * e * (k * k + 8 * p * p))):
+            for part in batches(q, min(room // (8 * e * (k * k + 8 * p * p)), MOST_QUERIES)):
                 measured[part] = self._from_table(
                     weights[part], _take(gauges, part), out, where[part]
                 )
@@ -109,18 +115,25 @@ class SpanPatch:
             out[where[rest[part]]] = jets[0, :, e - out.shape[1] :]
 
     def _from_table(self, weights: Array, gauges: Array | None, out: Array, where: Array) -> Array:
-        """Evaluate the queries for which the table can be trusted, and tell the others."""
+        """Evaluate the queries for which the table is good enough, and tell the others."""
         run, weights, reference = self._needed(weights)
         factors, growth = self._tabled(run, weights, reference)
-        trusted = growth <= TRUSTED_GROWTH
-        if trusted.any():
-            factors = factors if gauges is None else factors @ gauges[:, None, None]
-            places = where[trusted]
+        can_mend = reference is None and len(self.stack) == weights.shape[1] == 1
+        done = growth <= (MENDABLE_GROWTH if can_mend else TRUSTED_GROWTH)
+        if done.any():
+            rough = done & (growth > TRUSTED_GROWTH)
+            if gauges is not None:
+                factors[~rough] = factors[~rough] @ gauges[~rough, None, None]
+            places = where[done]
             together = bool((np.diff(places) == 1).all())
             target = out[None, places[0] : places[-1] + 1] if together else out[None]
-            terms = self.stack[:1, run], weights[trusted], reference, factors[trusted]
+            terms = self.stack[:1, run], weights[done], reference, factors[done]
             row_blocks.combine(*terms, target, None if together else places)
-        return ~trusted
+            for query in np.flatnonzero(rough):
+                basis = out[where[query], 0]
+                second = inverse_cholesky(adjoint(basis) @ basis)
+                basis[:] = basis @ (second if gauges is None else second @ gauges[query])
+        return ~done
 
     def _from_rows(self, weights: Array, gauges: Array | None) -> Array:
         """Take the inner products from the rows, and finish with a second Cholesky pass."""
@@ -142,18 +155,29 @@ class SpanPatch:
         For a single query, the bookkeeping of `evaluate` takes as long as its products. This is
         the paper's stage III without it; None where the chart or the data need more.
         """
-        if self.chart.uses_reference or self.factors is not None:
+        if self.factors is not None:
             return None
         sides, _, c, n, p = self.stack.shape
         start = (start - self.sites.start) * c
-        sums = weights @ self._flat[:, start : start + len(weights)]
-        sums = sums.view(self.stack.dtype).reshape(sides, n, p)
+        sums = (weights @ self._flat[:, start : start + len(weights)]).view(self.dtype).reshape(sides, n, p)
         plain = sums[0]
         gram = adjoint(plain) @ (sums[1] if sides > 1 else plain)
-        factor = inverse_cholesky(gram)
-        if not gram.trace().real * np.vdot(factor, factor).real <= TRUSTED_GROWTH * p * p:
+        size = gram.trace().real / p
+        if not 1 / OVERFLOW < size < OVERFLOW:
             return None
-        return plain @ (factor if gauge is None else factor @ gauge)
+        if not self.chart.uses_reference:
+            factor = inverse_cholesky(gram)
+            if size * np.vdot(factor, factor).real / p > TRUSTED_GROWTH:
+                return None
+            return plain @ (factor if gauge is None else factor @ gauge)
+        if size > TRUSTED_GROWTH:
+            return None
+        base = self.stack[0, self.frame.reference - self.sites.start, 0]
+        moments = np.array([gram, adjoint(base) @ sums[-1]])
+        along, stay = self.chart.point_factors(moments[None, :, None])[0, :, 0]
+        result = plain @ (along if gauge is None else along @ gauge)
+        result += base @ (stay if gauge is None else stay @ gauge)
+        return result
 
     @cached_property
     def _flat(self) -> Array:

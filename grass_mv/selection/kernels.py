@@ -22,6 +22,7 @@ from grass_mv.selection.rivals import gaps_between
 from grass_mv.selection.span_survey import SpanSurvey
 from grass_mv.selection.survey import Survey, View
 from grass_mv.selection.validation import CAUTION, LeftOut, Validator
+from grass_mv.tall import chunks, row_blocks
 
 STRETCH, NUGGET_STEP = 1.5, 10.0
 """The steps of the search. Coordinates are smoother than projectors, so lengths mostly grow."""
@@ -146,29 +147,31 @@ def _least_rough(survey: SpanSurvey, sites: Array, reference: int) -> Framer:
         np.linalg.norm(survey.domain.unit[sites] - survey.domain.unit[reference], axis=1).argmin()
     )
 
+    start = None
+
     def framer(weights: Scaled) -> Frame:
+        nonlocal start
         assert isinstance(weights.fit, Radial)
         precision = weights.fit.precision() * np.outer(weights.units, weights.units)
         factors = np.zeros((m, c, p, p), grams.dtype)
-        factors[sites] = smoothest.least_rough(
-            grams, precision.reshape(len(sites), c, -1, c), centre
-        )
+        factors[sites] = start = smoothest.least_rough(grams, precision.reshape(len(sites), c, -1, c), centre, start)
         return Frame(smoothest.SMOOTHEST, reference, "least rough", factors=factors)
 
     return framer
 
 
 def _extended(survey: SpanSurvey, sites: Array, trial: Trial) -> Frame:
-    """Return the smoothest basis of all sites, which follows the one that was found on `sites`."""
-    nodes, (m, c, _, p) = survey.domain.sites, survey.stack.shape[1:]
+    """Return the smoothest basis of all sites, from the basis Ŷ(s) that was found on `sites`.
+
+    Each sample takes the projection Yⱼ = UⱼUⱼᴴŶ(sⱼ), which is as smooth as Ŷ and the subspace are.
+    """
+    nodes, (m, c) = survey.domain.sites, survey.stack.shape[1:3]
     # Shepard's weights would meet the samples, but are not smooth to high order.
     guide = replace(trial.recipe, smooth=True).fit(nodes[sites], survey.hermite)
+    parts = sized_batches(m, 4 * c * guide.units.nbytes)
+    weights = np.concatenate([vandermonde(guide, nodes[x], survey.hermite) for x in parts]).reshape(m, c, -1)
     assert trial.frame.factors is not None
-    factors = np.empty_like(trial.frame.factors)
-    for part in sized_batches(m, len(sites) * (c * p) ** 2 * factors.itemsize):
-        weights = vandermonde(guide, nodes[part], survey.hermite).reshape(-1, c, len(sites), c)
-        grams = survey.grams(np.arange(m)[part], sites)
-        factors[part] = smoothest.following(grams, trial.frame.factors[sites], weights)
+    factors = chunks.total(row_blocks.projections, survey.stack, sites, trial.frame.factors[sites], weights)
     return replace(trial.frame, factors=factors)
 
 

@@ -22,10 +22,11 @@ from grass_mv.selection.candidates import (
 )
 from grass_mv.selection.frames import Frames
 from grass_mv.selection.jumps import jumps_on_line
+from grass_mv.selection.kernels import affordable_samples
 from grass_mv.selection.ladder import WIDEST
 from grass_mv.selection.rivals import against_geodesics
 from grass_mv.selection.span_survey import SpanSurvey
-from grass_mv.selection.stencils import Line
+from grass_mv.selection.stencils import WIDER_WITHOUT_EDGE, Line
 from grass_mv.selection.survey import Survey
 
 UNRESOLVED = 0.2
@@ -90,13 +91,18 @@ def _automatic(line: Line, frames: Frames, options: Options) -> Candidate:
     geodesics = line.pairs(local[-1])
     if line.m == 2:
         return geodesics
-    pieces = [line.grown(frame) for frame in local]
+    pieces = [line.grown(local[0])]
+    for frame in local[1:]:
+        if line.could_gain(frame, best_in_each_interval([*pieces, geodesics], unit)):
+            pieces.append(line.grown(frame))
     largest = best_in_each_interval([*pieces, geodesics], unit).likely[~line.at_jump].max(initial=0)
     if smooth_line and CHEAP_DATA < data <= HIGHEST_DEGREE + 1 and largest > 4 * ROUNDING * unit:
         wholes = [
             line.whole(frame, frames.view(frame), up_to_tears=True) for frame in frames.charts
         ]
     may_gain = smooth_line and largest > KERNEL_FLOOR * unit and data <= KERNEL_DATA
+    if isinstance(survey, SpanSurvey) and frames.may_be_smoothest:  # On a subset it would gain too little.
+        may_gain &= affordable_samples(survey) >= line.m
     if may_gain and options.polynomial is None and (kernel := frames.kernel()):
         if isinstance(survey, SpanSurvey) and frames.may_be_smoothest:
             views = frames.view(kernel.pieces[0].frame), survey.whole_view(local[0])
@@ -135,7 +141,7 @@ def _within_names(line: Line, frames: Frames, options: Options) -> Candidate:
     if options.polynomial in (None, default_polynomial(survey.hermite)):
         # Arnoldi's process is exact on a short stencil, and a kernel has its own estimate.
         is_kernel = any(isinstance(piece.recipe, Kernel) for piece in chosen.pieces)
-        return chosen if is_kernel else audited(survey, chosen, WIDEST[survey.hermite])
+        return chosen if is_kernel else audited(survey, chosen, WIDEST[survey.hermite] + WIDER_WITHOUT_EDGE)
     return audited(survey, chosen)
 
 

@@ -208,6 +208,7 @@ class SpanSurvey(Survey):
             tabled = self._gram is not None and (sizes**2).sum() * (c * p) ** 2 <= GRAM_ORDER**2
         else:
             tabled = tables <= min(formed, MOST_HELD - formed) and sizes.max() * c <= LARGEST_TABLE
+            tabled &= sizes.max() * c * p <= GRAM_ORDER
         patches: list[Patch] = []
         for frame, window in windows.items():
             sites, stack = np.asarray(window), self.stack[:, window.start : window.stop]

@@ -9,14 +9,18 @@ from grass_mv.curves.piece import Frame, Piece, as_samples
 from grass_mv.inputs.options import HIGHEST_DEGREE
 from grass_mv.polynomials import stencils
 from grass_mv.polynomials.recipes import Recipe
-from grass_mv.selection.candidates import Candidate, best_in_each_interval, first_good
+from grass_mv.selection.candidates import LARGEST_SLACK, ROUNDING, Candidate, best_in_each_interval, first_good
 from grass_mv.selection.ladder import WIDEST, Errors, Ladder, climb, local_ladder, whole_ladder
 from grass_mv.selection.survey import Survey, View
 
-SHARED_TURN = 0.75
-"""The angle that the intervals which share a chart may span. Its error grows off the reference."""
-LONGEST_RUN = 48
-"""The most intervals that share a patch, which keeps its table small."""
+SHARED_TURN, WIDEST_TURN = 0.75, 1.3
+"""The angle that intervals which share a chart should span, and may: it is worse off its reference."""
+SHORTEST_RUN, LONGEST_RUN = 7, 48
+"""The intervals that share a patch. Fewer repeat too many samples, and more make a large table."""
+WIDER_WITHOUT_EDGE = 4
+"""The samples by which stencils may be wider in the smoothest basis, which no pole limits."""
+FAR, WORTH_MANY_CHARTS = np.pi, 4.0
+"""A path that no one chart holds, and what charts must then gain over the smoothest basis."""
 HOST_RUN = 4
 """The intervals that share a chart on another manifold, where no distance counts as far."""
 
@@ -162,25 +166,20 @@ class Line:
         Each is judged by the next sample on either side, seen from the end between them. That needs
         no chart to reach further than one step, so samples on a geodesic show as such.
         """
-        left, sides = self.intervals, []
-        clear = stencils.CROWDED * self.widths
+        left, clear = self.intervals, stencils.CROWDED * self.widths
         before = np.searchsorted(self.nodes, self.nodes[left] - clear, side="right") - 1
         after = np.searchsorted(self.nodes, self.nodes[left + 1] + clear)
-        for reference, third, other in (left, before, left + 2), (left + 1, after, left - 1):
-            exists = (third >= 0) & (third < self.m)
-            members = np.column_stack([left, left + 1, np.where(exists, third, other % self.m)])[:, : self.m]
-            wanted = 2 + (
-                exists
-                & (self._runs[np.clip(third, 0, self.m - 1)] == self._runs[reference])
-                & ~self.at_jump
-            )
-            errors = self.ladders(frame, reference, members, wanted, needed=2)
-            # Without a third sample, they are off by no more than half their distance.
-            sides.append(
-                [np.where(np.isfinite(x[:, -1]) & (wanted > 2), x[:, 1], np.nan) for x in errors]
-            )
-            half = errors.likely[:, 0]
-        likely, cautious = (np.fmax(*pair) for pair in zip(*sides, strict=True))
+        # Two rows for each interval: one looks back from its left end, one ahead from its right.
+        ends, thirds = np.column_stack([left, left + 1]), np.column_stack([before, after])
+        exists = (thirds >= 0) & (thirds < self.m)
+        thirds = np.where(exists, thirds, (ends[:, ::-1] + [1, -1]) % self.m)
+        seen = exists & (self._runs[thirds] == self._runs[ends]) & ~self.at_jump[:, None]
+        members = np.column_stack([np.repeat(ends, 2, axis=0), thirds.ravel()])[:, : self.m]
+        errors = self.ladders(frame, ends.ravel(), members, 2 + seen.ravel(), needed=2)
+        seen &= np.isfinite(errors.likely[:, -1]).reshape(-1, 2)
+        likely, cautious = (np.fmax(*np.where(seen, x[:, 1].reshape(-1, 2), np.nan).T) for x in errors)
+        # Unless the curve swings out between them, they are off by half their distance at most.
+        half = errors.likely[::2, 0]
         found = Errors(np.fmin(likely, half), np.where(np.isnan(cautious), half, cautious))
         references = left if frame.factors is None else self._shared_references(frame)
         return self._candidate(
@@ -197,36 +196,46 @@ class Line:
             len(self.intervals), 1 / (LONGEST_RUN if self.survey.of_subspaces else HOST_RUN)
         )
         if self.survey.of_subspaces and frame.factors is None:
-            costs = np.maximum(costs, self.steps[self.intervals] / SHARED_TURN)
+            steps = self.steps[self.intervals]
+            costs = np.maximum(np.clip(steps / SHARED_TURN, costs, 1 / SHORTEST_RUN), steps / WIDEST_TURN)
         middles = np.cumsum(costs) - costs / 2
         runs = np.floor(middles * np.ceil(costs.sum() - stencils.TIE) / costs.sum()).astype(int)
         runs = runs * self.m + self._runs[self.intervals]
         first, last = np.searchsorted(runs, runs), np.searchsorted(runs, runs, side="right")
         return self.intervals[(first + last - 1) // 2] + ((last - first) % 2 == 0)
 
-    @cached_property
-    def _orders(self) -> list[tuple[Array, Array]]:
-        """The orders in which stencils grow: their members (i, k), and how many of them are wanted."""
-        arguments = self.nodes, self.intervals, min(WIDEST[self.hermite], self.m), self._runs
-        nearest, (spread, count) = (
-            stencils.nearest_first(*arguments),
-            stencils.spread_out(*arguments),
-        )
+    def _orders(self, frame: Frame, places: Array) -> list[tuple[Array, Array]]:
+        """Return the orders in which stencils grow: their members (i, k), and how many are wanted."""
+        widest = WIDEST[self.hermite] + (frame.factors is not None) * WIDER_WITHOUT_EDGE
+        arguments = self.nodes, self.intervals[places], min(widest, self.m), self._runs
+        nearest, (spread, count) = stencils.nearest_first(*arguments), stencils.spread_out(*arguments)
         differs = (spread != nearest) & (np.arange(nearest.shape[1]) < count[:, None])
         orders = [(nearest, np.full(len(nearest), nearest.shape[1])), (spread, count)]
         return orders[: 1 + differs.any()]
 
+    def could_gain(self, frame: Frame, best: Candidate) -> bool:
+        """Try a chart in a few intervals, to see if it is worth trying in all against the `best` so far."""
+        # Where the subspace turns far, a chart is placed anew again and again, which slows each query.
+        turns_far = self.steps[self.intervals].sum() > FAR and best.likely.max() < np.inf
+        gain, shares = (WORTH_MANY_CHARTS, [0.5, 0.75]) if turns_far else (LARGEST_SLACK, [0.5, 0.75, 1])
+        ranked = np.argsort(np.where(self.at_jump, 0, best.likely))
+        places = np.unique(ranked[np.round(np.multiply(shares, len(ranked) - 1)).astype(int)])
+        places = places[best.likely[places] > ROUNDING / 10 * self.survey.unit]
+        if not len(places):
+            return False
+        references = self._shared_references(frame)[places]
+        found = [self.ladders(frame, references, *order).likely for order in self._orders(frame, places)]
+        return bool((gain * np.min(found, axis=(0, 2)) < best.likely[places]).any())
+
     def grown(self, frame: Frame) -> Candidate:
         """Return the best stencil of each interval, in charts that runs of intervals share."""
-        references, rows, found = self._shared_references(frame), np.arange(len(self.intervals)), []
+        references, places, found = self._shared_references(frame), np.arange(len(self.intervals)), []
         frames = {x: frame.at(x) for x in set(references.tolist())}
-        for members, wanted in self._orders:
+        for members, wanted in self._orders(frame, places):
             errors = self.ladders(frame, references, members, wanted)
             levels = 1 + first_good(errors.likely[:, 1:].T, self.survey.unit)
-            samples = [
-                as_samples(sorted(row[: level + 1]))
-                for row, level in zip(members.tolist(), levels.tolist(), strict=True)
-            ]
-            best = Errors(*(x[rows, levels] for x in errors))
+            rows = zip(members.tolist(), levels.tolist(), strict=True)
+            samples = [as_samples(sorted(row[: level + 1])) for row, level in rows]
+            best = Errors(*(x[places, levels] for x in errors))
             found.append(self._candidate([frames[x] for x in references.tolist()], samples, best))
         return best_in_each_interval(found, self.survey.unit)

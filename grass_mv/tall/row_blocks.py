@@ -142,6 +142,20 @@ def weighted_sums(stack: Array, factors: Array | None, weights: Array) -> Array:
     return out
 
 
+def projections(stack: Array, sites: Array, factors: Array, weights: Array) -> Array:
+    """Return the jets UⱼᴴMŶⱼ (m, c, p, p), for Ŷⱼ = Σᵢ wᵢ Uᵢ Pᵢ over the samples `sites`.
+
+    `weights` (m, c, k·c) are the wᵢ at each sample, and their derivatives.
+    """
+    _, m, c, _, p = stack.shape
+    total = np.zeros((m, c, p, p), stack.dtype)
+    for rows in blocks_of_rows(stack, len(sites) * c):
+        coordinates = product(stack[-1:, sites, :, rows], factors)
+        for part in sized_batches(m, coordinates[0, 0].nbytes):
+            total[part] += product(adjoint(stack[0, part, :, rows]), _sums(weights[part], coordinates)[0])
+    return total
+
+
 def moments(jets: Array, reference: Array | None) -> Array:
     """Return YᴴM(Y, Ẏ) and, with a reference U₀ (n, p), U₀ᴴM(Y, Ẏ): shape (q, 1 or 2, e, p, p)."""
     grams = own_grams(jets)
