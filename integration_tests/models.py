@@ -1,6 +1,7 @@
 """The anemometer and thermal models of the MOR Wiki, by way of Ruda Zhang's R package gpsr.
+The recorded airfoil and flow come from SISSA mathLab's Smithers and EZyRB.
 
-The matrices are not part of this project. They are looked for in the folder GRASS_MV_DATA, or in
+These data are not part of this project. They are looked for in the folder GRASS_MV_DATA, or in
 ../shared/data beside the checkout.
 """
 
@@ -18,8 +19,8 @@ DATA = Path(os.environ.get("GRASS_MV_DATA", Path(__file__).parents[2] / "shared"
 
 def missing(name):
     """Return why a model cannot be used, or None."""
-    found = (DATA / f"{name}.mat").exists()
-    return None if found else f"{name}.mat is absent: set GRASS_MV_DATA to the folder that holds it"
+    found = any(DATA.glob(f"{name}.*"))
+    return None if found else f"{name} is absent: set GRASS_MV_DATA to the folder that holds it"
 
 
 @cache
@@ -27,15 +28,38 @@ def _matrices(name):
     return {k: csc_matrix(v) for k, v in loadmat(DATA / f"{name}.mat").items() if k[0] != "_"}
 
 
-@cache
-def _anemometer_modes(v):
+def _anemometer_snapshots(v):
     model, step = _matrices("anemometer"), 1e-3
     system = model["E"] - step * (model["A1"] + v * (model["A2"] - model["A1"]))
     solver, load = splu(system, permc_spec="MMD_AT_PLUS_A"), step * model["B"].toarray().ravel()
     states = [np.zeros_like(load)]
     for _ in range(50):
         states.append(solver.solve(model["E"] @ states[-1] + load))
-    return np.linalg.svd(np.array(states[1:]).T, full_matrices=False)[0][:, :12].copy()
+    return np.array(states[1:]).T
+
+
+@cache
+def _anemometer_modes(v):
+    return np.linalg.svd(_anemometer_snapshots(v), full_matrices=False)[0][:, :12].copy()
+
+
+def projection_loss(v, basis):
+    """Return how much worse than their own POD modes a basis holds the snapshots at v."""
+    snapshots = _anemometer_snapshots(float(v))
+    found, least = (
+        np.linalg.norm(snapshots - x @ (x.T @ snapshots))
+        for x in (basis, anemometer(v, basis.shape[1]))
+    )
+    return found / least
+
+
+def recorded(name, stride):
+    """Return every `stride`-th snapshot of "airfoil" or "flow" with its node, and then the others."""
+    with np.load(DATA / f"{name}.npz") as file:
+        nodes, lines = file["nodes"], file["snapshots"][..., None]
+    used = np.arange(len(nodes)) % stride == 0
+    used[-1] = True
+    return nodes[used], lines[used], nodes[~used], lines[~used]
 
 
 def anemometer(v, p):

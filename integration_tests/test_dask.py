@@ -1,4 +1,5 @@
 import os
+import pickle
 
 import dask
 import dask.array as da
@@ -7,6 +8,8 @@ import numpy as np
 import psutil
 import pytest
 from distributed import Client, LocalCluster
+from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
 
 from grass_mv import ManifoldInterpolator, compare, subspace_error
 from grass_mv.experiments.problems import Rotation, Transcendental, chebyshev_nodes
@@ -14,6 +17,7 @@ from tests.support import Surface, errors, grid, orthogonality, orthonormal, unw
 
 N, NODES, QUERIES = 2500, chebyshev_nodes(10), np.array([0.9, 0.004, 0.5, 0.52, 0.1])
 POINTS = Transcendental(N, 3).sample(NODES)[0]
+MASS = sparse.diags([0.1, 1.0, 4.0, 1.0, 0.1], [-2000, -1, 0, 1, 2000], (N, N))
 
 
 @pytest.fixture(scope="module")
@@ -35,12 +39,24 @@ def test_the_cluster_listens_on_loopback_only(client):
 
 
 CASES = {
-    "one polynomial": (Transcendental(N, 3), NODES, False, {}),
+    "one polynomial": (Transcendental(N, 3), NODES, False, {"stencil": "all"}),
     "complex hermite": (Transcendental(N, 3, complex_=True), chebyshev_nodes(7), True, {}),
-    "pieces": (Rotation(N, 3), np.linspace(0, 1, 35), False, {}),
+    "pieces": (Rotation(N, 3), np.linspace(0, 1, 35), False, {"polynomial": "v+a"}),
     "hermite pieces": (Rotation(N, 3), np.linspace(0, 1, 20), True, {"stencil": 3}),
     "unstable": (Transcendental(N, 3), np.linspace(0, 1, 20), False, {"stencil": "all"}),
-    "two parameters": (Surface(N), grid(chebyshev_nodes(6), chebyshev_nodes(5)), False, {}),
+    "two parameters": (
+        Surface(N),
+        grid(chebyshev_nodes(6), chebyshev_nodes(5)),
+        False,
+        {"stencil": "all"},
+    ),
+    "mass": (Rotation(N, 3), np.linspace(0, 1, 20), True, {"inner_product": MASS, "stencil": 4}),
+    "weights": (
+        Transcendental(N, 3),
+        NODES,
+        False,
+        {"inner_product": np.linspace(1, 2, N), "stencil": "all"},
+    ),
 }
 
 
@@ -57,10 +73,30 @@ def test_a_cluster_matches_numpy(client, case):
     bases, velocities = dask.compute(lazy(queries), lazy.velocity(queries))
     np.testing.assert_allclose(bases, eager(queries), atol=1e-11)
     np.testing.assert_allclose(velocities, eager.velocity(queries), atol=1e-9)
-    assert orthogonality(bases) < 1e-13
+    mass = options.get("inner_product", np.ones(N))
+    assert orthogonality(bases, mass if sparse.issparse(mass) else sparse.diags(mass)) < 1e-13
     assert lazy.diagnostics.error_estimate == pytest.approx(
         eager.diagnostics.error_estimate, rel=0.01
     )
+
+
+@pytest.mark.parametrize("options", [{}, {"inner_product": MASS}, {"stencil": 4}])
+def test_the_smoothest_basis_and_reduced_operators(client, options):
+    problem, nodes = Rotation(N, 3, angle=4), np.linspace(0, 1, 16)
+    points, load = problem.sample(nodes)[0], np.sin(np.arange(2.0 * N)).reshape(N, 2)
+    lazy = ManifoldInterpolator(nodes, da.from_array(points, (1, 900, -1)), **options)
+    bases = lazy(QUERIES).compute()
+    assert "stencil" in options or lazy.diagnostics.pieces[0].polynomial == "kernel"
+    assert errors(bases, ManifoldInterpolator(nodes, points, **options)(QUERIES)).max() < 1e-7
+    stiffness, transposed = MASS + sparse.eye(N, k=3), bases.swapaxes(1, 2)
+    for operator, expected in (
+        (stiffness, transposed @ [stiffness @ x for x in bases]),
+        (load, transposed @ load),
+        (load[:, 0], transposed @ load[:, 0]),
+    ):
+        pickled = pickle.dumps(lazy.reduce(operator))
+        assert b"dask" not in pickled and len(pickled) < points.nbytes / 4
+        np.testing.assert_allclose(pickle.loads(pickled)(QUERIES), expected, atol=1e-9)
 
 
 def test_zarr_files_with_a_list_of_unequal_chunks(client, tmp_path):
@@ -112,11 +148,11 @@ def test_what_would_gather_refuses(tmp_path):
         curve = ManifoldInterpolator(NODES, points)
         for job in [
             lambda: curve.save(tmp_path / "curve.npz"),
-            lambda: curve.reduce(np.ones(N)),
+            lambda: curve.reduce(aslinearoperator(MASS)),
             lambda: curve(0.3, out=np.empty((N, 3))),
             lambda: compare(NODES, points),
             lambda: ManifoldInterpolator(NODES, points, coordinates="maxvol"),
-            lambda: ManifoldInterpolator(NODES, points, inner_product=np.eye(N)),
+            lambda: ManifoldInterpolator(NODES, points, inner_product=lambda s: MASS),
             lambda: ManifoldInterpolator(NODES, points[:, :3]),
         ]:
             with pytest.raises(ValueError, match="Dask"):

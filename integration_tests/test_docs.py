@@ -52,6 +52,21 @@ EXAMPLES = {
         < min(figures(text, x)[0] for x in ("nearest", "global"))
     ),
     "pymor_model": lambda text: 10 * figures(text, "interpolated")[0] < figures(text, "nearest")[0],
+    "molecular_dynamics": lambda text: (
+        max(figures(text, x)[0] for x in ("by time", "by overlap"))
+        < figures(text, "ASPC")[0]
+        < figures(text, "previous")[0]
+    ),
+    "scf_scans": lambda text: all(
+        figures(text, scan)[2] < 0.7 * min(figures(text, scan)[:2])
+        for scan in ("restricted", "unrestricted", "torsion")
+    ),
+    "pymanopt_continuation": lambda text: (
+        figures(text, "predictor")[0] < 0.6 * figures(text, "previous")[0]
+    ),
+    "reduced_matrices": lambda text: (
+        100 * figures(text, "turned")[0] < min(figures(text, x)[0] for x in ("as they", "nearest"))
+    ),
     "two_level_preconditioner": lambda text: (
         figures(text, "interpolated")[0]
         < min(1.1 * figures(text, "exact")[0], 0.9 * figures(text, "fixed")[0])

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import geomstats.backend as gs
 import numpy as np
@@ -157,10 +158,8 @@ def test_learning_gives_the_same_results():
         np.testing.assert_allclose(ours, stock, atol=1e-9)
 
 
-def test_an_autodiff_backend_is_refused():
-    code = "from grass_mv.geomstats import MVGrassmannian; MVGrassmannian(3, 1)"
-    environment = {**os.environ, "GEOMSTATS_BACKEND": "autograd"}
-    result = subprocess.run(
-        [sys.executable, "-c", code], env=environment, capture_output=True, text=True
-    )
-    assert "GEOMSTATS_BACKEND=numpy" in result.stderr
+def test_gradients_under_autograd():
+    command = [sys.executable, "-m", "integration_tests.backend_gradients"]
+    environment, root = {**os.environ, "GEOMSTATS_BACKEND": "autograd"}, Path(__file__).parents[1]
+    result = subprocess.run(command, env=environment, cwd=root, capture_output=True, text=True)
+    assert "6 gradients agree under geomstats.autograd" in result.stdout, result.stderr

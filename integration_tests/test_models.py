@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy.stats import qmc
 
 from grass_mv import AccuracyWarning, ManifoldInterpolator
 from grass_mv.experiments.problems import chebyshev_nodes
-from integration_tests.models import anemometer, missing, thermal
-from tests.support import errors, largest_gap_at_nodes, unwarned
+from integration_tests.models import anemometer, missing, projection_loss, thermal
+from tests.problems import inside, sobol
+from tests.support import errors, grid, largest_gap_at_nodes, unwarned
+
+QUERIES = np.linspace(0.013, 0.987, 16)
 
 
 def needs(name):
@@ -23,30 +25,46 @@ def test_anemometer_on_chebyshev_nodes():
     nodes, queries = chebyshev_nodes(13, 0.5, 1), np.array([0.52, 0.67, 0.78, 0.97])
     curve = ManifoldInterpolator(nodes, bases(nodes, 5))
     geodesics = ManifoldInterpolator(nodes, bases(nodes, 5), coordinates="normal", stencil=2)
-    assert errors(curve(queries), bases(queries, 5)).max() <= 2e-8
+    assert errors(curve(queries), bases(queries, 5)).max() <= 1e-8
     assert errors(geodesics(queries), bases(queries, 5)).max() > 1e-3
 
 
 @needs("anemometer")
-def test_anemometer_on_equispaced_nodes():
-    queries = np.linspace(0.013, 0.987, 16)
-    for stride, median, largest in (2, 5e-3, 0.2), (1, 3e-5, 0.1):
-        nodes = np.linspace(0, 1, 25)[::stride]
-        with pytest.warns(AccuracyWarning, match=r"in \[0, "):
-            curve = ManifoldInterpolator(nodes, bases(nodes, 10))
-        found = errors(curve(queries), bases(queries, 10))
-        assert np.median(found) <= median
-        assert found.max() <= min(largest, 10 * curve.diagnostics.error_estimate)
-        assert largest_gap_at_nodes(curve) < 1e-8
+@pytest.mark.parametrize(
+    ("p", "stride", "median", "largest"),
+    [(5, 2, 4e-6, 2e-2), (10, 2, 5e-4, 0.25), (10, 1, 2e-6, 4e-2)],
+)
+def test_anemometer_on_equispaced_nodes(p, stride, median, largest):
+    nodes = np.linspace(0, 1, 25)[::stride]
+    with pytest.warns(AccuracyWarning, match=r"in \[0, "):
+        curve = ManifoldInterpolator(nodes, bases(nodes, p))
+    found = errors(curve(QUERIES), bases(QUERIES, p))
+    assert np.median(found) <= median and found.max() <= largest
+    assert (found <= 10 * curve.error_estimate(QUERIES)).all() and largest_gap_at_nodes(
+        curve
+    ) < 1e-8
+
+
+@needs("anemometer")
+def test_the_anemometers_snapshots_fit_the_interpolated_basis():
+    nodes = np.linspace(0, 1, 13)
+    with unwarned():
+        curve = ManifoldInterpolator(nodes, bases(nodes, 10))
+    assert np.median([projection_loss(v, curve(v)) for v in QUERIES]) < 1.2
 
 
 @needs("thermal")
-def test_thermal_model_from_scattered_samples():
-    nodes = 2 + 2 * qmc.Halton(3, seed=0).random(120)
-    queries = np.random.default_rng(0).uniform(2.1, 3.9, (12, 3))
-    points = np.array([thermal(s) for s in nodes])
-    with unwarned():
-        curve = ManifoldInterpolator(nodes, points)
-    error = errors(curve(queries), np.array([thermal(s) for s in queries])).max()
-    assert error <= min(1.5e-3, 10 * curve.diagnostics.error_estimate)
-    assert errors(curve(nodes), points).max() < 1e-9
+@pytest.mark.parametrize(
+    ("nodes", "median", "largest"),
+    [
+        (sobol(3, 120), 2e-5, 3e-4),
+        (np.delete(grid(*[np.linspace(0, 1, 5)] * 3), 37, axis=0), 1e-3, 4e-3),
+    ],
+    ids=["scattered", "a run missing"],
+)
+def test_thermal_model(nodes, median, largest):
+    points, queries = [thermal(2 + 2 * u) for u in nodes], inside(nodes)
+    curve = ManifoldInterpolator(nodes, points)
+    found = errors(curve(queries), [thermal(2 + 2 * u) for u in queries])
+    assert np.median(found) <= median and found.max() <= largest
+    assert errors(curve(nodes), points).max() < 1e-10

@@ -8,6 +8,7 @@ import pytest
 from grass_mv import ManifoldInterpolator, compare
 from grass_mv.__main__ import main
 from grass_mv.experiments.problems import Rotation, Transcendental, chebyshev_nodes
+from tests.problems import sobol
 from tests.support import Surface, grid
 
 PROBLEM, NODES = Transcendental(30, 3), chebyshev_nodes(9)
@@ -26,14 +27,29 @@ def test_the_plot_of_a_curve_shows_its_estimate():
     curve = ManifoldInterpolator(nodes, Rotation().sample(nodes)[0])
     figure = curve.plot()
     figure.canvas.draw()
-    assert figure.axes[0].patches[0].get_data().values.max() == curve.diagnostics.error_estimate
-    assert len(figure.axes[2].lines) == 4 + 1
+    assert figure.axes[0].lines[0].get_ydata().max() == pytest.approx(
+        curve.diagnostics.error_estimate
+    )
+    for axes in figure.axes:
+        assert axes.get_legend().get_window_extent().x0 >= axes.get_window_extent().x1
+        assert not any(line.get_label().startswith("_") for line in axes.lines)
 
 
-def test_the_plot_of_a_surface_shows_its_estimate():
+def test_a_log_scale_gets_a_log_axis():
+    curve = ManifoldInterpolator(10 ** (5 * NODES), POINTS)
+    assert {axes.get_xscale() for axes in curve.plot().axes} == {"log"}
+
+
+def test_the_plot_of_a_surface_maps_its_estimate():
     nodes = grid(NODES, NODES)
     curve = ManifoldInterpolator(nodes, Surface().sample(nodes)[0])
-    assert curve.plot().axes[0].lines[0].get_ydata().max() == curve.diagnostics.error_estimate
+    shown = curve.plot().axes[0].collections[0].get_array().reshape(60, 60)
+    assert shown[0, 29] == pytest.approx(curve.error_estimate([29.5 / 60, 0.5 / 60]))
+
+
+def test_more_parameters_get_a_cut_each():
+    nodes = sobol(5, 40)
+    assert len(ManifoldInterpolator(nodes, [PROBLEM(u.mean() / 9) for u in nodes]).plot().axes) == 5
 
 
 @pytest.mark.filterwarnings("ignore:Data has no positive")
@@ -49,7 +65,8 @@ def test_a_report_plots_and_goes_into_pandas():
     )
     figure, table = report.plot(), pd.DataFrame(report.rows)
     figure.canvas.draw()
-    assert [line.get_ydata().max() for line in figure.axes[0].lines] == table["max_error"].tolist()
+    assert list(figure.axes[0].lines[1].get_xdata()) == sorted(table["max_error"])
+    assert len(figure.axes[1].lines) <= 5
 
 
 def test_pandas_dates_are_refused():
@@ -64,8 +81,9 @@ def test_pandas_dates_are_refused():
 def test_main_job(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     main([])
-    row = next(line for line in capsys.readouterr().out.splitlines() if "derivatives" in line)
-    assert float(row.split()[3]) < 1e-9
+    rows = [line.split() for line in capsys.readouterr().out.splitlines() if line.startswith("  ")]
+    geodesics, paper, defaults, derivatives = (float(row[-3]) for row in rows[1:])
+    assert derivatives < defaults < 1e-4 * min(geodesics, paper)
     assert plt.imread("helmholtz_error.png").std() > 0
 
 

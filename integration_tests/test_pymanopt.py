@@ -43,6 +43,7 @@ def test_the_other_operations(setting):
     ) == pytest.approx(1e-10, rel=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:These samples are too few")
 def test_normal_coordinates_agree_with_the_hosts_geodesic(setting):
     _, stock, point, other = setting
     curve = ManifoldInterpolator([0, 1], [point, other], manifold=stock, coordinates="normal")

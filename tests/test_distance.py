@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from grass_mv import subspace_error
-from tests.support import projector, random_matrix
+from grass_mv import AccuracyWarning, subspace_error
+from tests.support import errors, orthonormal, projector, random_matrix
 
 
 @given(st.integers(0, 999), st.integers(1, 4), st.booleans())
@@ -55,3 +55,18 @@ def test_inner_product_is_a_change_of_variables():
 def test_refuses_bad_input(other, message):
     with pytest.raises(ValueError, match=message):
         subspace_error(random_matrix(0, 8, 2), other)
+
+
+@pytest.mark.parametrize("m", [1, 2, 4, 9, 30, 50])
+def test_matlab_stacks(m):
+    a, b = orthonormal(random_matrix(0, m, 30, 4)), random_matrix(1, m, 30, 4)
+    stacked = [np.moveaxis(x, 0, -1) for x in (a, b)]
+    for pair in stacked, (a, stacked[1]), (a, b), (stacked[0], iter(b)):
+        np.testing.assert_allclose(subspace_error(*pair), errors(a, b), strict=True)
+
+
+def test_an_ambiguous_layout_is_said_to_be():
+    a, b = random_matrix(0, 2, 30, 4, 2)
+    with pytest.warns(AccuracyWarning, match="ambiguous"):
+        np.testing.assert_allclose(subspace_error(a, b), errors(a, b))
+    np.testing.assert_allclose(subspace_error(list(a), list(b)), errors(a, b))

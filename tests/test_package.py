@@ -2,23 +2,18 @@ import ast
 import doctest
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 import grass_mv
-from grass_mv import distance, interpolator
 
 LAYERS = [
-    "__main__",
-    "experiments",
-    "comparison",
-    "geomstats",
-    "pymanopt",
-    "interpolation",
-    "coordinates",
-    "polynomials",
-    "geometry",
+    *("__main__", "experiments", "comparison", "geomstats", "pymanopt"),
+    *("interpolator", "reduced", "predictor", "prediction", "sampling", "fitting"),
+    *("reporting", "storage", "selection", "curves", "distance", "inputs"),
+    *("coordinates", "polynomials", "tall", "geometry"),
 ]
 
 
@@ -61,7 +56,17 @@ def test_imports_point_one_way():
         assert layer != "polynomials" or "geometry" not in used
 
 
-@pytest.mark.parametrize("module", [distance, interpolator])
-def test_docstring_examples(module):
-    failed, attempted = doctest.testmod(module)
+def test_no_folder_holds_more_than_a_quarter_of_the_code():
+    root, lines = Path(grass_mv.__file__).parent, Counter()
+    for path in root.rglob("*.py"):
+        lines[path.relative_to(root).parts[0]] += len(path.read_text("utf-8").splitlines())
+    assert max(lines.values()) <= lines.total() / 4
+
+
+@pytest.mark.parametrize("name", ["ManifoldInterpolator", "Predictor", "subspace_error"])
+def test_docstring_examples(name):
+    example = doctest.DocTestParser().get_doctest(
+        getattr(grass_mv, name).__doc__, dict(vars(grass_mv)), name, None, 0
+    )
+    failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted and not failed

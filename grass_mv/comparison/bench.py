@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Array
-from grass_mv.comparison.report import Row, Trace
+from grass_mv.comparison.rows import Row, Trace
 from grass_mv.distance import distance_in
 from grass_mv.fitting import check_closed, survey_of
 from grass_mv.geometry.jets import adjoint

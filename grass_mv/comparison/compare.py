@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Operator
 from grass_mv.comparison.bench import Bench
-from grass_mv.comparison.report import Report, Row
+from grass_mv.comparison.report import Report
+from grass_mv.comparison.rows import Row
 from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.protocol import Chart, label
 from grass_mv.errors import AccuracyWarning

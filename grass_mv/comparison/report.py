@@ -2,65 +2,15 @@
 
 from dataclasses import dataclass, field
 from html import escape
-from math import isfinite, nan
-from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
+from math import isfinite
+from typing import TYPE_CHECKING
 
 from grass_mv.arrays import Array
-from grass_mv.optional import require
+from grass_mv.comparison.plot import plot_report
+from grass_mv.comparison.rows import Row, Trace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-LINES = ["-", "--", "-.", ":"]
-MARKERS = "osv^D<>PX*"
-
-
-@dataclass(frozen=True)
-class Row:
-    """One combination, and how it did. The figures are nan if it could not run.
-
-    Attributes
-    ----------
-    coordinates, polynomial, stencil
-        The options, as `ManifoldInterpolator` takes them; all "auto" for the defaults.
-    degree : int or None
-        The highest degree of a piece, on all samples.
-    max_error, median_error : float
-        Over the test points, in the measure of `subspace_error` or the manifold's distance.
-    orthogonality : float
-        The largest ‖UᴴU − I‖_F; ‖P² − P‖_F for projectors; nan on another manifold.
-    geometric_condition, basis_condition : float
-        The largest of each, from the diagnostics.
-    fit_seconds, evaluate_seconds : float
-        For one fit to all samples, and one evaluation at all test points.
-    failure : str or None
-        Why the combination could not run.
-    hermite : bool
-        Whether it used the velocities.
-    """
-
-    coordinates: str
-    polynomial: str
-    stencil: int | str
-    degree: int | None = None
-    max_error: float = nan
-    median_error: float = nan
-    orthogonality: float = nan
-    geometric_condition: float = nan
-    basis_condition: float = nan
-    fit_seconds: float = nan
-    evaluate_seconds: float = nan
-    failure: str | None = None
-    hermite: bool = False
-
-
-class Trace(NamedTuple):
-    """The error and the loss of orthogonality at each test point."""
-
-    errors: Array
-    orthogonality: Array
 
 
 _HEADINGS = (
@@ -93,20 +43,6 @@ def _cells(row: Row) -> list[str]:
     others = row.geometric_condition, row.basis_condition, row.fit_seconds, row.evaluate_seconds
     figures = [f"{x:.1e}" for x in errors] + [f"{x:.3g}" for x in others]
     return [*names, str(row.degree), *("-" if text == "nan" else text for text in figures)]
-
-
-def line_style(line: int, marker: int, points: int) -> dict[str, Any]:
-    """Return a style that can be told from the others without its colour."""
-    every = max(points // 8, 1)
-    return {
-        "linestyle": LINES[line % len(LINES)],
-        "marker": MARKERS[marker % len(MARKERS)],
-        "markevery": ((3 * marker + line) % every, every),
-        "markersize": 5,
-        "markerfacecolor": "none",
-        "linewidth": 1,
-        "color": f"C{marker}",
-    }
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -156,32 +92,5 @@ class Report:
         return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
     def plot(self) -> "Figure":
-        """Draw error and orthogonality against the parameter. Needs the `plot` extra."""
-        pyplot = require("matplotlib.pyplot", "plot")
-        ran = [pair for pair in zip(self.rows, self._traces, strict=True) if pair[1] is not None]
-        size = 11, 4 + 0.2 * len(ran) / 3
-        figure, axes = pyplot.subplots(1, 2, figsize=size, layout="constrained")
-        several = self._at.ndim > 1
-        order = np.arange(len(self._at)) if several else np.argsort(self._at)
-        x = order if several else self._at[order]
-        charts = list(dict.fromkeys(row.coordinates for row, _ in ran))
-        methods = list(dict.fromkeys(tuple(_cells(row)[1:4]) for row, _ in ran))
-        for row, trace in ran:
-            assert trace is not None
-            names = _cells(row)[:4]
-            style = line_style(
-                charts.index(row.coordinates), methods.index(tuple(names[1:])), len(x)
-            )
-            style["color"] = (
-                "black" if row.coordinates == "auto" else f"C{charts.index(row.coordinates)}"
-            )
-            text = "{}, {}, stencil {}, {}".format(*names).replace("$", r"\$")
-            for axis, values, name in zip(axes, trace, (text, None), strict=True):
-                axis.plot(x, np.maximum(values[order], 1e-17), label=name, **style)
-        for axis, quantity in zip(axes, ("error", "loss of orthogonality"), strict=True):
-            if not any(np.isfinite(line.get_ydata()).any() for line in axis.lines):
-                axis.set_ylim(1e-17, 1)
-            axis.set(xlabel="test point" if several else "parameter", ylabel=quantity, yscale="log")
-        if ran:
-            figure.legend(loc="outside lower center", ncols=3, fontsize="small", handlelength=4)
-        return figure
+        """Draw the ranking, and the errors of the leaders along the parameter. Needs the `plot` extra."""
+        return plot_report(self.rows, self._at, self._traces)

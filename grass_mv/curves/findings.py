@@ -83,7 +83,9 @@ def expected_errors(curve: Curve, findings: Findings, queries: Array) -> Array:
         used, inverse = np.unique(mine, return_inverse=True)
         known = spread(weights, domain, estimate.probes[used])[inverse.reshape(mine.shape)]
         new = spread(weights, domain, sites[places])
-        errors[places] = carry(estimate.errors[mine], known, new[:, None], TOWARDS_NODES).mean(axis=1)
+        errors[places] = carry(estimate.errors[mine], known, new[:, None], TOWARDS_NODES).mean(
+            axis=1
+        )
         outside = places[beyond[places] > 0]
         if len(outside):
             # A kernel's weights fade away from the nodes, and their spread with them. Their sum tells.
@@ -92,6 +94,8 @@ def expected_errors(curve: Curve, findings: Findings, queries: Array) -> Array:
             ].sum(axis=1)
             faded = np.clip(1 - total, 0, 1) ** 2 * findings.unit * FARTHEST_APART
             errors[outside] = np.maximum(errors[outside], np.nan_to_num(faded))
+    # A spline goes on straight, where the truth goes on bending.
+    errors *= np.sqrt(1 + beyond * len(domain.sites) ** (1 / sites.shape[1]))
     errors = np.where(beyond > 0, errors, np.minimum(errors, estimate.errors.max()))
     errors = np.maximum(errors, np.maximum(estimate.hidden(domain, sites), estimate.floor))
     # No sample says anything about a parameter that was never varied.

@@ -159,7 +159,11 @@ class SpanPatch:
             return None
         sides, _, c, n, p = self.stack.shape
         start = (start - self.sites.start) * c
-        sums = (weights @ self._flat[:, start : start + len(weights)]).view(self.dtype).reshape(sides, n, p)
+        sums = (
+            (weights @ self._flat[:, start : start + len(weights)])
+            .view(self.dtype)
+            .reshape(sides, n, p)
+        )
         plain = sums[0]
         gram = adjoint(plain) @ (sums[1] if sides > 1 else plain)
         size = gram.trace().real / p

@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import Array
-from grass_mv.comparison.report import line_style
+from grass_mv.arrays import EPSILON, Array
 from grass_mv.optional import require
+
+LINES = ["-", "--", "-.", ":"]
+MARKERS, MARKS_ON_A_LINE = "osv^D<>PX*", 8
 
 
 class Panel(NamedTuple):
@@ -19,6 +21,20 @@ class Panel(NamedTuple):
     lines: Mapping[str, Array]
 
 
+def _style(index: int, points: int) -> dict[str, Any]:
+    """Return a style that can be told from the others without its colour."""
+    every = max(points // MARKS_ON_A_LINE, 1)
+    return {
+        "linestyle": LINES[index % len(LINES)],
+        "marker": MARKERS[index % len(MARKERS)],
+        "markevery": (4 * index % every, every),
+        "markersize": 5,
+        "markerfacecolor": "none",
+        "linewidth": 1,
+        "color": f"C{index}",
+    }
+
+
 def save_figure(path: Path, x: Array, xlabel: str, rows: Sequence[Sequence[Panel]]) -> None:
     """Draw rows of panels that share their logarithmic scale, with one legend below."""
     size = 2 + 4 * len(rows[0]), 0.8 + 3.1 * len(rows)
@@ -26,11 +42,11 @@ def save_figure(path: Path, x: Array, xlabel: str, rows: Sequence[Sequence[Panel
     axes = figure.subplots(len(rows), len(rows[0]), sharex=True, sharey="row", squeeze=False)
     for axis, panel in zip(axes.flat, (panel for row in rows for panel in row), strict=True):
         for index, (name, values) in enumerate(panel.lines.items()):
-            style = line_style(index, index, len(x))
+            style = _style(index, len(x))
             if index == 0:
                 style.update(color="black", linewidth=1.6, zorder=3)
             note = " (outside its chart)" if np.isnan(values).all() else ""
-            axis.semilogy(x, np.maximum(values, 1e-16), label=name + note, **style)
+            axis.semilogy(x, np.maximum(values, EPSILON / 2), label=name + note, **style)
         axis.set(title=panel.title, xlabel=xlabel, ylabel=panel.ylabel)
         axis.grid(alpha=0.3)
         axis.label_outer()

@@ -1,40 +1,65 @@
-"""The main job: interpolate the solution space of the Helmholtz equation over wavenumbers."""
+"""The main job: interpolate the solution space of the Helmholtz equation over an even sweep."""
 
+import warnings
 from pathlib import Path
-from time import perf_counter
+from typing import Any
 
 import numpy as np
 
-from grass_mv import ManifoldInterpolator, subspace_error
-from grass_mv.experiments.figures import Panel, save_figure
-from grass_mv.experiments.problems import Helmholtz, chebyshev_nodes
+from grass_mv import AccuracyWarning, ManifoldInterpolator, subspace_error
+from grass_mv.experiments.problems import Helmholtz
+from grass_mv.optional import require
+
+SAMPLES, QUERIES, WAVENUMBERS = 12, 400, (10, 45)
+LESSON = """
+Between these samples the subspace turns too far for one chart, and they are too few for geodesics.
+Both say so. The defaults take the smoothest basis instead, which needs no chart.
+Each derivative does the work of another sample, but only down to the rounding errors that the
+solver leaves in it. More samples, or a node near a resonance, would reach that floor first."""
 
 
 def run(output: Path) -> None:
-    """Print the error and timings, and save the error against the wavenumber."""
-    model, nodes, queries = Helmholtz(), chebyshev_nodes(12, 10, 20), np.linspace(10, 20, 200)
-    points, velocities = model.sample(nodes)
-    truth = np.array([model(k) for k in queries])
-    print(f"Helmholtz model on Gr{truth.shape[1:]}: {len(nodes)} samples, {len(queries)} queries")
-    methods = {
-        "values and derivatives": lambda: ManifoldInterpolator(nodes, points, velocities),
-        "values only": lambda: ManifoldInterpolator(nodes, points),
-        "geodesics between neighbours": lambda: ManifoldInterpolator(
-            nodes, points, coordinates="normal", stencil=2
-        ),
+    """Print the errors, and save them against the wavenumber."""
+    model, nodes = Helmholtz(), np.linspace(*WAVENUMBERS, SAMPLES)
+    queries = nodes[0] + np.ptp(nodes) * (np.arange(QUERIES) + 0.5) / QUERIES
+    (points, velocities), truth = model.sample(nodes), np.array([model(k) for k in queries])
+    methods: dict[str, tuple[str, dict[str, Any]]] = {
+        "geodesics between neighbours": (":", {"coordinates": "normal", "stencil": 2}),
+        "the paper's one polynomial": ("--", {"coordinates": "mv-householder", "stencil": "all"}),
+        "the defaults": ("-", {}),
+        "the defaults, with derivatives": ("-.", {"velocities": velocities}),
     }
-    errors = {}
-    print(f"{'':28}  largest error  estimate  fit (ms)  evaluate (ms)")
-    for name, fit in methods.items():
-        start = perf_counter()
-        curve = fit()
-        fitted = perf_counter()
-        bases = curve(queries)
-        evaluated = perf_counter()
-        errors[name] = subspace_error(bases, truth)
+    figure = require("matplotlib.figure", "plot").Figure(figsize=(8, 4.2), layout="constrained")
+    axes = figure.subplots()
+    print(
+        f"Helmholtz model: {SAMPLES} equispaced bases of shape {truth.shape[1:]}, {QUERIES} queries"
+    )
+    print(f"  {'':30}  largest error  estimate  warns")
+    for name, (line, options) in methods.items():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", AccuracyWarning)
+            curve = ManifoldInterpolator(nodes, points, **options)
+        errors = np.asarray(subspace_error(curve(queries), truth))
         print(
-            f"{name:28}  {errors[name].max():13.1e}  {curve.diagnostics.error_estimate:8.1e}"
-            f"  {1e3 * (fitted - start):8.1f}  {1e3 * (evaluated - fitted):13.1f}"
+            f"  {name:30}  {errors.max():13.1e}  {curve.diagnostics.error_estimate:8.1e}  {'yes' if caught else 'no':>5}"
         )
-    panel = Panel("Helmholtz model, 12 Chebyshev nodes", "subspace error", errors)
-    save_figure(output / "helmholtz_error.png", queries, "wavenumber $k$", [[panel]])
+        axes.semilogy(queries, errors, line, label=name)
+    print(LESSON)
+    axes.plot(
+        nodes,
+        0 * nodes,
+        "^",
+        color="black",
+        clip_on=False,
+        transform=axes.get_xaxis_transform(),
+        label="samples",
+    )
+    axes.set(
+        xlabel="wavenumber $k$",
+        ylabel="subspace error",
+        title=f"Every subspace of a sweep from {SAMPLES} samples",
+    )
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.savefig(output / "helmholtz_error.png", dpi=110)
+    print(f"Saved {output / 'helmholtz_error.png'}")

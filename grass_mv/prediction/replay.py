@@ -12,6 +12,8 @@ REPLAYED = 3
 """The steps that are replayed. More would hide a change of pace."""
 CLEAR_GAIN = 2.0
 """A guess that moves this many times its own error cannot be worse than the last point."""
+FADING = 0.25
+"""The power by which an error falls with the reach. Noise in the points does not fall at all."""
 CAUTION = 2.0
 """The reported error over the replayed one, which choosing makes look too good."""
 
@@ -34,7 +36,7 @@ def _forecast(rule: Rule, places: Array, points: Array) -> Forecast | None:
             reaches.append(earlier.reach)
     if len(errors) < min(REPLAYED - 1, max(len(points) - 2, 1)):
         return None
-    expected = carry(np.array(errors), np.array(reaches), np.array(guess.reach))
+    expected = carry(np.array(errors), np.array(reaches), np.array(guess.reach), FADING)
     return Forecast(guess.weights, float(np.sqrt(np.mean(expected**2))))
 
 

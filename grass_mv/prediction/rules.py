@@ -25,7 +25,7 @@ POLYNOMIALS = [(k, k + 1) for k in range(1, 11)] + [
     (7, 14),
 ]
 """Degrees, and the points that they are fitted to. Those with points to spare average noise out."""
-ORDERS = 1, 2, 3, 4, 6, 8, 10
+ORDERS = 1, 2, 3, 4, 6, 8, 10, 12, 14
 """The earlier steps from which linear prediction makes the next."""
 WINDOWS = 2, 4, 7, 11, 16, 24
 """The earlier descriptors that fit a new one."""

@@ -6,15 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from grass_mv.coordinates.smoothest import SMOOTHEST
+from grass_mv.curves.estimate import nearest
 from grass_mv.curves.piece import Frame
 from grass_mv.errors import ChartError
 from grass_mv.inputs.options import MOST_SCATTERED, Options
 from grass_mv.selection.candidates import KERNEL_FLOOR, Candidate
-from grass_mv.selection.validation import CAUTION
-from grass_mv.curves.estimate import nearest
 from grass_mv.selection.kernels import kernel_candidate
 from grass_mv.selection.span_survey import SpanSurvey
 from grass_mv.selection.survey import Survey, View
+from grass_mv.selection.validation import CAUTION
 
 
 class Frames:
@@ -89,6 +89,8 @@ class Frames:
         if self.charts or "_kernel" not in vars(self):
             return candidate
         kernel, domain = self.required_kernel(), self._survey.domain
-        doubts = kernel.cautious[nearest(domain.to_unit(kernel.probes), domain.to_unit(candidate.probes), 1)[:, 0]]
+        doubts = kernel.cautious[
+            nearest(domain.to_unit(kernel.probes), domain.to_unit(candidate.probes), 1)[:, 0]
+        ]
         doubts = np.where(doubts > CAUTION * KERNEL_FLOOR, doubts, 0)
         return replace(candidate, cautious=np.maximum(candidate.cautious, doubts))

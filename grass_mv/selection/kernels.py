@@ -36,6 +36,8 @@ SAFER_NUGGET = 100
 """The factor by which a nugget grows until the matrices can be factorised."""
 ROUGHNESS_ORDER, ROUGHNESS_BYTES = 2400, 2**24
 """The largest order of M, and the memory that it may take beyond that of the samples."""
+LARGE_ORDER = 800
+"""From this order of M on, its solves take most of a fit."""
 FULL_SEARCH = 800
 """Up to this many data, the search sees them all. Beyond, all are used to settle its last steps."""
 
@@ -154,7 +156,11 @@ def _least_rough(survey: SpanSurvey, sites: Array, reference: int) -> Framer:
         assert isinstance(weights.fit, Radial)
         precision = weights.fit.precision() * np.outer(weights.units, weights.units)
         factors = np.zeros((m, c, p, p), grams.dtype)
-        factors[sites] = start = smoothest.least_rough(grams, precision.reshape(len(sites), c, -1, c), centre, start)
+        factors[sites] = start = smoothest.least_rough(
+            grams, precision.reshape(len(sites), c, -1, c), centre, start
+        )
+        # A basis that starts from its rival's is less of a check on it, so only large ones do.
+        start = start if len(sites) * c * p > LARGE_ORDER else None
         return Frame(smoothest.SMOOTHEST, reference, "least rough", factors=factors)
 
     return framer
@@ -169,9 +175,13 @@ def _extended(survey: SpanSurvey, sites: Array, trial: Trial) -> Frame:
     # Shepard's weights would meet the samples, but are not smooth to high order.
     guide = replace(trial.recipe, smooth=True).fit(nodes[sites], survey.hermite)
     parts = sized_batches(m, 4 * c * guide.units.nbytes)
-    weights = np.concatenate([vandermonde(guide, nodes[x], survey.hermite) for x in parts]).reshape(m, c, -1)
+    weights = np.concatenate([vandermonde(guide, nodes[x], survey.hermite) for x in parts]).reshape(
+        m, c, -1
+    )
     assert trial.frame.factors is not None
-    factors = chunks.total(row_blocks.projections, survey.stack, sites, trial.frame.factors[sites], weights)
+    factors = chunks.total(
+        row_blocks.projections, survey.stack, sites, trial.frame.factors[sites], weights
+    )
     return replace(trial.frame, factors=factors)
 
 
@@ -221,12 +231,11 @@ def kernel_candidate(survey: Survey, frame: Frame, smooth: bool) -> tuple[Candid
     if not others:
         return candidate, view
     # Leaving out sees nothing where no sample is. There, compare with the runner-up.
-    rival = validator.fit(others[0].recipe)
-    if best.frame.factors is None:
-        gaps = validator.disagreement(view, weights, rival, candidate.probes)
-    else:
-        assert isinstance(survey, SpanSurvey)
-        rival_view = view if others[0].frame is best.frame else survey.whole_view(others[0].frame)
+    rival, rival_frame = validator.fit(others[0].recipe), others[0].frame
+    if isinstance(survey, SpanSurvey) and best.frame.factors is not None:
+        rival_view = view if rival_frame is best.frame else survey.whole_view(rival_frame)
         gaps = gaps_between(survey, (weights, view), (rival, rival_view), candidate.probes)
+    else:
+        gaps = validator.disagreement(view, weights, rival, candidate.probes)
     likely = np.maximum(candidate.likely, gaps)
-    return replace(candidate, likely=likely, cautious=CAUTION * np.maximum(candidate.likely, gaps)), view
+    return replace(candidate, likely=likely, cautious=CAUTION * likely), view

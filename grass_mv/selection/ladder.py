@@ -111,17 +111,26 @@ def _truncation(corrections: Array, usable: Array, sizes: Array, hermite: bool) 
 
 @np.errstate(all="ignore")
 def climb(
-    view: View, ladder: Ladder, usable: Array, near: Array, entries: Array | None, unit: float
+    view: View,
+    ladder: Ladder,
+    usable: Array,
+    near: Array,
+    entries: Array | None,
+    unit: float,
+    bends_only: bool = False,
 ) -> Errors:
     """Return the errors of each level, of which each interval can use its first `usable`.
 
-    `near` and `entries` are as in `View.errors`.
+    `near` and `entries` are as in `View.errors`. The first correction is the step itself. It guards
+    against a second that vanishes by symmetry, unless the caller looks both ways and wants `bends_only`.
     """
     weights, hermite = ladder.weights, view.values.shape[1] > 1
     count, samples = weights.shape[1], weights.shape[2] // (1 + hermite)
     corrections = view.errors(np.diff(weights, axis=1), near, entries)
-    allowed = np.arange(count) < usable[:, None]
-    truncation = _truncation(corrections, usable, np.arange(samples - count, samples) + 1, hermite)
+    allowed, bends = np.arange(count) < usable[:, None], corrections.copy()
+    if bends_only:
+        bends[:, 0] = np.minimum(bends[:, 0], bends[:, -1] / USUAL_DECAY)
+    truncation = _truncation(bends, usable, np.arange(samples - count, samples) + 1, hermite)
     if hermite:  # Count noise in a velocity by its effect across the interval.
         weights = (
             weights

@@ -26,7 +26,9 @@ MOST_SAMPLES = 256
 STARTS = (0.2, 0.5, 1.2, 3.0), (1e-11, 1e-6, 1e-2)
 """The lengths, in half widths of the box, and the nuggets that the search may start from."""
 LENGTHS, NUGGETS = (0.02, 1e3), (1e-13, 10.0)
-"""Their bounds. The longest makes an axis idle, and the least keeps Cholesky from failing."""
+"""Their bounds. The least nugget keeps Cholesky from failing."""
+LONG, IDLE = 20.0, 1e9
+"""A length that may belong to an idle axis, and one with which the axis has no effect."""
 ITERATIONS, PROGRESS = 25, 1e-3
 """The search ends after so many steps, or one that gains less. Cross-validation does the rest."""
 STEPS_PER_OCTAVE = 8
@@ -104,8 +106,16 @@ def likeliest(profile: str, nodes: Array, features: Array) -> Likeliest:
         bounds=np.log([*[LENGTHS] * d, NUGGETS]),
         options={"maxfun": 2 * ITERATIONS, "maxiter": ITERATIONS, "ftol": PROGRESS / ITERATIONS},
     )
-    rounded = 2 ** (np.round(STEPS_PER_OCTAVE * result.x / np.log(2)) / STEPS_PER_OCTAVE)
-    return Likeliest(rounded[:-1], float(rounded[-1]), float(result.fun))
+    logs = np.round(STEPS_PER_OCTAVE * result.x / np.log(2)) / STEPS_PER_OCTAVE * np.log(2)
+    # The search crawls along an axis that hardly matters, so try whether it matters at all.
+    for axis in np.flatnonzero(logs[:-1] > np.log(LONG)):
+        idle = np.where(np.arange(d + 1) == axis, np.log(IDLE), logs)
+        logs = (
+            idle
+            if d > 1 and _cost(idle, *arguments)[0] <= _cost(logs, *arguments)[0] + PROGRESS
+            else logs
+        )
+    return Likeliest(np.exp(logs[:-1]), float(np.exp(logs[-1])), float(result.fun))
 
 
 def choose_scales(survey: Survey, scales: tuple[str | None, ...]) -> Domain:

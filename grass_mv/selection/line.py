@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from grass_mv.arrays import Array
 from grass_mv.coordinates.smoothest import SMOOTHEST, parallel
 from grass_mv.curves.estimate import Estimate
 from grass_mv.curves.piece import Frame
@@ -31,9 +32,13 @@ from grass_mv.selection.survey import Survey
 
 UNRESOLVED = 0.2
 """An estimate above this says only that the samples are too coarse. The geodesic is then safest."""
+RESOLVED = 1e-3
+"""A kernel that is this sure of the whole curve has found no jump in it."""
+LITTLE_GAIN = 16
+"""Where a fit gains less than this on the geodesic, it claims to be no better."""
 STABLE = 1.5
 """The most that a polynomial may magnify independent noise, to be accepted without a search."""
-CONVERGED, PLAINLY = 1e-6, 1e-3
+CONVERGED, PLAINLY = 1e-5, 1e-3
 """It must also be below this error, and this share of the step² that geodesics reach."""
 CHEAP_DATA = 128
 """Up to this many data, the single polynomial is tried first. Beyond, only if it could gain."""
@@ -79,7 +84,10 @@ def _automatic(line: Line, frames: Frames, options: Options) -> Candidate:
     survey, unit, data = line.survey, line.survey.unit, line.m * (1 + line.hermite)
     smooth_line = not line.at_jump.any() and line.m > 2
     wholes: list[Candidate] = []
-    if smooth_line and data <= CHEAP_DATA:
+    has_ends = (
+        smooth_line and not survey.domain.periods.any()
+    )  # One polynomial is worst at its ends.
+    if has_ends and data <= CHEAP_DATA:
         for frame in frames.charts:
             wholes.append(line.whole(frame, frames.view(frame), up_to_tears=True))
             if wholes[-1].likely.max() <= ROUNDING * unit:
@@ -96,14 +104,14 @@ def _automatic(line: Line, frames: Frames, options: Options) -> Candidate:
         if line.could_gain(frame, best_in_each_interval([*pieces, geodesics], unit)):
             pieces.append(line.grown(frame))
     largest = best_in_each_interval([*pieces, geodesics], unit).likely[~line.at_jump].max(initial=0)
-    if smooth_line and CHEAP_DATA < data <= HIGHEST_DEGREE + 1 and largest > 4 * ROUNDING * unit:
+    if has_ends and CHEAP_DATA < data <= HIGHEST_DEGREE + 1 and largest > 4 * ROUNDING * unit:
         wholes = [
             line.whole(frame, frames.view(frame), up_to_tears=True) for frame in frames.charts
         ]
-    may_gain = smooth_line and largest > KERNEL_FLOOR * unit and data <= KERNEL_DATA
-    if isinstance(survey, SpanSurvey) and frames.may_be_smoothest:  # On a subset it would gain too little.
-        may_gain &= affordable_samples(survey) >= line.m
-    if may_gain and options.polynomial is None and (kernel := frames.kernel()):
+    may_gain = (
+        smooth_line and largest > KERNEL_FLOOR * unit and _kernel_may_help(survey, frames, options)
+    )
+    if may_gain and (kernel := frames.kernel()):
         if isinstance(survey, SpanSurvey) and frames.may_be_smoothest:
             views = frames.view(kernel.pieces[0].frame), survey.whole_view(local[0])
             kernel = against_geodesics(survey, kernel, *views, geodesics.cautious)
@@ -114,7 +122,11 @@ def _automatic(line: Line, frames: Frames, options: Options) -> Candidate:
         for x in (*wholes, *pieces)
         if x.likely[~line.at_jump].max(initial=0) < UNRESOLVED * unit
     ]
-    return choose([*resolved, mixed], unit, line.widths)
+    chosen = choose([*resolved, mixed], unit, line.widths)
+    # Across a kink nothing does much better than the geodesic, though one of many candidates seems to.
+    gains_little = LITTLE_GAIN * chosen.likely > geodesics.likely
+    bounds = np.where(gains_little, geodesics.likely, 0)
+    return replace(chosen, cautious=np.maximum(chosen.cautious, bounds))
 
 
 def _recipe(survey: Survey, options: Options) -> Recipe:
@@ -141,15 +153,42 @@ def _within_names(line: Line, frames: Frames, options: Options) -> Candidate:
     if options.polynomial in (None, default_polynomial(survey.hermite)):
         # Arnoldi's process is exact on a short stencil, and a kernel has its own estimate.
         is_kernel = any(isinstance(piece.recipe, Kernel) for piece in chosen.pieces)
-        return chosen if is_kernel else audited(survey, chosen, WIDEST[survey.hermite] + WIDER_WITHOUT_EDGE)
+        return (
+            chosen
+            if is_kernel
+            else audited(survey, chosen, WIDEST[survey.hermite] + WIDER_WITHOUT_EDGE)
+        )
     return audited(survey, chosen)
+
+
+def _kernel_may_help(survey: Survey, frames: Frames, options: Options) -> bool:
+    m = len(survey.domain.sites)
+    if (
+        isinstance(survey, SpanSurvey)
+        and frames.may_be_smoothest
+        and affordable_samples(survey) < m
+    ):
+        return False  # A basis that was found on a subset gains too little on a line.
+    return (
+        options.polynomial is None
+        and options.stencil is None
+        and m * (1 + survey.hermite) <= KERNEL_DATA
+    )
+
+
+def _unresolved(frames: Frames, options: Options, survey: Survey, jumps: Array) -> Array:
+    """Keep the sudden steps as jumps, unless a kernel follows them all, as through a resonance."""
+    is_tried = frames.wants_kernel or _kernel_may_help(survey, frames, options)
+    if not (len(jumps) and is_tried and (kernel := frames.kernel())):
+        return jumps
+    return jumps[:0] if kernel.cautious.max() < RESOLVED * survey.unit else jumps
 
 
 def plan_line(survey: Survey, options: Options) -> Plan:
     """Choose the pieces along one parameter, within what the user has named."""
     m, frames = len(survey.domain.sites), Frames(survey, options)
     angles = survey.angles(np.arange(m - 1), np.arange(1, m))
-    jumps = jumps_on_line(survey, angles[:, 0])
+    jumps = _unresolved(frames, options, survey, jumps_on_line(survey, angles[:, 0]))
     line = Line(survey, _recipe(survey, options), angles[:, 0], jumps)
     if frames.wants_kernel and options.stencil in (None, m):
         chosen = frames.required_kernel()

@@ -25,7 +25,9 @@ def _spans(survey: SpanSurvey, fit: tuple[Scaled, View], queries: Array) -> Arra
     return survey.spans(weights.values(queries) @ view.values.reshape(len(weights.units), -1))
 
 
-def gaps_between(survey: SpanSurvey, first: tuple[Scaled, View], second: tuple[Scaled, View], probes: Array) -> Array:
+def gaps_between(
+    survey: SpanSurvey, first: tuple[Scaled, View], second: tuple[Scaled, View], probes: Array
+) -> Array:
     """Return the distance between two fits at each probe or, on a line, the largest in its interval."""
     queries = probes
     if probes.shape[1] == 1:
@@ -33,11 +35,15 @@ def gaps_between(survey: SpanSurvey, first: tuple[Scaled, View], second: tuple[S
         queries = (probes + np.outer(widths, OFFSETS)).reshape(-1, 1)
     gaps = np.empty(len(queries))
     for part in sized_batches(len(queries), 2 * survey.entry_bytes + 4 * first[0].units.nbytes):
-        gaps[part] = survey.gap(_spans(survey, first, queries[part]), _spans(survey, second, queries[part]))
+        gaps[part] = survey.gap(
+            _spans(survey, first, queries[part]), _spans(survey, second, queries[part])
+        )
     return gaps.reshape(len(probes), -1).max(axis=1)
 
 
-def against_geodesics(survey: SpanSurvey, kernel: Candidate, view: View, parallel: View, bounds: Array) -> Candidate:
+def against_geodesics(
+    survey: SpanSurvey, kernel: Candidate, view: View, parallel: View, bounds: Array
+) -> Candidate:
     """Raise a kernel's errors where it is further from the geodesics than their `bounds` allow.
 
     Halfway, the chord between two samples in the `parallel` basis meets their geodesic.
@@ -49,6 +55,12 @@ def against_geodesics(survey: SpanSurvey, kernel: Candidate, view: View, paralle
         chords = (start[:, 0] + end[:, 0]) / 2
         if survey.hermite:
             chords += np.diff(nodes, axis=0)[left[part]] * (start[:, 1] - end[:, 1]) / 8
-        gaps[part] = survey.gap(survey.spans(chords), _spans(survey, fit, midpoints(nodes[:, 0])[left[part], None]))
+        gaps[part] = survey.gap(
+            survey.spans(chords), _spans(survey, fit, midpoints(nodes[:, 0])[left[part], None])
+        )
     excess = np.where(gaps > CAUTION * bounds, gaps, 0)
-    return replace(kernel, likely=np.maximum(kernel.likely, excess), cautious=np.maximum(kernel.cautious, excess))
+    return replace(
+        kernel,
+        likely=np.maximum(kernel.likely, excess),
+        cautious=np.maximum(kernel.cautious, excess),
+    )

@@ -124,7 +124,7 @@ class SpanSurvey(Survey):
         factors, inside, blocks = self._factors(frame, references, sites)
         (c, sides, r, p), flat = self._sketch.shape[1:], _chart(frame).uses_reference
         values = product(self._sketch[sites].reshape(len(sites), c, sides * r, p), factors)
-        sizes = squared_norm(factors[:, 0])
+        sizes = squared_norm(factors[:, 0]).astype(np.float32)  # So that rounding decides no tie.
 
         def measure(changes: Array, near: Array) -> Array:
             # A change of Y = U U₁⁻¹ turns the subspace by (I − UUᴴ) ΔY U₁, most where Y is shortest.

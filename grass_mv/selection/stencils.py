@@ -9,7 +9,13 @@ from grass_mv.curves.piece import Frame, Piece, as_samples
 from grass_mv.inputs.options import HIGHEST_DEGREE
 from grass_mv.polynomials import stencils
 from grass_mv.polynomials.recipes import Recipe
-from grass_mv.selection.candidates import LARGEST_SLACK, ROUNDING, Candidate, best_in_each_interval, first_good
+from grass_mv.selection.candidates import (
+    LARGEST_SLACK,
+    ROUNDING,
+    Candidate,
+    best_in_each_interval,
+    first_good,
+)
 from grass_mv.selection.ladder import WIDEST, Errors, Ladder, climb, local_ladder, whole_ladder
 from grass_mv.selection.survey import Survey, View
 
@@ -21,7 +27,7 @@ WIDER_WITHOUT_EDGE = 4
 """The samples by which stencils may be wider in the smoothest basis, which no pole limits."""
 FAR, WORTH_MANY_CHARTS = np.pi, 4.0
 """A path that no one chart holds, and what charts must then gain over the smoothest basis."""
-HOST_RUN = 4
+HOST_RUN = 5
 """The intervals that share a chart on another manifold, where no distance counts as far."""
 
 
@@ -118,6 +124,7 @@ class Line:
             entries[:, :2],
             entries,
             survey.unit,
+            bends_only=needed == 2 and members.shape[1] == 3,
         )
         # A stencil that the user named may be torn. It is then no better than a constant.
         torn = ~unbroken[:, 2:needed].all(axis=1, keepdims=True)
@@ -177,7 +184,9 @@ class Line:
         members = np.column_stack([np.repeat(ends, 2, axis=0), thirds.ravel()])[:, : self.m]
         errors = self.ladders(frame, ends.ravel(), members, 2 + seen.ravel(), needed=2)
         seen &= np.isfinite(errors.likely[:, -1]).reshape(-1, 2)
-        likely, cautious = (np.fmax(*np.where(seen, x[:, 1].reshape(-1, 2), np.nan).T) for x in errors)
+        likely, cautious = (
+            np.fmax(*np.where(seen, x[:, 1].reshape(-1, 2), np.nan).T) for x in errors
+        )
         # Unless the curve swings out between them, they are off by half their distance at most.
         half = errors.likely[::2, 0]
         found = Errors(np.fmin(likely, half), np.where(np.isnan(cautious), half, cautious))
@@ -197,7 +206,9 @@ class Line:
         )
         if self.survey.of_subspaces and frame.factors is None:
             steps = self.steps[self.intervals]
-            costs = np.maximum(np.clip(steps / SHARED_TURN, costs, 1 / SHORTEST_RUN), steps / WIDEST_TURN)
+            costs = np.maximum(
+                np.clip(steps / SHARED_TURN, costs, 1 / SHORTEST_RUN), steps / WIDEST_TURN
+            )
         middles = np.cumsum(costs) - costs / 2
         runs = np.floor(middles * np.ceil(costs.sum() - stencils.TIE) / costs.sum()).astype(int)
         runs = runs * self.m + self._runs[self.intervals]
@@ -208,7 +219,10 @@ class Line:
         """Return the orders in which stencils grow: their members (i, k), and how many are wanted."""
         widest = WIDEST[self.hermite] + (frame.factors is not None) * WIDER_WITHOUT_EDGE
         arguments = self.nodes, self.intervals[places], min(widest, self.m), self._runs
-        nearest, (spread, count) = stencils.nearest_first(*arguments), stencils.spread_out(*arguments)
+        nearest, (spread, count) = (
+            stencils.nearest_first(*arguments),
+            stencils.spread_out(*arguments),
+        )
         differs = (spread != nearest) & (np.arange(nearest.shape[1]) < count[:, None])
         orders = [(nearest, np.full(len(nearest), nearest.shape[1])), (spread, count)]
         return orders[: 1 + differs.any()]
@@ -217,19 +231,27 @@ class Line:
         """Try a chart in a few intervals, to see if it is worth trying in all against the `best` so far."""
         # Where the subspace turns far, a chart is placed anew again and again, which slows each query.
         turns_far = self.steps[self.intervals].sum() > FAR and best.likely.max() < np.inf
-        gain, shares = (WORTH_MANY_CHARTS, [0.5, 0.75]) if turns_far else (LARGEST_SLACK, [0.5, 0.75, 1])
+        gain, shares = (
+            (WORTH_MANY_CHARTS, [0.5, 0.75]) if turns_far else (LARGEST_SLACK, [0.5, 0.75, 1])
+        )
         ranked = np.argsort(np.where(self.at_jump, 0, best.likely))
         places = np.unique(ranked[np.round(np.multiply(shares, len(ranked) - 1)).astype(int)])
         places = places[best.likely[places] > ROUNDING / 10 * self.survey.unit]
         if not len(places):
             return False
         references = self._shared_references(frame)[places]
-        found = [self.ladders(frame, references, *order).likely for order in self._orders(frame, places)]
+        found = [
+            self.ladders(frame, references, *order).likely for order in self._orders(frame, places)
+        ]
         return bool((gain * np.min(found, axis=(0, 2)) < best.likely[places]).any())
 
     def grown(self, frame: Frame) -> Candidate:
         """Return the best stencil of each interval, in charts that runs of intervals share."""
-        references, places, found = self._shared_references(frame), np.arange(len(self.intervals)), []
+        references, places, found = (
+            self._shared_references(frame),
+            np.arange(len(self.intervals)),
+            [],
+        )
         frames = {x: frame.at(x) for x in set(references.tolist())}
         for members, wanted in self._orders(frame, places):
             errors = self.ladders(frame, references, members, wanted)

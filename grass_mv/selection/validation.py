@@ -52,7 +52,7 @@ def _folds(unit: Array) -> list[Array]:
     These are twins and, on a grid, whole planes.
     """
     grid = find_grid(unit) if unit.shape[1] > 1 else None
-    if grid is None or min(grid.shape) < 3:
+    if grid is None:
         twins = KDTree(unit).query_ball_point(
             unit[evenly(len(unit), MOST_HELD_OUT)], JITTER / len(unit)
         )

@@ -133,6 +133,7 @@ def _span_patches(contents: Contents, data: Tall, pieces: list[Piece]) -> list[P
     for frame, window in windows(pieces).items():
         sites, references = np.asarray(window), np.full(len(window), frame.reference)
         if frame.anchors:
+            expect(len(set(rows[frame.anchors - 1])) == rows.shape[1], "rows")
             blocks = anchored_blocks(
                 data, references, sites, np.tile(rows[frame.anchors - 1], (len(sites), 1))
             )

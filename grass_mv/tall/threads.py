@@ -42,7 +42,8 @@ def _blas() -> ThreadpoolController:
 def thread_count() -> int:
     """Use no more threads than the process has cores, or than BLAS is limited to right now."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    limits = [library["num_threads"] for library in _blas().info()]
+    # A limit lowers them all. Other packages may bring a BLAS that never has more than one thread.
+    limits = [max((library["num_threads"] for library in _blas().info()), default=MOST_THREADS)]
     for name in "OMP", "OPENBLAS", "MKL":
         # OpenMP lists one count for each level of nesting.
         outermost = os.environ.get(f"{name}_NUM_THREADS", "").partition(",")[0].strip()

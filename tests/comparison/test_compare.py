@@ -18,8 +18,10 @@ def test_rows_hold_what_the_same_options_give(capsys):
         NODES, POINTS, VELOCITIES, truth=lambda s: calls.append(s) or PROBLEM(s), at=AT
     )
     assert calls == AT.tolist() and capsys.readouterr() == ("", "")
-    assert len(report.rows) == 4 * 5 + 1 and report.rows[-1].coordinates == "auto"
-    assert {(row.hermite, row.degree) for row in report.rows} == {(False, 7), (True, 15)}
+    assert len(report.rows) == 5 * 7 + 1 and report.rows[-1].coordinates == "auto"
+    assert {
+        (row.hermite, row.degree) for row in report.rows[:-1] if row.polynomial != "kernel"
+    } == {(False, 7), (True, 15)}
     row = next(x for x in report.rows if (x.coordinates, x.polynomial) == ("normal", "v+a"))
     expected = errors(
         ManifoldInterpolator(NODES, POINTS, coordinates="normal", stencil="all")(AT),
@@ -79,7 +81,7 @@ def test_several_parameters_with_an_inner_product():
     )
     root = np.sqrt(weights)[:, None]
     plain = ManifoldInterpolator(nodes, root * points, coordinates="normal", stencil="all")
-    assert [row.polynomial for row in report.rows] == ["monomial", "v+a", "rbf", "auto"]
+    assert [row.polynomial for row in report.rows] == ["monomial", "v+a", "rbf", "kernel", "auto"]
     assert report.rows[1].max_error == pytest.approx(
         errors(plain(at), root * surface.sample(at)[0]).max()
     )

@@ -5,7 +5,6 @@ from scipy.linalg import expm
 from grass_mv import AccuracyWarning, ChartError, ManifoldInterpolator
 from grass_mv.experiments.problems import Rotation, Transcendental, chebyshev_nodes
 from tests.support import (
-    adjoint,
     errors,
     largest_error,
     largest_gap_at_nodes,
@@ -15,17 +14,7 @@ from tests.support import (
     unwarned,
     velocity_error,
 )
-
-
-class Graph:
-    """A user's chart without derivatives."""
-
-    def to_coordinates(self, point, reference):
-        return point @ np.linalg.inv(adjoint(reference) @ point)
-
-    def to_point(self, coordinates, reference):
-        return orthonormal(coordinates)
-
+from tests.user_backends import Graph
 
 CHARTS = ["mv-householder", "normal", "maxvol", "local", Graph()]
 BASES = [
@@ -103,7 +92,8 @@ def test_two_samples_give_their_geodesic():
         orthonormal(random_matrix(0, 10, 6)) * [1, 1, 1, 0.2, 0.2, 1.3], 2, axis=1
     )
     generator = tangent @ start.T - start @ tangent.T
-    curve = ManifoldInterpolator([0, 1], [start, expm(generator) @ start])
+    with pytest.warns(AccuracyWarning, match="too few"):
+        curve = ManifoldInterpolator([0, 1], [start, expm(generator) @ start])
     np.testing.assert_allclose(curve(0.3), expm(0.3 * generator) @ start, atol=1e-14)
     assert np.isnan(curve.diagnostics.error_estimate)
 
@@ -167,3 +157,14 @@ def test_bad_options(options, error, message):
 def test_one_polynomial_above_degree_2000_is_refused_before_the_points_are_read():
     with pytest.raises(ValueError, match="2000"):
         ManifoldInterpolator(range(2002), None, stencil="all")
+
+
+def test_a_chart_that_does_not_give_a_sample_back_is_refused():
+    class Lossy(Graph):
+        def to_point(self, coordinates, reference):
+            return orthonormal(coordinates + 0.1 * reference)
+
+    with pytest.raises(ChartError, match=r"points\[0\] is outside.*give the sample back"):
+        ManifoldInterpolator(
+            range(5), Gentle(9, 2).sample(range(5))[0], coordinates=Lossy(), stencil="all"
+        )

@@ -76,3 +76,10 @@ def test_refusals():
         curve.reduce(np.ones(8))(1.5)
     with pytest.raises(ValueError, match="n×p bases"):
         ManifoldInterpolator([0, 1], projector(points)).reduce(np.ones(8))
+
+
+def test_a_large_grid_pickles_to_the_rank_of_its_samples():
+    nodes = grid(*[np.linspace(0, 1, 20)] * 2)
+    points = Surface(N).sample(nodes)[0]
+    pickled = pickle.dumps(ManifoldInterpolator(nodes, points).reduce(MATRIX))
+    assert len(pickled) < points.nbytes / 4 and b"grass_mv." not in pickled

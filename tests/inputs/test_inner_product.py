@@ -65,3 +65,28 @@ ONE_NEGATIVE = sparse.diags(np.r_[-1.0, np.ones(N - 1)])
 def test_what_is_not_hermitian_positive_definite_is_refused(matrix):
     with pytest.raises(ValueError, match="Hermitian positive definite"):
         ManifoldInterpolator([0, 1], random_matrix(0, 2, N, 3), inner_product=matrix)
+
+
+def test_weights_and_an_operator_without_a_dtype():
+    class Unsure(LinearOperator):
+        def _matvec(self, x):
+            return twisted @ x
+
+    twisted, weights = (
+        MASS + 1j * sparse.diags([-WIDTHS[1:-1], WIDTHS[1:-1]], [-1, 1]) / 2,
+        WIDTHS[1:],
+    )
+    nodes = chebyshev_nodes(16)
+    points = Transcendental(N, 3).sample(nodes)[0]
+    for given, matrix in (
+        (Unsure(None, (N, N)), twisted),
+        (weights, sparse.diags(weights)),
+        (list(weights), sparse.diags(weights)),
+    ):
+        curve = ManifoldInterpolator(nodes, points, inner_product=given)
+        assert orthogonality(curve(QUERIES), matrix) < 1e-13
+        np.testing.assert_allclose(
+            curve.reduce(Unsure(None, (N, N)))(0.3),
+            curve(0.3).conj().T @ twisted @ curve(0.3),
+            atol=1e-12,
+        )

@@ -2,15 +2,16 @@
 
 import io
 import pickle
+import sys
 import tracemalloc
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from datetime import date
 
 import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
 
-from grass_mv import ManifoldInterpolator
+from grass_mv import ManifoldInterpolator, progress
 from grass_mv.experiments.problems import Transcendental, chebyshev_nodes
 from tests.support import adjoint, errors, orthonormal, projector, unwarned
 
@@ -68,9 +69,16 @@ def test_other_dtypes_are_computed_in_double_precision(dtype):
     )
     found, expected = (
         ManifoldInterpolator(nodes, points),
-        ManifoldInterpolator(1.0 * nodes, points.astype(complex)),
+        ManifoldInterpolator(
+            1.0 * nodes, points.astype(complex if np.iscomplexobj(points) else float)
+        ),
     )
     np.testing.assert_allclose(found(2.5), expected(2.5), atol=1e-13)
+    # A kernel magnifies the rounding in which real and complex products differ; a polynomial does not.
+    as_given, as_complex = (
+        ManifoldInterpolator(nodes, x, polynomial="v+a") for x in (points, points.astype(complex))
+    )
+    np.testing.assert_allclose(as_given(2.5), as_complex(2.5), atol=1e-13)
 
 
 def test_vectors_with_arbitrary_signs_are_lines():
@@ -141,6 +149,27 @@ def spoiled(index, value):
 def test_bad_samples_are_named(nodes, points, message):
     with pytest.raises(ValueError, match=message):
         ManifoldInterpolator(nodes, points)
+
+
+@pytest.mark.parametrize(
+    ("points", "message"),
+    [
+        (None, "is None"),
+        (spoiled(2, None), r"points\[2\] is None"),
+        (PROBLEM, "from_function"),
+        (spoiled(2, {"basis": POINTS[2]}), "struct or dictionary"),
+        (through_matlab({"basis": POINTS})[0], "struct or dictionary"),
+        ([Future()] * 9, "Pass its result"),
+        ([list(x) for x in np.ma.masked_greater(POINTS, 3)], "masked"),
+        (cells(np.ma.masked_greater(POINTS, 3)), "masked"),
+        (np.zeros((9, 3, 3)), "not an orthogonal projector"),
+        (np.full((9, 3, 3), np.nan), "NaN"),
+    ],
+)
+def test_only_dates_and_text_are_called_that(points, message):
+    with pytest.raises(ValueError, match=message) as caught:
+        ManifoldInterpolator(NODES, points)
+    assert "dates" not in str(caught.value)
 
 
 def test_bad_velocities_are_named():
@@ -221,3 +250,26 @@ def test_no_square_matrix_is_formed(chart):
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < 8 * 20_000**2 / 100
+
+
+def test_wide_bases_take_a_few_times_their_own_memory():
+    nodes = np.linspace(0, 1, 20)
+    points = Transcendental(150, 120).sample(nodes / 100)[0]
+    tracemalloc.start()
+    with unwarned():
+        ManifoldInterpolator(nodes, points)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 10 * points.nbytes + 50e6
+
+
+def test_a_long_fit_shows_progress_on_a_terminal_only(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setattr(progress, "PATIENCE", 0)
+    for stream in object(), None, (terminal := Terminal()):
+        monkeypatch.setattr(sys, "stderr", stream)
+        ManifoldInterpolator(NODES, POINTS)
+    assert "Fitting" in terminal.getvalue()

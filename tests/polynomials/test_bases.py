@@ -7,7 +7,8 @@ from scipy.interpolate import BarycentricInterpolator, KroghInterpolator, RBFInt
 from grass_mv.experiments.problems import chebyshev_nodes
 from grass_mv.polynomials import POLYNOMIALS, stencils
 from grass_mv.polynomials.arnoldi import Arnoldi
-from grass_mv.polynomials.rbf import RadialBasis
+from grass_mv.polynomials.profiles import KERNELS
+from grass_mv.polynomials.recipes import Kernel, Spline
 from tests.support import random_matrix
 
 BASES = [POLYNOMIALS[name].basis for name in ("monomial", "cv+a", "cv+a-surrogate")]
@@ -79,9 +80,8 @@ def test_nested_weights_are_the_interpolants_of_each_stencil():
 def test_exact_weights_do_not_overflow_at_high_degree():
     nodes, probes = chebyshev_nodes(1500), np.array([1e-3, 0.4])
     expected = BarycentricInterpolator(nodes, np.sin(40 * nodes))(probes)
-    np.testing.assert_allclose(
-        stencils.exact_weights(nodes, probes, False, None) @ np.sin(40 * nodes), expected
-    )
+    weights = stencils.nested_weights(nodes[None], probes, np.zeros((2, 0), int), False)[:, 0]
+    np.testing.assert_allclose(weights @ np.sin(40 * nodes), expected)
 
 
 def test_spread_out_passes_over_a_crowded_node():
@@ -90,13 +90,32 @@ def test_spread_out_passes_over_a_crowded_node():
     assert members[0, : wanted[0]].tolist() == [3, 4, 2, 5, 0]
 
 
-def test_radial_weights_and_slopes_are_scipys():
+@pytest.mark.parametrize(
+    ("name", "degree"), [("linear", 0), ("thin_plate_spline", 1), ("cubic", 2), ("quintic", 2)]
+)
+def test_splines_and_their_slopes_are_scipys(name, degree):
     nodes, queries = np.random.default_rng(0).uniform(-1, 1, (2, 30, 2))
+    nodes[:2] = [[-1, -1], [1, 1]]
     data, step = np.sin(nodes @ [1, 2]), np.array([1e-5, 0])
     fit, expected = (
-        RadialBasis(nodes, 2, False, kernel="quintic"),
-        RBFInterpolator(nodes, data, kernel="quintic"),
+        Spline(name, degree).fit(nodes, False),
+        RBFInterpolator(nodes, data, kernel=name, degree=degree),
     )
     np.testing.assert_allclose(fit.values(queries) @ data, expected(queries), atol=1e-9)
     slope = (expected(queries + step) - expected(queries - step)) / 2e-5
     np.testing.assert_allclose(fit.slopes(queries)[:, 0] @ data, slope, atol=1e-6)
+
+
+@pytest.mark.parametrize("hermite", [False, True])
+@pytest.mark.parametrize("profile", KERNELS)
+def test_kernel_weights_are_cardinal_despite_a_nugget_and_have_their_slopes(profile, hermite):
+    nodes, queries = np.random.default_rng(0).uniform(-1, 1, (2, 12, 2))
+    fit, c = Kernel(profile, (0.7, 1.3), 1e-3).fit(nodes, hermite), 1 + 2 * hermite
+    at_nodes = np.concatenate([fit.values(nodes)[:, None], fit.slopes(nodes)], axis=1)[:, :c]
+    np.testing.assert_allclose(at_nodes.reshape(12 * c, -1), np.eye(12 * c), atol=1e-12)
+    step = np.array([0, 1e-6])
+    np.testing.assert_allclose(
+        fit.slopes(queries)[:, 1],
+        (fit.values(queries + step) - fit.values(queries - step)) / 2e-6,
+        atol=1e-6,
+    )

@@ -5,7 +5,8 @@ import pytest
 
 from grass_mv import AccuracyWarning, ManifoldInterpolator
 from grass_mv.experiments.problems import Helmholtz, Rotation, Transcendental
-from tests.support import errors, largest_error, orthonormal
+from tests.inputs.test_domain import decades, loop
+from tests.support import errors, largest_error, orthonormal, unwarned
 
 SMALL = Transcendental(40, 3)
 
@@ -16,9 +17,10 @@ class Counted:
         self.fail_at, self.failure = fail_at, failure
 
     def __call__(self, s):
-        assert s not in self.calls
-        self.calls.append(s)
-        if self.calls.index(s) == self.fail_at:
+        key = np.asarray(s).tolist()
+        assert key not in self.calls
+        self.calls.append(key)
+        if self.calls.index(key) == self.fail_at:
             raise self.failure
         return (
             (self.problem(s), self.problem.velocity(s)) if self.with_velocity else self.problem(s)
@@ -111,10 +113,52 @@ def test_a_reused_buffer_and_options():
 
 @pytest.mark.parametrize(
     "options",
-    [{"coordinates": "polar"}, {"tol": 0}, {"stencl": 3}, {"workers": 4}, {"polynomial": "cv+a"}],
+    [
+        {"coordinates": "polar"},
+        {"tol": 0},
+        {"stencl": 3},
+        {"workers": 0},
+        {"tol": "1e-6"},
+        {"period": 2},
+        {"scale": "log"},
+        {"polynomial": "cv+a"},
+    ],
 )
 def test_bad_options_cost_no_call(options):
     f = Counted(SMALL)
     with pytest.raises((ValueError, TypeError), match=next(iter(options))):
         ManifoldInterpolator.from_function(f, (0, 1), **options)
     assert not f.calls
+
+
+@pytest.mark.parametrize("workers", [4, -1])
+def test_a_count_of_workers_runs_a_lambda(workers):
+    curve = ManifoldInterpolator.from_function(lambda t: SMALL(t), (0, 1), workers=workers)
+    assert largest_error(curve, SMALL) < 1e-8
+
+
+def test_nan_is_reported_at_its_parameter_value():
+    with pytest.raises(ValueError, match=r"f\(0\.5\) contains NaN") as caught:
+        ManifoldInterpolator.from_function(lambda t: SMALL(t) * (np.nan if t == 0.5 else 1), (0, 1))
+    assert len(caught.value.samples.points) == 4
+
+
+def test_the_reference_stays_its_node():
+    curve = ManifoldInterpolator.from_function(SMALL, (0, 1), tol=1e-12, reference=4)
+    assert len(curve.nodes) > 9 and curve.nodes[curve.diagnostics.pieces[0].reference] == 0.5
+
+
+@pytest.mark.parametrize("scale", ["auto", "log", "linear"])
+def test_many_decades(scale):
+    with unwarned():
+        curve = ManifoldInterpolator.from_function(decades, (1, 1e8), tol=1e-6, scale=scale)
+    queries = np.logspace(0, 8, 400)
+    assert errors(curve(queries), [decades(s) for s in queries]).max() < max(
+        1e-6, 3 * curve.diagnostics.error_estimate
+    )
+    assert scale == "linear" or len(curve.nodes) <= 40
+
+
+def test_a_period():
+    curve = ManifoldInterpolator.from_function(loop, (0, 2 * np.pi), period=2 * np.pi)
+    assert curve.nodes[-1] < 2 * np.pi and errors(curve(-0.01), loop(-0.01)) < 1e-8

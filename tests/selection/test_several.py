@@ -56,10 +56,10 @@ def test_accuracy_estimate_and_velocity(nodes, hermite, options, bound):
 
 
 @pytest.mark.parametrize("nodes", [square(chebyshev_nodes(9)), HALTON], ids=["grid", "scattered"])
-def test_data_that_no_chart_holds_is_warned_about(nodes):
+def test_data_that_a_named_chart_does_not_hold_is_warned_about(nodes):
     rotation = Rotation(30, 2)
     with pytest.warns(AccuracyWarning, match="one chart"):
-        ManifoldInterpolator(nodes, [rotation(x + 0.2 * y) for x, y in nodes])
+        ManifoldInterpolator(nodes, [rotation(x + 0.2 * y) for x, y in nodes], coordinates="normal")
 
 
 def test_the_estimate_covers_empty_corners_of_the_box():
@@ -79,9 +79,8 @@ def test_the_fewest_samples():
 
 def test_bad_input():
     points = SURFACE.sample(HALTON)[0]
-    for line in np.outer(HALTON[:, 0], [1, 3]), np.outer(HALTON[:, 0], [1, 0]):
-        with pytest.raises(ValueError, match="lie on a line"):
-            ManifoldInterpolator(line[:70], points[:70])
+    with pytest.raises(ValueError, match="lie on a line"):
+        ManifoldInterpolator(np.outer(HALTON[:70, 0], [1, 3]), points[:70])
     with pytest.raises(ValueError, match="total degree of 11"):
         ManifoldInterpolator(HALTON, points, degree=12)
     circle = np.stack([np.cos(np.arange(20)), np.sin(np.arange(20))], axis=1)

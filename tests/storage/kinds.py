@@ -1,11 +1,12 @@
 """A small curve of each kind that can be saved, with the closed form that it approximates.
 
-The files in `saved/v1` hold these curves. They must never be written again.
+The files in `saved/v1` hold the curves of `KINDS`. They must never be written again.
 """
 
 import numpy as np
 
 from tests.support import grid, orthonormal, projector
+from tests.user_backends import Sphere
 
 ROWS, COLUMNS = np.ogrid[1:25, 1:3]
 MASS = np.diag(np.linspace(1, 2, 24))
@@ -23,20 +24,6 @@ def slope(s, axis=0):
 
 def twisted(s):
     return basis(s) * np.exp(1j * ROWS)
-
-
-class Sphere:
-    """A manifold in pymanopt's convention."""
-
-    dim = 2
-
-    def exp(self, point, tangent):
-        angle = np.linalg.norm(tangent)
-        return np.cos(angle) * point + np.sinc(angle / np.pi) * tangent
-
-    def log(self, point, other):
-        across = other - (point @ other) * point
-        return across / np.sinc(np.arctan2(np.linalg.norm(across), point @ other) / np.pi)
 
 
 LINE, PLANE = np.linspace(0, 1, 6), grid(np.linspace(0, 1, 4), np.linspace(0, 1, 3))
@@ -65,14 +52,27 @@ KINDS = {
 }
 
 
+SWEEPS = np.unique(np.r_[grid(LINE, [0.4]), grid([0.4], LINE)], axis=0)
+# Version 1 had none of these.
+ALL_KINDS = KINDS | {
+    "smoothest": (SCATTERED, twisted, None, {"coordinates": "smoothest"}),
+    "log": (LINE + 0.1, basis, slope, {"scale": "log"}),
+    "period": (LINE, lambda s: basis(2 * np.pi * s), None, {"period": 1}),
+    "smooth": (np.repeat(LINE, 2), basis, None, {"smooth": True}),
+    "sweeps": (SWEEPS, basis, None, {}),
+    "shared samples": (np.linspace(0, 1, 20), basis, None, {"stencil": 6}),
+    "densities": (LINE, lambda s: 2 * projector(basis(s, 5)), None, {}),
+}
+
+
 def arguments(kind):
-    nodes, point, velocity, options = KINDS[kind]
+    nodes, point, velocity, options = ALL_KINDS[kind]
     return (nodes, [point(s) for s in nodes], velocity and [velocity(s) for s in nodes]), options
 
 
 def queries(kind):
     return (
         np.array([0.13, 0.5, 0.91])
-        if KINDS[kind][0].ndim == 1
+        if ALL_KINDS[kind][0].ndim == 1
         else np.array([[0.2, 0.7], [0.9, 0.4]])
     )

@@ -1,5 +1,7 @@
 import io
+import json
 import os
+import pickle
 import zipfile
 from pathlib import Path
 
@@ -8,7 +10,7 @@ import pytest
 
 from grass_mv import ManifoldInterpolator
 from tests.storage import kinds
-from tests.support import errors
+from tests.support import errors, unwarned
 from tests.user_backends import Graph
 
 RELEASED = Path(__file__).parent / "saved"
@@ -16,14 +18,15 @@ RELEASED = Path(__file__).parent / "saved"
 
 def build(kind):
     samples, options = kinds.arguments(kind)
-    return ManifoldInterpolator(*samples, **options)
+    with unwarned():
+        return ManifoldInterpolator(*samples, **options)
 
 
 def load(path, kind):
-    return ManifoldInterpolator.load(path, kinds.KINDS[kind][3].get("manifold"))
+    return ManifoldInterpolator.load(path, kinds.ALL_KINDS[kind][3].get("manifold"))
 
 
-@pytest.mark.parametrize("kind", kinds.KINDS)
+@pytest.mark.parametrize("kind", kinds.ALL_KINDS)
 def test_a_loaded_curve_is_identical(kind, tmp_path):
     curve, queries = build(kind), kinds.queries(kind)
     curve.save(tmp_path / "curve")
@@ -33,6 +36,9 @@ def test_a_loaded_curve_is_identical(kind, tmp_path):
         np.testing.assert_array_equal(loaded(s), curve(s))
         np.testing.assert_array_equal(loaded.velocity(s), curve.velocity(s))
     assert loaded.diagnostics == curve.diagnostics
+    np.testing.assert_array_equal(loaded.error_estimate(queries), curve.error_estimate(queries))
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(curve))(queries), curve(queries))
+    assert b"grass_mv." not in pickle.dumps(curve)
 
 
 @pytest.mark.parametrize("kind", kinds.KINDS)
@@ -79,7 +85,7 @@ def huge_header():
         (lambda: b"nodes,points\n", "no grass_mv file"),
         (lambda: rewritten()[:3000], "cut short"),
         (lambda: rewritten(header=None), "not a curve"),
-        (lambda: rewritten(format_version=np.array(2)), "version 2.*upgrade"),
+        (lambda: rewritten(format_version=np.array(3)), "version 3.*upgrade"),
         (lambda: rewritten(data=huge_header()), "promises"),
         (lambda: rewritten(data=np.array([{}], object)), "pickled"),
         (lambda: rewritten(data=np.zeros((1, 6, 1, 23, 2), complex)), "data do not fit"),
@@ -128,3 +134,50 @@ def test_what_a_file_cannot_hold(tmp_path):
         )
     with pytest.raises(ValueError, match="manifold="):
         ManifoldInterpolator.load(RELEASED / "v1" / "manifold.npz")
+
+
+def test_save_refuses_what_open_would(tmp_path):
+    curve, locked, pipe = build("lagrange"), tmp_path / "locked", tmp_path / "pipe"
+    locked.write_bytes(b"old")
+    locked.chmod(0o444)
+    os.mkfifo(pipe)
+    for path, error in [
+        (locked, PermissionError),
+        (pipe, OSError),
+        (tmp_path, IsADirectoryError),
+        (f"{tmp_path}/results/", IsADirectoryError),
+        (tmp_path / "a" / "b", FileNotFoundError),
+        (tmp_path / ("x" * 300), OSError),
+    ]:
+        with pytest.raises(error) as caught:
+            curve.save(path)
+        assert caught.value.filename == str(path) and "partial" not in str(caught.value)
+    assert sorted(os.listdir(tmp_path)) == ["locked", "pipe"] and locked.read_bytes() == b"old"
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize(
+    ("kind", "old", "new"),
+    [
+        ("lagrange", '"hermite": false', '"hermite": true'),
+        ("lagrange", '"extrapolate": false', '"extrapolate": "no"'),
+        ("lagrange", '"n": 24, "p": 2, "k": 1', '"n": 12, "p": 1, "k": 2'),
+        ("lagrange", '"node_rounding": ', '"node_rounding": -'),
+        ("lagrange", '"v+a"', '"cv+a"'),
+        ("lagrange", '"degree": null', '"degree": 60'),
+        ("pieces_normal", '"normal"', '"maxvol"'),
+        ("least_squares", '"degree": 4', '"degree": 4.5'),
+        ("grid", '"sizes": [', '"sizes": [3000'),
+        ("least_norm", '"degree": ', '"degree": 1'),
+    ],
+)
+def test_a_header_that_contradicts_the_arrays(kind, old, new, version, tmp_path):
+    path = RELEASED / "v1" / f"{kind}.npz"
+    if version == 2:
+        load(path, kind).save(path := tmp_path / "good.npz")
+    members = dict(np.load(path))
+    header = members["header"].item()
+    assert old in header and json.loads(header)
+    np.savez(tmp_path / "bad.npz", **{**members, "header": np.array(header.replace(old, new))})
+    with pytest.raises(ValueError, match="bad.npz.*damaged"):
+        ManifoldInterpolator.load(tmp_path / "bad.npz")

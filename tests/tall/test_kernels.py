@@ -1,53 +1,63 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
-from grass_mv.tall import band, row_blocks
-from grass_mv.tall.sketch import sketched_gap, sketched_norm
-from grass_mv.tall.summary import summarize
+from grass_mv.tall import row_blocks, sketch, threads
 from tests.support import adjoint, orthonormal, random_matrix
 
 
-@pytest.mark.parametrize("width", [0, 5, 23])
-def test_summary_does_not_depend_on_how_the_rows_are_cut(width):
+def test_the_summary_does_not_depend_on_how_the_rows_are_cut():
     stack = random_matrix(0, 1, 23, 2, 2500, 3, complex_=True)
-    whole = summarize(stack, 2500, width, 4, 0)
+    whole = sketch.summarize(stack, 2500, 23, True, 0)
     parts = [
-        summarize(stack[..., a:b, :], 2500, width, 4, a)
+        sketch.summarize(stack[..., a:b, :], 2500, 23, True, a)
         for a, b in [(0, 1), (1, 1111), (1111, 2500)]
     ]
     for found, *shares in zip(whole, *parts, strict=True):
-        if found is not None:
-            np.testing.assert_allclose(sum(shares), found, atol=1e-10)
-    np.testing.assert_allclose(whole[2], adjoint(stack[0, 4, 0]) @ stack[0], atol=1e-10)
+        np.testing.assert_allclose(sum(shares), found, atol=1e-10)
+    np.testing.assert_allclose(
+        row_blocks.as_blocks(whole[1], 2, 3)[4, :, 0],
+        adjoint(stack[0, 4, 0]) @ stack[0],
+        atol=1e-10,
+    )
 
 
-@pytest.mark.parametrize(("i", "j"), [(0, 2), (11, 9), (22, 20), (21, 22)])
-def test_band_holds_the_inner_products_of_near_samples(i, j):
-    stack = random_matrix(0, 2, 23, 2, 50, 3, complex_=True)
-    expected = adjoint(stack[0, i, :, None]) @ stack[1, j]
-    for grams in band.measure_band(stack, 5), band.narrow(band.measure_band(stack, 23), 5):
-        np.testing.assert_allclose(
-            band.look_up(grams, np.array(i), np.array(j)), expected, atol=1e-12
-        )
+def test_inner_products_of_chosen_samples():
+    stack, left, right = (
+        random_matrix(0, 2, 23, 2, 50, 3, complex_=True),
+        np.array([0, 11]),
+        np.array([2, 9]),
+    )
+    expected = adjoint(stack[0, left, None, :, None]) @ stack[1, right, None]
+    np.testing.assert_allclose(row_blocks.cross_grams(stack, left, right), expected, atol=1e-12)
+    np.testing.assert_allclose(
+        row_blocks.pair_overlaps(stack, left, right), expected[[0, 1], [0, 1], 0], atol=1e-12
+    )
 
 
 @pytest.mark.parametrize("n", [10, 3000])
-def test_sketch_measures_a_difference_that_inner_products_lose(n):
+def test_a_sketch_measures_a_difference_that_inner_products_lose(n):
     basis, change = orthonormal(random_matrix(0, n, 4)), 1e-12 * random_matrix(1, n, 4)
-    first, second = summarize(np.stack([basis, basis + change])[None, :, None], n, 0, 0, 0)[0][:, 0]
-    assert sketched_norm(second - first) / np.linalg.norm(change) == pytest.approx(1, rel=0.25)
-    gap = np.linalg.norm(change - basis @ (basis.T @ change))
-    assert sketched_gap(second - first, first, n) / gap == pytest.approx(1, rel=0.25)
+    rows = sketch.summarize(np.stack([basis, basis + change])[None, :, None], n, 24, False, 0)[0][0]
+    found = np.linalg.norm(sketch.complement(rows[:, :4], n) @ (rows[:, 4:] - rows[:, :4]))
+    assert found / np.linalg.norm(change - basis @ (basis.T @ change)) == pytest.approx(1, rel=0.25)
 
 
 @pytest.mark.parametrize("n", [9000, 40_001], ids=["in order", "on threads"])
 def test_combine_is_its_formula_across_many_blocks(n, monkeypatch):
-    for name in "OMP", "OPENBLAS", "MKL":
-        monkeypatch.delenv(f"{name}_NUM_THREADS", raising=False)
-    stack, mix = random_matrix(0, 1, 3, 1, n, 2), random_matrix(1, 3, 1, 2, 2)
-    weights, factors = random_matrix(2, 150, 1, 3), random_matrix(3, 150, 2, 1, 2, 2)
-    found = row_blocks.combine(stack, mix, weights, 1, factors)[0, :, 0]
-    sums = np.tensordot(weights[:, 0], (stack[0] @ mix)[:, 0], 1)
+    monkeypatch.setattr(threads, "thread_count", lambda: 3)
+    stack, weights, factors = (
+        random_matrix(0, 1, 3, 1, n, 2),
+        random_matrix(2, 150, 1, 3),
+        random_matrix(3, 150, 2, 1, 2, 2),
+    )
+    found, sums = (
+        row_blocks.combine(stack, weights, 1, factors)[0, :, 0],
+        np.tensordot(weights[:, 0], stack[0, :, 0], 1),
+    )
     assert np.abs(found - sums @ factors[:, 0, 0] - stack[0, 1, 0] @ factors[:, 1, 0]).max() < 1e-12
 
 
@@ -56,3 +66,33 @@ def test_multiply_is_the_product_rule_across_many_blocks():
     expected = stack @ factors[:, :1]
     expected[:, :, 1] += stack[:, :, 0] @ factors[:, 1]
     assert np.abs(row_blocks.multiply(stack, factors) - expected).max() < 1e-13
+
+
+def test_limits_on_threads_are_honoured_and_one_starts_no_other(monkeypatch):
+    for name in "OMP", "OPENBLAS", "MKL":
+        monkeypatch.delenv(f"{name}_NUM_THREADS", raising=False)
+    monkeypatch.setattr(threads.os, "sched_getaffinity", lambda _: range(8), raising=False)
+    with threadpool_limits(2):
+        assert threads.thread_count() == 2
+        monkeypatch.setenv("OMP_NUM_THREADS", "1,1")
+        assert threads.thread_count() == 1
+    monkeypatch.delenv("OMP_NUM_THREADS")
+    monkeypatch.setattr(threads, "Thread", None)
+    done = []
+    with threadpool_limits(1):
+        threads.for_each(done.append, [slice(1), slice(2)], shared=True)
+    assert done == [slice(1), slice(2)]
+
+
+def test_a_large_evaluation_works_while_the_interpreter_shuts_down():
+    code = """
+import atexit, threading, numpy as np, grass_mv
+grass_mv.tall.threads.thread_count = lambda: 2
+a, b = np.random.default_rng(0).random((2, 40000, 4))
+curve = grass_mv.ManifoldInterpolator([0, 1, 2], [a, a + b / 99, a + b / 50])
+job = lambda: print(curve(np.linspace(0, 2, 60)).shape)
+atexit.register(job)
+threading.Thread(target=lambda: threading.main_thread().join() or job()).start()
+"""
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert result.stdout.count("(60, 40000, 4)") == 2, result.stderr

@@ -1,0 +1,1 @@
+from tests import conftest  # noqa: F401  (It seeds Hypothesis.)

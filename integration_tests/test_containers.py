@@ -1,0 +1,49 @@
+"""Arrays as other libraries hold them."""
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+import xarray
+import zarr
+from pymanopt.manifolds import Grassmann
+
+from grass_mv import ManifoldInterpolator, subspace_error
+from grass_mv.experiments.problems import Transcendental, chebyshev_nodes
+from tests.support import orthonormal
+
+NODES = chebyshev_nodes(9)
+SAMPLES = Transcendental(30, 3).sample(NODES)
+CONTAINERS = {
+    "xarray": xarray.DataArray,
+    "xarray on Dask": lambda x: xarray.DataArray(x).chunk({"dim_1": 10}),
+    "xarrays in a list": lambda x: [xarray.DataArray(sample) for sample in x],
+    "zarr": zarr.array,
+    "zarrs in a list": lambda x: [zarr.array(sample) for sample in x],
+    "an empty chunk of rows": lambda x: da.from_array(x, (-1, (10, 0, 20), -1)),
+    "an empty chunk of samples": lambda x: da.from_array(x, ((0, 9), 10, -1)),
+}
+
+
+@pytest.mark.parametrize("container", CONTAINERS)
+def test_same_result_as_numpy(container):
+    points, velocities = map(CONTAINERS[container], SAMPLES)
+    curve = ManifoldInterpolator(xarray.DataArray(NODES), points, velocities)
+    expected = ManifoldInterpolator(NODES, *SAMPLES)([0.3, 0.8])
+    np.testing.assert_allclose(curve(xarray.DataArray([0.3, 0.8])), expected, atol=1e-13)
+    assert subspace_error(points, orthonormal(SAMPLES[0])).max() < 1e-14
+
+
+def test_masks_and_futures_on_dask_are_named():
+    with pytest.raises(ValueError, match="masked"):
+        ManifoldInterpolator(NODES, da.from_array(np.ma.masked_greater(SAMPLES[0], 3), (1, 10, -1)))
+    with pytest.raises(TypeError, match="Pass its result"):
+        ManifoldInterpolator(NODES, [dask.delayed(np.array)(x) for x in SAMPLES[0]])
+
+
+def test_a_manifold_with_numpy_integers_can_be_saved(tmp_path):
+    curve = ManifoldInterpolator(
+        NODES, orthonormal(SAMPLES[0]), manifold=Grassmann(30, np.int64(3))
+    )
+    curve.save(tmp_path / "curve")
+    np.testing.assert_array_equal(ManifoldInterpolator.load(tmp_path / "curve")(0.3), curve(0.3))

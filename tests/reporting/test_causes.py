@@ -1,0 +1,161 @@
+"""Each warning names its true cause, and clean data get none."""
+
+import re
+
+import numpy as np
+import pytest
+
+from grass_mv import AccuracyWarning, ManifoldInterpolator
+from grass_mv.experiments.problems import Rotation, Transcendental, chebyshev_nodes
+from tests.problems import bases, sobol
+from tests.support import Surface, errors, grid, orthonormal, random_matrix
+
+PROBLEM, SURFACE, LINE = Transcendental(40, 4), Surface(p=4), np.linspace(0, 1, 8)
+DESIGNS = {
+    "line": np.linspace(0, 1, 20),
+    "chebyshev": chebyshev_nodes(14),
+    "grid": grid(LINE, LINE),
+    "scattered": sobol(2, 80),
+}
+CAUSES = "disagrees with its", "velocities disagree", "smooth=True", "jump", "Add samples there"
+
+
+def modes(nodes):
+    return bases(PROBLEM if nodes.ndim == 1 else SURFACE, nodes)
+
+
+def warning_of(*arguments, **options):
+    with pytest.warns(AccuracyWarning) as caught:
+        curve = ManifoldInterpolator(*arguments, **options)
+    assert len(caught) == 1
+    text = str(caught[0].message)
+    return text, [cause for cause in CAUSES if cause in text], curve
+
+
+@pytest.mark.parametrize("place", [0, 1, 11])
+@pytest.mark.parametrize("fault", ["garbage", "another branch", "slightly off"])
+@pytest.mark.parametrize("design", DESIGNS)
+def test_one_bad_sample_is_named(design, fault, place):
+    nodes = DESIGNS[design][::-1]
+    full, noise = (
+        modes(nodes),
+        orthonormal(random_matrix(0, 60, 3)[: 40 if nodes.ndim == 1 else 60]),
+    )
+    points = full[..., :3].copy()
+    points[place] = {
+        "garbage": noise,
+        "another branch": full[place][:, [0, 1, 3]],
+        "slightly off": points[place] + 0.25 * noise,
+    }[fault]
+    text, causes, _ = warning_of(nodes, points)
+    assert re.findall(r"points\[(\d+)\] disagrees", text) == [str(place)] and causes == [
+        "disagrees with its"
+    ]
+
+
+@pytest.mark.parametrize("fault", ["sign", "too large", "before a QR"])
+@pytest.mark.parametrize("design", DESIGNS)
+def test_wrong_velocities_are_named(design, fault):
+    nodes = DESIGNS[design][
+        :: 1 if design in ("line", "chebyshev") else 2 if design == "scattered" else 1
+    ]
+    points, velocities = (PROBLEM if nodes.ndim == 1 else SURFACE).sample(nodes)
+    given = {
+        "sign": (points, -velocities),
+        "too large": (points, 1.05 * velocities),
+        "before a QR": (orthonormal(points), velocities),
+    }
+    assert warning_of(nodes, *given[fault])[1][0] == "velocities disagree"
+
+
+def test_from_function_stops_at_wrong_velocities():
+    with pytest.warns(AccuracyWarning, match="velocities disagree with the points"):
+        curve = ManifoldInterpolator.from_function(
+            lambda t: (PROBLEM(t), 1.05 * PROBLEM.velocity(t)), (0, 1), with_velocity=True
+        )
+    assert len(curve.nodes) < 40
+
+
+@pytest.mark.parametrize(
+    "nodes", [np.linspace(0, 1, 150), sobol(2, 150)], ids=["line", "scattered"]
+)
+def test_noise_points_to_smoothing(nodes):
+    points = modes(nodes)
+    assert warning_of(nodes, points + 3e-3 * random_matrix(0, *points.shape))[1] == ["smooth=True"]
+
+
+@pytest.mark.parametrize("design", ["grid", "scattered"])
+def test_modes_that_cross_along_a_line(design):
+    nodes = DESIGNS[design]
+    kept = np.where(nodes @ [1, 0.3] < 0.6, 2, 3)[:, None, None]
+    points = np.concatenate(
+        [modes(nodes)[..., :2], np.take_along_axis(modes(nodes), kept, axis=2)], axis=2
+    )
+    _, causes, curve = warning_of(nodes, points)
+    assert causes == ["jump"] and len(curve.diagnostics.jumps) >= 5
+    for box in curve.diagnostics.jumps:
+        low, high = np.transpose(box) @ [1, 0.3]
+        assert low < 0.6 <= high
+
+
+@pytest.mark.parametrize("nodes", [[0, 1], grid([0, 1], [0, 1])])
+def test_few_samples_far_apart(nodes):
+    with pytest.warns(AccuracyWarning, match="too few"):
+        curve = ManifoldInterpolator(nodes, random_matrix(0, len(nodes), 30, 2))
+    assert np.isnan(curve.error_estimate(nodes[0]))
+
+
+def test_a_low_degree_is_not_blamed_on_noise():
+    with pytest.warns(AccuracyWarning, match="degree is too low") as caught:
+        ManifoldInterpolator.from_function(PROBLEM, (0, 1), degree=5)
+    assert "noise" not in str(caught[0].message)
+
+
+def test_every_region_above_the_level_is_named():
+    def kinks(t):
+        return np.array([[1], [3 * abs(t - 0.21)], [3 * abs(t - 0.77)]])
+
+    nodes = np.linspace(0, 1, 25)
+    text, causes, curve = warning_of(nodes, [kinks(t) for t in nodes])
+    regions = np.array(re.findall(r"\[([\d.]+), ([\d.]+)\]", text), float)
+    middles = nodes[:-1] + 1 / 48
+    named = ((regions[:, :1] < middles) & (middles < regions[:, 1:])).any(axis=0)
+    assert named[[5, 18]].all() and causes == ["Add samples there"]
+    np.testing.assert_array_equal(named, curve.error_estimate(middles) > 1e-2)
+
+
+@pytest.mark.parametrize("step", [0.7, 0.8, 1.0, 1.15, 1.3, 1.5])
+@pytest.mark.parametrize("m", [3, 4, 5, 7, 12])
+def test_samples_on_a_geodesic_are_exact_and_get_no_warning(m, step):
+    def line(t):
+        return np.stack([np.cos(t), np.sin(t), 0 * t], axis=-1)[..., None]
+
+    nodes = step * np.arange(m)
+    queries = np.linspace(0, nodes[-1], 50)
+    assert errors(ManifoldInterpolator(nodes, line(nodes))(queries), line(queries)).max() < 1e-13
+
+
+def test_diagnostics_name_what_runs():
+    nodes = sobol(2, 30)
+    (piece,) = ManifoldInterpolator(nodes, *SURFACE.sample(nodes), stencil="all").diagnostics.pieces
+    assert piece.polynomial == "least-norm"
+    found = ManifoldInterpolator(grid(LINE, LINE), modes(grid(LINE, LINE)), stencil=6).diagnostics
+    assert found.pieces[0].stencil == 36 and "good below" in str(found)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"stencil": 4}, {"polynomial": "kernel"}, {"degree": 9}, {"polynomial": "rbf"}]
+)
+def test_the_estimate_holds_beyond_the_nodes(options):
+    problem, nodes = Rotation(40, 3, angle=1.5, wobble=0.1), np.linspace(0, 1, 20)
+    curve = ManifoldInterpolator(nodes, problem.sample(nodes)[0], extrapolate=True, **options)
+    queries = np.array([[-3, -0.5, -0.1], [1.02, 1.2, 2]])
+    estimates = curve.error_estimate(queries)
+    assert (
+        errors(curve(queries.ravel()), bases(problem, queries.ravel())) < 10 * estimates.ravel()
+    ).all()
+    assert (
+        estimates.shape == (2, 3)
+        and estimates[1, 0] < 0.1
+        and isinstance(curve.error_estimate(0.3), float)
+    )
