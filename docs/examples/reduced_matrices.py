@@ -18,12 +18,12 @@ load = np.exp(-(((x - 0.3) / 0.1) ** 2))
 
 def operator(s):
     """Diffusion, and a wind s. Only the offline stage below may see this."""
-    return diags([-1 - s / 20, 2, -1 + s / 20], [-1, 0, 1], (n, n), format="csc") * n**2 / 100
+    return diags([-1 - s / 20, 2.0, -1 + s / 20], [-1, 0, 1], (n, n), format="csc") * n**2 / 100
 
 
 def offline(s):
     """Return a POD basis U, as a solver would, with UᵀKU and Uᵀf."""
-    shifts = (diags(np.full(n, shift)) for shift in (0, 1, 10, 100))
+    shifts = (diags(np.full(n, shift)) for shift in (0.0, 1.0, 10.0, 100.0))
     snapshots = np.transpose([spsolve(operator(s) + shift, load) for shift in shifts])
     basis = np.linalg.svd(snapshots, full_matrices=False)[0] * random.choice([-1, 1], 4)
     return basis, basis.T @ (operator(s) @ basis), basis.T @ load

@@ -1,7 +1,7 @@
 """How often the error estimate holds, and how the defaults compare with the classical methods."""
 
 import warnings
-from itertools import product
+from itertools import count, product
 from typing import NamedTuple
 
 import numpy as np
@@ -98,14 +98,24 @@ class Case(NamedTuple):
     name: tuple
     error: float
     estimate: float
+    covered: float
+    """The share of queries whose error is within ten times their own estimate."""
+    caution: float
+    """The median of those estimates over the errors."""
     worst_ratio: float = np.nan
     median_ratio: float = np.nan
+
+
+def judge(name, curve, queries, errors, *ratios):
+    estimates, errors = curve.error_estimate(queries), np.maximum(errors, 1e-15)
+    covered = np.mean(errors <= np.maximum(10 * estimates, 1e-12))
+    return Case(name, errors.max(), curve.diagnostics.error_estimate, covered, np.median(estimates / errors), *ratios)
 
 
 def _errors(queries, truth, *arguments, **options):
     try:
         curve = ManifoldInterpolator(*arguments, **options)
-        return subspace_error(curve(queries), truth), curve
+        return subspace_error(curve(queries), list(truth)), curve
     except ChartError:
         return np.full(len(queries), np.inf), None
 
@@ -131,10 +141,12 @@ def run_case(name, problem, nodes, noise, hermite, queries, truth, random):
     ]
     # Below 1e-13, ratios compare rounding errors.
     ratios = [f(errors) / max(min(map(f, classical)), 1e-13) for f in (np.max, np.median)]
-    return Case(name, errors.max(), curve.diagnostics.error_estimate, *ratios)
+    return judge(name, curve, queries, errors, *ratios)
 
 
-def all_cases(seed=0, sizes=(5, 9, 14, 25, 60), noises=(0, 1e-8, 1e-3)):
+def all_cases(seed=0, sizes=(5, 9, 14, 25, 60), noises=(0, 1e-8, 1e-3), stride=1):
+    """Return every `stride`-th case."""
+    places = count()
     random, queries, cases = np.random.default_rng(seed), np.linspace(0.001, 0.999, 211), []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
@@ -142,6 +154,8 @@ def all_cases(seed=0, sizes=(5, 9, 14, 25, 60), noises=(0, 1e-8, 1e-3)):
             truth = np.array([problem(s) for s in queries])
             for m, noise, hermite in product(sizes, noises, (False, True)):
                 for kind, nodes in node_sets(m, random).items():
+                    if next(places) % stride:
+                        continue
                     name = label, kind, m, noise, hermite
                     cases.append(
                         run_case(name, problem, nodes, noise, hermite, queries, truth, random)
@@ -151,12 +165,13 @@ def all_cases(seed=0, sizes=(5, 9, 14, 25, 60), noises=(0, 1e-8, 1e-3)):
 
 def summary(cases):
     """Return (criterion, share of the cases that meet it, the worst ratio)."""
-    error, estimate, worst, median = np.array([case[1:] for case in cases]).T
+    error, estimate, _, caution, worst, median = np.array([case[1:] for case in cases]).T
     optimism = np.where(error < 1e-12, 0, error / estimate)
     pessimism = estimate / np.maximum(error, 1e-14)
     criteria = [
         ("error ≤ 10 × estimate, or below 1e-12", optimism, 10),
         ("estimate ≤ 100 × error", pessimism, 100),
+        ("median estimate at a query ≤ 30 × its error", caution, 30),
         ("largest error ≤ 2 × the better classical one", worst, 2),
         ("median error ≤ 1.5 × the better classical one", median, 1.5),
     ]
@@ -164,11 +179,12 @@ def summary(cases):
 
 
 def report(cases):
+    yield f"error at a query ≤ 10 × its estimate: {np.mean([x.covered for x in cases]):.1%} of queries"
     for text, share, worst in summary(cases):
         if not np.isnan(worst):
             yield f"{text:48} {share:7.1%} of {len(cases)} cases; worst ratio {worst:.3g}"
 
 
 def run():
-    # The constants of the estimate were chosen on the seeds 0 and 1.
-    yield from report(all_cases(seed=2))
+    # The constants of the estimate were chosen on the seed 0.
+    yield from report(all_cases(seed=3))

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import pickle
 import signal
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,6 +12,7 @@ from time import perf_counter
 import dask.array as da
 import numpy as np
 from distributed import Client, LocalCluster
+from scipy import sparse
 
 from grass_mv import ManifoldInterpolator, subspace_error
 from grass_mv.experiments.problems import Transcendental, chebyshev_nodes
@@ -56,10 +58,16 @@ def run():
         evaluated = perf_counter()
         loss.join()
         error = subspace_error(da.from_zarr(target)[::4], example_1(queries[::4])).max()
+        stiffness = sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (ROWS * BLOCKS,) * 2, format="csr")
+        checked = perf_counter()
+        reduced = curve.reduce(stiffness)
+        done = perf_counter()
+        basis = da.from_zarr(target)[0].compute()
+        np.testing.assert_allclose(reduced(queries[0]), basis.T @ (stiffness @ basis), atol=1e-10)
         assert min(before) not in client.run(os.getpid).values(), "no worker was lost"
         assert error < 10 * curve.diagnostics.error_estimate < 1e-4
     detail = f"fit {fitted - start:.0f} s, evaluate {evaluated - fitted:.0f} s, error {error:.0e}"
     case = f"Dask, {points.nbytes / 1e9:.1f} GB, a worker killed"
-    yield Result(
-        case, "data over the workers' memory", points.nbytes / (WORKERS * LIMIT), "≥", 2, detail
-    )
+    yield Result(case, "data over the workers' memory", points.nbytes / (WORKERS * LIMIT), detail)
+    detail = f"{done - checked:.0f} s; a pickle of {len(pickle.dumps(reduced)) / 1e3:.0f} kB"
+    yield Result(case, "reduce, time over the fit", (done - checked) / (fitted - start), detail)

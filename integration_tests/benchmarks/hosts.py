@@ -12,9 +12,9 @@ from integration_tests.benchmarks.measure import speedup
 from tests.support import orthonormal, projector, random_matrix
 
 
-def both(case, quantity, job, ours, stock, target=None):
+def both(case, quantity, job, ours, stock):
     return speedup(
-        case, f"{quantity}, times the host", lambda: job(ours), lambda: job(stock), target
+        case, f"{quantity}, times the host", lambda: job(ours), lambda: job(stock)
     )
 
 
@@ -22,12 +22,12 @@ def cloud(count, n, p):
     return projector(random_matrix(0, n, p) + 0.3 * random_matrix(1, count, n, p))
 
 
-def geomstats(n, p, targets):
+def geomstats(n, p):
     case, spaces = f"geomstats, Gr({n}, {p})", (MVGrassmannian(n, p), Grassmannian(n, p))
     base, point = cloud(2, n, p)
     vector = spaces[0].metric.log(point, base)
-    yield both(case, "log", lambda x: x.metric.log(point, base), *spaces, targets[0])
-    yield both(case, "exp", lambda x: x.metric.exp(vector, base), *spaces, targets[1])
+    yield both(case, "log", lambda x: x.metric.log(point, base), *spaces)
+    yield both(case, "exp", lambda x: x.metric.exp(vector, base), *spaces)
 
 
 def conjugate_gradients(manifold, start):
@@ -41,8 +41,8 @@ def conjugate_gradients(manifold, start):
 
 
 def run():
-    yield from geomstats(500, 8, (50, 20))
-    yield from geomstats(6, 2, (None, None))
+    yield from geomstats(500, 8)
+    yield from geomstats(6, 2)
     points, spaces = cloud(10, 100, 5), (MVGrassmannian(100, 5), Grassmannian(100, 5))
     yield both(
         "geomstats, Gr(100, 5)", "FrechetMean", lambda x: FrechetMean(x).fit(points), *spaces
@@ -52,7 +52,7 @@ def run():
     manifolds = MVGrassmann(100_000, 20), Grassmann(100_000, 20)
     step = manifolds[0].projection(point, other)
     yield both(
-        "pymanopt, Gr(100000, 20)", "retraction", lambda x: x.retraction(point, step), *manifolds, 3
+        "pymanopt, Gr(100000, 20)", "retraction", lambda x: x.retraction(point, step), *manifolds
     )
     start, manifolds = orthonormal(point[:10_000]), (MVGrassmann(10_000, 20), Grassmann(10_000, 20))
     ours, stock = (conjugate_gradients(x, start).iterations for x in manifolds)

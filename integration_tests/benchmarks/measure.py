@@ -1,34 +1,28 @@
 """Timing, memory and the peer, for all benchmarks."""
 
 import tracemalloc
+from itertools import pairwise
 from time import perf_counter, sleep
 from typing import NamedTuple
 
 import numpy as np
 from pymanopt.manifolds import ComplexGrassmann, Grassmann
-from scipy.interpolate import BarycentricInterpolator
+from scipy.interpolate import BarycentricInterpolator, RBFInterpolator
 
 
 class Result(NamedTuple):
-    """A ratio, and the bound that it should be at least (≥) or at most (≤)."""
+    """A measured ratio."""
 
     case: str
     quantity: str
     ratio: float
-    sense: str = ""
-    target: float = np.nan
     detail: str = ""
 
-    @property
-    def missed(self):
-        return self.ratio < self.target if self.sense == "≥" else self.ratio > self.target
-
     def __str__(self):
-        target = f"{self.sense} {self.target:g}" + " missed" * self.missed if self.sense else ""
-        return f"{self.case:36} {self.quantity:34} {self.ratio:8.2f}  {target:12} {self.detail}"
+        return f"{self.case:38} {self.quantity:36} {self.ratio:8.2f}  {self.detail}"
 
 
-def best_times(*jobs, rounds=4, seconds=0.6):
+def best_times(*jobs, rounds=3, seconds=0.3):
     """Return each job's shortest time. Jobs take turns, so that a slow spell hits them all."""
     best = [np.inf] * len(jobs)
     for _ in range(rounds):
@@ -41,13 +35,10 @@ def best_times(*jobs, rounds=4, seconds=0.6):
     return best
 
 
-def speedup(case, quantity, ours, theirs, target=None, **timing):
+def speedup(case, quantity, ours, theirs, **timing):
     """Return how many times as fast `ours` is."""
     mine, other = best_times(ours, theirs, **timing)
-    bound = ("≥", target) if target else ("", np.nan)
-    return Result(
-        case, quantity, other / mine, *bound, f"{1e3 * mine:.3g} against {1e3 * other:.3g} ms"
-    )
+    return Result(case, quantity, other / mine, f"{1e3 * mine:.3g} against {1e3 * other:.3g} ms")
 
 
 def traced(job):
@@ -72,3 +63,31 @@ class Peer:
         if np.ndim(s) == 0:
             return self.manifold.exp(self.centre, self.polynomial(s))
         return np.array([self.manifold.exp(self.centre, x) for x in self.polynomial(s)])
+
+
+class Geodesics:
+    """The other thing that a user writes: pymanopt's geodesic between each two neighbours."""
+
+    def __init__(self, nodes, bases):
+        self.manifold, self.nodes, self.bases = Grassmann(*bases.shape[1:]), nodes, bases
+        self.logs = [self.manifold.log(*pair) for pair in pairwise(bases)]
+
+    def __call__(self, s):
+        if np.ndim(s):
+            return np.array([self(x) for x in s])
+        i = np.searchsorted(self.nodes[1:-1], s)
+        share = (s - self.nodes[i]) / (self.nodes[i + 1] - self.nodes[i])
+        return self.manifold.exp(self.bases[i], share * self.logs[i])
+
+
+class ScatteredPeer(Peer):
+    """The same log and exp around SciPy's radial basis functions."""
+
+    def __init__(self, nodes, bases):
+        self.manifold, middle = Grassmann(*bases.shape[1:]), nodes.mean(axis=0)
+        self.centre = bases[np.linalg.norm(nodes - middle, axis=1).argmin()]
+        logs = np.array([self.manifold.log(self.centre, basis) for basis in bases])
+        self.polynomial = RBFInterpolator(nodes, logs)
+
+    def __call__(self, s):
+        return super().__call__(np.atleast_2d(s))

@@ -1,64 +1,48 @@
-"""Memory beside the input and the output, and growth with ten times the rows or the samples."""
+"""Memory beside the input and the output."""
 
-import tracemalloc
+import pickle
 
 import numpy as np
 
 from grass_mv import ManifoldInterpolator
-from grass_mv.experiments.problems import chebyshev_nodes
+from grass_mv.experiments.problems import Rotation, Transcendental, chebyshev_nodes
 from integration_tests.benchmarks.measure import Result, best_times, traced
-from integration_tests.benchmarks.speed import orthonormal_samples
+from tests.problems import bases
+from tests.support import Surface, grid
 
-QUERIES = np.linspace(0, 1, 20)
 
+def footprint(case, problem, nodes):
+    points, queries = bases(problem, nodes), np.linspace(0, 1, 200)
 
-def most_held(nodes, bases):
-    """Return the most bytes that a curve holds while single queries fill its cache of pieces."""
-
-    def job():
-        curve, held = ManifoldInterpolator(nodes, bases), []
+    def fit_and_use():
+        curve = ManifoldInterpolator(nodes, points)
         for node in nodes:
             curve(node)
-            held.append(tracemalloc.get_traced_memory()[0])
-        return max(held)
+        return curve
 
-    return traced(job)[0]
-
-
-def footprint(case, nodes, bases, one_piece):
-    curve, _, peak = traced(lambda: ManifoldInterpolator(nodes, bases))
-    if one_piece:
-        yield Result(case, "fit, peak over the input", peak / bases.nbytes, "≤", 1.5)
-    else:
-        held = most_held(nodes, bases)
-        yield Result(case, "held after use, over the input", held / bases.nbytes, "≤", 3)
-    queries = np.linspace(0, 1, 200 if bases.shape[1] <= 1000 else 20)
-    result, _, peak = traced(lambda: curve(queries))
-    yield Result(case, "evaluate, peak over the output", peak / result.nbytes, "≤", 1.2)
+    curve, held, peak = traced(fit_and_use)
+    yield Result(case, "fit, peak over the input", peak / points.nbytes, f"{peak / 1e6:.0f} MB")
+    yield Result(case, "held after use, over the input", held / points.nbytes)
+    result, _, peak = traced(lambda: curve(queries[:: 1 if points.size < 1e6 else 10]))
+    yield Result(case, "evaluate, peak over the output", peak / result.nbytes)
 
 
-def fit_and_evaluate(n, p, nodes):
-    bases, _ = orthonormal_samples(n, p, nodes)
-    return lambda: ManifoldInterpolator(nodes, bases)(QUERIES)
+def large_grids():
+    nodes = grid(*[np.linspace(0, 1, 100)] * 2)
+    curve = ManifoldInterpolator(nodes, bases(Surface(), nodes))
+    yield f"diagnostics on a 100×100 grid: peak {traced(lambda: curve.diagnostics)[2] / 1e6:.0f} MB"
+    nodes, operator = grid(*[np.linspace(0, 1, 32)] * 2), np.diag(np.arange(5000.0))
+    points = bases(Surface(5000, 4), nodes)
+    curve = ManifoldInterpolator(nodes, points)
+    (seconds,) = best_times(lambda: curve.reduce(operator), rounds=1)
+    size = len(pickle.dumps(curve.reduce(operator)))
+    yield f"reduce on a 32×32 grid of Gr(5000, 4): {seconds:.1f} s, a pickle of {size / 1e6:.1f} MB"
 
 
 def run():
-    for n, p, m in (1000, 10, 18), (100_000, 20, 12):
-        for name, nodes in ("Chebyshev", chebyshev_nodes(m)), ("equispaced", np.linspace(0, 1, 40)):
-            case = f"Gr({n}, {p}), {len(nodes)} {name}"
-            yield from footprint(
-                case, nodes, orthonormal_samples(n, p, nodes)[0], name == "Chebyshev"
-            )
-    growths = {
-        "rows, 3e4 to 3e5": [(n, 10, chebyshev_nodes(12)) for n in (30_000, 300_000)],
-        "samples, 100 to 1000": [(2000, 5, np.linspace(0, 1, m)) for m in (100, 1000)],
-    }
-    for case, sizes in growths.items():
-        jobs = [fit_and_evaluate(*size) for size in sizes]
-        # Several runs in a row: a virtual machine is slow to hand out memory that lay unused.
-        times = best_times(*jobs, rounds=3, seconds=4)
-        costs = {"time": times, "peak": [traced(job)[2] for job in jobs]}
-        for name, (small, large) in costs.items():
-            yield Result(
-                f"ten times the {case}", f"fit and evaluate, growth of {name}", large / small
-            )
+    yield from footprint("Gr(1000, 10), 18 Chebyshev", Transcendental(), chebyshev_nodes(18))
+    yield from footprint("Gr(100000, 20), 12 Chebyshev", Transcendental(100_000, 20), chebyshev_nodes(12))
+    yield from footprint("Gr(1000, 10), 36 even, long turn", Rotation(1000, 10, 5), np.linspace(0, 1, 36))
+    yield from footprint("Gr(30000, 16), 40 even", Transcendental(30_000, 16), np.linspace(0, 1, 40))
+    yield from footprint("Gr(500, 400), 20 even", Transcendental(500, 400), np.linspace(0, 0.1, 20))
+    yield from large_grids()

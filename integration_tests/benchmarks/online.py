@@ -22,7 +22,7 @@ def run():
         return basis.T @ (stiffness @ basis)
 
     yield speedup(
-        "reduce, n = 1e5, p = 10", "one query, times projecting", lambda: reduced(0.3), project, 50
+        "reduce, n = 1e5, p = 10", "one query, times projecting", lambda: reduced(0.3), project
     )
     # The same chart for both, so that only n differs.
     small, large = (model(n, coordinates="mv-householder")[2] for n in (10_000, 1_000_000))

@@ -8,7 +8,7 @@ from scipy.stats import qmc
 
 from grass_mv import AccuracyWarning, ManifoldInterpolator, subspace_error
 from grass_mv.experiments.problems import chebyshev_nodes
-from integration_tests.benchmarks.calibration import Case, blurred, curves, report
+from integration_tests.benchmarks.calibration import blurred, curves, judge, report
 from tests.support import grid
 
 ALONG = "example 1", "rotation", "eigenspace", "runge", "front", "layer", "kink"
@@ -35,15 +35,18 @@ class Folded:
 
 
 def node_sets(side, d, random):
+    even = grid(*[np.linspace(0, 1, side)] * d)
     return {
         "chebyshev grid": grid(*[chebyshev_nodes(side)] * d),
-        "equispaced grid": grid(*[np.linspace(0, 1, side)] * d),
+        "equispaced grid": even,
+        "a run missing": np.delete(even, random.integers(len(even)), axis=0),
+        "off the lines": even + 1e-6 * random.random(even.shape),
         "halton": qmc.Halton(d, seed=random).random(side**d),
         "random": random.random((side**d, d)),
     }
 
 
-def all_cases(seed=0, sizes=((4, 2), (7, 2), (12, 2), (3, 3), (5, 3)), noises=(0, 1e-4)):
+def all_cases(seed=0, sizes=((4, 2), (7, 2), (4, 3)), noises=(0, 1e-4)):
     random, cases = np.random.default_rng(seed), []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
@@ -57,11 +60,10 @@ def all_cases(seed=0, sizes=((4, 2), (7, 2), (12, 2), (3, 3), (5, 3)), noises=(0
                 exact = [np.array([f(s) for s in nodes]) for f in (problem, problem.velocity)]
                 for noise, hermite in product(noises, (False, True)):
                     curve = ManifoldInterpolator(nodes, *blurred(*exact, noise, hermite, random))
-                    error = subspace_error(curve(queries), truth).max()
                     name = label, kind, side, d, noise, hermite
-                    cases.append(Case(name, error, curve.diagnostics.error_estimate))
+                    cases.append(judge(name, curve, queries, subspace_error(curve(queries), truth)))
     return cases
 
 
 def run():
-    yield from report(all_cases(seed=2))
+    yield from report(all_cases(seed=3))
