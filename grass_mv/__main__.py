@@ -22,7 +22,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         nargs="?",
         choices=list(JOBS),
         default="helmholtz",
-        help="helmholtz (the default): interpolate a sweep of the Helmholtz model, and plot the errors. "
+        help="helmholtz (the default): interpolate a sweep of the Helmholtz model, "
+        "and plot the errors. "
         "paper: regenerate the paper's tables and figures.",
     )
     parser.add_argument(

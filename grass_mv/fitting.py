@@ -84,7 +84,7 @@ def check_closed(domain: Domain, samples: Samples, unit: float) -> None:
 def _entries(
     survey: Survey, frames: list[Frame], sites: Array
 ) -> Iterator[tuple[Array, Frame, Array, Array]]:
-    """Yield batches of (frame, site) pairs with one chart: their places, it, references and sites."""
+    """Batch (frame, site) pairs by chart. Yield their places, a frame, references and sites."""
     references = np.array([frame.reference for frame in frames])
     kinds: dict[Frame, list[int]] = {}
     for place, frame in enumerate(frames):
@@ -155,7 +155,7 @@ def fit_curve(
     **method: object,
 ) -> tuple[Fit, list[Concern]]:
     """Return the fit for the arguments of `ManifoldInterpolator`, and why to distrust it."""
-    domain = read_domain(nodes, period, repeats=bool(np.any(method.get("smooth"))))
+    domain = read_domain(nodes, period, repeats=bool(np.any(np.asarray(method.get("smooth")))))
     options = read_options(domain, velocities is not None, **method)
     with fit_progress():
         samples = read_samples(domain, points, velocities, manifold, inner_product)

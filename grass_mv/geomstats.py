@@ -60,7 +60,7 @@ def _transposed(matrices: Tensor) -> Tensor:
 
 
 def _span(point: Tensor, n: int, p: int, name: str) -> Tensor:
-    """Return a basis P U₀ of projectors P. For a constant U₀ it is smooth in P, and orthonormal here."""
+    """Return a basis P U₀ of projectors P. With U₀ constant it is smooth, and orthonormal here."""
     point = _read(point, (n, n), name)
     return point @ _constant(basis_of(_numbers(point), p, name), point)
 

@@ -55,8 +55,10 @@ class ManifoldInterpolator:
         The derivatives of `points` as given, for Hermite interpolation.
     manifold : geomstats space or pymanopt manifold, optional
         Points then come and go in its form. Only a Grassmannian has charts other than "normal".
-    coordinates : {"auto", "mv-householder", "smoothest", "normal", "maxvol", "local"} or chart object
-    polynomial : {"auto", "v+a", "cv+a", "cv+a-surrogate", "monomial", "kernel", "rbf"} or basis object
+    coordinates : str or chart object
+        "auto", "mv-householder", "smoothest", "normal", "maxvol" or "local".
+    polynomial : str or basis object
+        "auto", "v+a", "cv+a", "cv+a-surrogate", "monomial", "kernel" or "rbf".
     stencil : {"auto", "all"} or int
         The samples in each piece. "all" is a single polynomial.
     degree : int, optional
@@ -226,8 +228,8 @@ class ManifoldInterpolator:
     def velocity(self, s: ArrayLike) -> Array:
         """Return the horizontal lift (I − UUᴴ) U̇ of the derivative, at the basis U = curve(s).
 
-        For projectors and densities it is Ṗ, and on another manifold the tangent vector in that one's form. Where
-        two pieces meet, it is the derivative from the right.
+        For projectors and densities it is Ṗ, and on another manifold the tangent vector in that
+        one's form. Where two pieces meet, it is the derivative from the right.
 
         Parameters
         ----------
@@ -277,8 +279,10 @@ class ManifoldInterpolator:
         form, metric = self._fit.space.form, self._fit.space.inner_product
         if metric and metric.function:
             raise ValueError(
-                "reduce cannot be free of n when inner_product changes with s, because each basis is "
-                "made orthonormal in its own n×n matrix. Project with curve(s), or fix the inner product."
+                "reduce cannot be free of n when inner_product changes with s, "
+                "because each basis is "
+                "made orthonormal in its own n×n matrix. Project with curve(s), "
+                "or fix the inner product."
             )
         if not (form and form.is_plain):
             raise ValueError("reduce needs a curve of n×p bases in one of the built-in charts.")

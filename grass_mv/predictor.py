@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from grass_mv.arrays import EPSILON, TINY, Array, Operator, is_lazy
 from grass_mv.curves.estimate import FARTHEST_APART
+from grass_mv.geometry.jets import compressed
 from grass_mv.geometry.manifolds import UserManifold, wrap_host
 from grass_mv.inputs.containers import read_integer, read_numbers
 from grass_mv.inputs.domain import ROUNDINGS
@@ -29,12 +30,6 @@ class _Window(NamedTuple):
     tangents: Array
     features: Array
     """A few numbers for each, with the same lengths of all combinations."""
-
-
-def _compressed(rows: Array) -> Array:
-    """Return at most as many columns as rows, with the same inner products to rounding."""
-    rows = rows.reshape(len(rows), -1)
-    return np.linalg.qr((rows.view(float) if np.iscomplexobj(rows) else rows).T, mode="r").T
 
 
 class Predictor:
@@ -107,7 +102,7 @@ class Predictor:
         """Return the earlier places less this one, shape (steps, size), and which are the same."""
         offsets = np.reshape(self._places, (len(self._places), -1)) - place.ravel()
         offsets = (
-            offsets if offsets.shape[1] == 1 and offsets.dtype == float else _compressed(offsets)
+            offsets if offsets.shape[1] == 1 and offsets.dtype == float else compressed(offsets)
         )
         distances = np.linalg.norm(offsets, axis=1)
         return (
@@ -152,7 +147,7 @@ class Predictor:
             )
         kept = track.keep(array, overlap)
         self._track, self._shape = track, array.shape
-        keep = np.flatnonzero(~self._offsets(place)[1]) if self._places else []
+        keep = np.flatnonzero(~self._offsets(place)[1]).tolist() if self._places else []
         self._places = [*(self._places[i] for i in keep), place][-self._history :]
         self._points = [*(self._points[i] for i in keep), kept][-self._history :]
         self._look_back()
@@ -165,10 +160,10 @@ class Predictor:
             if (tangent := self._track.coordinates(base, point)) is None:
                 break
             tangents.insert(0, tangent)
-        features = _compressed(np.array(tangents))
+        features = compressed(np.array(tangents))
         longest = int(np.linalg.norm(features, axis=1).argmax())
         features *= self._track.length(base, tangents[longest]) / max(
-            np.linalg.norm(features[longest]), TINY
+            float(np.linalg.norm(features[longest])), TINY
         )
         count = 1 if self._has_jumped(features) else len(tangents)
         self._places, self._points = self._places[-count:], self._points[-count:]

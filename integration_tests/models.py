@@ -54,7 +54,7 @@ def projection_loss(v, basis):
 
 
 def recorded(name, stride):
-    """Return every `stride`-th snapshot of "airfoil" or "flow" with its node, and then the others."""
+    """Return every `stride`-th node and snapshot of "airfoil" or "flow", and then the others."""
     with np.load(DATA / f"{name}.npz") as file:
         nodes, lines = file["nodes"], file["snapshots"][..., None]
     used = np.arange(len(nodes)) % stride == 0

@@ -29,7 +29,7 @@ def fit(problem, nodes, hermite, **options):
 
 @pytest.mark.parametrize(
     ("m", "hermite", "bound"),
-    [(8, True, 2e-8), (18, True, 1e-14), (60, True, 1e-14), (30, False, 1e-14)],
+    [(8, True, 7e-9), (18, True, 1e-14), (60, True, 1e-14), (30, False, 1e-14)],
 )
 def test_example_1_by_the_papers_method(m, hermite, bound):
     curve = fit(EXAMPLE_1, chebyshev_nodes(m), hermite)
@@ -45,7 +45,7 @@ def test_example_1_by_the_papers_method(m, hermite, bound):
 def test_example_1_with_its_velocity(options):
     curve = fit(EXAMPLE_1, chebyshev_nodes(18), True, **options)
     assert largest_error(curve, EXAMPLE_1, 50) <= 1e-14
-    assert velocity_error(curve, EXAMPLE_1, QUERIES) <= 1e-11
+    assert velocity_error(curve, EXAMPLE_1, QUERIES) <= 2e-12
 
 
 def test_velocity_without_velocities():
@@ -53,7 +53,7 @@ def test_velocity_without_velocities():
 
 
 @pytest.mark.parametrize(
-    ("example", "bound"), [(examples()[2], 1e-10), (examples()[3], 1e-9)], ids=["2", "3"]
+    ("example", "bound"), [(examples()[2], 4e-11), (examples()[3], 1e-9)], ids=["2", "3"]
 )
 def test_examples_2_and_3(example, bound):
     assert largest_error(ManifoldInterpolator(*example.samples()), example.problem) <= bound

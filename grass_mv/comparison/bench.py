@@ -63,7 +63,8 @@ class Bench:
         """Measure against a function, at the given places or across the domain."""
         if not callable(truth):
             raise TypeError(
-                f"truth is a {type(truth).__name__}, but must be a function that maps s to its point."
+                f"truth is a {type(truth).__name__}, "
+                "but must be a function that maps s to its point."
             )
         domain, (low, high) = self.domain, self.domain.site_box
         if at is None:

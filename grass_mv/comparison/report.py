@@ -92,5 +92,5 @@ class Report:
         return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
 
     def plot(self) -> "Figure":
-        """Draw the ranking, and the errors of the leaders along the parameter. Needs the `plot` extra."""
+        """Draw the ranking, and the leaders' errors along the parameter. Needs the `plot` extra."""
         return plot_report(self.rows, self._at, self._traces)

@@ -14,7 +14,8 @@ class HostNormalChart:
 
     name = "normal"
     remedy = (
-        "the manifold's log fails there, or its exp does not lead back. Either the sample is not on "
+        "the manifold's log fails there, or its exp does not lead back. "
+        "Either the sample is not on "
         "the manifold or its component, or it is too far away, as an antipode is: then add samples "
         "between the two, or use fewer per stencil."
     )

@@ -2,7 +2,8 @@
 
 References
 ----------
-Goreinov, Oseledets, Savostyanov, Tyrtyshnikov and Zamarashkin, "How to find a good submatrix", 2010.
+Goreinov, Oseledets, Savostyanov, Tyrtyshnikov and Zamarashkin, "How to find a good submatrix",
+2010.
 """
 
 import numpy as np

@@ -17,7 +17,7 @@ SWEEPS, WARM_SWEEPS = 5, 2
 
 
 def _roughness(grams: Array, precision: Array) -> Array:
-    """Return M with Σ precision[iα, jβ] tr(YᵢₐᴴYⱼᵦ) = tr(PᴴMP), where P stacks the jets (Pⱼ, Ṗⱼ)."""
+    """Return M with Σ precision[iα, jβ] tr(YᵢₐᴴYⱼᵦ) = tr(PᴴMP), where P stacks all (Pⱼ, Ṗⱼ)."""
     inner = grams.transpose(0, 2, 4, 1, 3, 5)  # Axes: sample, jet, column; and again.
     m, c, p = inner.shape[:3]
     # Ṗ enters Ẏ = U̇P + UṖ through U alone, but P enters every part of the jet.

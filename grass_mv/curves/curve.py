@@ -82,7 +82,7 @@ class Curve:
 
     @np.errstate(over="ignore", invalid="ignore")
     def _weigh(self, patch: Patch, queries: Array, owners: Array, velocity: bool) -> Array:
-        """Return the weights (q, e, k·c) of a patch's samples, with derivatives in the user's units."""
+        """Return the weights (q, e, k·c) of a patch's samples. Slopes are in the user's units."""
         domain, (q, d), sites = self.domain, queries.shape, self.domain.to_sites(queries)
         c = 1 + sites.shape[1] * self.hermite
         weights = np.zeros((q, 1 + d * velocity, len(patch.sites), c))
@@ -134,11 +134,15 @@ class Curve:
         samples, patch = self.pieces[index].samples, self.patches[self.patch_of[index]]
         if self.is_lazy or not (isinstance(patch, SpanPatch) and isinstance(samples, range)):
             return None
-        gauge = self.gauge and self.gauge(np.array([index]), self.domain.to_unit(site)[0, :1])[0]
+        gauge = (
+            self.gauge(np.array([index]), self.domain.to_unit(site)[0, :1])[0]
+            if self.gauge
+            else None
+        )
         return patch.point(self.weights(index).values(site)[0], samples.start, gauge)
 
     def evaluate(self, queries: Array, velocity: bool, out: Array | None = None) -> Tall:
-        """Return points (q, 1, ...) or velocities (q, d, ...) at queries (q, d) in the user's units."""
+        """Return points (q, 1, ...) or velocities (q, d, ...) at the user's queries (q, d)."""
         shape = (len(queries), queries.shape[1] if velocity else 1, *self.shape)
         if self.is_lazy:
             return self._evaluate_lazily(queries, velocity, shape)
@@ -169,7 +173,7 @@ class Curve:
 def build_curve(
     domain: Domain, hermite: bool, pieces: list[Piece], patches: list[Patch], gauge: Gauge | None
 ) -> Curve:
-    """Return a curve without the factors that its patches have used up. One piece is fitted at once."""
+    """Return a curve without the factors that its patches have used up."""
     frames = {patch.frame: replace(patch.frame, factors=None) for patch in patches}
     pieces = [piece._replace(frame=frames[piece.frame]) for piece in pieces]
     curve = Curve(

@@ -68,7 +68,7 @@ class Estimate:
     """The errors expected at some probes."""
 
     probes: Array
-    """Shape (count, d), in the units of the sites. With one parameter, the middle of each interval."""
+    """Shape (count, d), in the units of the sites. On a line, the middle of each interval."""
     errors: Array
     """All nan if the samples are too few to tell."""
     floor: float = 4 * EPSILON

@@ -54,7 +54,7 @@ class Fit(NamedTuple):
 
 
 def region_around(domain: Domain, estimate: Estimate, probe: int) -> Array:
-    """Return the corners (2, d) of a probe's interval, or of a box around it and its nearest sites."""
+    """Return the corners (2, d) of a probe's interval, or of a box with its nearest sites."""
     place = estimate.probes[probe, None]
     if place.shape[1] == 1:
         return domain.hull(domain.edges[probe : probe + 2])
@@ -88,7 +88,8 @@ def expected_errors(curve: Curve, findings: Findings, queries: Array) -> Array:
         )
         outside = places[beyond[places] > 0]
         if len(outside):
-            # A kernel's weights fade away from the nodes, and their spread with them. Their sum tells.
+            # A kernel's weights fade away from the nodes, and their spread with them. Their sum
+            # tells.
             total = weights.values(sites[outside])[
                 :, :: len(weights.units) // len(weights.nodes)
             ].sum(axis=1)

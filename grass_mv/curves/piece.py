@@ -17,7 +17,7 @@ class Frame:
     name: str
     """Tells apart the charts of one fit, and the kinds of smoothest basis among them."""
     anchors: int = 0
-    """For a chart that is anchored to rows, how many samples around the reference they must suit."""
+    """If the chart is anchored to rows, how many samples around the reference they must suit."""
     factors: Array | None = field(default=None, compare=False)
     """The jets Pⱼ of all sites, for the smoothest basis, where they follow from no reference."""
 

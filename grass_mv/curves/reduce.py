@@ -103,7 +103,8 @@ def reduce_curve(curve: Curve, given: Operator) -> Reduction:
     two_sided = operator.shape == (n, n)
     if len(operator.shape) not in (1, 2) or operator.shape[0] != n:
         raise ValueError(
-            f"K has shape {operator.shape}, but bases with {n} rows need ({n}, {n}), ({n}, r) or ({n},)."
+            f"K has shape {operator.shape}, but bases with {n} rows need ({n}, {n}), "
+            f"({n}, r) or ({n},)."
         )
     if two_sided and is_lazy(operator):
         raise TypeError("K is a square Dask array. Pass a sparse matrix.")

@@ -28,7 +28,7 @@ FEW_QUERIES = 32
 
 
 def as_table(grams: Array, factors: Array | None = None) -> Array:
-    """Return YᵢᴴYⱼ (k·c, k·c, p, p) from the inner products (k, k, c, c, p, p) of jets Uⱼ, and Pⱼ."""
+    """Return YᵢᴴYⱼ (k·c, k·c, p, p) from the jets' inner products (k, k, c, c, p, p), and Pⱼ."""
     k, _, c, _, p, _ = grams.shape
     table = np.empty((k, c, k, c, p, p), grams.dtype)
     for i, row in enumerate(grams):
@@ -65,7 +65,7 @@ class SpanPatch:
         return self.stack.dtype
 
     def _needed(self, weights: Array) -> tuple[slice, Array, int | None]:
-        """Return the samples that weights (q, e, k·c) use, their weights, and U₀'s place in them."""
+        """Return the samples that weights (q, e, k·c) use, their weights, and U₀'s place."""
         c, reference = self.stack.shape[2], self.frame.reference - self.sites.start
         used = np.flatnonzero(weights.any(axis=(0, 1))) // c
         used = np.r_[used, reference] if self.chart.uses_reference or not len(used) else used
@@ -94,7 +94,7 @@ class SpanPatch:
         return factors, growth
 
     def evaluate(self, weights: Array, gauges: Array | None, out: Array, where: Array) -> None:
-        """Write points (q, 1, n, p), or velocities (q, e − 1, n, p), times `gauges` to `out[where]`.
+        """Write points (q, 1, n, p) or velocities (q, e − 1, n, p), times `gauges`, to `out[where]`.
 
         `weights` (q, e, k·c) are those of the coordinates and, if e > 1, their derivatives.
         """
@@ -189,7 +189,7 @@ class SpanPatch:
         return self.stack.reshape(sides, k * c, -1).view(float)
 
     def evaluate_lazily(self, weights: Array, gauges: Array | None) -> Tall:
-        """Return the jets (q, e, n, p) that `evaluate` finds, as a Dask array that has read nothing."""
+        """Return the jets (q, e, n, p) of `evaluate`, as a Dask array that has read nothing."""
         from dask import delayed
 
         run, weights, reference = self._needed(weights)

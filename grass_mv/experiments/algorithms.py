@@ -77,7 +77,7 @@ def algorithm_1(t: Array, U: Array, n_poly: int, s: float) -> Array:
 def algorithm_2(
     t: Array, U: Array, U_dot: Array, n_poly: int, s: float, approach: int = 1
 ) -> tuple[Array, Array]:
-    """Hermite interpolation by MV-CV+A: return U(s) and U̇(s), given the velocities (m, n, p) too."""
+    """Hermite interpolation by MV-CV+A: return U(s) and its velocity, given U_dot (m, n, p)."""
     m, n, p = U.shape
     # Stage I: geometric mapping
     reflectors = householder(U[-1])

@@ -14,8 +14,8 @@ SAMPLES, QUERIES, WAVENUMBERS = 12, 400, (10, 45)
 LESSON = """
 Between these samples the subspace turns too far for one chart, and they are too few for geodesics.
 Both say so. The defaults take the smoothest basis instead, which needs no chart.
-Each derivative does the work of another sample, but only down to the rounding errors that the
-solver leaves in it. More samples, or a node near a resonance, would reach that floor first."""
+Each derivative does the work of another sample, and lowers the error nearly everywhere. The peak
+near k = 28.3 stays: at that resonance, the solver's own rounding blurs the truth."""
 
 
 def run(output: Path) -> None:
@@ -41,7 +41,8 @@ def run(output: Path) -> None:
             curve = ManifoldInterpolator(nodes, points, **options)
         errors = np.asarray(subspace_error(curve(queries), truth))
         print(
-            f"  {name:30}  {errors.max():13.1e}  {curve.diagnostics.error_estimate:8.1e}  {'yes' if caught else 'no':>5}"
+            f"  {name:30}  {errors.max():13.1e}  {curve.diagnostics.error_estimate:8.1e}  "
+            f"{'yes' if caught else 'no':>5}"
         )
         axes.semilogy(queries, errors, line, label=name)
     print(LESSON)

@@ -96,7 +96,7 @@ def _run_example(example: Example, output: Path) -> list[list[str]]:
         except ChartError:  # The top rows of the Helmholtz solutions are singular.
             return np.full(len(queries), np.nan), np.full(len(queries), np.nan)
         defect = adjoint(bases) @ bases - np.eye(bases.shape[-1])
-        return subspace_error(bases, truth), np.linalg.norm(defect, axis=(1, 2))
+        return np.asarray(subspace_error(bases, truth)), np.linalg.norm(defect, axis=(1, 2))
 
     ours = {"mv-householder, CV+A": measure("mv-householder", "cv+a")}
     results = {
@@ -142,7 +142,10 @@ def _arnoldi_gain() -> Iterable[list[str]]:
         curves = (
             _one_polynomial(samples, "mv-householder", b) for b in ("cv+a", *VARIANTS.values())
         )
-        yield [str(2 * m - 1), *(f"{subspace_error(c(queries), truth).max():.1e}" for c in curves)]
+        yield [
+            str(2 * m - 1),
+            *(f"{np.max(subspace_error(c(queries), truth)):.1e}" for c in curves),
+        ]
 
 
 def run(output: Path) -> None:

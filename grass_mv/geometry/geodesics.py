@@ -104,14 +104,14 @@ def exp_factors(gram: Array) -> tuple[Array, Array]:
 
 
 def log(reference: Array, basis: Array) -> Array:
-    """Return a shortest tangent at `reference` that leads to `basis`; both orthonormal (..., n, p)."""
+    """Return a shortest tangent from `reference` to `basis`, both orthonormal (..., n, p)."""
     overlap = adjoint(reference) @ basis
     factor, _ = log_factor(overlap[..., None, :, :])
     return (basis - reference @ overlap) @ factor[..., 0, :, :]
 
 
 def exp(reference: Array, tangent: Array) -> Array:
-    """Return the basis reached from `reference` along the horizontal `tangent`, shape (..., n, p)."""
+    """Return the basis (..., n, p) reached from `reference` along a horizontal `tangent`."""
     along, stay = exp_factors((adjoint(tangent) @ tangent)[..., None, :, :])
     return tangent @ along[..., 0, :, :] + reference @ stay[..., 0, :, :]
 

@@ -104,3 +104,11 @@ def orthonormalizer(gram: Array) -> Array:
         return inverse_cholesky(gram)
     factor = inverse_cholesky(value(gram))
     return join(factor, -factor @ (adjoint(factor) @ slopes(gram) @ factor))
+
+
+def compressed(rows: Array) -> Array:
+    """Return real rows with no more columns than rows, and the same inner products to rounding."""
+    rows = rows.reshape(len(rows), -1)
+    return np.transpose(
+        np.linalg.qr((rows.view(float) if np.iscomplexobj(rows) else rows).T, mode="r")
+    )

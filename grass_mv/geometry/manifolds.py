@@ -14,7 +14,7 @@ from grass_mv.errors import KindError
 from grass_mv.geometry import geodesics
 
 UserManifold: TypeAlias = Any
-"""A geomstats space, a pymanopt manifold, or any object with `exp` and `log` in the latter's order."""
+"""A geomstats space, a pymanopt manifold, or any object with `exp` and `log` like the latter."""
 
 ON_MANIFOLD = 1e-4
 """How far, relative to its size, a point may be off its manifold. It admits 5 printed digits."""

@@ -1,7 +1,7 @@
 """The one place where a user's numbers become arrays, whatever holds them."""
 
 import datetime
-from collections.abc import Iterator, Mapping, MappingView
+from collections.abc import Iterator, KeysView, Mapping, ValuesView
 from numbers import Integral, Number, Real
 from typing import Any
 
@@ -17,7 +17,7 @@ def unwrap(value: Any) -> Any:
     """Return the array inside an xarray object, and the items of a generator or dictionary view."""
     if type(value).__module__.startswith("xarray") and hasattr(type(value), "data"):
         return value.data
-    return list(value) if isinstance(value, Iterator | MappingView) else value
+    return list(value) if isinstance(value, Iterator | KeysView | ValuesView) else value
 
 
 def _is_dask_array(value: object) -> bool:

@@ -59,7 +59,7 @@ class Domain:
     @cached_property
     def varying(self) -> Array:
         """The axes that are not constant."""
-        return np.flatnonzero(~_same(*self.box, self.rounding / 2))
+        return np.flatnonzero(~_same(self.box[0], self.box[1], self.rounding / 2))
 
     def to_sites(self, values: Array) -> Array:
         """Express parameter values (q, d) as the sites are: shape (q, varying axes)."""
@@ -183,7 +183,7 @@ def for_each_axis(given: object, d: int, name: str) -> list[object]:
     """Return an option that is one value, or one for each of d axes, as a list."""
     if given is None or isinstance(given, str) or not np.iterable(given):
         return [given] * d
-    values = list(given)  # type: ignore[call-overload,unused-ignore]
+    values = list(given)
     if len(values) != d:
         raise ValueError(f"{name} has {len(values)} entries, but there are {d} parameters.")
     return values

@@ -53,7 +53,7 @@ class Form:
         return blocks.reshape(self.n * self.k, self.k * self.p)
 
     def tangent(self, basis: Array, velocity: Array, name: str, overlap: Operator = None) -> Array:
-        """Return the derivative of `basis`, from the velocity of its point: Ḋ S C / c for a density."""
+        """Return the derivative of `basis` from its point's velocity: Ḋ S C / c for a density."""
         if not self.projectors:
             return self.basis(velocity, name)
         dual = (basis if overlap is None else overlap @ basis) / self.occupation

@@ -74,7 +74,7 @@ class Collocation:
         return self._solve(slopes.reshape(-1, slopes.shape[-1])).reshape(*queries.shape, -1)
 
     def residuals(self, data: Array) -> Array:
-        """See `protocol.CrossValidated`. They are rows of (VVᵀ)⁻¹ or, for least squares, of I − QQᵀ."""
+        """See `protocol.CrossValidated`: rows of (VVᵀ)⁻¹ or, for least squares, of I − QQᵀ."""
         unit = unit_rows(data, len(self._r if self._wide else self._q))
         if self._wide:
             return cho_solve((self._r, False), unit.T, check_finite=False).T

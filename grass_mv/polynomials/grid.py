@@ -97,7 +97,7 @@ def filling(grid: Grid, present: Array, sizes: tuple[int, ...]) -> sparse.csr_ma
 
 
 def _outer(factors: list[Array]) -> sparse.csr_matrix:
-    row = np.ones(1)
+    row: Array = np.ones(1)
     for factor in factors:
         row = np.outer(row, factor).ravel()
     return sparse.csr_matrix(row)

@@ -26,7 +26,7 @@ class Forecast(NamedTuple):
 
 
 def _forecast(rule: Rule, places: Array, points: Array) -> Forecast | None:
-    """Return a rule's guess at the place zero, with the errors of its replays carried over to it."""
+    """Return a rule's guess at the place zero, with the errors of its replays carried over."""
     if (guess := rule(Past(places, points))) is None:
         return None
     errors, reaches = [], []

@@ -65,7 +65,7 @@ class SubspaceTrack:
         return float(np.sqrt(2 / base.shape[1]) * np.linalg.norm(tangent))
 
     def result(self, base: Array, tangent: Array, overlap: Operator) -> Array:
-        """Return the point at these coordinates, in the user's form and orthonormal in `overlap`."""
+        """Return the point at these coordinates, in the user's form and in `overlap`."""
         overlap = self.overlap if overlap is None else overlap
         basis = self._power(overlap, -0.5, geodesics.exp(base, tangent))
         return self.form.points(orthonormal_sides(basis, overlap, "the prediction")[0])

@@ -94,20 +94,23 @@ def _remedy(survey: Survey, plan: Plan, options: Options, worst: Array) -> Conce
     if not options.smooth and options.degree is None and symptoms.is_noisy(survey, worst):
         return Concern(
             "noise",
-            "The samples look noisy, and the curve follows the noise. Use smooth=True to fit them instead.",
+            "The samples look noisy, and the curve follows the noise. "
+            "Use smooth=True to fit them instead.",
         )
     if options.degree is not None:
         return Concern(
             "method",
-            f'degree={options.degree} is too low, or its chart does not suit. Raise it, or leave the method on "auto".',
+            f"degree={options.degree} is too low, or its chart does not suit. Raise it, "
+            'or leave the method on "auto".',
         )
     frame, m = plan.pieces[0].frame, len(survey.domain.sites)
-    if len(plan.pieces) == 1 and survey.of_subspaces and frame.factors is None:
-        if survey.angles(np.full(m, frame.reference), np.arange(m)).max() > NEAR_POLE:
-            return Concern(
-                "method",
-                'The samples turn too far for one chart. Leave coordinates and stencil on "auto", or add samples.',
-            )
+    in_one_chart = len(plan.pieces) == 1 and survey.of_subspaces and frame.factors is None
+    if in_one_chart and survey.angles(np.full(m, frame.reference), np.arange(m)).max() > NEAR_POLE:
+        return Concern(
+            "method",
+            "The samples turn too far for one chart. "
+            'Leave coordinates and stencil on "auto", or add samples.',
+        )
     if options.names_a_method:
         return Concern(
             "method", 'Leave coordinates, polynomial and stencil on "auto", or add samples there.'
@@ -134,7 +137,8 @@ def _large_errors(
         yield Concern(
             "outlier",
             f"{name} disagrees with its neighbours: it may be garbage, or from another solution "
-            "branch. Recompute it or leave it out. If it is right, the change there needs more samples.",
+            "branch. Recompute it or leave it out. If it is right, "
+            "the change there needs more samples.",
         )
     jumps = plan.jumps[~np.isin(plan.jumps, strays).any(axis=1)]
     if len(jumps):
@@ -160,8 +164,10 @@ def concerns(survey: Survey, plan: Plan, options: Options) -> list[Concern]:
         found.append(
             Concern(
                 "velocities",
-                "The velocities disagree with the points. Check their sign and units, and that they "
-                "are the derivatives of the bases as given, not of those before a QR. Or leave them out.",
+                "The velocities disagree with the points. Check their sign and units, "
+                "and that they "
+                "are the derivatives of the bases as given, not of those before a QR. "
+                "Or leave them out.",
             )
         )
     found += _large_errors(survey, plan, options, explained=bool(found))
@@ -173,8 +179,10 @@ def concerns(survey: Survey, plan: Plan, options: Options) -> list[Concern]:
         found.append(
             Concern(
                 "sweep",
-                "The nodes vary one parameter at a time, so they cannot show interactions. Away from "
-                f"those lines the error may reach {min(hidden, FARTHEST_APART * survey.unit):.1e}. Add samples that vary several.",
+                "The nodes vary one parameter at a time, "
+                "so they cannot show interactions. Away from "
+                "those lines the error may reach "
+                f"{min(hidden, FARTHEST_APART * survey.unit):.1e}. Add samples that vary several.",
             )
         )
     return found

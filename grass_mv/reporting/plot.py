@@ -64,7 +64,7 @@ def _plot_line(fit: Fit, pyplot: ModuleType) -> "Figure":
     # The estimate vanishes at every node. Drawn that far down, it would hide its own peaks.
     shown = np.union1d(evenly(len(sites) - 1, MOST_INTERVALS), findings.estimate.errors.argmax())
     shares = (
-        np.linspace(0.02, 0.98, 2 * max(POINTS_ON_LINE // len(shown) // 2, 0) + 1)
+        np.linspace(0.02, 0.98, POINTS_ON_LINE // len(shown) | 1)
         if len(shown) * 3 <= POINTS_ON_LINE
         else np.array([0.5])
     )
@@ -113,7 +113,7 @@ def _title(fit: Fit) -> str:
 def _plot_map(fit: Fit, pyplot: ModuleType) -> "Figure":
     domain = fit.curve.domain
     figure, axes = pyplot.subplots(figsize=(7, 5.6), layout="constrained")
-    edges = np.linspace(*domain.site_box, POINTS_ON_SIDE + 1)
+    edges = np.linspace(domain.site_box[0], domain.site_box[1], POINTS_ON_SIDE + 1)
     cells = np.stack(np.meshgrid(*(midpoints(x) for x in edges.T)), axis=-1)
     errors = _errors(fit, cells.reshape(-1, 2))[1].reshape(cells.shape[:2])
     corners = domain.from_sites(edges)[:, domain.varying].T
@@ -155,7 +155,8 @@ def _plot_cuts(fit: Fit, pyplot: ModuleType) -> "Figure":
     for axis in range(d):
         axes = figure.add_subplot(rows, columns, axis + 1, sharey=figure.axes[0] if axis else None)
         sites = np.tile(worst, (POINTS_ON_SIDE, 1))
-        sites[:, axis] = np.linspace(*domain.site_box[:, axis], POINTS_ON_SIDE)
+        low, high = domain.site_box[:, axis]
+        sites[:, axis] = np.linspace(low, high, POINTS_ON_SIDE)
         places, errors = _errors(fit, sites)
         _draw_estimate(axes, fit, places[:, axis], errors)
         _name_axis(axes, "x", domain, axis)

@@ -106,7 +106,7 @@ def outliers(survey: Survey, place: Array) -> list[int]:
 
 
 def is_noisy(survey: Survey, place: Array) -> bool:
-    """Tell whether, near a place, even a rough kernel explains the samples best with white noise."""
+    """Tell whether even a rough kernel needs white noise to explain the samples near a place."""
     _, nodes, features = _around(survey, place)
     if len(nodes) < FEWEST_NOISY:
         return False

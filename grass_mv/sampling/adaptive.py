@@ -42,7 +42,8 @@ def _read_box(interval: ArrayLike, options: dict[str, Any]) -> tuple[Domain, boo
     box = np.sort(np.atleast_2d(given), axis=-1).T
     if box.ndim != 2 or len(box) != 2 or not np.isfinite(box).all() or (box[0] == box[1]).all():
         raise ValueError(
-            f"interval is {interval!r}, but must be two distinct finite numbers (a, b), or one such "
+            f"interval is {interval!r}, but must be two distinct finite numbers (a, b), "
+            "or one such "
             "pair for each parameter."
         )
     periods = read_periods(options.get("period"), box.shape[1])
@@ -135,8 +136,10 @@ def _warning(sampler: Sampler, fit: Fit, concerns: list[Concern], reason: str, t
         [x for x in concerns if x.cause in ("velocities", "jump", "outlier", "noise")]
     )
     return (
-        f"Sampling stopped after {len(sampler)} calls at an error estimate of {_largest(fit):.1e} in "
-        f"{describe(as_region(fit.findings.worst))}, above tol={tol:g}, because {reason}. {own_causes or cure}"
+        f"Sampling stopped after {len(sampler)} calls at an error estimate of "
+        f"{_largest(fit):.1e} in "
+        f"{describe(as_region(fit.findings.worst))}, above tol={tol:g}, because {reason}. "
+        f"{own_causes or cure}"
     )
 
 

@@ -49,7 +49,7 @@ def _phases(domain: Domain) -> Array:
 
 
 class Bisection:
-    """Proposes nodes, and remembers where bisection has stopped paying, which is how noise shows."""
+    """Proposes nodes, and remembers where bisection has stopped paying, as it does on noise."""
 
     first_size = FIRST_NODES
 

@@ -91,7 +91,8 @@ class Sampler:
             array = read_numbers(part, self._call_name(node))
             if not is_lazy(array) and not np.isfinite(array).all():
                 raise ValueError(
-                    f"{self._call_name(node)} contains NaN or infinity. Mend f there, or sample elsewhere."
+                    f"{self._call_name(node)} contains NaN or infinity. Mend f there, "
+                    "or sample elsewhere."
                 )
 
     def run(self, nodes: Array) -> None:

@@ -77,7 +77,7 @@ def _audit(survey: Survey, piece: Piece, exact_errors: Array) -> Array | None:
 
 
 def audited(survey: Survey, candidate: Candidate, longer_than: int = 0) -> Candidate:
-    """Correct the errors of the pieces, with more than so many samples, whose weights are not exact."""
+    """Correct the errors where weights are not exact, in pieces with more than so many samples."""
     likely, cautious, start = (
         candidate.likely.copy(),
         candidate.cautious.copy(),

@@ -72,7 +72,7 @@ class Frames:
         return candidate
 
     def kernel(self) -> Candidate | None:
-        """Return the best kernel fit: in the smoothest basis, or in the only chart that is allowed."""
+        """Return the best kernel fit: in the smoothest basis, or in the one chart allowed."""
         return self._kernel
 
     def required_kernel(self) -> Candidate:
@@ -80,12 +80,13 @@ class Frames:
         if self._kernel is None:
             raise ChartError(
                 f"No smoothest basis was found: that needs at most {MOST_SCATTERED} data, and "
-                'neighbours that are not at right angles. Leave coordinates and polynomial on "auto".'
+                "neighbours that are not at right angles. "
+                'Leave coordinates and polynomial on "auto".'
             )
         return self._kernel
 
     def with_doubts(self, candidate: Candidate) -> Candidate:
-        """Give other weights in the kernel's smoothest basis the doubts that only the kernel shows."""
+        """Give other weights in the smoothest basis the doubts that only the kernel shows."""
         if self.charts or "_kernel" not in vars(self):
             return candidate
         kernel, domain = self.required_kernel(), self._survey.domain

@@ -81,7 +81,7 @@ def _along(view: View, line: Array, entries: Array, unit: float) -> Errors:
 def _choose_sizes(
     view: View, grid: Grid, stencil: int | None, unit: float
 ) -> tuple[tuple[int, ...], Errors]:
-    """Return each axis's stencil, and the errors in the cell beside each point. The axes' add up."""
+    """Return each axis's stencil, and the axes' summed errors in the cell beside each point."""
     entries, hermite = np.arange(len(view.values)).reshape(grid.shape), view.values.shape[1] > 1
     sizes, total = [], np.zeros((2, entries.size))
     for axis, line in enumerate(grid.lines):

@@ -21,7 +21,7 @@ FEWEST_CROSSINGS = 3
 def _is_jump(
     survey: Survey, steps: Array, widths: Array, beside: Array, beside_widths: Array
 ) -> Array:
-    """Compare steps with those before and after them, shape (2, steps), which are nan if missing."""
+    """Compare steps with those before and after, shape (2, steps), which are nan if missing."""
     # A neighbour's step is scaled up to a wider interval, but not down: noise does not shrink.
     expected = beside * np.maximum(widths / np.maximum(beside_widths, TINY), 1)
     # With one neighbour only, a sudden step may just be a boundary layer.
@@ -47,7 +47,7 @@ def neighbour_pairs(unit: Array) -> Array:
 
 
 def jumps_in_box(survey: Survey) -> Array:
-    """Return the pairs of neighbours (count, 2) with a jump, by looking straight on at both ends."""
+    """Return the neighbours (count, 2) with a jump, by looking straight on at both ends."""
     unit, pairs = survey.domain.unit, neighbour_pairs(survey.domain.unit)
     beside, beside_widths = np.empty((2, 2, len(pairs)))
     for side, (end, other) in enumerate([pairs.T, pairs.T[::-1]]):

@@ -1,4 +1,4 @@
-"""Choose a kernel's profile, lengths and nugget by cross-validation, and the smoothest basis with them."""
+"""Choose a kernel by cross-validation, and the smoothest basis with it."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -141,10 +141,7 @@ def _explore(search: _Search, smooth: bool) -> None:
 
 
 def _least_rough(survey: SpanSurvey, sites: Array, reference: int) -> Framer:
-    grams, (m, c, p) = (
-        survey.grams(sites, sites),
-        (*survey.stack.shape[1:3], survey.stack.shape[-1]),
-    )
+    grams, (_, m, c, _, p) = survey.grams(sites, sites), survey.stack.shape
     centre = int(
         np.linalg.norm(survey.domain.unit[sites] - survey.domain.unit[reference], axis=1).argmin()
     )

@@ -1,7 +1,8 @@
 """Estimate the error in an interval from how the interpolant changes as its stencil grows.
 
-A *ladder* is a series of stencils, each with one sample more. The change from one level to the next,
-in the middle of the interval, is a *correction*. A level's error is about its next corrections.
+A *ladder* is a series of stencils, each with one sample more. The change from one level to the
+next, in the middle of the interval, is a *correction*. A level's error is about its next
+corrections.
 """
 
 from typing import NamedTuple
@@ -31,7 +32,7 @@ NEIGHBOURHOOD = 2
 
 
 class Errors(NamedTuple):
-    """The errors (intervals, levels) to choose by, and to report. Infinite where a level is unusable."""
+    """The errors (intervals, levels) to choose by and to report; infinite for unusable levels."""
 
     likely: Array
     cautious: Array
@@ -122,7 +123,8 @@ def climb(
     """Return the errors of each level, of which each interval can use its first `usable`.
 
     `near` and `entries` are as in `View.errors`. The first correction is the step itself. It guards
-    against a second that vanishes by symmetry, unless the caller looks both ways and wants `bends_only`.
+    against a second that vanishes by symmetry, unless the caller looks both ways and wants
+    `bends_only`.
     """
     weights, hermite = ladder.weights, view.values.shape[1] > 1
     count, samples = weights.shape[1], weights.shape[2] // (1 + hermite)

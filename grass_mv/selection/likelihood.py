@@ -1,6 +1,7 @@
 """Find a kernel's lengths, and the scale of each axis, by the likelihood of a Gaussian process.
 
-The data are features of the points alone, such as a sketch of the projectors, so no chart is needed.
+The data are features of the points alone, such as a sketch of the projectors, so no chart is
+needed.
 
 References
 ----------
@@ -15,6 +16,7 @@ from scipy.linalg import lapack
 from scipy.optimize import minimize
 
 from grass_mv.arrays import TINY, Array
+from grass_mv.geometry.jets import compressed
 from grass_mv.inputs.domain import Domain
 from grass_mv.polynomials.profiles import KERNELS
 from grass_mv.polynomials.radial import distances
@@ -47,7 +49,7 @@ class Likeliest(NamedTuple):
 
 
 def spread_subset(points: Array, size: int, first: Sequence[int] = (0,)) -> Array:
-    """Return `size` of the points in their order: the `first`, then always the farthest from those."""
+    """Return `size` of the points, sorted: the `first`, then always the farthest from those."""
     if size >= len(points):
         return np.arange(len(points))
     chosen, gaps = list(dict.fromkeys(first)), np.full(len(points), np.inf)
@@ -92,9 +94,7 @@ def _cost(logs: Array, profile: str, nodes: Array, features: Array) -> tuple[flo
 
 def likeliest(profile: str, nodes: Array, features: Array) -> Likeliest:
     """Return one length for each axis of nodes (m, d) in [−1, 1], and the nugget."""
-    features, d = features - features.mean(axis=0), nodes.shape[1]
-    if features.shape[1] > len(features):  # Only FFᵀ matters.
-        features = np.linalg.qr(features.T, mode="r").T
+    features, d = compressed(features - features.mean(axis=0)), nodes.shape[1]  # Only FFᵀ matters.
     arguments = profile, nodes, features / max(np.abs(features).max(), TINY)
     starts = (np.log([*[length] * d, nugget]) for length in STARTS[0] for nugget in STARTS[1])
     result = minimize(
@@ -119,7 +119,7 @@ def likeliest(profile: str, nodes: Array, features: Array) -> Likeliest:
 
 
 def choose_scales(survey: Survey, scales: tuple[str | None, ...]) -> Domain:
-    """Return the domain on the `scales`, with a logarithm wherever that is open and clearly likelier."""
+    """Return the domain on the `scales`. An open axis takes a logarithm that is clearly likelier."""
     domain = survey.domain.on_scale(np.array([scale == "log" for scale in scales]))
     undecided = [axis for axis in domain.varying if scales[axis] is None]
     if not undecided or len(domain.sites) <= len(domain.varying) + 2:

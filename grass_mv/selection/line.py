@@ -123,7 +123,8 @@ def _automatic(line: Line, frames: Frames, options: Options) -> Candidate:
         if x.likely[~line.at_jump].max(initial=0) < UNRESOLVED * unit
     ]
     chosen = choose([*resolved, mixed], unit, line.widths)
-    # Across a kink nothing does much better than the geodesic, though one of many candidates seems to.
+    # Across a kink nothing does much better than the geodesic, though one of many candidates seems
+    # to.
     gains_little = LITTLE_GAIN * chosen.likely > geodesics.likely
     bounds = np.where(gains_little, geodesics.likely, 0)
     return replace(chosen, cautious=np.maximum(chosen.cautious, bounds))

@@ -28,7 +28,7 @@ def _spans(survey: SpanSurvey, fit: tuple[Scaled, View], queries: Array) -> Arra
 def gaps_between(
     survey: SpanSurvey, first: tuple[Scaled, View], second: tuple[Scaled, View], probes: Array
 ) -> Array:
-    """Return the distance between two fits at each probe or, on a line, the largest in its interval."""
+    """Return the distance between two fits at each probe; on a line, the most in its interval."""
     queries = probes
     if probes.shape[1] == 1:
         widths = np.diff(survey.domain.sites[survey.domain.edges, 0])

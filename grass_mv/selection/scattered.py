@@ -102,7 +102,8 @@ def scattered_candidate(
         rivals = [replace(recipe, degree=options.degree - 1)]
     if not rivals:
         return best
-    # Leaving out sees nothing where no sample is, or none can be spared. There, compare with a rival.
+    # Leaving out sees nothing where no sample is, or none can be spared. There, compare with a
+    # rival.
     gaps = validator.disagreement(
         views[frame], validator.fit(recipe), validator.fit(rivals[0]), best.probes
     )

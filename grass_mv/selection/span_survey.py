@@ -85,7 +85,7 @@ class SpanSurvey(Survey):
         return chunks.total_over(row_blocks.pair_overlaps, self.stack, left, right)
 
     def grams(self, left: Array, right: Array) -> Array:
-        """Return the inner products of all jets in `left` with all in `right`: (l, r, c, c, p, p)."""
+        """Return the inner products (l, r, c, c, p, p) of the jets in `left` and in `right`."""
         if self._gram is None:
             return chunks.total_over(row_blocks.cross_grams, self.stack, left, right)
         everything = len(left) == len(right) == len(self._gram)
@@ -127,7 +127,8 @@ class SpanSurvey(Survey):
         sizes = squared_norm(factors[:, 0]).astype(np.float32)  # So that rounding decides no tie.
 
         def measure(changes: Array, near: Array) -> Array:
-            # A change of Y = U U₁⁻¹ turns the subspace by (I − UUᴴ) ΔY U₁, most where Y is shortest.
+            # A change of Y = U U₁⁻¹ turns the subspace by (I − UUᴴ) ΔY U₁, most where Y is
+            # shortest.
             # A change of the logarithm is horizontal at the reference, and exp does not stretch it.
             entry = near[np.arange(len(near)), sizes[near].argmin(axis=1)]
             across = self._complements[(references if flat else sites)[entry], None]
@@ -152,7 +153,7 @@ class SpanSurvey(Survey):
         return View(values.reshape(len(sites), c, -1), inside, measure, tears)
 
     def spans(self, sums: Array) -> Array:
-        """Return orthonormal sketches (q, r, p) of sums (q, features) of a projective view's values."""
+        """Return orthonormal sketches (q, r, p) for sums of a projective view's values."""
         return np.linalg.qr(sums.reshape(len(sums), *self._sketch.shape[2:])[:, 0])[0]
 
     @staticmethod

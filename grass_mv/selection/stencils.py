@@ -20,7 +20,7 @@ from grass_mv.selection.ladder import WIDEST, Errors, Ladder, climb, local_ladde
 from grass_mv.selection.survey import Survey, View
 
 SHARED_TURN, WIDEST_TURN = 0.75, 1.3
-"""The angle that intervals which share a chart should span, and may: it is worse off its reference."""
+"""The angle that the intervals in one chart should span, and the most that they may."""
 SHORTEST_RUN, LONGEST_RUN = 7, 48
 """The intervals that share a patch. Fewer repeat too many samples, and more make a large table."""
 WIDER_WITHOUT_EDGE = 4
@@ -216,7 +216,7 @@ class Line:
         return self.intervals[(first + last - 1) // 2] + ((last - first) % 2 == 0)
 
     def _orders(self, frame: Frame, places: Array) -> list[tuple[Array, Array]]:
-        """Return the orders in which stencils grow: their members (i, k), and how many are wanted."""
+        """Return the orders in which stencils grow: members (i, k), and how many are wanted."""
         widest = WIDEST[self.hermite] + (frame.factors is not None) * WIDER_WITHOUT_EDGE
         arguments = self.nodes, self.intervals[places], min(widest, self.m), self._runs
         nearest, (spread, count) = (
@@ -228,8 +228,9 @@ class Line:
         return orders[: 1 + differs.any()]
 
     def could_gain(self, frame: Frame, best: Candidate) -> bool:
-        """Try a chart in a few intervals, to see if it is worth trying in all against the `best` so far."""
-        # Where the subspace turns far, a chart is placed anew again and again, which slows each query.
+        """Try a chart in a few intervals, to tell if it might beat the `best` so far."""
+        # Where the subspace turns far, a chart is placed anew again and again, which slows each
+        # query.
         turns_far = self.steps[self.intervals].sum() > FAR and best.likely.max() < np.inf
         gain, shares = (
             (WORTH_MANY_CHARTS, [0.5, 0.75]) if turns_far else (LARGEST_SLACK, [0.5, 0.75, 1])

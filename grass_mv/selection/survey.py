@@ -21,7 +21,7 @@ from grass_mv.inputs.domain import Domain
 
 @dataclass(frozen=True)
 class View:
-    """Small stand-ins for the coordinates of some *entries*: samples, each seen from a reference."""
+    """Small stand-ins for the coordinates of *entries*: samples, each seen from a reference."""
 
     values: Array
     """Linear in the coordinates and their derivatives, shape (entries, c, features)."""
@@ -82,7 +82,7 @@ class Survey(ABC):
 
     @abstractmethod
     def angles(self, left: Array, right: Array) -> Array:
-        """Return the principal angles (pairs, p), largest first; on another manifold, the distance."""
+        """Return the principal angles (pairs, p), largest first, or a host's distances."""
 
     @abstractmethod
     def features(self, sites: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice, product
+from itertools import islice, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -135,7 +135,8 @@ class Validator:
         """Carry the errors of the predictions over to the probes."""
         domain, c = self.survey.domain, len(weights.units) // len(self.sites)
         errors, places = self.errors(view, left_out), self._unit[left_out.sites]
-        # A miss includes the noise of the sample that was left out. A fit that smooths is rid of it.
+        # A miss includes the noise of the sample that was left out. A fit that smooths is rid of
+        # it.
         noises = errors / np.linalg.norm(left_out.misses[:, ::c], axis=1)
         if isinstance(recipe, Kernel) and recipe.smooth:
             errors = np.sqrt(np.maximum(errors**2 - noises**2, 0))
@@ -147,10 +148,7 @@ class Validator:
             new_spreads = spread(weights, domain, self.probes)[:, None]
             likely = carry(errors[known][near], spreads[near], new_spreads).mean(axis=1)
         edges = domain.edges.tolist() if places.shape[1] == 1 else [0, len(domain.sites) - 1]
-        pieces = [
-            Piece(a, b, range(len(domain.sites)), frame, recipe)
-            for a, b in zip(edges, edges[1:], strict=False)
-        ]
+        pieces = [Piece(a, b, range(len(domain.sites)), frame, recipe) for a, b in pairwise(edges)]
         noise = float(np.sqrt(np.mean(noises[known] ** 2))) if len(known) else np.nan
         return Candidate(pieces, self.probes, np.maximum(likely, TINY), CAUTION * likely, noise)
 

@@ -1,4 +1,4 @@
-"""Check what a file says against its arrays, before anything is built from it. Every version uses these."""
+"""Check what a file of any version says against its arrays, before building anything."""
 
 import json
 from collections.abc import Mapping
@@ -51,7 +51,9 @@ class Contents:
         expect(self.header["format"] == FORMAT, "format names")
         expect(all(type(self.header[x]) is bool for x in ("hermite", "extrapolate")), "flags")
         expect(
-            is_number(self.header["node_rounding"], float, EPSILON, np.finfo(np.float16).eps),
+            is_number(
+                self.header["node_rounding"], float, EPSILON, float(np.finfo(np.float16).eps)
+            ),
             "nodes",
         )
 
@@ -127,7 +129,7 @@ class Contents:
 
 
 def check_stack(stack: Tall, space: Space, centre: Array) -> None:
-    """Check bases (sides, m, c, n, p) against their form, and against the inner product at `centre`."""
+    """Check bases (sides, m, c, n, p) against their form and the inner product at `centre`."""
     form, metric = space.form, space.inner_product
     assert form and metric
     expect(len(stack) in (1, 2) and stack.shape[-2:] == (form.k * form.n, form.k * form.p), "data")
@@ -137,15 +139,15 @@ def check_stack(stack: Tall, space: Space, centre: Array) -> None:
     if form.k > 1:
         off_blocks = basis - form.basis(form.points(basis), "")
         expect(np.abs(off_blocks).max() <= SAME_MATRIX * np.abs(basis).max(), "factors")
-    if (matrix := metric.at(centre)) is not None:
-        if np.linalg.norm(matrix @ basis - stack[-1, 0, 0]) > SAME_MATRIX * np.linalg.norm(
-            stack[-1, 0, 0]
-        ):
-            raise ValueError("inner_product is not the one that it was fitted with")
+    matrix, image = metric.at(centre), stack[-1, 0, 0]
+    if matrix is not None and np.linalg.norm(matrix @ basis - image) > SAME_MATRIX * np.linalg.norm(
+        image
+    ):
+        raise ValueError("inner_product is not the one that it was fitted with")
 
 
 def check_recipe(recipe: Recipe, nodes: Array, hermite: bool) -> None:
-    """Check that a recipe suits the nodes (k, d) of its piece, and so needs no more memory than they."""
+    """Check that a recipe suits the nodes (k, d) of its piece, which also bounds its memory."""
     (k, d), basis = nodes.shape, recipe.basis
     data = k * (1 + d * hermite)
     if isinstance(basis, str) and not isinstance(recipe, LeastNorm):

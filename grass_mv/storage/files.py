@@ -54,7 +54,8 @@ def read(members: Mapping[str, Tall], *objects: Any) -> tuple[Fit, bool]:
     version = members["format_version"].item()
     if version not in READERS:
         raise ValueError(
-            f"it has format version {version}, but this release reads versions up to {max(READERS)}. "
+            f"it has format version {version}, "
+            f"but this release reads versions up to {max(READERS)}. "
             "If that is newer, upgrade grass_mv"
         )
     contents = Contents(members, *objects)

@@ -68,7 +68,7 @@ class Record:
 
 
 def register(**successors: type) -> None:
-    """Make every old name resolve: to its successor, to what still has that name, or to a `Record`."""
+    """Make every old name resolve: to its successor, to its namesake, or to a `Record`."""
     known = {**successors, "_multiply_chunk": multiply_chunk}
     for path, names in NAMES.items():
         try:
@@ -90,7 +90,7 @@ def _is_ours(value: object) -> bool:
 
 
 def curve_state(old: dict[str, Any]) -> dict[str, Any]:
-    """Return the state of a pickled curve as the members of a file, with the objects that it holds."""
+    """Return the state of a pickled curve as the members of a file, and the user's objects."""
     nodes, hermite, plan, source, gauges, form, geometry = old["_curve"].arguments
     (condition, max_angle, neighbour_angles), diagnostics = geometry.arguments, old["_diagnostics"]
     host = None if form else source.manifold

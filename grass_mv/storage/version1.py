@@ -151,7 +151,7 @@ def _span_patches(contents: Contents, data: Tall, pieces: list[Piece]) -> list[P
 
 
 def _probes(domain: Domain) -> Array:
-    """Return the middle of each interval or, for errors that were kept near each node, a place there."""
+    """Return the middle of each interval or, with several parameters, a place near each node."""
     unit, (low, high) = domain.unit, domain.box
     if unit.shape[1] == 1:
         return midpoints(domain.sites[:, 0])[:, None]

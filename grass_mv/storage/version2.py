@@ -158,7 +158,7 @@ def write_reduction(reduction: Reduction, extrapolate: bool) -> Contents:
     numbers = {key: number for number, key in enumerate(distinct)}
     return _write_curve(
         reduction.curve,
-        Space(Form(*reduction.curve.shape), None),
+        Space(Form(reduction.curve.shape[0], reduction.curve.shape[1]), None),
         extrapolate,
         operators=np.array(list(distinct.values())),
         operator_of=np.array([numbers[id(operator)] for operator in reduction.operators]),

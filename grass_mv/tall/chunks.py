@@ -132,7 +132,7 @@ def _apply_to_parts(matrix: Operator, dtype: type, *parts: Array) -> Array:
 
 
 def _lazy_product(matrix: Operator, stack: Tall) -> Tall:
-    """Multiply by a sparse matrix. A chunk fetches only the rows of others that it is coupled to."""
+    """Multiply by a sparse matrix. A chunk fetches only the rows that it is coupled to."""
     import dask.array
     from dask import delayed
 

@@ -114,7 +114,7 @@ def mix_columns(stack: Array, mixture: Array) -> Array:
 
 
 def _sums(weights: Array, block: Array, thin: bool = False) -> Array:
-    """Return Σⱼ wⱼ Yⱼ for real `weights` (q, e, m·c) and a block of a stack: (sides, q, e, rows, p).
+    """Return Σⱼ wⱼ Yⱼ (sides, q, e, rows, p) for real `weights` (q, e, m·c) and a block of rows.
 
     With `thin`, the product is taken in strips of columns that BLAS does not thread.
     """

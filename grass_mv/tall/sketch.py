@@ -97,7 +97,7 @@ def summarize(stack: Array, n: int, height: int, gram: bool, first_row: int) -> 
 
 
 def complement(sketch: Array, n: int) -> Array:
-    """Return N (..., r − p, r) with ‖N·sketch(A)‖ ≈ ‖(I − UUᴴ) A‖, from the sketch (..., r, p) of U."""
+    """Return N (..., r − p, r) with ‖N·sketch(A)‖ ≈ ‖(I − UUᴴ) A‖, from U's sketch (..., r, p)."""
     r, p = sketch.shape[-2:]
     # Projecting in a random sketch also removes p of its r random directions.
     kept = 1.0 if r == n else np.sqrt(1 - p / r)
@@ -105,6 +105,6 @@ def complement(sketch: Array, n: int) -> Array:
 
 
 def of_projectors(bases: Array) -> Array:
-    """Return real numbers (m, features) that are linear in UUᴴ, for bases (m, n, p) or their sketches."""
+    """Return real numbers (m, features) that are linear in UUᴴ, from bases or their sketches."""
     rows = np.random.default_rng(0).standard_normal((PROJECTOR_ROWS, bases.shape[1])) @ bases
     return (rows @ adjoint(rows)).reshape(len(bases), -1).view(float)

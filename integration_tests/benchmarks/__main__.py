@@ -11,11 +11,24 @@ import scipy
 
 from grass_mv import AccuracyWarning
 
-SUITES = ["speed", "memory", "scaling", "online", "hosts", "cluster", "rivals", "calibration", "surfaces", "dynamics"]
+SUITES = [
+    "speed",
+    "memory",
+    "scaling",
+    "online",
+    "hosts",
+    "cluster",
+    "rivals",
+    "calibration",
+    "surfaces",
+    "dynamics",
+]
 
 
 def main():
-    parser = argparse.ArgumentParser(prog="python -m integration_tests.benchmarks", description=__doc__)
+    parser = argparse.ArgumentParser(
+        prog="python -m integration_tests.benchmarks", description=__doc__
+    )
     parser.add_argument("--only", nargs="+", choices=SUITES, default=SUITES)
     suites = parser.parse_args().only
     warnings.simplefilter("ignore", AccuracyWarning)

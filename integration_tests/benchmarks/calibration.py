@@ -109,7 +109,14 @@ class Case(NamedTuple):
 def judge(name, curve, queries, errors, *ratios):
     estimates, errors = curve.error_estimate(queries), np.maximum(errors, 1e-15)
     covered = np.mean(errors <= np.maximum(10 * estimates, 1e-12))
-    return Case(name, errors.max(), curve.diagnostics.error_estimate, covered, np.median(estimates / errors), *ratios)
+    return Case(
+        name,
+        errors.max(),
+        curve.diagnostics.error_estimate,
+        covered,
+        np.median(estimates / errors),
+        *ratios,
+    )
 
 
 def _errors(queries, truth, *arguments, **options):
@@ -179,7 +186,10 @@ def summary(cases):
 
 
 def report(cases):
-    yield f"error at a query ≤ 10 × its estimate: {np.mean([x.covered for x in cases]):.1%} of queries"
+    yield (
+        "error at a query ≤ 10 × its estimate: "
+        f"{np.mean([x.covered for x in cases]):.1%} of queries"
+    )
     for text, share, worst in summary(cases):
         if not np.isnan(worst):
             yield f"{text:48} {share:7.1%} of {len(cases)} cases; worst ratio {worst:.3g}"

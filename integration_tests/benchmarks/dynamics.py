@@ -65,4 +65,7 @@ def run():
         for method, start in EXAMPLE["STARTS"].items():
             cycles, energy = energies(start, tolerance)
             drift = np.polyfit(times, energy - exact, 1)[0]
-            yield f"water, conv_tol {tolerance:g}, {method}: {cycles[20:].mean():.1f} cycles, drift {drift:.0e} Eh/ps"
+            yield (
+                f"water, conv_tol {tolerance:g}, {method}: "
+                f"{cycles[20:].mean():.1f} cycles, drift {drift:.0e} Eh/ps"
+            )

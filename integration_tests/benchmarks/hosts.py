@@ -13,9 +13,7 @@ from tests.support import orthonormal, projector, random_matrix
 
 
 def both(case, quantity, job, ours, stock):
-    return speedup(
-        case, f"{quantity}, times the host", lambda: job(ours), lambda: job(stock)
-    )
+    return speedup(case, f"{quantity}, times the host", lambda: job(ours), lambda: job(stock))
 
 
 def cloud(count, n, p):

@@ -41,8 +41,14 @@ def large_grids():
 
 def run():
     yield from footprint("Gr(1000, 10), 18 Chebyshev", Transcendental(), chebyshev_nodes(18))
-    yield from footprint("Gr(100000, 20), 12 Chebyshev", Transcendental(100_000, 20), chebyshev_nodes(12))
-    yield from footprint("Gr(1000, 10), 36 even, long turn", Rotation(1000, 10, 5), np.linspace(0, 1, 36))
-    yield from footprint("Gr(30000, 16), 40 even", Transcendental(30_000, 16), np.linspace(0, 1, 40))
+    yield from footprint(
+        "Gr(100000, 20), 12 Chebyshev", Transcendental(100_000, 20), chebyshev_nodes(12)
+    )
+    yield from footprint(
+        "Gr(1000, 10), 36 even, long turn", Rotation(1000, 10, 5), np.linspace(0, 1, 36)
+    )
+    yield from footprint(
+        "Gr(30000, 16), 40 even", Transcendental(30_000, 16), np.linspace(0, 1, 40)
+    )
     yield from footprint("Gr(500, 400), 20 even", Transcendental(500, 400), np.linspace(0, 0.1, 20))
     yield from large_grids()

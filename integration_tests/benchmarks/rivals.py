@@ -23,17 +23,22 @@ def gaussian_process(nodes, points, queries, length):
     Π = XᴴX ∘ ((D K D)⁻¹ ⊗ 1), and D = diag(K⁻¹k(s)).
     """
     m, _, p = points.shape
-    kernel, at_queries = (np.exp(-cdist(x, nodes, "sqeuclidean") / (2 * length**2)) for x in (nodes, queries))
+    kernel, at_queries = (
+        np.exp(-cdist(x, nodes, "sqeuclidean") / (2 * length**2)) for x in (nodes, queries)
+    )
     half = solve_triangular(cholesky(kernel + 1e-12 * np.eye(m), lower=True), np.eye(m), lower=True)
     span, small = np.linalg.qr(np.hstack(points))
     upper = cholesky(adjoint(small) @ small * np.kron(half.T @ half, np.ones((p, p))))
     inverse = solve_triangular(upper, np.eye(m * p))
     factors = (small * np.repeat(half.T @ (half @ k), p) @ inverse for k in at_queries)
-    return [span @ (svds(x, p, random_state=0) if len(x) > 100 else np.linalg.svd(x))[0][:, :p] for x in factors]
+    return [
+        span @ (svds(x, p, random_state=0) if len(x) > 100 else np.linalg.svd(x))[0][:, :p]
+        for x in factors
+    ]
 
 
 def local_normal(nodes, points, queries, neighbours):
-    """Amsallem and Farhat's method, AIAA J. 46, 2008: the logarithms at the nearest sample, interpolated."""
+    """Amsallem and Farhat, AIAA J. 46, 2008: interpolate the logarithms at the nearest sample."""
     results = []
     for query, distances in zip(queries, cdist(queries, nodes), strict=True):
         near = np.argsort(distances)[:neighbours]
@@ -45,7 +50,10 @@ def local_normal(nodes, points, queries, neighbours):
 
 def best_of(method, settings, nodes, points, queries, truth):
     """Return the errors with the setting that the truth itself picks."""
-    unit = [(x.reshape(len(x), -1) - nodes.min(axis=0)) / np.ptp(nodes, axis=0) for x in (nodes, queries)]
+    unit = [
+        (x.reshape(len(x), -1) - nodes.min(axis=0)) / np.ptp(nodes, axis=0)
+        for x in (nodes, queries)
+    ]
     found = []
     for setting in settings:
         try:
@@ -71,8 +79,14 @@ def cases(seed):
         return
     for p, m in (5, 13), (10, 13), (10, 25):
         nodes = np.linspace(0, 1, 25)[:: 24 // (m - 1)]
-        yield f"anemometer, p = {p}, {m} equispaced", sampled(lambda v, p=p: models.anemometer(v, p), nodes, np.linspace(0.013, 0.987, 16))
-    for name, nodes in ("120 Sobol", sobol(3, 120, seed)), ("5×5×5 less one", np.delete(grid(*[np.linspace(0, 1, 5)] * 3), 37 + seed, axis=0)):
+        yield (
+            f"anemometer, p = {p}, {m} equispaced",
+            sampled(lambda v, p=p: models.anemometer(v, p), nodes, np.linspace(0.013, 0.987, 16)),
+        )
+    for name, nodes in (
+        ("120 Sobol", sobol(3, 120, seed)),
+        ("5×5×5 less one", np.delete(grid(*[np.linspace(0, 1, 5)] * 3), 37 + seed, axis=0)),
+    ):
         yield f"thermal, {name}", sampled(lambda u: models.thermal(2 + 2 * u), nodes)
     for name in "airfoil", "flow":
         nodes, points, queries, truth = models.recorded(name, 2)
@@ -91,7 +105,9 @@ def run():
         ]
         yield f"{name:36}" + "".join(f"{np.median(x):10.1e} / {x.max():.1e}" for x in found)
     judged = []
-    for name, (nodes, points, queries, truth) in cases(seed=3):  # Not the nodes that it was tuned on.
+    for name, (nodes, points, queries, truth) in cases(
+        seed=3
+    ):  # Not the nodes that it was tuned on.
         curve = ManifoldInterpolator(nodes, points)
         judged.append(judge(name, curve, queries, errors(curve(queries), truth)))
     yield from report(judged)
@@ -99,13 +115,29 @@ def run():
         nodes = np.linspace(0, 1, 13)
         curve = ManifoldInterpolator(nodes, [models.anemometer(v, 10) for v in nodes])
         losses = [models.projection_loss(v, curve(v)) for v in np.linspace(0.013, 0.987, 16)]
-        yield f"anemometer's snapshots, projection error over the least: median {np.median(losses):.2f}"
-    functions = {"Example 1": (Transcendental(), 0, 1), "Example 3": (Helmholtz(), 10, 20), "a turn by 3π": (Rotation(), 0, 1), "Helmholtz on [10, 60]": (Helmholtz(), 10, 60)}
+        yield (
+            "anemometer's snapshots, projection error over the least: "
+            f"median {np.median(losses):.2f}"
+        )
+    functions = {
+        "Example 1": (Transcendental(), 0, 1),
+        "Example 3": (Helmholtz(), 10, 20),
+        "a turn by 3π": (Rotation(), 0, 1),
+        "Helmholtz on [10, 60]": (Helmholtz(), 10, 60),
+    }
     for name, (f, *ends) in functions.items():
         pair, queries = lambda t, f=f: (f(t), f.velocity(t)), np.linspace(*ends, 200)
-        curves = [ManifoldInterpolator.from_function(g, ends, with_velocity=g is pair) for g in (f, pair)]
+        curves = [
+            ManifoldInterpolator.from_function(g, ends, with_velocity=g is pair) for g in (f, pair)
+        ]
         error = max(errors(x(queries), bases(f, queries)).max() for x in curves)
-        yield f"from_function, {name}: {len(curves[0].nodes)} / {len(curves[1].nodes)} calls, error {error:.1e}"
+        yield (
+            f"from_function, {name}: "
+            f"{len(curves[0].nodes)} / {len(curves[1].nodes)} calls, error {error:.1e}"
+        )
     curve = ManifoldInterpolator.from_function(problems.turn, [(0, 1)] * 2, tol=1e-4)
     queries = inside(curve.nodes, 400)
-    yield f"from_function, turn, tol=1e-4: {len(curve.nodes)} calls, error {errors(curve(queries), bases(problems.turn, queries)).max():.1e}"
+    yield (
+        f"from_function, turn, tol=1e-4: {len(curve.nodes)} calls, "
+        f"error {errors(curve(queries), bases(problems.turn, queries)).max():.1e}"
+    )

@@ -30,7 +30,9 @@ GROWTHS = {
     "columns, 10 to 100": ({"p": 10}, {"p": 100}),
     "parameters, 3 to 30": ({"m": 200, "d": 3}, {"m": 200, "d": 30}),
     "scattered samples, 300 to 3000": tuple({"n": 200, "m": m, "d": 2} for m in (300, 3000)),
-    "with velocities, 100 to 1000": tuple({"n": 200, "m": m, "d": 2, "velocities": True} for m in (100, 1000)),
+    "with velocities, 100 to 1000": tuple(
+        {"n": 200, "m": m, "d": 2, "velocities": True} for m in (100, 1000)
+    ),
 }
 
 

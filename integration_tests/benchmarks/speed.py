@@ -33,15 +33,23 @@ def run():
     for n, p, m, count in (1000, 10, 36, 200), (30_000, 16, 27, 20), (8000, 56, 23, 20):
         for wobble in 0.05, 0.3:
             nodes, case = np.linspace(0, 1, m), f"Gr({n}, {p}), {m} even, wobble {wobble}"
-            yield beside([Peer, Geodesics], case, nodes, bases(Rotation(n, p, 5, wobble), nodes), count)
+            yield beside(
+                [Peer, Geodesics], case, nodes, bases(Rotation(n, p, 5, wobble), nodes), count
+            )
     for n, p, m, count in (1000, 10, 18, 200), (100_000, 20, 12, 20):
         nodes = chebyshev_nodes(m)
-        yield beside([Peer], f"Gr({n}, {p}), {m} Chebyshev", nodes, bases(Transcendental(n, p), nodes), count)
+        yield beside(
+            [Peer], f"Gr({n}, {p}), {m} Chebyshev", nodes, bases(Transcendental(n, p), nodes), count
+        )
     nodes = sobol(2, 100)
-    yield beside([ScatteredPeer], "Gr(10000, 4), 100 scattered", nodes, bases(Surface(10_000, 4), nodes), 100)
+    yield beside(
+        [ScatteredPeer], "Gr(10000, 4), 100 scattered", nodes, bases(Surface(10_000, 4), nodes), 100
+    )
     nodes = np.linspace(0, 1, 20)
     points = bases(Rotation(4000, 200, 5), nodes)
-    ours, peer = best_times(lambda: ManifoldInterpolator(nodes, points), lambda: Peer(nodes, points), rounds=2)
+    ours, peer = best_times(
+        lambda: ManifoldInterpolator(nodes, points), lambda: Peer(nodes, points), rounds=2
+    )
     yield f"Gr(4000, 200), 20 even: fit {peer / ours:.3g}"
     if reason := models.missing("anemometer"):
         yield f"Skipped: {reason}"

@@ -229,5 +229,5 @@ def test_bad_options(options, message):
 
 
 def test_too_many_scattered_samples_are_refused_before_they_are_read():
-    with pytest.raises(ValueError, match="limit of 10000.*degree"):
+    with pytest.raises(ValueError, match=r"limit of 10000.*degree"):
         ManifoldInterpolator(np.random.default_rng(0).random((30_000, 2)), None)

@@ -74,7 +74,8 @@ def test_other_dtypes_are_computed_in_double_precision(dtype):
         ),
     )
     np.testing.assert_allclose(found(2.5), expected(2.5), atol=1e-13)
-    # A kernel magnifies the rounding in which real and complex products differ; a polynomial does not.
+    # A kernel magnifies the rounding in which real and complex products differ; a polynomial does
+    # not.
     as_given, as_complex = (
         ManifoldInterpolator(nodes, x, polynomial="v+a") for x in (points, points.astype(complex))
     )

@@ -21,12 +21,12 @@ SMALL, QUERIES = Transcendental(40, 3), np.linspace(0.002, 0.998, 167)
 @pytest.mark.parametrize(
     ("problem", "nodes", "hermite", "bound"),
     [
-        (Transcendental(), np.linspace(0, 1, 60), False, 1e-10),
-        (Transcendental(), np.linspace(0, 1, 30), True, 1e-12),
-        (Rotation(), np.linspace(0, 1, 60), False, 1e-5),
+        (Transcendental(), np.linspace(0, 1, 60), False, 3e-13),
+        (Transcendental(), np.linspace(0, 1, 30), True, 1e-13),
+        (Rotation(), np.linspace(0, 1, 60), False, 4e-8),
         (Helmholtz(), np.linspace(10, 60, 120), False, 1e-6),
-        (SMALL, chebyshev_nodes(900), False, 1e-11),
-        (SMALL, np.linspace(0, 1, 5000), False, 1e-11),
+        (SMALL, chebyshev_nodes(900), False, 3e-14),
+        (SMALL, np.linspace(0, 1, 5000), False, 1e-14),
         (SMALL, np.r_[0, np.geomspace(1e-12, 1, 120)], False, 1e-3),
     ],
 )

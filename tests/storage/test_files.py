@@ -179,5 +179,5 @@ def test_a_header_that_contradicts_the_arrays(kind, old, new, version, tmp_path)
     header = members["header"].item()
     assert old in header and json.loads(header)
     np.savez(tmp_path / "bad.npz", **{**members, "header": np.array(header.replace(old, new))})
-    with pytest.raises(ValueError, match="bad.npz.*damaged"):
+    with pytest.raises(ValueError, match=r"bad.npz.*damaged"):
         ManifoldInterpolator.load(tmp_path / "bad.npz")
