@@ -94,9 +94,10 @@ class SpanPatch:
         return factors, growth
 
     def evaluate(self, weights: Array, gauges: Array | None, out: Array, where: Array) -> None:
-        """Write points (q, 1, n, p) or velocities (q, e − 1, n, p), times `gauges`, to `out[where]`.
+        """Write points (q, 1, n, p) or velocities (q, e − 1, n, p), times `gauges`, to `out`.
 
         `weights` (q, e, k·c) are those of the coordinates and, if e > 1, their derivatives.
+        `where` (q,) are the places of the queries in `out`.
         """
         (q, e, k), p = weights.shape, self.stack.shape[-1]
         # The temporaries of a batch stay small beside the output.

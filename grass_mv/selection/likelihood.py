@@ -119,7 +119,7 @@ def likeliest(profile: str, nodes: Array, features: Array) -> Likeliest:
 
 
 def choose_scales(survey: Survey, scales: tuple[str | None, ...]) -> Domain:
-    """Return the domain on the `scales`. An open axis takes a logarithm that is clearly likelier."""
+    """Return the domain on the `scales`. An open axis takes a logarithm if clearly likelier."""
     domain = survey.domain.on_scale(np.array([scale == "log" for scale in scales]))
     undecided = [axis for axis in domain.varying if scales[axis] is None]
     if not undecided or len(domain.sites) <= len(domain.varying) + 2:
