@@ -23,6 +23,8 @@ MOST_QUERIES = 64
 """A batch of so many neighbours leaves out the samples that none of their stencils has."""
 MENDABLE_GROWTH = 1e8
 """Below this, a second Cholesky pass restores orthogonality, and the span was right all along."""
+SMALL_BASIS = 2**17
+"""With more entries, the pass over the rows that a table saves outweighs its bookkeeping."""
 FEW_QUERIES = 32
 """So few go through the table one by one: after a threaded product, BLAS keeps the cores busy."""
 
@@ -106,7 +108,8 @@ class SpanPatch:
         )
         measured = np.ones(q, bool)
         if self.table is not None:
-            for part in batches(q, min(room // (8 * e * (k * k + 8 * p * p)), MOST_QUERIES)):
+            most = q if weights[:, 0].all() else MOST_QUERIES
+            for part in batches(q, min(room // (8 * e * (k * k + 8 * p * p)), most)):
                 measured[part] = self._from_table(
                     weights[part], _take(gauges, part), out, where[part]
                 )
@@ -156,9 +159,9 @@ class SpanPatch:
         For a single query, the bookkeeping of `evaluate` takes as long as its products. This is
         the paper's stage III without it; None where the chart or the data need more.
         """
-        if self.factors is not None:
-            return None
         sides, _, c, n, p = self.stack.shape
+        if self.factors is not None or (self.table is not None and n * p > SMALL_BASIS):
+            return None
         start = (start - self.sites.start) * c
         sums = (
             (weights @ self._flat[:, start : start + len(weights)])

@@ -25,13 +25,10 @@ from grass_mv.selection.frames import Frames
 from grass_mv.selection.jumps import jumps_on_line
 from grass_mv.selection.kernels import affordable_samples
 from grass_mv.selection.ladder import WIDEST
-from grass_mv.selection.rivals import against_geodesics
 from grass_mv.selection.span_survey import SpanSurvey
 from grass_mv.selection.stencils import WIDER_WITHOUT_EDGE, Line
 from grass_mv.selection.survey import Survey
 
-UNRESOLVED = 0.2
-"""An estimate above this says only that the samples are too coarse. The geodesic is then safest."""
 RESOLVED = 1e-3
 """A kernel that is this sure of the whole curve has found no jump in it."""
 LITTLE_GAIN = 16
@@ -66,9 +63,7 @@ def _unless_geodesic(line: Line, candidate: Candidate, geodesics: Candidate) -> 
     better = (MARGIN * candidate.likely < geodesics.likely) & (
         geodesics.likely > ROUNDING / 10 * unit
     )
-    return candidate.where(
-        better & (candidate.likely < UNRESOLVED * unit) & ~line.at_jump, geodesics
-    )
+    return candidate.where(better & ~line.at_jump, geodesics)
 
 
 def _parallel_frame(survey: Survey) -> Frame:
@@ -89,7 +84,7 @@ def _automatic(line: Line, frames: Frames, options: Options) -> Candidate:
     )  # One polynomial is worst at its ends.
     if has_ends and data <= CHEAP_DATA:
         for frame in frames.charts:
-            wholes.append(line.whole(frame, frames.view(frame), up_to_tears=True))
+            wholes.append(line.whole(frame, survey.whole_view(frame), up_to_tears=True))
             if wholes[-1].likely.max() <= ROUNDING * unit:
                 break
         if wholes and _needs_no_search(line, whole := choose(wholes, unit, line.widths)):
@@ -106,23 +101,16 @@ def _automatic(line: Line, frames: Frames, options: Options) -> Candidate:
     largest = best_in_each_interval([*pieces, geodesics], unit).likely[~line.at_jump].max(initial=0)
     if has_ends and CHEAP_DATA < data <= HIGHEST_DEGREE + 1 and largest > 4 * ROUNDING * unit:
         wholes = [
-            line.whole(frame, frames.view(frame), up_to_tears=True) for frame in frames.charts
+            line.whole(frame, survey.whole_view(frame), up_to_tears=True) for frame in frames.charts
         ]
     may_gain = (
         smooth_line and largest > KERNEL_FLOOR * unit and _kernel_may_help(survey, frames, options)
     )
     if may_gain and (kernel := frames.kernel()):
-        if isinstance(survey, SpanSurvey) and frames.may_be_smoothest:
-            views = frames.view(kernel.pieces[0].frame), survey.whole_view(local[0])
-            kernel = against_geodesics(survey, kernel, *views, geodesics.cautious)
         wholes.append(kernel)
     mixed = _unless_geodesic(line, best_in_each_interval([*pieces, *wholes], unit), geodesics)
-    resolved = [
-        x.where(~line.at_jump, geodesics)
-        for x in (*wholes, *pieces)
-        if x.likely[~line.at_jump].max(initial=0) < UNRESOLVED * unit
-    ]
-    chosen = choose([*resolved, mixed], unit, line.widths)
+    uniform = [x.where(~line.at_jump, geodesics) for x in (*wholes, *pieces)]
+    chosen = choose([*uniform, mixed], unit, line.widths)
     # Across a kink nothing does much better than the geodesic, though one of many candidates seems
     # to.
     gains_little = LITTLE_GAIN * chosen.likely > geodesics.likely

@@ -12,7 +12,7 @@ from tests.support import Surface, grid
 
 
 def footprint(case, problem, nodes):
-    points, queries = bases(problem, nodes), np.linspace(0, 1, 200)
+    points, queries = bases(problem, nodes), np.linspace(nodes[0], nodes[-1], 200)
 
     def fit_and_use():
         curve = ManifoldInterpolator(nodes, points)

@@ -9,6 +9,8 @@ from scipy.spatial.distance import cdist
 from grass_mv import ManifoldInterpolator
 from grass_mv.experiments.problems import Helmholtz, Rotation, Transcendental
 from grass_mv.geometry import geodesics
+from grass_mv.selection.likelihood import likeliest
+from grass_mv.tall import sketch
 from integration_tests import models
 from integration_tests.benchmarks.calibration import judge, report
 from tests import problems
@@ -16,15 +18,19 @@ from tests.problems import bases, inside, sobol
 from tests.support import adjoint, errors, grid, orthonormal
 
 
-def gaussian_process(nodes, points, queries, length):
+def gaussian_process(nodes, points, queries, stretch):
     """Zhang, Mak and Dunson's subspace regression, SIAM J. Sci. Comput. 44, 2022.
 
     The prediction is spanned by the p leading eigenvectors of X Π⁻¹ Xᴴ, where X holds the samples,
     Π = XᴴX ∘ ((D K D)⁻¹ ⊗ 1), and D = diag(K⁻¹k(s)).
     """
     m, _, p = points.shape
+    # It gets the same lengths for the axes as our own kernel starts from.
+    lengths = (
+        stretch / 2 * likeliest("gaussian", 2 * nodes - 1, sketch.of_projectors(points)).lengths
+    )
     kernel, at_queries = (
-        np.exp(-cdist(x, nodes, "sqeuclidean") / (2 * length**2)) for x in (nodes, queries)
+        np.exp(-cdist(x / lengths, nodes / lengths, "sqeuclidean") / 2) for x in (nodes, queries)
     )
     half = solve_triangular(cholesky(kernel + 1e-12 * np.eye(m), lower=True), np.eye(m), lower=True)
     span, small = np.linalg.qr(np.hstack(points))
@@ -97,10 +103,9 @@ def run():
     yield "median / largest error: the defaults, Gaussian process, local normal coordinates"
     for name, (nodes, points, queries, truth) in cases(seed=0):
         d, data = nodes[0].size, (nodes, points, queries, truth)
-        spacing = len(nodes) ** (-1 / d)
         found = [
             errors(ManifoldInterpolator(nodes, points)(queries), truth),
-            best_of(gaussian_process, spacing * 1.6 ** np.arange(-1, 5), *data),
+            best_of(gaussian_process, 1.5 ** np.arange(-2, 4), *data),
             best_of(local_normal, [d + 1, 2 * d + 2, 4 * d + 4, 8 * d + 8], *data),
         ]
         yield f"{name:36}" + "".join(f"{np.median(x):10.1e} / {x.max():.1e}" for x in found)
