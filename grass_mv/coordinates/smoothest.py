@@ -29,7 +29,13 @@ def _roughness(grams: Array, precision: Array) -> Array:
     return matrix.reshape(m * c * p, -1)
 
 
-def least_rough(grams: Array, precision: Array, centre: int, start: Array | None) -> Array:
+def least_rough(
+    grams: Array,
+    precision: Array,
+    centre: int,
+    start: Array | None,
+    transported: Array | None = None,
+) -> Array:
     """Return the jets Pⱼ (m, c, p, p) that minimise tr(PᴴMP) − Σⱼ log |det Pⱼ|².
 
     The first term is the squared norm of the kernel interpolant of the Yⱼ, and the second keeps
@@ -45,6 +51,8 @@ def least_rough(grams: Array, precision: Array, centre: int, start: Array | None
         The sample whose own basis is kept as far as possible.
     start : (m, c, p, p) or None
         The result for another kernel.
+    transported : (m, 1, p, p) or None
+        On a line, the `parallel` factors: a second start.
 
     Raises
     ------
@@ -61,13 +69,34 @@ def least_rough(grams: Array, precision: Array, centre: int, start: Array | None
         right[centre, 0] = np.eye(p)
     else:
         right[:, 0] = adjoint(np.linalg.inv(start[:, 0]))
-    for _ in range(SWEEPS if start is None else WARM_SWEEPS):
+    cost, factors = _descend(factor, right, SWEEPS if start is None else WARM_SWEEPS)
+    if transported is not None and not np.iscomplexobj(grams):
+        signs = np.linalg.slogdet(factors[:, 0] @ transported[:, 0])[0]
+        # No sweep can change the sign of a real determinant, so a wrong one is a local minimum.
+        if np.ptp(signs) > 0:
+            right[:, 0] = transported[:, 0]
+            other_cost, others = _descend(factor, right, SWEEPS)
+            factors = others if other_cost < cost else factors
+    return factors @ adjoint(nearest_unitary(factors[centre, 0]))
+
+
+def _descend(factor: tuple[Array, bool], right: Array, sweeps: int) -> tuple[float, Array]:
+    """Iterate MP = `right`, with Pⱼ⁻ᴴ as the next right side. Return the cost of P, and P."""
+    m, c, p, _ = right.shape
+    for _ in range(sweeps):
         solution = cho_solve(factor, right.reshape(-1, p).conj(), check_finite=False).conj()
+        # The scale is free, and an ill-conditioned M can make its square overflow.
+        size = np.abs(solution).max()
+        if not 0 < size < np.inf:
+            raise np.linalg.LinAlgError("The roughness matrix is singular.")
+        solution = solution / size
+        roughness = adjoint(solution) @ right.reshape(-1, p) / size
         factors = solution.reshape(m, c, p, p)
+        volume = np.linalg.slogdet(factors[:, 0])[1].sum()
         stacked = factors[:, 0].reshape(-1, p)
         factors = factors @ inverse_cholesky(adjoint(stacked) @ stacked / m)
         right[:, 0] = adjoint(np.linalg.inv(factors[:, 0]))
-    return factors @ adjoint(nearest_unitary(factors[centre, 0]))
+    return m * np.linalg.slogdet(roughness)[1] - 2 * volume, factors
 
 
 def parallel(steps: Array, centre: int) -> Array:

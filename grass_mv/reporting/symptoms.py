@@ -19,9 +19,9 @@ LOCAL_SAMPLES = 200
 """The samples around the worst place that are examined."""
 SUSPECTS = 5
 """The most samples that are tried as outliers."""
-OUTLYING, OUTLYING_CORNER = 6.0, 12.0
-"""An outlier is predicted this many times worse than its neighbours are without it. At a corner of
-the box it takes more, since a boundary layer looks alike."""
+OUTLYING, OUTLYING_CORNER = 8.0, 12.0
+"""An outlier is predicted so many times worse than its neighbours are without it; a kink at a node
+reaches about 6. At a corner of the box it takes more, as a boundary layer looks alike."""
 VISIBLE_MISS = 1e-2
 """A miss below this share of the samples' variation explains no warning."""
 REACH, STEADYING = 16.0, 1e-9

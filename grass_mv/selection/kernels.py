@@ -146,7 +146,10 @@ def _least_rough(survey: SpanSurvey, sites: Array, reference: int) -> Framer:
         np.linalg.norm(survey.domain.unit[sites] - survey.domain.unit[reference], axis=1).argmin()
     )
 
-    start = None
+    start, transported, order = None, None, np.argsort(sites)
+    if survey.domain.sites.shape[1] == 1:
+        steps = grams[order[:-1], order[1:], 0, 0]
+        transported = smoothest.parallel(steps, 0)[np.argsort(order)]
 
     def framer(weights: Scaled) -> Frame:
         nonlocal start
@@ -154,7 +157,7 @@ def _least_rough(survey: SpanSurvey, sites: Array, reference: int) -> Framer:
         precision = weights.fit.precision() * np.outer(weights.units, weights.units)
         factors = np.zeros((m, c, p, p), grams.dtype)
         factors[sites] = start = smoothest.least_rough(
-            grams, precision.reshape(len(sites), c, -1, c), centre, start
+            grams, precision.reshape(len(sites), c, -1, c), centre, start, transported
         )
         # A basis that starts from its rival's is less of a check on it, so only large ones do.
         start = start if len(sites) * c * p > LARGE_ORDER else None

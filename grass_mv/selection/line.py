@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from grass_mv.arrays import Array
 from grass_mv.coordinates.smoothest import SMOOTHEST, parallel
@@ -30,7 +31,7 @@ from grass_mv.selection.stencils import WIDER_WITHOUT_EDGE, Line
 from grass_mv.selection.survey import Survey
 
 RESOLVED = 1e-3
-"""A kernel that is this sure of the whole curve has found no jump in it."""
+"""A kernel that is this sure of the whole curve has found no jump or kink in it."""
 LITTLE_GAIN = 16
 """Where a fit gains less than this on the geodesic, it claims to be no better."""
 STABLE = 1.5
@@ -98,7 +99,8 @@ def _automatic(line: Line, frames: Frames, options: Options) -> Candidate:
     for frame in local[1:]:
         if line.could_gain(frame, best_in_each_interval([*pieces, geodesics], unit)):
             pieces.append(line.grown(frame))
-    largest = best_in_each_interval([*pieces, geodesics], unit).likely[~line.at_jump].max(initial=0)
+    nearby = best_in_each_interval([*pieces, geodesics], unit).likely
+    largest = nearby[~line.at_jump].max(initial=0)
     if has_ends and CHEAP_DATA < data <= HIGHEST_DEGREE + 1 and largest > 4 * ROUNDING * unit:
         wholes = [
             line.whole(frame, survey.whole_view(frame), up_to_tears=True) for frame in frames.charts
@@ -111,10 +113,12 @@ def _automatic(line: Line, frames: Frames, options: Options) -> Candidate:
     mixed = _unless_geodesic(line, best_in_each_interval([*pieces, *wholes], unit), geodesics)
     uniform = [x.where(~line.at_jump, geodesics) for x in (*wholes, *pieces)]
     chosen = choose([*uniform, mixed], unit, line.widths)
-    # Across a kink nothing does much better than the geodesic, though one of many candidates seems
-    # to.
-    gains_little = LITTLE_GAIN * chosen.likely > geodesics.likely
-    bounds = np.where(gains_little, geodesics.likely, 0)
+    # Across a kink nothing does much better than the geodesic, though a candidate may seem to.
+    # The smoothest basis can absorb one but not place it, so near its doubts the stencils count.
+    around = maximum_filter1d(chosen.cautious, 3)
+    claimed = np.where(around > RESOLVED * unit, np.maximum(chosen.likely, nearby), chosen.likely)
+    gains_little = LITTLE_GAIN * claimed > geodesics.likely
+    bounds = np.where(gains_little, np.minimum(geodesics.likely, LITTLE_GAIN * around), 0)
     return replace(chosen, cautious=np.maximum(chosen.cautious, bounds))
 
 

@@ -26,9 +26,8 @@ def gaussian_process(nodes, points, queries, stretch):
     """
     m, _, p = points.shape
     # It gets the same lengths for the axes as our own kernel starts from.
-    lengths = (
-        stretch / 2 * likeliest("gaussian", 2 * nodes - 1, sketch.of_projectors(points)).lengths
-    )
+    likely = likeliest("gaussian", 2 * nodes - 1, sketch.of_projectors(points))
+    lengths = stretch / 2 * likely.lengths
     kernel, at_queries = (
         np.exp(-cdist(x / lengths, nodes / lengths, "sqeuclidean") / 2) for x in (nodes, queries)
     )

@@ -1,4 +1,4 @@
-"""Each selection rule, on a case that needs it: the bound holds with the rule, and fails without."""
+"""Each selection rule, on a case that needs it: the bound holds with the rule and not without."""
 
 import numpy as np
 import pytest
@@ -66,10 +66,10 @@ RULES = {
     ),
     "a small gain on the geodesic is not claimed": (
         (line, "LITTLE_GAIN", 0),
-        ("example 1", "random", 14, 1e-3, False),
+        ("kink", "equispaced", 14, 0, False),
         {},
         "optimism",
-        0.25,
+        3,
     ),
     "a kernel is checked against its runner-up": (
         (kernels, "gaps_between", lambda *x: np.zeros(len(x[-1]))),

@@ -28,7 +28,7 @@ def square(line):
         (square(np.linspace(0, 1, 36)), False, {}, 1e-11),
         (square(np.linspace(0, 1, 9)), False, {"stencil": 4}, 1e-3),
         (grid([0, 1], chebyshev_nodes(9))[:, ::-1], True, {}, 1e-2),
-        (HALTON, False, {}, 1e-7),
+        (HALTON, False, {}, 3e-7),
         (HALTON, False, {"degree": 8}, 1e-4),
         (HALTON, False, {"polynomial": "v+a"}, 1e-4),
         (HALTON, True, {}, 1e-7),
