@@ -31,7 +31,9 @@ from grass_mv.selection.stencils import WIDER_WITHOUT_EDGE, Line
 from grass_mv.selection.survey import Survey
 
 RESOLVED = 1e-3
-"""A kernel that is this sure of the whole curve has found no jump or kink in it."""
+"""A kernel that is this sure of the whole curve has found no jump in it."""
+SURE = 3e-5
+"""A kernel that has absorbed a kink is rarely surer than this. One that resolves a pole is."""
 LITTLE_GAIN = 16
 """Where a fit gains less than this on the geodesic, it claims to be no better."""
 STABLE = 1.5
@@ -113,12 +115,21 @@ def _automatic(line: Line, frames: Frames, options: Options) -> Candidate:
     mixed = _unless_geodesic(line, best_in_each_interval([*pieces, *wholes], unit), geodesics)
     uniform = [x.where(~line.at_jump, geodesics) for x in (*wholes, *pieces)]
     chosen = choose([*uniform, mixed], unit, line.widths)
-    # Across a kink nothing does much better than the geodesic, though a candidate may seem to.
-    # The smoothest basis can absorb one but not place it, so near its doubts the stencils count.
+    return _wary_of_kinks(chosen, nearby, geodesics.likely, unit)
+
+
+def _wary_of_kinks(chosen: Candidate, stencils: Array, geodesics: Array, unit: float) -> Candidate:
+    """Raise the estimate where little is gained on the `geodesics`, as across a kink.
+
+    The smoothest basis can absorb a kink but not place it. So where the chosen candidate is least
+    sure, the errors of the best `stencils` say how much is gained.
+    """
     around = maximum_filter1d(chosen.cautious, 3)
-    claimed = np.where(around > RESOLVED * unit, np.maximum(chosen.likely, nearby), chosen.likely)
-    gains_little = LITTLE_GAIN * claimed > geodesics.likely
-    bounds = np.where(gains_little, np.minimum(geodesics.likely, LITTLE_GAIN * around), 0)
+    unsure = around > np.clip(around.max() / 2, SURE * unit, RESOLVED * unit)
+    claimed = np.where(unsure, np.maximum(chosen.likely, stencils), chosen.likely)
+    bounds = np.where(
+        LITTLE_GAIN * claimed > geodesics, np.minimum(geodesics, LITTLE_GAIN * around), 0
+    )
     return replace(chosen, cautious=np.maximum(chosen.cautious, bounds))
 
 

@@ -71,6 +71,13 @@ RULES = {
         "optimism",
         3,
     ),
+    "a kernel is doubted where it is least sure": (
+        (line, "SURE", np.inf),
+        ("kink", "equispaced", 25, 0, False),
+        {},
+        "optimism",
+        5,
+    ),
     "a kernel is checked against its runner-up": (
         (kernels, "gaps_between", lambda *x: np.zeros(len(x[-1]))),
         ("kink", "chebyshev", 14, 0, True),
