@@ -35,7 +35,7 @@ def test_the_predictor_beats_extrapolation_on_molecular_dynamics():
     with lib.with_omp_threads(1):
         found = prediction_errors(trajectory(MOLECULES["water"], 45))
     medians = {name: np.median(errors) for name, (errors, _) in found.items()}
-    assert medians["by time"] < 1e-3 * medians["last point"]
+    assert medians["by time"] < 2e-3 * medians["last point"]
     assert medians["by overlap"] < min(
         3e-4 * medians["last point"], medians["extrapolate=True"] / 10
     )

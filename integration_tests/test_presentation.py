@@ -44,7 +44,8 @@ def test_the_plot_of_a_surface_maps_its_estimate():
     nodes = grid(NODES, NODES)
     curve = ManifoldInterpolator(nodes, Surface().sample(nodes)[0])
     shown = curve.plot().axes[0].collections[0].get_array().reshape(60, 60)
-    assert shown[0, 29] == pytest.approx(curve.error_estimate([29.5 / 60, 0.5 / 60]))
+    middle = NODES.min() + np.ptp(NODES) * np.array([29.5, 0.5]) / 60
+    assert shown[0, 29] == pytest.approx(curve.error_estimate(middle))
 
 
 def test_more_parameters_get_a_cut_each():

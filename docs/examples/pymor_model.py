@@ -27,7 +27,7 @@ def local_basis(contrast):
 
 
 # From pyMOR: vector arrays become n×p arrays, and the product a sparse matrix.
-nodes = np.geomspace(0.05, 0.6, 9)
+nodes = np.geomspace(0.05, 0.6, 13)
 bases = [local_basis(contrast) for contrast in nodes]
 curve = ManifoldInterpolator(
     np.log(nodes), [basis.to_numpy() for basis in bases], inner_product=to_matrix(product)
