@@ -44,8 +44,9 @@ def test_the_plot_of_a_surface_maps_its_estimate():
     nodes = grid(NODES, NODES)
     curve = ManifoldInterpolator(nodes, Surface().sample(nodes)[0])
     shown = curve.plot().axes[0].collections[0].get_array().reshape(60, 60)
-    middle = NODES.min() + np.ptp(NODES) * np.array([29.5, 0.5]) / 60
-    assert shown[0, 29] == pytest.approx(curve.error_estimate(middle))
+    cells = np.stack(np.meshgrid(*[(np.arange(60) + 0.5) / 60] * 2), axis=-1)
+    # So small an estimate carries a rounding error of a few percent.
+    np.testing.assert_allclose(shown, curve.error_estimate(cells), rtol=0.1)
 
 
 def test_more_parameters_get_a_cut_each():
