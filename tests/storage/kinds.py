@@ -76,3 +76,15 @@ def queries(kind):
         if ALL_KINDS[kind][0].ndim == 1
         else np.array([[0.2, 0.7], [0.9, 0.4]])
     )
+
+
+def assert_same(kind, found, promised, atol):
+    """Compare results at `queries(kind)` with those that the release computed on one processor.
+
+    In "pieces_skipping", the stencils of the first two queries hold nodes that are 1e-11 apart.
+    They magnify rounding so much that the release itself differs by 6e-7 between processors. The
+    last query is in the piece that skips such a node.
+    """
+    for place, pair in enumerate(zip(found, promised, strict=True)):
+        has_twins = kind.startswith("pieces_skipping") and place < 2
+        np.testing.assert_allclose(*pair, atol=1e-5 if has_twins else atol)

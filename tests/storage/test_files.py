@@ -45,8 +45,8 @@ def test_a_loaded_curve_is_identical(kind, tmp_path):
 def test_version_1_files_open_in_every_release(kind):
     curve, queries = load(RELEASED / "v1" / f"{kind}.npz", kind), kinds.queries(kind)
     with np.load(RELEASED / "v1_results.npz") as promised:
-        np.testing.assert_allclose(curve(queries), promised[kind], atol=1e-9)
-        np.testing.assert_allclose(curve.velocity(queries), promised[f"{kind}_velocity"], atol=1e-6)
+        kinds.assert_same(kind, curve(queries), promised[kind], atol=1e-9)
+        kinds.assert_same(kind, curve.velocity(queries), promised[f"{kind}_velocity"], atol=1e-6)
         assert curve.diagnostics.error_estimate == promised[f"{kind}_estimate"]
     truth = np.array([kinds.KINDS[kind][1](s) for s in queries])
     if kind in ("projectors", "manifold"):

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.storage.kinds import assert_same
+
 RELEASED = Path(__file__).parent / "saved" / "v1_pickles"
 
 
@@ -14,10 +16,10 @@ def assert_gives_the_promised_results(path):
     with np.load(path.with_name("results.npz")) as promised:
         queries = promised[f"{name}_queries"]
         for found in released, pickle.loads(pickle.dumps(released)):
-            np.testing.assert_allclose(found(queries), promised[name], atol=1e-10)
+            assert_same(name, found(queries), promised[name], atol=1e-10)
             if not name.endswith("_reduced"):
                 velocities = promised[f"{name}_velocity"]
-                np.testing.assert_allclose(found.velocity(queries), velocities, atol=1e-7)
+                assert_same(name, found.velocity(queries), velocities, atol=1e-7)
                 assert found.diagnostics.error_estimate == promised[f"{name}_estimate"]
 
 
