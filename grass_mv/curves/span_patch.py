@@ -23,8 +23,8 @@ MOST_QUERIES = 64
 """A batch of so many neighbours leaves out the samples that none of their stencils has."""
 MENDABLE_GROWTH = 1e8
 """Below this, a second Cholesky pass restores orthogonality, and the span was right all along."""
-SMALL_BASIS = 2**17
-"""With more entries, the pass over the rows that a table saves outweighs its bookkeeping."""
+CACHED_BASIS = 2**20
+"""A basis with more entries leaves the cache, so that the pass which a table saves counts."""
 FEW_QUERIES = 32
 """So few go through the table one by one: after a threaded product, BLAS keeps the cores busy."""
 
@@ -134,9 +134,7 @@ class SpanPatch:
             terms = self.stack[:1, run], weights[done], reference, factors[done]
             row_blocks.combine(*terms, target, None if together else places)
             for query in np.flatnonzero(rough):
-                basis = out[where[query], 0]
-                second = inverse_cholesky(adjoint(basis) @ basis)
-                basis[:] = basis @ (second if gauges is None else second @ gauges[query])
+                out[where[query], 0] = _second_pass(out[where[query], 0], _take(gauges, query))
         return ~done
 
     def _from_rows(self, weights: Array, gauges: Array | None) -> Array:
@@ -160,14 +158,11 @@ class SpanPatch:
         the paper's stage III without it; None where the chart or the data need more.
         """
         sides, _, c, n, p = self.stack.shape
-        if self.factors is not None or (self.table is not None and n * p > SMALL_BASIS):
+        if self.factors is not None or (self.table is not None and n * p > CACHED_BASIS):
             return None
-        start = (start - self.sites.start) * c
-        sums = (
-            (weights @ self._flat[:, start : start + len(weights)])
-            .view(self.dtype)
-            .reshape(sides, n, p)
-        )
+        first = (start - self.sites.start) * c
+        sums = weights @ self._flat[:, first : first + len(weights)]
+        sums = sums.view(self.dtype).reshape(sides, n, p)
         plain = sums[0]
         gram = adjoint(plain) @ (sums[1] if sides > 1 else plain)
         size = gram.trace().real / p
@@ -175,16 +170,18 @@ class SpanPatch:
             return None
         if not self.chart.uses_reference:
             factor = inverse_cholesky(gram)
-            if size * np.vdot(factor, factor).real / p > TRUSTED_GROWTH:
-                return None
-            return plain @ (factor if gauge is None else factor @ gauge)
+            growth = size * np.vdot(factor, factor).real / p
+            if growth <= TRUSTED_GROWTH:
+                return plain @ _gauged(factor, gauge)
+            can_mend = sides == 1 and growth <= MENDABLE_GROWTH
+            return _second_pass(plain @ factor, gauge) if can_mend else None
         if size > TRUSTED_GROWTH:
             return None
         base = self.stack[0, self.frame.reference - self.sites.start, 0]
         moments = np.array([gram, adjoint(base) @ sums[-1]])
         along, stay = self.chart.point_factors(moments[None, :, None])[0, :, 0]
-        result = plain @ (along if gauge is None else along @ gauge)
-        result += base @ (stay if gauge is None else stay @ gauge)
+        result = plain @ _gauged(along, gauge)
+        result += base @ _gauged(stay, gauge)
         return result
 
     @cached_property
@@ -226,10 +223,19 @@ def joined(patches: list[SpanPatch]) -> tuple[Tall, list[slice]]:
     return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1), places
 
 
+def _gauged(factor: Array, gauge: Array | None) -> Array:
+    return factor if gauge is None else factor @ gauge
+
+
+def _second_pass(basis: Array, gauge: Array | None) -> Array:
+    """Restore the orthogonality that a first Cholesky pass has lost."""
+    return basis @ _gauged(inverse_cholesky(adjoint(basis) @ basis), gauge)
+
+
 def _moments(stack: Array, weights: Array, reference: int | None) -> Array:
     base = None if reference is None else stack[0, reference, 0]
     return row_blocks.moments(row_blocks.weighted_sums(stack, None, weights), base)
 
 
-def _take(array: Array | None, index: slice | Array) -> Array | None:
+def _take(array: Array | None, index: int | slice | Array) -> Array | None:
     return None if array is None else array[index]
