@@ -17,7 +17,7 @@ from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import RawStack
 from grass_mv.selection.survey import Survey, View
 from grass_mv.tall import chunks, row_blocks, sketch
-from grass_mv.tall.orthonormal import is_orthonormal
+from grass_mv.tall.orthonormal import ORTHONORMAL, is_orthonormal
 
 FEW_SAMPLES = 64
 """Up to this many on a line, all inner products cost no more than those that stencils need."""
@@ -29,6 +29,8 @@ MOST_FORMED, MOST_HELD = 3.0, 3.3
 """The memory of a curve's coordinates, and of those with their tables, over that of its samples."""
 LARGEST_TABLE = 128
 """With more terms in a patch, measuring YᴴY from the rows is as fast as a table."""
+LIKE_THE_FIRST = 3 * ORTHONORMAL
+"""Where the first basis is orthonormal, the worst of many that are made alike is within this."""
 COSINE_SLACK = 1e-6
 """A squared cosine that exceeds 1 by more is no rounding error."""
 
@@ -55,7 +57,7 @@ class SpanSurvey(Survey):
         with np.errstate(all="ignore"):
             if hopeful and is_orthonormal(row_blocks.own_grams(self.stack[:, :1])):
                 self._summarize(gram=True)
-                if is_orthonormal(self.overlaps(np.arange(m), np.arange(m))):
+                if is_orthonormal(self.overlaps(np.arange(m), np.arange(m)), LIKE_THE_FIRST):
                     return
         self.stack = raw.orthonormalized()
         self._summarize(gram=pays and fits)

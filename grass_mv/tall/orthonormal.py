@@ -32,9 +32,9 @@ Namer = Callable[[int, int], str]
 """Maps a sample and a place in its jet to what the user calls that matrix."""
 
 
-def is_orthonormal(grams: Array) -> bool:
+def is_orthonormal(grams: Array, tolerance: float = ORTHONORMAL) -> bool:
     """Tell whether jets with the Gram matrices (m, c, p, p) can stay as they are."""
-    return grams.shape[1] == 1 and np.abs(grams - np.eye(grams.shape[-1])).max() <= ORTHONORMAL
+    return grams.shape[1] == 1 and np.abs(grams - np.eye(grams.shape[-1])).max() <= tolerance
 
 
 def _column_norms(grams: Array) -> Array:
