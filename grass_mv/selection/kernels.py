@@ -23,6 +23,7 @@ from grass_mv.selection.span_survey import SpanSurvey
 from grass_mv.selection.survey import Survey, View
 from grass_mv.selection.validation import CAUTION, LeftOut, Validator
 from grass_mv.tall import chunks, row_blocks
+from grass_mv.tall.threads import one_blas_thread
 
 STRETCH, NUGGET_STEP = 1.5, 10.0
 """The steps of the search. Coordinates are smoother than projectors, so lengths mostly grow."""
@@ -120,6 +121,7 @@ def _blurred(recipe: Kernel, steps: int) -> Kernel:
     return replace(recipe, nugget=float(np.clip(recipe.nugget * NUGGET_STEP**steps, *NUGGETS)))
 
 
+@one_blas_thread
 def _explore(search: _Search, smooth: bool) -> None:
     """Start each profile from the likeliest settings for the projectors, and walk from there."""
     survey, sites = search.validator.survey, search.validator.sites

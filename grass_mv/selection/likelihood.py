@@ -22,6 +22,7 @@ from grass_mv.polynomials.profiles import KERNELS
 from grass_mv.polynomials.radial import distances
 from grass_mv.progress import tick
 from grass_mv.selection.survey import Survey
+from grass_mv.tall.threads import one_blas_thread
 
 MOST_SAMPLES = 256
 """More would hardly change the lengths, at a cost that grows like the cube."""
@@ -92,6 +93,7 @@ def _cost(logs: Array, profile: str, nodes: Array, features: Array) -> tuple[flo
     )
 
 
+@one_blas_thread
 def likeliest(profile: str, nodes: Array, features: Array) -> Likeliest:
     """Return one length for each axis of nodes (m, d) in [−1, 1], and the nugget."""
     features, d = compressed(features - features.mean(axis=0)), nodes.shape[1]  # Only FFᵀ matters.

@@ -7,9 +7,10 @@ product that BLAS did thread would fight these threads for the cores, at a heavy
 
 import os
 from collections.abc import Callable, Iterable
+from contextlib import ContextDecorator, ExitStack
 from contextvars import copy_context
 from functools import cache
-from threading import Thread
+from threading import Lock, Thread
 
 from threadpoolctl import ThreadpoolController
 
@@ -49,6 +50,32 @@ def thread_count() -> int:
         outermost = os.environ.get(f"{name}_NUM_THREADS", "").partition(",")[0].strip()
         limits += [int(outermost)] if outermost.isdigit() else []
     return max(min(cores or 1, MOST_THREADS, *limits), 1)
+
+
+class _OneBlasThread(ContextDecorator):
+    """Keeps BLAS on one thread, for a search that alternates between NumPy and SciPy.
+
+    Their wheels each bring a BLAS, whose threads spin on after a call and hold up the other's.
+    The limit is the whole process's, so the first to enter sets it and the last to leave lifts it.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._limit = Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit.enter_context(_blas().limit(limits=1))
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.close()
+
+
+one_blas_thread = _OneBlasThread()
 
 
 def for_each(work: Callable[[slice], None], blocks: Iterable[slice], shared: bool) -> None:

@@ -96,3 +96,17 @@ threading.Thread(target=lambda: threading.main_thread().join() or job()).start()
 """
     result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert result.stdout.count("(60, 40000, 4)") == 2, result.stderr
+
+
+def test_the_limit_on_blas_is_lifted_by_the_last_to_leave_even_after_an_error():
+    def counts():
+        return {library["num_threads"] for library in threads._blas().info()}
+
+    with threadpool_limits(2):
+        before = counts()
+        with pytest.raises(KeyError), threads.one_blas_thread:
+            with threads.one_blas_thread:
+                assert counts() == {1}
+            assert counts() == {1}
+            raise KeyError
+        assert counts() == before != {1}
