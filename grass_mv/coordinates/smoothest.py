@@ -52,7 +52,7 @@ def least_rough(
     start : (m, c, p, p) or None
         The result for another kernel.
     transported : (m, 1, p, p) or None
-        On a line, the `parallel` factors: a second start.
+        For real samples on a line, the `parallel` factors: a second start.
 
     Raises
     ------
@@ -61,16 +61,15 @@ def least_rough(
     """
     m, _, c, _, p, _ = grams.shape
     # LAPACK reads the transposed matrix in place. It is the conjugate, and so are the solves.
-    factor = cho_factor(
-        _roughness(grams, precision).T, lower=True, overwrite_a=True, check_finite=False
-    )
+    matrix = _roughness(grams, precision).T
+    factor = cho_factor(matrix, lower=True, overwrite_a=True, check_finite=False)
     right = np.zeros((m, c, p, p), grams.dtype)
     if start is None:
         right[centre, 0] = np.eye(p)
     else:
         right[:, 0] = adjoint(np.linalg.inv(start[:, 0]))
     cost, factors = _descend(factor, right, SWEEPS if start is None else WARM_SWEEPS)
-    if transported is not None and not np.iscomplexobj(grams):
+    if transported is not None:
         signs = np.linalg.slogdet(factors[:, 0] @ transported[:, 0])[0]
         # No sweep can change the sign of a real determinant, so a wrong one is a local minimum.
         if np.ptp(signs) > 0:
@@ -90,13 +89,12 @@ def _descend(factor: tuple[Array, bool], right: Array, sweeps: int) -> tuple[flo
         if not 0 < size < np.inf:
             raise np.linalg.LinAlgError("The roughness matrix is singular.")
         solution = solution / size
-        roughness = adjoint(solution) @ right.reshape(-1, p) / size
-        factors = solution.reshape(m, c, p, p)
-        volume = np.linalg.slogdet(factors[:, 0])[1].sum()
-        stacked = factors[:, 0].reshape(-1, p)
-        factors = factors @ inverse_cholesky(adjoint(stacked) @ stacked / m)
+        found, asked = solution.reshape(m, c, p, p), right.reshape(-1, p) / size
+        stacked = found[:, 0].reshape(-1, p)
+        factors = found @ inverse_cholesky(adjoint(stacked) @ stacked / m)
         right[:, 0] = adjoint(np.linalg.inv(factors[:, 0]))
-    return m * np.linalg.slogdet(roughness)[1] - 2 * volume, factors
+    roughness = np.linalg.slogdet(adjoint(solution) @ asked)[1]
+    return m * roughness - 2 * np.linalg.slogdet(found[:, 0])[1].sum(), factors
 
 
 def parallel(steps: Array, centre: int) -> Array:

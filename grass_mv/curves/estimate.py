@@ -17,6 +17,8 @@ from grass_mv.polynomials.scaled import Scaled
 
 FARTHEST_APART = float(np.sqrt(2))
 """The largest error between two subspaces."""
+AT_A_NODE = 4 * EPSILON
+"""The error that rounding leaves even at a node, relative to the size of a point."""
 
 
 def spread_of(weights: Array, queries: Array, nodes: Array) -> Array:
@@ -30,17 +32,18 @@ def spread(weights: Scaled, domain: Domain, queries: Array) -> Array:
     """Return the spread at queries (q, d), which are in the units of the sites."""
     result, nodes = np.empty(len(queries)), domain.to_unit(weights.nodes)
     for part in sized_batches(len(queries), 4 * weights.units.nbytes):
-        result[part] = spread_of(
-            weights.values(queries[part]), domain.to_unit(queries[part]), nodes
-        )
+        mine = queries[part]
+        result[part] = spread_of(weights.values(mine), domain.to_unit(mine), nodes)
     return np.nan_to_num(result, nan=np.inf, posinf=np.inf)
 
 
 @np.errstate(all="ignore")
-def carry(errors: Array, spreads: Array, new_spreads: Array, fading: float = 0.5) -> Array:
-    """Return what `errors` at places with these `spreads` become at places with the new ones."""
+def carry(errors: Array, spreads: Array, new_spreads: Array, fading: float) -> Array:
+    """Return what `errors` at places with these `spreads` become at places with the new ones.
+
+    They grow with the spread, but fall only like its power `fading`, because their noise stays.
+    """
     ratios = new_spreads / np.maximum(spreads, TINY)
-    # Errors grow with the spread, but the noise in them does not fall as fast as it does.
     return errors * np.maximum(ratios, ratios**fading)
 
 
@@ -71,17 +74,14 @@ class Estimate:
     """Shape (count, d), in the units of the sites. On a line, the middle of each interval."""
     errors: Array
     """All nan if the samples are too few to tell."""
-    floor: float = 4 * EPSILON
-    """What rounding leaves even at a node."""
+    floor: float = AT_A_NODE
     interactions: Interactions | None = None
 
     def at_probes(self, domain: Domain) -> Array:
         """Return the errors, with what the layout of the nodes hides."""
-        return (
-            np.fmax(self.errors, self.hidden(domain, self.probes))
-            if self.interactions
-            else self.errors
-        )
+        if self.interactions is None:
+            return self.errors
+        return np.fmax(self.errors, self.hidden(domain, self.probes))
 
     def hidden(self, domain: Domain, queries: Array) -> Array:
         """Return the error at queries (q, d) that leaves no trace in the samples."""

@@ -7,6 +7,9 @@ from grass_mv.arrays import Array
 from grass_mv.coordinates.protocol import Chart, SpanChart
 from grass_mv.polynomials.recipes import Recipe
 
+Stencil = range | tuple[int, ...]
+"""Sites, in ascending order."""
+
 
 @dataclass(frozen=True)
 class Frame:
@@ -32,8 +35,7 @@ class Piece(NamedTuple):
     first: int
     last: int
     """With one parameter, the sites at the ends of its region. With several, it has the box."""
-    samples: tuple[int, ...] | range
-    """Sites, in ascending order."""
+    samples: Stencil
     frame: Frame
     recipe: Recipe
 
@@ -53,6 +55,6 @@ def windows(pieces: list[Piece]) -> dict[Frame, range]:
     return found
 
 
-def as_samples(sites: list[int]) -> range | tuple[int, ...]:
+def as_samples(sites: list[int]) -> Stencil:
     """Return ascending sites as a piece holds them: as a range, if none is skipped."""
     return range(sites[0], sites[-1] + 1) if sites[-1] - sites[0] < len(sites) else tuple(sites)

@@ -8,7 +8,7 @@ from grass_mv.errors import ChartError
 from grass_mv.inputs.options import Options
 from grass_mv.selection import select
 from grass_mv.selection.candidates import Plan
-from grass_mv.selection.likelihood import inverse_kernel, likeliest, scaled
+from grass_mv.selection.likelihood import likeliest, scaled, whitener
 from grass_mv.selection.survey import Survey
 
 VISIBLE = 1e-4
@@ -69,7 +69,7 @@ def _around(survey: Survey, place: Array) -> tuple[Array, Array, Array]:
 
 def _misses(profile: str, nodes: Array, features: Array, nugget: float) -> tuple[Array, Array]:
     """Return how far each sample is from its prediction by the others, and K⁻¹'s diagonal."""
-    found = inverse_kernel(profile, nodes, nugget)
+    found = whitener(profile, nodes, nugget)
     half = np.eye(len(nodes)) if found is None else found[0]
     diagonal = np.square(half).sum(axis=0)
     return np.linalg.norm(half.T @ (half @ features), axis=1) / diagonal, diagonal

@@ -34,9 +34,8 @@ def _against_local(view: View, fit: Scaled, intervals: Array, actual: Array, uni
     nodes, c = fit.nodes[:, 0], view.values.shape[1]
     members = nearest_first(nodes, intervals, min(len(nodes), WIDEST[c > 1]))
     ladder, rows = local_ladder(nodes, members, c > 1), np.arange(len(members))
-    errors = climb(
-        view, ladder, np.full(len(rows), members.shape[1]), members[:, :2], members, unit
-    )
+    usable = np.full(len(rows), members.shape[1])
+    errors = climb(view, ladder, usable, members[:, :2], members, unit)
     best = 1 + errors.likely[:, 1:].argmin(axis=1)
     difference = actual.reshape(len(rows), -1, c).copy()
     difference[rows[:, None], members] -= ladder.weights[rows, best].reshape(len(rows), -1, c)
@@ -53,9 +52,8 @@ def _audit(survey: Survey, piece: Piece, exact_errors: Array) -> Array | None:
     intervals = np.searchsorted(sites, np.arange(piece.first, piece.last))
     probes, slips = midpoints(nodes)[intervals], None
     if count <= HIGHEST_DEGREE + 1:
-        exact = nested_weights(
-            nodes[None], probes, np.zeros((len(probes), 0), int), survey.hermite
-        )[:, 0]
+        none_dropped = np.zeros((len(probes), 0), int)
+        exact = nested_weights(nodes[None], probes, none_dropped, survey.hermite)[:, 0]
         slips = fit.values(probes[:, None]) - exact
         slip, size = (np.abs(x / fit.units).sum(axis=1) for x in (slips, exact))
         if (slip <= STABLE_SOLVE * count * size).all() and np.isfinite(size + exact_errors).all():
@@ -64,30 +62,23 @@ def _audit(survey: Survey, piece: Piece, exact_errors: Array) -> Array | None:
     errors = np.empty(len(intervals))
     for part in sized_batches(len(intervals), 4 * fit.units.nbytes):
         ends = intervals[part, None] + np.arange(2)
-        found = _against_local(
-            view, fit, intervals[part], fit.values(probes[part, None]), survey.unit
-        )
+        actual = fit.values(probes[part, None])
+        found = _against_local(view, fit, intervals[part], actual, survey.unit)
         if slips is not None:
             found = np.fmin(found, view.errors(slips[part, None], ends)[:, 0] + exact_errors[part])
         misses = fit.values(nodes[ends.ravel(), None]) - unit_rows(c * ends.ravel(), count)
-        errors[part] = np.maximum(
-            found, view.errors(misses.reshape(-1, 2, count), ends).max(axis=1)
-        )
+        at_ends = view.errors(misses.reshape(-1, 2, count), ends).max(axis=1)
+        errors[part] = np.maximum(found, at_ends)
     return errors
 
 
 def audited(survey: Survey, candidate: Candidate, longer_than: int = 0) -> Candidate:
     """Correct the errors where weights are not exact, in pieces with more than so many samples."""
-    likely, cautious, start = (
-        candidate.likely.copy(),
-        candidate.cautious.copy(),
-        candidate.pieces[0].first,
-    )
-    for piece in merged(candidate.pieces):
+    likely, cautious = candidate.likely.copy(), candidate.cautious.copy()
+    start = candidate.pieces[0].first
+    long_pieces = [x for x in merged(candidate.pieces) if len(x.samples) > longer_than]
+    for piece in long_pieces:
         places = slice(piece.first - start, piece.last - start)
-        if (
-            len(piece.samples) > longer_than
-            and (errors := _audit(survey, piece, cautious[places])) is not None
-        ):
+        if (errors := _audit(survey, piece, cautious[places])) is not None:
             likely[places] = cautious[places] = errors
     return replace(candidate, likely=likely, cautious=cautious)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from grass_mv.arrays import TINY, Array
-from grass_mv.curves.estimate import Estimate, Interactions
+from grass_mv.curves.estimate import AT_A_NODE, Estimate, Interactions
 from grass_mv.errors import ChartError
 from grass_mv.inputs.options import Options
-from grass_mv.polynomials import default_polynomial
+from grass_mv.polynomials import RADIAL_NAMES, default_polynomial
 from grass_mv.polynomials.grid import JITTER, find_grid
 from grass_mv.selection.audit import merged
 from grass_mv.selection.candidates import KERNEL_FLOOR, Candidate, Plan, choose
@@ -32,48 +32,45 @@ def _interactions(survey: Survey) -> Interactions | None:
     unseen = (moved.T.astype(int) @ moved == 0) & ~np.eye(len(centre), dtype=bool)
     if not unseen.any():
         return None
-    hub = np.full(len(unit), np.linalg.norm(unit - centre, axis=1).argmin())
-    rates = survey.angles(hub, np.arange(len(unit)))[:, 0] / np.maximum(
-        np.linalg.norm(unit - centre, axis=1), JITTER
-    )
+    offsets = np.linalg.norm(unit - centre, axis=1)
+    angles = survey.angles(np.full(len(unit), offsets.argmin()), np.arange(len(unit)))[:, 0]
+    rates = angles / np.maximum(offsets, JITTER)
     alone = np.array([np.median(rates[mine]) for mine in moved.T])
     return Interactions(centre, unseen * np.sqrt(np.outer(alone, alone) + TINY) / 2)
 
 
 def _commonest(column: Array) -> float:
     ordered = np.sort(column)
-    return float(
-        ordered[(np.searchsorted(ordered, ordered + JITTER) - np.arange(len(ordered))).argmax()]
-    )
+    counts = np.searchsorted(ordered, ordered + JITTER) - np.arange(len(ordered))
+    return float(ordered[counts.argmax()])
+
+
+def _suits_grid(survey: Survey, options: Options) -> bool:
+    """Tell whether the sites are a grid, and the options allow a product of polynomials."""
+    sites = survey.domain.sites
+    if options.degree is not None or options.polynomial in RADIAL_NAMES or options.smooth:
+        return False
+    return sites.shape[1] > 1 and find_grid(sites) is not None
 
 
 def _candidates(survey: Survey, frames: Frames, options: Options, too_few: bool) -> list[Candidate]:
     """Return the candidates, with those that take the least time for a query first."""
-    m, d = survey.domain.sites.shape
-    on_grid = d > 1 and find_grid(survey.domain.sites) is not None
-    on_grid = (
-        on_grid
-        and options.degree is None
-        and options.polynomial not in ("rbf", "kernel")
-        and not options.smooth
-    )
+    m, on_grid = len(survey.domain.sites), _suits_grid(survey, options)
     if options.stencil not in (None, m) and not on_grid:
         raise ValueError("With several parameters, an integer stencil needs polynomials on a grid.")
     if frames.wants_kernel and options.stencil in (None, m):
         return [frames.required_kernel()]
-    validator, basis = (
-        Validator(survey, np.arange(m)),
-        options.polynomial or default_polynomial(survey.hermite),
-    )
+    validator = Validator(survey, np.arange(m))
     views = {frame: frames.view(frame) for frame in frames.holding_all()}
-    found = [
-        grid_candidate(validator, *x, basis, options.stencil) for x in views.items() if on_grid
-    ]
-    if found and (too_few or min(x.likely.max() for x in found) <= KERNEL_FLOOR * survey.unit):
-        return found
+    found = []
+    if on_grid:
+        basis = options.polynomial or default_polynomial(survey.hermite)
+        found = [grid_candidate(validator, x, views[x], basis, options.stencil) for x in views]
+        if too_few or min(x.likely.max() for x in found) <= KERNEL_FLOOR * survey.unit:
+            return found
     is_open = options.polynomial is None and options.stencil is None
-    kernel = frames.kernel() if is_open and not too_few else None
-    found += [kernel] if kernel else []
+    if is_open and not too_few and frames.kernel:
+        found.append(frames.kernel)
     required = not any(np.isfinite(x.likely).all() for x in found)
     if not on_grid or (required and options.polynomial is None):
         found += filter(None, [scattered_candidate(validator, views, options, required)])
@@ -91,16 +88,12 @@ def plan_box(survey: Survey, options: Options) -> Plan:
         raise ChartError("No fit passes through all samples. If they are noisy, pass smooth=True.")
     chosen = frames.with_doubts(choose(candidates, survey.unit))
     errors = np.full(len(chosen.probes), np.nan) if too_few else chosen.cautious
-    noise, floor = chosen.noise if options.smooth else np.nan, Estimate.floor * survey.unit
+    noise = chosen.noise if options.smooth else np.nan
+    interactions = None if too_few or d == 1 else _interactions(survey)
+    estimate = Estimate(chosen.probes, errors, AT_A_NODE * survey.unit, interactions)
     if d == 1:
         angles = survey.angles(np.arange(m - 1), np.arange(1, m))
-        return Plan(
-            merged(chosen.pieces),
-            Estimate(chosen.probes, errors, floor),
-            np.zeros((0, 2), int),
-            angles,
-            noise,
-        )
-    estimate = Estimate(chosen.probes, errors, floor, None if too_few else _interactions(survey))
-    jumps = jumps_in_box(survey) if errors.max() > SUSPECT * survey.unit else np.zeros((0, 2), int)
-    return Plan(chosen.pieces, estimate, jumps, noise=noise)
+        return Plan(merged(chosen.pieces), estimate, neighbour_angles=angles, noise=noise)
+    if errors.max() > SUSPECT * survey.unit:
+        return Plan(chosen.pieces, estimate, jumps_in_box(survey), noise=noise)
+    return Plan(chosen.pieces, estimate, noise=noise)

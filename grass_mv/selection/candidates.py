@@ -6,14 +6,15 @@ import numpy as np
 
 from grass_mv.arrays import Array
 from grass_mv.curves.estimate import Estimate
-from grass_mv.curves.piece import Piece
+from grass_mv.curves.piece import Frame, Piece
+from grass_mv.polynomials.recipes import Recipe
 
 ROUNDING = 5e-14
 """Errors below this share of a point's size are all as good as each other."""
+NEGLIGIBLE = ROUNDING / 10
+"""The same within one interval, whose error is not the largest of many."""
 LARGEST_SLACK, TYPICAL_SLACK = 1.5, 4.0
 """What a simpler candidate may lose to the best, in its largest and in its median error."""
-MET = 1e-10
-"""A curve passes through a sample if it is this near."""
 MARGIN = 1.2
 """Within one interval or axis, a later choice must be this much better than an earlier one."""
 KERNEL_FLOOR = 3e-8
@@ -33,6 +34,16 @@ class Candidate:
     """The errors to report. Choosing favours what looks good by luck, so these are higher."""
     noise: float = np.nan
     """That of the samples, if it smooths them."""
+
+    @property
+    def frame(self) -> Frame:
+        """That of a candidate with one formula for the whole domain."""
+        return self.pieces[0].frame
+
+    @property
+    def recipe(self) -> Recipe:
+        """That of a candidate with one formula for the whole domain."""
+        return self.pieces[0].recipe
 
     def typical(self, shares: Array | None = None) -> float:
         """Return the median error over the domain, of which each probe stands for its share."""
@@ -58,9 +69,8 @@ def patchwork(candidates: list[Candidate], choices: Array) -> Candidate:
 
 def first_good(errors: Array, unit: float) -> Array:
     """Return the first row of `errors` that is within `MARGIN` of the best, for each column."""
-    return np.argmax(
-        errors <= np.maximum(MARGIN * errors.min(axis=0), ROUNDING / 10 * unit), axis=0
-    )
+    good_enough = np.maximum(MARGIN * errors.min(axis=0), NEGLIGIBLE * unit)
+    return np.argmax(errors <= good_enough, axis=0)
 
 
 def best_in_each_interval(candidates: list[Candidate], unit: float) -> Candidate:
@@ -75,12 +85,16 @@ def choose(candidates: list[Candidate], unit: float, shares: Array | None = None
 
     They are listed with the simplest first: one piece before many, a fast chart before a slow one.
     """
-    figures = np.array([(x.likely.max(), x.typical(shares)) for x in candidates])
-    if not np.isfinite(figures[:, 0]).any():
+    largest = np.array([x.likely.max() for x in candidates])
+    typical = np.array([x.typical(shares) for x in candidates])
+    known = np.isfinite(largest)
+    if not known.any():
         return candidates[-1]
-    best = figures[np.isfinite(figures[:, 0])].min(axis=0)
-    allowed = np.maximum(best * (LARGEST_SLACK, TYPICAL_SLACK), ROUNDING * unit)
-    return candidates[int(np.argmin(np.maximum((figures / allowed).max(axis=1), 1)))]
+    losses = [
+        errors / max(slack * errors[known].min(), ROUNDING * unit)
+        for errors, slack in ((largest, LARGEST_SLACK), (typical, TYPICAL_SLACK))
+    ]
+    return candidates[int(np.argmin(np.maximum(np.max(losses, axis=0), 1)))]
 
 
 @dataclass(frozen=True)
@@ -89,7 +103,7 @@ class Plan:
 
     pieces: list[Piece]
     estimate: Estimate
-    jumps: Array
+    jumps: Array = field(default_factory=lambda: np.zeros((0, 2), int))
     """The pairs of neighbouring sites (count, 2) between which the samples are discontinuous."""
     neighbour_angles: Array = field(default_factory=lambda: np.zeros((0, 1)))
     """With one parameter, the principal angles between consecutive sites."""

@@ -2,7 +2,7 @@
 
 import warnings
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -96,11 +96,9 @@ class ExplicitSurvey(Survey):
             return None
         if (reference, site) not in self._rates:
             (point, *velocities), base = self._jets[site], self._jets[reference, 0]
+            rate = partial(coordinate_velocity, self._chart, self._manifold, point)
             try:
-                rates = [
-                    coordinate_velocity(self._chart, self._manifold, point, v, base)
-                    for v in velocities
-                ]
+                rates = [rate(velocity, base) for velocity in velocities]
             except (ChartError, np.linalg.LinAlgError):
                 rates = [np.nan * seen.coordinates for _ in velocities]
             self._rates[reference, site] = rates
@@ -111,9 +109,8 @@ class ExplicitSurvey(Survey):
         """Return the entries' jets, which are zero outside the chart, and which are inside."""
         jets = [self._jet(*pair) for pair in zip(references.tolist(), sites.tolist(), strict=True)]
         blank = 0 * next((jet for jet in jets if jet is not None), self._jets[0])
-        return np.array([blank if x is None else x for x in jets]), np.array(
-            [x is not None for x in jets]
-        )
+        inside = np.array([jet is not None for jet in jets])
+        return np.array([blank if jet is None else jet for jet in jets]), inside
 
     def _stretch(self, reference: int, here: Array, direction: Array) -> float:
         """Return how far the point moves for a unit step of its coordinates."""
@@ -132,10 +129,8 @@ class ExplicitSurvey(Survey):
         def measure(changes: Array, near: Array) -> Array:
             errors = np.abs(changes).max(axis=-1)
             for i, level in np.argwhere((errors > 0) & np.isfinite(errors)):
-                direction, entry = (
-                    changes[i, level].reshape(jets.shape[2:]) / errors[i, level],
-                    near[i, 0],
-                )
+                direction = changes[i, level].reshape(jets.shape[2:]) / errors[i, level]
+                entry = near[i, 0]
                 errors[i, level] *= self._stretch(references[entry], jets[entry, 0], direction)
             return errors + misses[near].max(axis=1, keepdims=True)
 
@@ -143,12 +138,10 @@ class ExplicitSurvey(Survey):
             torn = np.zeros(len(sites), bool)
             if isinstance(self._chart, HostNormalChart):
                 for j in np.flatnonzero((np.diff(sites) == 1) & (np.diff(references) == 0)):
-                    gap = self._manifold.norm(
-                        self._jets[references[j], 0], jets[j + 1, 0] - jets[j, 0]
-                    )
-                    torn[j + 1] = (
-                        gap > TORN * self._distance(sites[j], sites[j + 1]) + SHORT_STEP * self.unit
-                    )
+                    base = self._jets[references[j], 0]
+                    gap = self._manifold.norm(base, jets[j + 1, 0] - jets[j, 0])
+                    distance = self._distance(sites[j], sites[j + 1])
+                    torn[j + 1] = gap > TORN * distance + SHORT_STEP * self.unit
             return torn
 
         return View(jets.reshape(*jets.shape[:2], -1), inside, measure, tears)
@@ -163,18 +156,15 @@ class ExplicitSurvey(Survey):
     def angles(self, left: Array, right: Array) -> Array:
         if not self.of_subspaces:
             return np.array([[self._distance(*pair)] for pair in zip(left, right, strict=True)])
-        cosines = np.linalg.svd(
-            adjoint(self._jets[left, 0]) @ self._jets[right, 0], compute_uv=False
-        )
+        overlaps = adjoint(self._jets[left, 0]) @ self._jets[right, 0]
+        cosines = np.linalg.svd(overlaps, compute_uv=False)
         return np.arccos(np.minimum(cosines[:, ::-1], 1))
 
     def features(self, sites: Array) -> Array:
         points = self._jets[sites, 0]
-        return (
-            sketch.of_projectors(points)
-            if self.of_subspaces
-            else points.reshape(len(sites), -1).view(float)
-        )
+        if self.of_subspaces:
+            return sketch.of_projectors(points)
+        return points.reshape(len(sites), -1).view(float)
 
     def conditions(self, frame: Frame, references: Array, sites: Array) -> tuple[Array, Array]:
         angles = self.angles(references, sites)
@@ -184,33 +174,33 @@ class ExplicitSurvey(Survey):
 
     def turns(self, frame: Frame, references: Array, sites: Array) -> Array:
         jets, points = self._coordinates(references, sites)[0], self._jets[:, 0]
-        backs = [
-            self._chart.to_point(x[0], base)
-            for x, base in zip(jets, points[references], strict=True)
-        ]
+        backs = list(map(self._chart.to_point, jets[:, 0], points[references]))
         return adjoint(points[sites]) @ np.array(backs)
 
     def patches(self, windows: dict[Frame, range]) -> list[Patch]:
         patches: list[Patch] = []
         for frame, window in windows.items():
             jets = self._coordinates(np.full(len(window), frame.reference), np.asarray(window))[0]
-            patches.append(
-                ExplicitPatch(frame, window, self._manifold, self._jets[frame.reference, 0], jets)
-            )
+            base = self._jets[frame.reference, 0]
+            patches.append(ExplicitPatch(frame, window, self._manifold, base, jets))
         return patches
 
+    def _leaps(self, reference: int, site: int) -> bool:
+        """Tell whether the chart leaves its reference by far more than a short step's length."""
+        base = self._jets[reference, 0]
+        try:
+            step = SHORT_STEP * self._chart.to_coordinates(self._jets[site, 0], base)
+            leap = np.linalg.norm(self._chart.to_point(step, base) - base)
+        except ChartError:
+            return False
+        allowed = np.linalg.norm(step) / np.sqrt(SHORT_STEP) + ON_MANIFOLD * np.linalg.norm(base)
+        return bool(leap > allowed)
+
     def outside(self, frame: Frame, reference: int, site: int) -> ChartError:
-        if isinstance(self._chart, HostNormalChart):
-            base = self._jets[reference, 0]
-            with suppress(ChartError):
-                step = SHORT_STEP * self._chart.to_coordinates(self._jets[site, 0], base)
-                leap = np.linalg.norm(self._chart.to_point(step, base) - base)
-                if leap > np.linalg.norm(step) / np.sqrt(SHORT_STEP) + ON_MANIFOLD * np.linalg.norm(
-                    base
-                ):
-                    return ChartError(
-                        f"The host is at fault: the exp of {self._manifold.name} leaps away from "
-                        f"{self.domain.name(reference)} on the shortest step, so it cannot undo "
-                        "its log. Pass a manifold whose exp is right."
-                    )
+        if isinstance(self._chart, HostNormalChart) and self._leaps(reference, site):
+            return ChartError(
+                f"The host is at fault: the exp of {self._manifold.name} leaps away from "
+                f"{self.domain.name(reference)} on the shortest step, so it cannot undo "
+                "its log. Pass a manifold whose exp is right."
+            )
         return super().outside(frame, reference, site)

@@ -10,11 +10,11 @@ from grass_mv.curves.piece import Frame, Piece
 from grass_mv.inputs.options import HIGHEST_DEGREE
 from grass_mv.polynomials import default_polynomial
 from grass_mv.polynomials.grid import Grid, find_grid
-from grass_mv.polynomials.protocol import Basis, unit_rows
+from grass_mv.polynomials.protocol import Basis
 from grass_mv.polynomials.recipes import Product
 from grass_mv.polynomials.stencils import midpoints, nearest_first
 from grass_mv.polynomials.tensor import Tensor
-from grass_mv.selection.candidates import MET, Candidate, first_good
+from grass_mv.selection.candidates import Candidate, first_good
 from grass_mv.selection.ladder import (
     FASTEST_DECAY,
     WIDEST,
@@ -31,7 +31,7 @@ FIRST_SIZE = 10
 """The stencil by which samples are moved onto their grid, before the stencils are chosen."""
 WHOLE_LINE = 2
 """The whole line is kept unless a stencil is this many times as good."""
-MOST_PROBES = 512
+EVEN_PROBES, WORST_PROBES = 512, 64
 """The cells that keep their own estimate: so many evenly, and so many of the worst."""
 
 
@@ -42,14 +42,29 @@ def _on_grid(validator: Validator, view: View, grid: Grid) -> View:
     tensor = validator.fit(Product(default_polynomial(survey.hermite), sizes))
     assert isinstance(tensor.fit, Tensor)
     data = view.values.reshape(len(tensor.units), -1) * tensor.units[:, None]
-    values = (
-        tensor.fit.on_grid(data.view(float)).view(data.dtype).reshape(-1, *view.values.shape[1:])
-    )
+    moved = tensor.fit.on_grid(data.view(float)).view(data.dtype)
+    values = moved.reshape(-1, *view.values.shape[1:]) / tensor.units[: view.values.shape[1], None]
     samples = nearest(survey.domain.unit, survey.domain.to_unit(grid.points), 1)[:, 0]
-    values /= tensor.units[: values.shape[1], None]
-    return replace(
-        view, values=values, measure=lambda changes, near: view.measure(changes, samples[near])
-    )
+
+    def measure(changes: Array, near: Array) -> Array:
+        return view.measure(changes, samples[near])
+
+    return replace(view, values=values, measure=measure)
+
+
+def _climb_lines(view: View, ladder: Ladder, members: Array, entries: Array, unit: float) -> Array:
+    """Return the `Errors` (2, lines, intervals, levels) of one ladder on each line of `entries`.
+
+    `members` (intervals, k) are the places on a line of the samples that the ladder combines.
+    """
+    (intervals, levels, _), found = ladder.weights.shape, []
+    ends = np.arange(intervals)[:, None] + np.arange(2)
+    for part in sized_batches(len(entries), 4 * ladder.weights.nbytes):
+        lines = entries[part]
+        repeated = Ladder(*(np.concatenate([x] * len(lines)) for x in ladder))
+        near, combined = (lines[:, x].reshape(-1, x.shape[1]) for x in (ends, members))
+        found.append(climb(view, repeated, np.full(len(near), levels), near, combined, unit))
+    return np.concatenate(found, axis=1).reshape(2, len(entries), intervals, levels)
 
 
 def _along(view: View, line: Array, entries: Array, unit: float) -> Errors:
@@ -59,23 +74,10 @@ def _along(view: View, line: Array, entries: Array, unit: float) -> Errors:
     """
     hermite, intervals = view.values.shape[1] > 1, np.arange(len(line) - 1)
     members = nearest_first(line, intervals, min(len(line), WIDEST[hermite]))
-    ladders = [(local_ladder(line, members, hermite), members, slice(None))]
     everyone = np.tile(np.arange(len(line)), (len(intervals), 1))
-    ladders.append((whole_ladder(line, intervals, hermite), everyone, slice(-1, None)))
-    tables = []
-    for ladder, used, kept in ladders:
-        found = []
-        for part in sized_batches(len(entries), 4 * ladder.weights.nbytes):
-            mine = entries[part]
-            repeated = Ladder(*(np.concatenate([x] * len(mine)) for x in ladder))
-            usable = np.full(len(repeated.widths), ladder.weights.shape[1])
-            near, combined = (
-                mine[:, members[:, :2]].reshape(-1, 2),
-                mine[:, used].reshape(len(usable), -1),
-            )
-            found.append(np.array(climb(view, repeated, usable, near, combined, unit))[..., kept])
-        tables.append(np.concatenate(found, axis=1))
-    return Errors(*np.concatenate(tables, axis=-1).reshape(2, len(entries), len(intervals), -1))
+    local = _climb_lines(view, local_ladder(line, members, hermite), members, entries, unit)
+    whole = _climb_lines(view, whole_ladder(line, intervals, hermite), everyone, entries, unit)
+    return Errors(*np.concatenate([local, whole[..., -1:]], axis=-1))
 
 
 def _choose_sizes(
@@ -100,6 +102,28 @@ def _choose_sizes(
     return tuple(sizes), Errors(*total)
 
 
+def _probes(grid: Grid, errors: Array, box: Array) -> tuple[Array, Array]:
+    """Return some of the cells within the `box`, among them the worst, and their centres."""
+    middles = [np.r_[midpoints(line), midpoints(line)[-1]] for line in grid.lines]
+    centres = grid._replace(lines=middles).points
+    cells = np.flatnonzero((centres == np.clip(centres, *box)).all(axis=1))
+    worst = cells[np.argsort(-errors[cells])[:WORST_PROBES]]
+    cells = np.union1d(cells[evenly(len(cells), EVEN_PROBES)], worst)
+    return cells, centres[cells]
+
+
+def _without_mixed_derivatives(
+    validator: Validator, view: View, exact: Product, probes: Array
+) -> Array:
+    """Return what it costs that velocities have no mixed derivatives, which no grid line shows.
+
+    It is taken as the next correction after the one from stencils that are one sample smaller.
+    """
+    smaller = replace(exact, sizes=tuple(size - 1 for size in exact.sizes))
+    correction = validator.disagreement(view, validator.fit(exact), validator.fit(smaller), probes)
+    return FASTEST_DECAY[False] * correction
+
+
 def grid_candidate(
     validator: Validator, frame: Frame, view: View, basis: str | Basis, stencil: int | None
 ) -> Candidate:
@@ -108,35 +132,17 @@ def grid_candidate(
     grid = find_grid(domain.sites)
     assert grid is not None
     sizes, errors = _choose_sizes(_on_grid(validator, view, grid), grid, stencil, survey.unit)
-    centres = grid._replace(
-        lines=[np.r_[midpoints(x), midpoints(x)[-1]] for x in grid.lines]
-    ).points
-    cells = np.flatnonzero((centres == np.clip(centres, *domain.site_box)).all(axis=1))
-    cells = np.union1d(
-        cells[evenly(len(cells), MOST_PROBES)],
-        cells[np.argsort(-errors.cautious[cells])[: MOST_PROBES // 8]],
-    )
-    probes, hidden = centres[cells], np.zeros(len(cells))
+    cells, probes = _probes(grid, errors.cautious, domain.site_box)
     recipe, exact = Product(basis, sizes), Product(default_polynomial(survey.hermite), sizes)
-    weights = validator.fit(recipe)
+    weights, hidden = validator.fit(recipe), np.zeros(len(cells))
     if survey.hermite and min(sizes) > 2:
-        # The mixed derivatives are missing, and no grid line shows what that costs. Take it as the
-        # next correction after the one from stencils that are one sample smaller.
-        smaller = validator.fit(replace(exact, sizes=tuple(size - 1 for size in sizes)))
-        hidden += FASTEST_DECAY[False] * validator.disagreement(
-            view, validator.fit(exact), smaller, probes
-        )
+        hidden += _without_mixed_derivatives(validator, view, exact, probes)
     if recipe != exact:  # Another basis may be less than exact, which shows between the nodes.
         hidden += validator.disagreement(view, weights, validator.fit(exact), probes)
+    # The grid does not use a second sample at one of its points, so it must be seen to meet it.
     twins = np.setdiff1d(validator.sites, np.unique(grid.places, return_index=True)[1])
-    if len(twins):  # The grid does not use them, so it must be seen to meet them.
-        misses = weights.values(domain.sites[twins]) - unit_rows(
-            twins * view.values.shape[1], len(weights.units)
-        )
-        hidden += (
-            np.inf if view.errors(misses[:, None], twins[:, None]).max() > MET * survey.unit else 0
-        )
+    if len(twins) and not validator.meets(view, weights, twins):
+        hidden[:] = np.inf
     piece = Piece(0, len(domain.sites) - 1, range(len(domain.sites)), frame, recipe)
-    return Candidate(
-        [piece], probes, errors.likely[cells] + hidden, errors.cautious[cells] + hidden
-    )
+    likely, cautious = (x[cells] + hidden for x in errors)
+    return Candidate([piece], probes, likely, cautious)

@@ -10,6 +10,8 @@ SUDDEN = 6.0
 """A step this many times what its neighbours lead one to expect is a jump."""
 RIGHT_ANGLE = 1.4
 """When singular values cross, one mode is swapped for another that is orthogonal to it."""
+STANDS_OUT = 2.0
+"""It must exceed the calmer neighbour this many times, or the samples are just far apart."""
 BLUR = 1e-7
 """Angles come from cosines, which cannot tell smaller ones from zero."""
 STRAIGHT_ON = 0.7
@@ -26,17 +28,19 @@ def _is_jump(
     expected = beside * np.maximum(widths / np.maximum(beside_widths, TINY), 1)
     # With one neighbour only, a sudden step may just be a boundary layer.
     sudden = steps > SUDDEN * np.maximum(expected.max(axis=0), BLUR * survey.unit)
-    swapped = (steps > RIGHT_ANGLE) & (steps > 2 * np.fmin(*expected)) & survey.of_subspaces
-    return sudden | swapped
+    swapped = (steps > RIGHT_ANGLE) & (steps > STANDS_OUT * np.fmin(*expected))
+    return sudden | (swapped & survey.of_subspaces)
 
 
 def jumps_on_line(survey: Survey, steps: Array) -> Array:
     """Return the intervals with a jump, from the largest angles between consecutive sites."""
     widths = np.diff(survey.domain.sites[:, 0])
-    beside, beside_widths = (
-        np.array([np.r_[np.nan, x[:-1]], np.r_[x[1:], np.nan]]) for x in (steps, widths)
-    )
-    return np.flatnonzero(_is_jump(survey, steps, widths, beside, beside_widths))
+    return np.flatnonzero(_is_jump(survey, steps, widths, _beside(steps), _beside(widths)))
+
+
+def _beside(values: Array) -> Array:
+    padded = np.concatenate([[np.nan], values, [np.nan]])
+    return np.array([padded[:-2], padded[2:]])
 
 
 def neighbour_pairs(unit: Array) -> Array:

@@ -17,8 +17,15 @@ from grass_mv.polynomials.recipes import Kernel
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.progress import tick
 from grass_mv.selection.candidates import Candidate
-from grass_mv.selection.likelihood import MOST_SAMPLES, NUGGETS, likeliest, scaled, spread_subset
-from grass_mv.selection.rivals import gaps_between
+from grass_mv.selection.likelihood import (
+    LARGEST_NUGGET,
+    LEAST_NUGGET,
+    MOST_SAMPLES,
+    likeliest,
+    scaled,
+    spread_subset,
+)
+from grass_mv.selection.rivals import Fitted, gaps_between
 from grass_mv.selection.span_survey import SpanSurvey
 from grass_mv.selection.survey import Survey, View
 from grass_mv.selection.validation import CAUTION, LeftOut, Validator
@@ -27,8 +34,8 @@ from grass_mv.tall.threads import one_blas_thread
 
 STRETCH, NUGGET_STEP = 1.5, 10.0
 """The steps of the search. Coordinates are smoother than projectors, so lengths mostly grow."""
-MOST_STEPS = 4
-"""The search takes at most so many steps along each setting."""
+MOST_STEPS, LAST_STEPS = 4, 2
+"""The most steps along each setting, and along the lengths once a subset has found the rest."""
 GAIN = 0.03
 """A step must lower the mean log error by this, so that rounding decides nothing."""
 SMOOTH_DATA = 1e-5
@@ -62,13 +69,14 @@ class _Search:
         self.validator, self._framer = Validator(survey, sites), framer
         self._tried: dict[Kernel, float] = {}
         self.trials: list[Trial] = []
-        self.best: tuple[Scaled, View, LeftOut] | None = None
+        """The best first."""
+        self.best: tuple[Fitted, LeftOut] | None = None
 
     def score(self, recipe: Kernel) -> float:
         """Return the score of a setting, with the least nugget from its own on that works."""
         if recipe not in self._tried:
             self._tried[recipe], safer = np.inf, recipe
-            while safer.nugget <= NUGGETS[1] and self._tried[recipe] == np.inf:
+            while safer.nugget <= LARGEST_NUGGET and self._tried[recipe] == np.inf:
                 with suppress(np.linalg.LinAlgError):
                     self._tried[recipe] = self._try(safer)
                 safer = replace(safer, nugget=SAFER_NUGGET * safer.nugget)
@@ -76,22 +84,17 @@ class _Search:
 
     def _try(self, recipe: Kernel) -> float:
         tick()
-        survey, sites, weights = (
-            self.validator.survey,
-            self.validator.sites,
-            self.validator.fit(recipe),
-        )
+        survey, sites = self.validator.survey, self.validator.sites
+        weights = self.validator.fit(recipe)
         frame = self._framer(weights)
-        view, left_out = (
-            survey.view(frame, np.full(len(sites), frame.reference), sites),
-            self.validator.leave_out(weights),
-        )
+        view = survey.view(frame, np.full(len(sites), frame.reference), sites)
+        left_out = self.validator.leave_out(weights)
         errors = np.clip(self.validator.errors(view, left_out) / survey.unit, EPSILON, 1 / EPSILON)
         if frame.factors is not None and not view.inside.all():
             raise np.linalg.LinAlgError("The smoothest basis has lost rank.")
         trial = Trial(float(np.log(errors).mean()), recipe, frame)
         if not self.trials or trial.score < self.trials[0].score - GAIN:
-            self.trials, self.best = [trial, *self.trials], (weights, view, left_out)
+            self.trials, self.best = [trial, *self.trials], (Fitted(weights, view), left_out)
         else:
             self.trials[1:] = sorted([*self.trials[1:], trial], key=lambda x: x.score)
         return trial.score
@@ -112,13 +115,14 @@ class _Search:
 
 
 def _stretched(recipe: Kernel, steps: int) -> Kernel:
-    return replace(
-        recipe, lengths=tuple(float(f"{x * STRETCH**steps:.12g}") for x in recipe.lengths)
-    )
+    # Rounded, so that a step up and down again finds the setting that was tried.
+    lengths = (float(f"{x * STRETCH**steps:.12g}") for x in recipe.lengths)
+    return replace(recipe, lengths=tuple(lengths))
 
 
 def _blurred(recipe: Kernel, steps: int) -> Kernel:
-    return replace(recipe, nugget=float(np.clip(recipe.nugget * NUGGET_STEP**steps, *NUGGETS)))
+    nugget = np.clip(recipe.nugget * NUGGET_STEP**steps, LEAST_NUGGET, LARGEST_NUGGET)
+    return replace(recipe, nugget=float(nugget))
 
 
 @one_blas_thread
@@ -130,26 +134,25 @@ def _explore(search: _Search, smooth: bool) -> None:
     features = survey.features(sites[subset])
     for profile in KERNELS:
         lengths, nugget, _ = likeliest(profile, nodes[subset], features)
-        start = Kernel(profile, tuple(lengths.tolist()), nugget if smooth else NUGGETS[0], smooth)
+        start = Kernel(profile, tuple(lengths.tolist()), nugget if smooth else LEAST_NUGGET, smooth)
         found = search.walk(_stretched(start, 1), _stretched)
         if smooth:
             search.walk(search.walk(found, _blurred), _stretched)
-        elif (
-            nugget > SAFER_NUGGET * NUGGETS[0]
-        ):  # Noisy samples are better met by Shepard's weights.
+        elif nugget > SAFER_NUGGET * LEAST_NUGGET:
+            # Noisy samples are better met by Shepard's weights.
             search.score(replace(start, nugget=nugget))
         if search.trials and search.trials[0].score < np.log(SMOOTH_DATA):
             break
 
 
 def _least_rough(survey: SpanSurvey, sites: Array, reference: int) -> Framer:
+    """Return what finds the smoothest basis of some sites for a kernel."""
     grams, (_, m, c, _, p) = survey.grams(sites, sites), survey.stack.shape
-    centre = int(
-        np.linalg.norm(survey.domain.unit[sites] - survey.domain.unit[reference], axis=1).argmin()
-    )
-
-    start, transported, order = None, None, np.argsort(sites)
-    if survey.domain.sites.shape[1] == 1:
+    unit = survey.domain.unit
+    centre = int(np.linalg.norm(unit[sites] - unit[reference], axis=1).argmin())
+    start = transported = None
+    if unit.shape[1] == 1 and not np.iscomplexobj(grams):
+        order = np.argsort(sites)
         steps = grams[order[:-1], order[1:], 0, 0]
         transported = smoothest.parallel(steps, 0)[np.argsort(order)]
 
@@ -157,12 +160,11 @@ def _least_rough(survey: SpanSurvey, sites: Array, reference: int) -> Framer:
         nonlocal start
         assert isinstance(weights.fit, Radial)
         precision = weights.fit.precision() * np.outer(weights.units, weights.units)
+        precision = precision.reshape(len(sites), c, -1, c)
         factors = np.zeros((m, c, p, p), grams.dtype)
-        factors[sites] = start = smoothest.least_rough(
-            grams, precision.reshape(len(sites), c, -1, c), centre, start, transported
-        )
+        factors[sites] = smoothest.least_rough(grams, precision, centre, start, transported)
         # A basis that starts from its rival's is less of a check on it, so only large ones do.
-        start = start if len(sites) * c * p > LARGE_ORDER else None
+        start = factors[sites] if len(sites) * c * p > LARGE_ORDER else None
         return Frame(smoothest.SMOOTHEST, reference, "least rough", factors=factors)
 
     return framer
@@ -177,13 +179,11 @@ def _extended(survey: SpanSurvey, sites: Array, trial: Trial) -> Frame:
     # Shepard's weights would meet the samples, but are not smooth to high order.
     guide = replace(trial.recipe, smooth=True).fit(nodes[sites], survey.hermite)
     parts = sized_batches(m, 4 * c * guide.units.nbytes)
-    weights = np.concatenate([vandermonde(guide, nodes[x], survey.hermite) for x in parts]).reshape(
-        m, c, -1
-    )
+    rows = [vandermonde(guide, nodes[part], survey.hermite) for part in parts]
+    weights = np.concatenate(rows).reshape(m, c, -1)
     assert trial.frame.factors is not None
-    factors = chunks.total(
-        row_blocks.projections, survey.stack, sites, trial.frame.factors[sites], weights
-    )
+    known = trial.frame.factors[sites]
+    factors = chunks.total(row_blocks.projections, survey.stack, sites, known, weights)
     return replace(trial.frame, factors=factors)
 
 
@@ -191,9 +191,8 @@ def affordable_samples(survey: SpanSurvey) -> int:
     """Return how many samples the roughness matrix M may couple."""
     _, _, c, _, p = survey.stack.shape
     room = (survey.stack.nbytes + ROUGHNESS_BYTES) / survey.stack.dtype.itemsize
-    return max(
-        int(min(ROUGHNESS_ORDER, np.sqrt(room))) // (c * p), 2 * survey.domain.sites.shape[1]
-    )
+    order = int(min(ROUGHNESS_ORDER, np.sqrt(room)))
+    return max(order // (c * p), 2 * survey.domain.sites.shape[1])
 
 
 def _subset(survey: Survey, size: int) -> Array:
@@ -224,11 +223,16 @@ def kernel_candidate(survey: Survey, frame: Frame, smooth: bool) -> tuple[Candid
         search = _Search(survey, everyone, lambda _: frame)
         if m <= size:
             _explore(search, smooth)
-        search.walk(start.recipe, _stretched, steps=2)
-    if search.best is None:
-        return None
-    (best, *others), (weights, view, left_out) = search.trials, search.best
-    validator = search.validator
+        search.walk(start.recipe, _stretched, LAST_STEPS)
+    return _judged(search) if search.trials else None
+
+
+def _judged(search: _Search) -> tuple[Candidate, View]:
+    """Return the best trial of a search on all samples as a candidate, and its view."""
+    assert search.best
+    validator, survey = search.validator, search.validator.survey
+    (best, *others), (fitted, left_out) = search.trials, search.best
+    weights, view = fitted
     candidate = validator.candidate(best.recipe, weights, best.frame, view, left_out)
     if not others:
         return candidate, view
@@ -236,7 +240,7 @@ def kernel_candidate(survey: Survey, frame: Frame, smooth: bool) -> tuple[Candid
     rival, rival_frame = validator.fit(others[0].recipe), others[0].frame
     if isinstance(survey, SpanSurvey) and best.frame.factors is not None:
         rival_view = view if rival_frame is best.frame else survey.whole_view(rival_frame)
-        gaps = gaps_between(survey, (weights, view), (rival, rival_view), candidate.probes)
+        gaps = gaps_between(survey, fitted, Fitted(rival, rival_view), candidate.probes)
     else:
         gaps = validator.disagreement(view, weights, rival, candidate.probes)
     likely = np.maximum(candidate.likely, gaps)

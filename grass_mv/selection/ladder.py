@@ -27,6 +27,8 @@ LIKELY_SHARE = 0.25
 """The power of that tail which enters the likely error. The full tail would shun good stencils."""
 HIDDEN_NOISE = 8
 """Noise is at most this many times the smallest truncation error, or it would have shown there."""
+LEAST_NOISE = 2 * EPSILON
+"""Even exact samples have been rounded, and so have their coordinates."""
 NEIGHBOURHOOD = 2
 """The intervals on each side over which the local spacing is averaged."""
 
@@ -71,9 +73,8 @@ def whole_ladder(nodes: Array, intervals: Array, hermite: bool) -> Ladder:
     """Return the last few stencils on the way to all nodes."""
     levels, middles = min(LAST_LEVELS, len(nodes)), midpoints(nodes)[intervals]
     dropped = farthest_first(nodes, intervals, levels - 1)
-    remoteness = np.abs(nodes[dropped[:, :1]] - middles[:, None]) / (
-        len(nodes) * _spacings(nodes, intervals)[:, None]
-    )
+    even = len(nodes) * _spacings(nodes, intervals)
+    remoteness = (np.abs(nodes[dropped[:, 0]] - middles) / even)[:, None]
     weights = nested_weights(nodes[None], middles, dropped, hermite)
     return Ladder(weights, np.diff(nodes)[intervals], np.repeat(remoteness, levels, axis=1))
 
@@ -81,9 +82,8 @@ def whole_ladder(nodes: Array, intervals: Array, hermite: bool) -> Ladder:
 def _continued(corrections: Array, usable: Array, hermite: bool) -> Array:
     """Return two more corrections than there are, continuing the usable ones at their last rate."""
     rows = np.arange(len(usable))[:, None]
-    last, second, third, fourth = corrections[
-        rows, np.maximum(usable[:, None] - 2 - np.arange(4), 0)
-    ].T
+    backwards = np.maximum(usable[:, None] - 2 - np.arange(4), 0)
+    last, second, third, fourth = corrections[rows, backwards].T
     rate = (last + second) / (third + fourth)
     rate = np.where(usable > 4, np.sqrt(rate), np.where(usable > 3, rate, USUAL_DECAY))
     rate = np.fmin(np.fmax(rate, FASTEST_DECAY[hermite]), 1)
@@ -102,12 +102,34 @@ def _truncation(corrections: Array, usable: Array, sizes: Array, hermite: bool) 
     decay = np.fmin(pairs / pairs[:, earlier], 1) ** (1 / np.maximum(levels - earlier, 1))
     # Near a kink they shrink so slowly that the many later ones add up to much more.
     tail = 1 / np.maximum(1 - decay, 1 / np.minimum(sizes, LONGEST_TAIL))
-    # Choosing favours a level whose corrections are small by luck. The report does not.
+    return Errors(pairs * tail**LIKELY_SHARE, _envelope(pairs, decay) * tail)
+
+
+def _envelope(pairs: Array, decay: Array) -> Array:
+    """Raise corrections to what the two before lead one to expect: choosing favours lucky ones."""
     envelope = pairs.copy()
     for back in (1, 2):
         later = envelope[:, 2 + back :]
         np.maximum(later, (pairs * decay**back)[:, 2:-back], out=later)
-    return Errors(pairs * tail**LIKELY_SHARE, envelope * tail)
+    return envelope
+
+
+def _noise_gains(ladder: Ladder, hermite: bool) -> tuple[Array, Array]:
+    """Return how much each level, and each correction, magnifies independent noise."""
+    weights = ladder.weights
+    if hermite:  # Count noise in a velocity by its effect across the interval.
+        weights = weights.copy()
+        weights[..., 1::2] /= ladder.widths[:, None, None]
+    return np.linalg.norm(weights, axis=-1), np.linalg.norm(np.diff(weights, axis=1), axis=-1)
+
+
+def _remoteness(ladder: Ladder, usable: Array) -> Array:
+    """Return by how much each level's next correction understates its error.
+
+    A remote sample corrects little however large the error is, as on nodes over many decades.
+    """
+    following = np.minimum(np.arange(ladder.weights.shape[1]) + 1, usable[:, None] - 1)
+    return np.clip(np.take_along_axis(ladder.remoteness, following, axis=1), 1, LONGEST_TAIL)
 
 
 @np.errstate(all="ignore")
@@ -133,21 +155,12 @@ def climb(
     if bends_only:
         bends[:, 0] = np.minimum(bends[:, 0], bends[:, -1] / USUAL_DECAY)
     truncation = _truncation(bends, usable, np.arange(samples - count, samples) + 1, hermite)
-    if hermite:  # Count noise in a velocity by its effect across the interval.
-        weights = (
-            weights
-            / np.tile(np.column_stack([np.ones(len(weights)), ladder.widths]), samples)[:, None]
-        )
     # Noise hardly shows in a correction. Infer the least that explains one, and propagate it.
-    gains = np.linalg.norm(np.diff(weights, axis=1), axis=-1)
-    noise = np.where(allowed[:, 1:], corrections / gains, np.inf).min(axis=1)
-    noise = np.minimum(
-        noise, HIDDEN_NOISE * np.where(allowed, truncation.likely, np.inf).min(axis=1)
-    )
-    noise = np.linalg.norm(weights, axis=-1) * np.maximum(noise, 2 * EPSILON * unit)[:, None]
-    # A remote sample corrects little however large the error is, as on nodes over many decades.
-    following = np.minimum(np.arange(count) + 1, usable[:, None] - 1)
-    remoteness = np.clip(np.take_along_axis(ladder.remoteness, following, axis=1), 1, LONGEST_TAIL)
+    level_gains, correction_gains = _noise_gains(ladder, hermite)
+    explaining = np.where(allowed[:, 1:], corrections / correction_gains, np.inf).min(axis=1)
+    hidden = HIDDEN_NOISE * np.where(allowed, truncation.likely, np.inf).min(axis=1)
+    in_samples = np.maximum(np.minimum(explaining, hidden), LEAST_NOISE * unit)
+    noise, remoteness = level_gains * in_samples[:, None], _remoteness(ladder, usable)
     results = []
     for part in truncation:
         errors = np.hypot(part * np.where(part > noise, remoteness, 1), noise)

@@ -9,6 +9,7 @@ Rasmussen and Williams, "Gaussian Processes for Machine Learning", 2006, section
 """
 
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -26,10 +27,12 @@ from grass_mv.tall.threads import one_blas_thread
 
 MOST_SAMPLES = 256
 """More would hardly change the lengths, at a cost that grows like the cube."""
-STARTS = (0.2, 0.5, 1.2, 3.0), (1e-11, 1e-6, 1e-2)
-"""The lengths, in half widths of the box, and the nuggets that the search may start from."""
-LENGTHS, NUGGETS = (0.02, 1e3), (1e-13, 10.0)
-"""Their bounds. The least nugget keeps Cholesky from failing."""
+START_LENGTHS, START_NUGGETS = (0.2, 0.5, 1.2, 3.0), (1e-11, 1e-6, 1e-2)
+"""What the search may start from. Lengths are in half widths of the box."""
+SHORTEST, LONGEST = 0.02, 1e3
+"""The bounds of a length: below the spacing of any samples, and where a kernel is flat."""
+LEAST_NUGGET, LARGEST_NUGGET = 1e-13, 10.0
+"""The least keeps Cholesky from failing. With the largest, the samples are mostly noise."""
 LONG, IDLE = 20.0, 1e9
 """A length that may belong to an idle axis, and one with which the axis has no effect."""
 ITERATIONS, PROGRESS = 25, 1e-3
@@ -67,8 +70,8 @@ def scaled(sites: Array) -> Array:
     return 2 * (sites - sites.min(axis=0)) / np.maximum(np.ptp(sites, axis=0), TINY) - 1
 
 
-def inverse_kernel(profile: str, nodes: Array, nugget: float) -> tuple[Array, float] | None:
-    """Return (K + nugget·I)⁻¹ and its log determinant, or None if rounding makes it indefinite."""
+def whitener(profile: str, nodes: Array, nugget: float) -> tuple[Array, float] | None:
+    """Return L⁻¹ and log det LLᵀ for LLᵀ = K + nugget·I, or None if that is indefinite."""
     matrix = KERNELS[profile].value(distances(nodes, nodes)) + nugget * np.eye(len(nodes))
     lower, failed = lapack.dpotrf(matrix, lower=True)
     if failed:
@@ -80,7 +83,7 @@ def _cost(logs: Array, profile: str, nodes: Array, features: Array) -> tuple[flo
     """Return log tr(FᵀK⁻¹F) + log det K / m and its gradient, by the logs of lengths and nugget."""
     tick()
     nodes, nugget, m = nodes / np.exp(logs[:-1]), np.exp(logs[-1]), len(nodes)
-    if (found := inverse_kernel(profile, nodes, nugget)) is None:
+    if (found := whitener(profile, nodes, nugget)) is None:
         return np.inf, np.zeros_like(logs)
     half, log_determinant = found
     whitened = half @ features
@@ -88,9 +91,8 @@ def _cost(logs: Array, profile: str, nodes: Array, features: Array) -> tuple[flo
     sensitivity = half.T @ half / m - solved @ solved.T / energy
     weighted = sensitivity * KERNELS[profile].first(distances(nodes, nodes))
     by_length = [-np.vdot(weighted, np.subtract.outer(x, x) ** 2) for x in nodes.T]
-    return np.log(energy) + log_determinant / m, np.array(
-        [*by_length, nugget * sensitivity.trace()]
-    )
+    gradient = np.array([*by_length, nugget * sensitivity.trace()])
+    return np.log(energy) + log_determinant / m, gradient
 
 
 @one_blas_thread
@@ -98,25 +100,22 @@ def likeliest(profile: str, nodes: Array, features: Array) -> Likeliest:
     """Return one length for each axis of nodes (m, d) in [−1, 1], and the nugget."""
     features, d = compressed(features - features.mean(axis=0)), nodes.shape[1]  # Only FFᵀ matters.
     arguments = profile, nodes, features / max(np.abs(features).max(), TINY)
-    starts = (np.log([*[length] * d, nugget]) for length in STARTS[0] for nugget in STARTS[1])
+    starts = (np.log([*[x] * d, nugget]) for x, nugget in product(START_LENGTHS, START_NUGGETS))
     result = minimize(
         _cost,
         min(starts, key=lambda logs: _cost(logs, *arguments)[0]),
         arguments,
         method="L-BFGS-B",
         jac=True,
-        bounds=np.log([*[LENGTHS] * d, NUGGETS]),
+        bounds=np.log([*[(SHORTEST, LONGEST)] * d, (LEAST_NUGGET, LARGEST_NUGGET)]),
         options={"maxfun": 2 * ITERATIONS, "maxiter": ITERATIONS, "ftol": PROGRESS / ITERATIONS},
     )
     logs = np.round(STEPS_PER_OCTAVE * result.x / np.log(2)) / STEPS_PER_OCTAVE * np.log(2)
     # The search crawls along an axis that hardly matters, so try whether it matters at all.
     for axis in np.flatnonzero(logs[:-1] > np.log(LONG)):
         idle = np.where(np.arange(d + 1) == axis, np.log(IDLE), logs)
-        logs = (
-            idle
-            if d > 1 and _cost(idle, *arguments)[0] <= _cost(logs, *arguments)[0] + PROGRESS
-            else logs
-        )
+        if d > 1 and _cost(idle, *arguments)[0] <= _cost(logs, *arguments)[0] + PROGRESS:
+            logs = idle
     return Likeliest(np.exp(logs[:-1]), float(np.exp(logs[-1])), float(result.fun))
 
 
@@ -132,12 +131,9 @@ def choose_scales(survey: Survey, scales: tuple[str | None, ...]) -> Domain:
     features = survey.features(subset)
 
     def cost(trial: Domain) -> float:
-        distinct = len(np.unique(trial.sites, axis=0)) == len(np.unique(domain.sites, axis=0))
-        return (
-            likeliest("gaussian", scaled(trial.sites[subset]), features).cost
-            if distinct
-            else np.inf
-        )
+        if len(np.unique(trial.sites, axis=0)) < len(np.unique(domain.sites, axis=0)):
+            return np.inf  # The logarithm has rounded two nodes into one.
+        return likeliest("gaussian", scaled(trial.sites[subset]), features).cost
 
     lowest = cost(domain)
     # One axis on the wrong scale can mask the gain of another, so all are tried together too.

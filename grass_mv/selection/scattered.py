@@ -11,9 +11,9 @@ from grass_mv.inputs.options import HIGHEST_DEGREE, Options
 from grass_mv.polynomials import default_polynomial
 from grass_mv.polynomials.least_norm import generous_degree
 from grass_mv.polynomials.profiles import LOWEST_DEGREES
-from grass_mv.polynomials.protocol import highest_degree, unit_rows
+from grass_mv.polynomials.protocol import highest_degree
 from grass_mv.polynomials.recipes import LeastNorm, Polynomial, Recipe, Spline
-from grass_mv.selection.candidates import MET, Candidate, choose
+from grass_mv.selection.candidates import Candidate, choose
 from grass_mv.selection.survey import View
 from grass_mv.selection.validation import Validator
 
@@ -57,7 +57,7 @@ def _recipes(options: Options, data: int, d: int, hermite: bool, required: bool)
 def _trials(
     validator: Validator, views: dict[Frame, View], recipes: list[Recipe]
 ) -> Iterator[Candidate]:
-    failure, c = None, next(iter(views.values())).values.shape[1]
+    failure = None
     for recipe in recipes:
         try:
             weights = validator.fit(recipe)
@@ -66,18 +66,19 @@ def _trials(
             continue
         left_out = validator.leave_out(weights)
         for frame, view in views.items():
-            if isinstance(recipe, LeastNorm):  # Its matrix may be singular to rounding.
-                misses = weights.values(weights.nodes) - unit_rows(
-                    c * validator.sites, len(weights.units)
-                )
-                if (
-                    view.errors(misses[:, None], validator.sites[:, None]).max()
-                    > MET * validator.survey.unit
-                ):
-                    continue
-            yield validator.candidate(recipe, weights, frame, view, left_out)
+            # The matrix of a least-norm polynomial may be singular to rounding.
+            if not isinstance(recipe, LeastNorm) or validator.meets(view, weights, validator.sites):
+                yield validator.candidate(recipe, weights, frame, view, left_out)
     if failure and len(recipes) == 1:
         raise failure
+
+
+def _rival(best: Candidate, trials: list[Candidate], options: Options) -> Recipe | None:
+    """Return the runner-up in the same frame or, for a named degree, the one below it."""
+    if isinstance(best.recipe, Polynomial) and options.degree:
+        return replace(best.recipe, degree=options.degree - 1)
+    others = (x for x in trials if x is not best and x.frame == best.frame)
+    return next((x.recipe for x in others if np.isfinite(x.likely).all()), None)
 
 
 def scattered_candidate(
@@ -90,22 +91,12 @@ def scattered_candidate(
     trials = sorted(_trials(validator, views, recipes), key=lambda x: x.likely.mean())
     if not trials:
         return None
-    bests = [next((x for x in trials if x.pieces[0].frame == frame), None) for frame in views]
+    bests = [next((x for x in trials if x.frame == frame), None) for frame in views]
     best = choose([x for x in bests if x], survey.unit)
-    _, _, _, frame, recipe = best.pieces[0]
-    rivals = [
-        x.pieces[0].recipe
-        for x in trials
-        if x is not best and x.pieces[0].frame == frame and np.isfinite(x.likely).all()
-    ]
-    if isinstance(recipe, Polynomial) and options.degree:
-        rivals = [replace(recipe, degree=options.degree - 1)]
-    if not rivals:
+    if (rival := _rival(best, trials, options)) is None:
         return best
-    # Leaving out sees nothing where no sample is, or none can be spared. There, compare with a
-    # rival.
-    gaps = validator.disagreement(
-        views[frame], validator.fit(recipe), validator.fit(rivals[0]), best.probes
-    )
+    # Leaving out sees nothing where no sample is, or none can be spared. A rival does.
+    fits = validator.fit(best.recipe), validator.fit(rival)
+    gaps = validator.disagreement(views[best.frame], *fits, best.probes)
     likely, cautious = (np.where(np.isfinite(x), x, gaps) for x in (best.likely, best.cautious))
     return replace(best, likely=likely, cautious=np.maximum(cautious, gaps))

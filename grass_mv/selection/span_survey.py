@@ -46,21 +46,28 @@ class SpanSurvey(Survey):
 
     def __init__(self, domain: Domain, raw: RawStack, charts: list[SpanChart]) -> None:
         self.domain, self.stack, self.charts = domain, raw.stack, list(charts)
-        _, m, c, self._n, p = self.stack.shape
-        self.hermite, self._rows = c > 1, dict[tuple[int, int], Array]()
-        order, lazy = m * c * p, is_lazy(self.stack)
-        pays = m <= FEW_SAMPLES or (order <= GRAM_ORDER and (lazy or domain.sites.shape[1] > 1))
-        fits = order**2 * self.stack.dtype.itemsize <= max(2 * self.stack.nbytes, SMALL_BYTES)
+        _, m, c, self._n, _ = self.stack.shape
+        self.hermite = c > 1
+        self._rows: dict[tuple[int, int], Array] = {}
+        gram = self._wants_gram()
         # Bases from an SVD or a QR need no orthonormalising. If the first is one of those, let the
         # Gram matrix confirm it for all, which saves a pass.
-        hopeful = pays and fits and not (lazy or raw.weighted or self.hermite)
+        hopeful = gram and not (is_lazy(self.stack) or raw.weighted or self.hermite)
         with np.errstate(all="ignore"):
             if hopeful and is_orthonormal(row_blocks.own_grams(self.stack[:, :1])):
-                self._summarize(gram=True)
+                self._summarize(gram)
                 if is_orthonormal(self.overlaps(np.arange(m), np.arange(m)), LIKE_THE_FIRST):
                     return
         self.stack = raw.orthonormalized()
-        self._summarize(gram=pays and fits)
+        self._summarize(gram)
+
+    def _wants_gram(self) -> bool:
+        """Tell whether taking all inner products at once saves time, and fits in memory."""
+        _, m, c, _, p = self.stack.shape
+        order, needs_most = m * c * p, is_lazy(self.stack) or self.domain.sites.shape[1] > 1
+        pays = m <= FEW_SAMPLES or (needs_most and order <= GRAM_ORDER)
+        room = max(2 * self.stack.nbytes, SMALL_BYTES)
+        return pays and order**2 * self.stack.dtype.itemsize <= room
 
     def _summarize(self, gram: bool) -> None:
         sides, m, c, n, p = self.stack.shape
@@ -111,9 +118,8 @@ class SpanSurvey(Survey):
             inverse, inside = safe_inverse(factors[:, 0])
             return factors, inside, inverse
         if frame.anchors:
-            blocks = anchored_blocks(
-                self.stack, references, sites, self._anchor_rows(frame, references)
-            )
+            rows = self._anchor_rows(frame, references)
+            blocks = anchored_blocks(self.stack, references, sites, rows)
         else:
             blocks = self.overlaps(references, sites)
         return *_chart(frame).coordinate_factors(blocks), blocks[:, 0]
@@ -130,8 +136,7 @@ class SpanSurvey(Survey):
 
         def measure(changes: Array, near: Array) -> Array:
             # A change of Y = U U₁⁻¹ turns the subspace by (I − UUᴴ) ΔY U₁, most where Y is
-            # shortest.
-            # A change of the logarithm is horizontal at the reference, and exp does not stretch it.
+            # short. One of the logarithm is horizontal at the reference, and exp stretches none.
             entry = near[np.arange(len(near)), sizes[near].argmin(axis=1)]
             across = self._complements[(references if flat else sites)[entry], None]
             turned = across @ changes.reshape(*changes.shape[:2], sides, r, p)
@@ -145,11 +150,8 @@ class SpanSurvey(Survey):
             if frame.anchors or frame.factors is not None:
                 return np.zeros(len(sites), bool)
             # Where the path passes a right angle, a column of the coordinates changes its sign.
-            inner = (
-                adjoint(factors[:-1, 0])
-                @ self.steps[np.minimum(sites[:-1], len(self.steps) - 1)]
-                @ factors[1:, 0]
-            )
+            steps = self.steps[np.minimum(sites[:-1], len(self.steps) - 1)]
+            inner = adjoint(factors[:-1, 0]) @ steps @ factors[1:, 0]
             return np.r_[False, np.linalg.eigvalsh(inner + adjoint(inner))[:, 0] <= 0]
 
         return View(values.reshape(len(sites), c, -1), inside, measure, tears)
@@ -204,31 +206,37 @@ class SpanSurvey(Survey):
 
     def patches(self, windows: dict[Frame, range]) -> list[Patch]:
         """Form the coordinates, and their tables, as far as memory allows. Dask holds neither."""
-        sides, m, c, n, p = self.stack.shape
-        lazy, sizes = is_lazy(self.stack), np.array([len(window) for window in windows.values()])
-        formed, tables = sizes.sum() / m, (sizes**2).sum() * c * p / (sides * m * n)
-        if lazy:
-            tabled = self._gram is not None and (sizes**2).sum() * (c * p) ** 2 <= GRAM_ORDER**2
-        else:
-            tabled = tables <= min(formed, MOST_HELD - formed) and sizes.max() * c <= LARGEST_TABLE
-            tabled &= sizes.max() * c * p <= GRAM_ORDER
+        sizes, lazy = np.array([len(window) for window in windows.values()]), is_lazy(self.stack)
+        formed = lazy or sizes.sum() <= MOST_FORMED * self.stack.shape[1]
+        tabled = self._may_table(sizes)
         patches: list[Patch] = []
         for frame, window in windows.items():
             sites, stack = np.asarray(window), self.stack[:, window.start : window.stop]
             factors = self._factors(frame, np.full(len(sites), frame.reference), sites)[0]
-            if formed > MOST_FORMED and not lazy:
+            if not formed:
                 patches.append(SpanPatch(frame, window, stack, factors))
                 continue
             if lazy or len(windows) == 1:
                 stack = chunks.multiply(stack, factors)
             else:
                 stack = row_blocks.multiply(stack, factors, np.empty(stack.shape, stack.dtype))
-            table = None
-            if tabled and self._gram is not None:
-                table = as_table(
-                    self._gram[window.start : window.stop, window.start : window.stop], factors
-                )
-            elif tabled:
-                table = as_table(row_blocks.cross_grams(stack, sites - sites[0], sites - sites[0]))
+            table = self._table(window, factors, stack) if tabled else None
             patches.append(SpanPatch(frame, window, stack, table=table))
         return patches
+
+    def _may_table(self, sizes: Array) -> bool:
+        """Tell whether patches with so many samples can afford tables of their inner products."""
+        sides, m, c, n, p = self.stack.shape
+        entries, terms = (sizes**2).sum() * (c * p) ** 2, sizes.max() * c
+        if is_lazy(self.stack):
+            return self._gram is not None and entries <= GRAM_ORDER**2
+        formed, tables = sizes.sum() / m, entries / (sides * m * c * n * p)
+        fits = tables <= min(formed, MOST_HELD - formed)
+        return fits and terms <= LARGEST_TABLE and terms * p <= GRAM_ORDER
+
+    def _table(self, window: range, factors: Array, coordinates: Array) -> Array:
+        if self._gram is None:
+            everyone = np.arange(len(window))
+            return as_table(row_blocks.cross_grams(coordinates, everyone, everyone))
+        run = slice(window.start, window.stop)
+        return as_table(self._gram[run, run], factors)

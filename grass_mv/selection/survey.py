@@ -47,9 +47,8 @@ class View:
         """
         count, levels, k = weights.shape
         errors, features = np.empty((count, levels)), self.values.shape[-1]
-        for part in sized_batches(
-            count, 2 * self.values[0, 0].nbytes * (levels + k * (entries is not None))
-        ):
+        gathered = 0 if entries is None else k
+        for part in sized_batches(count, 2 * self.values[0, 0].nbytes * (levels + gathered)):
             if entries is None:
                 changes = weights[part].reshape(-1, k) @ self.values.reshape(k, features)
             else:
@@ -128,9 +127,8 @@ class Survey(ABC):
 
     def frame(self, chart: Chart | SpanChart, reference: int, anchors: int) -> Frame:
         """Place a chart. If it is anchored to rows, these must suit `anchors` samples."""
-        return Frame(
-            chart, reference, label(chart), anchors if getattr(chart, "select_rows", None) else 0
-        )
+        is_anchored = getattr(chart, "select_rows", None) is not None
+        return Frame(chart, reference, label(chart), anchors if is_anchored else 0)
 
     def outside(self, frame: Frame, reference: int, site: int) -> ChartError:
         """Return the error for a sample that a chart does not hold."""

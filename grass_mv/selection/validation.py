@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice, pairwise, product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -22,10 +22,14 @@ from grass_mv.selection.survey import Survey, View
 
 MOST_HELD_OUT = 400
 """So many predictions are plenty to rank the settings and to map the error."""
-PROBES, MOST_CORNERS = 256, 64
-"""The random places in a box, and its corners, at which errors are estimated."""
+RANDOM_PROBES, MOST_CORNERS = (256, 1024), 64
+"""Errors are estimated at a box's corners, and at a random place per sample within these bounds."""
+FADING = 0.5
+"""The power of the spread by which a prediction's error falls once its sample is put back."""
 CAUTION = 2.0
 """The reported error over the likely one."""
+MET = 1e-10
+"""A curve passes through a sample if it is this near."""
 SPARED = 1e-8
 """A sample whose residual is smaller is needed to determine the fit, and cannot be left out."""
 
@@ -36,13 +40,11 @@ def probes_of(survey: Survey) -> Array:
     if d == 1:
         return midpoints(domain.sites[domain.edges, 0])[:, None]
     random, (low, high) = np.random.default_rng(0), domain.site_box
-    # In many dimensions, the first corners in order would all be alike.
-    corners = (
-        list(islice(product((0, 1), repeat=d), MOST_CORNERS))
-        if 2**d <= MOST_CORNERS
-        else random.integers(2, size=(MOST_CORNERS, d))
-    )
-    count = min(max(PROBES, len(domain.sites)), 4 * PROBES)
+    if 2**d <= MOST_CORNERS:
+        corners = np.array(list(product((0, 1), repeat=d)))
+    else:  # The first corners in order would all be alike.
+        corners = random.integers(2, size=(MOST_CORNERS, d))
+    count = np.clip(len(domain.sites), *RANDOM_PROBES)
     return low + np.concatenate([corners, random.random((count, d))]) * (high - low)
 
 
@@ -53,9 +55,8 @@ def _folds(unit: Array) -> list[Array]:
     """
     grid = find_grid(unit) if unit.shape[1] > 1 else None
     if grid is None:
-        twins = KDTree(unit).query_ball_point(
-            unit[evenly(len(unit), MOST_HELD_OUT)], JITTER / len(unit)
-        )
+        held_out = unit[evenly(len(unit), MOST_HELD_OUT)]
+        twins = KDTree(unit).query_ball_point(held_out, JITTER / len(unit))
         return [np.array(fold) for fold in sorted(set(map(tuple, twins)))]
     indices = np.unravel_index(grid.places, grid.shape)
     planes = [np.flatnonzero(index == k) for index in indices for k in range(index.max() + 1)]
@@ -117,12 +118,16 @@ class Validator:
         """Return how far each prediction is off."""
         return view.errors(left_out.misses[:, None], left_out.sites[:, None])[:, 0]
 
+    def meets(self, view: View, weights: Scaled, sites: Array) -> bool:
+        """Tell whether a fit to all samples passes through those at `sites`."""
+        own = unit_rows(sites * view.values.shape[1], len(weights.units))
+        misses = weights.values(weights.nodes[sites]) - own
+        return bool(view.errors(misses[:, None], sites[:, None]).max() <= MET * self.survey.unit)
+
     def disagreement(self, view: View, first: Scaled, second: Scaled, queries: Array) -> Array:
         """Return the distance between two fits at queries (q, d)."""
-        near, distances = (
-            nearest(self._unit, self.survey.domain.to_unit(queries), 1),
-            np.empty(len(queries)),
-        )
+        near = nearest(self._unit, self.survey.domain.to_unit(queries), 1)
+        distances = np.empty(len(queries))
         for part in sized_batches(len(queries), 4 * first.units.nbytes):
             difference = first.values(queries[part]) - second.values(queries[part])
             distances[part] = view.errors(difference[:, None], near[part])[:, 0]
@@ -135,8 +140,7 @@ class Validator:
         """Carry the errors of the predictions over to the probes."""
         domain, c = self.survey.domain, len(weights.units) // len(self.sites)
         errors, places = self.errors(view, left_out), self._unit[left_out.sites]
-        # A miss includes the noise of the sample that was left out. A fit that smooths is rid of
-        # it.
+        # A miss includes the noise of the sample that was left out, which smoothing removes.
         noises = errors / np.linalg.norm(left_out.misses[:, ::c], axis=1)
         if isinstance(recipe, Kernel) and recipe.smooth:
             errors = np.sqrt(np.maximum(errors**2 - noises**2, 0))
@@ -146,7 +150,7 @@ class Validator:
             spreads = spread_of(left_out.misses[known], places[known], self._unit)
             near = nearest(places[known], domain.to_unit(self.probes), 2 * places.shape[1])
             new_spreads = spread(weights, domain, self.probes)[:, None]
-            likely = carry(errors[known][near], spreads[near], new_spreads).mean(axis=1)
+            likely = carry(errors[known][near], spreads[near], new_spreads, FADING).mean(axis=1)
         edges = domain.edges.tolist() if places.shape[1] == 1 else [0, len(domain.sites) - 1]
         pieces = [Piece(a, b, range(len(domain.sites)), frame, recipe) for a, b in pairwise(edges)]
         noise = float(np.sqrt(np.mean(noises[known] ** 2))) if len(known) else np.nan

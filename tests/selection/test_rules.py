@@ -5,7 +5,7 @@ import pytest
 
 from grass_mv import ManifoldInterpolator
 from grass_mv.polynomials import stencils as orders
-from grass_mv.selection import kernels, ladder, line, stencils
+from grass_mv.selection import automatic, kernels, ladder, stencils
 from tests.support import errors, unwarned
 
 calibration = pytest.importorskip("integration_tests.benchmarks.calibration")
@@ -65,14 +65,14 @@ RULES = {
         10,
     ),
     "a small gain on the geodesic is not claimed": (
-        (line, "LITTLE_GAIN", 0),
+        (automatic, "LITTLE_GAIN", 0),
         ("kink", "equispaced", 14, 0, False),
         {},
         "optimism",
         3,
     ),
     "a kernel is doubted where it is least sure": (
-        (line, "SURE", np.inf),
+        (automatic, "SURE", np.inf),
         ("kink", "equispaced", 25, 0, False),
         {},
         "optimism",
@@ -93,7 +93,7 @@ RULES = {
         1e-14,
     ),
     "a kernel is tried above its floor": (
-        (line, "KERNEL_FLOOR", np.inf),
+        (automatic, "KERNEL_FLOOR", np.inf),
         ("runge", "equispaced", 25, 0, False),
         {},
         "largest",
