@@ -24,7 +24,7 @@ from grass_mv.reporting.diagnostics import Diagnostics, diagnose
 from grass_mv.reporting.plot import plot_curve
 from grass_mv.sampling.adaptive import sample_adaptively
 from grass_mv.sampling.sampler import Map
-from grass_mv.storage import files, old_pickles, version2
+from grass_mv.storage import files, old_pickles, writing
 from grass_mv.tall.chunks import refuse_on_dask
 
 if TYPE_CHECKING:
@@ -151,7 +151,7 @@ class ManifoldInterpolator:
 
     def __getstate__(self) -> dict[str, Any]:
         own = {name: x for name, x in vars(self).items() if not name.startswith("_")}
-        return {**version2.write(self._fit, self._extrapolate).state, "attributes": own}
+        return {**writing.write(self._fit, self._extrapolate).state, "attributes": own}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = old_pickles.curve_state(state) if "_curve" in state else state
@@ -200,11 +200,9 @@ class ManifoldInterpolator:
         queries, batch = curve.domain.read_queries(s, self._extrapolate)
         if out is None:
             point = curve.point(queries) if not (batch or self._converts) else None
-            return (
-                results(curve, space, queries, False).reshape(batch + self._shape)
-                if point is None
-                else point
-            )
+            if point is not None:
+                return point
+            return results(curve, space, queries, False).reshape(batch + self._shape)
         self._check_out(out, batch + self._shape)
         target = np.asarray(out)
         # Leading axes that no view can merge, as in a transposed array, are walked one by one.
@@ -241,9 +239,8 @@ class ManifoldInterpolator:
         """
         queries, batch = self._curve.domain.read_queries(s, self._extrapolate)
         parameters = queries.shape[1:] if queries.shape[1] > 1 else ()
-        return results(self._curve, self._fit.space, queries, True).reshape(
-            batch + parameters + self._shape
-        )
+        velocities = results(self._curve, self._fit.space, queries, True)
+        return velocities.reshape(batch + parameters + self._shape)
 
     def error_estimate(self, s: ArrayLike) -> float | Array:
         """Return the error expected at each s, also beyond the nodes.

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Array
 from grass_mv.curves.reduce import Reduction
-from grass_mv.storage import old_pickles, version2
+from grass_mv.storage import old_pickles, version2, writing
 from grass_mv.storage.checks import Contents
 
 
@@ -28,17 +28,13 @@ class Reduced:
         return results.reshape(batch + results.shape[1:])
 
     def __getstate__(self) -> dict[str, Any]:
-        return version2.write_reduction(self._reduction, self._extrapolate).state
+        return writing.write_reduction(self._reduction, self._extrapolate).state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "members" in state:
             contents = Contents(state["members"], *state["objects"])
-            self._reduction, self._extrapolate = (
-                version2.read_reduction(contents),
-                contents.header["extrapolate"],
-            )
+            self._reduction = version2.read_reduction(contents)
+            self._extrapolate = contents.header["extrapolate"]
         else:
-            self._reduction, self._extrapolate = (
-                old_pickles.reduction_of(state),
-                state["_extrapolate"],
-            )
+            self._reduction = old_pickles.reduction_of(state)
+            self._extrapolate = state["_extrapolate"]

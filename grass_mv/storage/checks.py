@@ -10,6 +10,7 @@ import numpy as np
 
 from grass_mv.arrays import EPSILON, Array, Operator, Tall, is_lazy
 from grass_mv.geometry.manifolds import UserManifold, wrap_host
+from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.forms import Form, host_form
 from grass_mv.inputs.operators import InnerProduct
 from grass_mv.inputs.options import HIGHEST_DEGREE
@@ -36,6 +37,17 @@ def is_number(value: object, kind: type, lowest: float, highest: float = np.inf)
     return type(value) in (kind, int) and lowest <= value <= highest and value < np.inf  # type: ignore[operator]
 
 
+def _is_valid_form(form: Form) -> bool:
+    return (
+        is_number(form.k, int, 1)
+        and is_number(form.n, int, 1)
+        and is_number(form.p, int, 1, form.n)
+        and is_number(form.occupation, float, EPSILON)
+        and type(form.projectors) is bool
+        and not (form.projectors and form.k > 1)
+    )
+
+
 @dataclass
 class Contents:
     """The members of a file or a pickle, and what only the caller or a pickle can supply."""
@@ -50,12 +62,8 @@ class Contents:
         self.header = json.loads(self.members["header"].item())
         expect(self.header["format"] == FORMAT, "format names")
         expect(all(type(self.header[x]) is bool for x in ("hermite", "extrapolate")), "flags")
-        expect(
-            is_number(
-                self.header["node_rounding"], float, EPSILON, float(np.finfo(np.float16).eps)
-            ),
-            "nodes",
-        )
+        coarsest = float(np.finfo(np.float16).eps)
+        expect(is_number(self.header["node_rounding"], float, EPSILON, coarsest), "nodes")
 
     @property
     def state(self) -> dict[str, Any]:
@@ -69,18 +77,14 @@ class Contents:
         """Return a member with a dtype of one of these kinds, and this shape. None is any size."""
         found = self.members[name]
         expect(found.ndim == len(shape) and found.dtype.kind in kinds, name)
-        expect(
-            all(size in (None, actual) for size, actual in zip(shape, found.shape, strict=True)),
-            name,
-        )
+        expect(all(x in (None, size) for x, size in zip(shape, found.shape, strict=True)), name)
         return found
 
     def numbers(self, name: str, *shape: int | None, kinds: str = "fc") -> Tall:
         """Return a member that must be finite, in double precision."""
         found = self.array(name, kinds, *shape)
-        expect(
-            found.dtype in (float, complex) and (is_lazy(found) or np.isfinite(found).all()), name
-        )
+        expect(found.dtype in (float, complex), name)
+        expect(is_lazy(found) or np.isfinite(found).all(), name)
         return found
 
     def indices(self, name: str, count: int, *shape: int | None) -> Array:
@@ -103,19 +107,7 @@ class Contents:
                 )
             return Space(None, None, host)
         form = Form(**self.header["form"])
-        sizes = (
-            is_number(form.k, int, 1)
-            and is_number(form.n, int, 1)
-            and is_number(form.p, int, 1, form.n)
-        )
-        kind = type(form.projectors) is bool and not (form.projectors and form.k > 1)
-        expect(
-            sizes
-            and kind
-            and is_number(form.occupation, float, EPSILON)
-            and not self.header["manifold"],
-            "form's fields",
-        )
+        expect(_is_valid_form(form) and not self.header["manifold"], "form's fields")
         if self.manifold is not None and host_form(self.manifold) != form:
             raise ValueError(f"its points, of shape {form.shape}, are not those of this manifold")
         metric = InnerProduct.read(self.inner_product, form.n)
@@ -140,10 +132,17 @@ def check_stack(stack: Tall, space: Space, centre: Array) -> None:
         off_blocks = basis - form.basis(form.points(basis), "")
         expect(np.abs(off_blocks).max() <= SAME_MATRIX * np.abs(basis).max(), "factors")
     matrix, image = metric.at(centre), stack[-1, 0, 0]
-    if matrix is not None and np.linalg.norm(matrix @ basis - image) > SAME_MATRIX * np.linalg.norm(
-        image
-    ):
+    miss = 0 if matrix is None else np.linalg.norm(matrix @ basis - image)
+    if miss > SAME_MATRIX * np.linalg.norm(image):
         raise ValueError("inner_product is not the one that it was fitted with")
+
+
+def check_tiling(firsts: Array, lasts: Array, domain: Domain) -> None:
+    """Check that pieces with these ends cover a line one after another, or a box all at once."""
+    m, d = domain.sites.shape
+    start, end = domain.edges[[0, -1]] if d == 1 else (0, m - 1)
+    follow = np.array_equal([start, *lasts], [*firsts, end]) and (firsts < lasts).all()
+    expect(follow and (d == 1 or len(firsts) == 1), "pieces")
 
 
 def check_recipe(recipe: Recipe, nodes: Array, hermite: bool) -> None:
@@ -161,17 +160,13 @@ def check_recipe(recipe: Recipe, nodes: Array, hermite: bool) -> None:
         case Product(sizes=sizes):
             grid = find_grid(nodes)
             counts = grid.shape if grid and d > 1 else ()
-            fits = len(sizes) == len(counts) == d and all(
-                is_number(x, int, 2, y) for x, y in zip(sizes, counts, strict=True)
-            )
+            within = (is_number(x, int, 2, most) for x, most in zip(sizes, counts, strict=True))
+            fits = len(sizes) == len(counts) == d and all(within)
         case LeastNorm(degree, decay):
             fits = degree == generous_degree(data, d) and is_number(decay, float, 1)
         case Spline(profile, degree):
-            fits = (
-                profile in LOWEST_DEGREES
-                and is_number(degree, int, 0, k)
-                and comb(degree + d, d) <= k
-            )
+            has_tail = is_number(degree, int, 0, k) and comb(degree + d, d) <= k
+            fits = profile in LOWEST_DEGREES and has_tail
         case Kernel(profile, lengths, nugget, smooth):
             positive = all(is_number(x, float, EPSILON) for x in (*lengths, nugget))
             fits = profile in KERNELS and len(lengths) == d and positive and type(smooth) is bool

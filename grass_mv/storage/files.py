@@ -11,7 +11,7 @@ from typing import Any
 from grass_mv.arrays import Operator, Tall
 from grass_mv.curves.findings import Fit
 from grass_mv.geometry.manifolds import UserManifold
-from grass_mv.storage import version1, version2
+from grass_mv.storage import version1, version2, writing
 from grass_mv.storage.archive import read_archive, write_archive
 from grass_mv.storage.checks import Contents
 from grass_mv.tall.chunks import refuse_on_dask
@@ -38,7 +38,7 @@ def save(path: str | PathLike[str], fit: Fit, extrapolate: bool) -> None:
     """Write a curve in the current format."""
     if fit.curve.is_lazy:
         raise refuse_on_dask("save")
-    contents = version2.write(fit, extrapolate)
+    contents = writing.write(fit, extrapolate)
     if contents.backends:
         raise ValueError(
             "A curve with your own chart or polynomial object cannot be saved, because the file "
@@ -54,9 +54,8 @@ def read(members: Mapping[str, Tall], *objects: Any) -> tuple[Fit, bool]:
     version = members["format_version"].item()
     if version not in READERS:
         raise ValueError(
-            f"it has format version {version}, "
-            f"but this release reads versions up to {max(READERS)}. "
-            "If that is newer, upgrade grass_mv"
+            f"it has format version {version}, but this release reads versions up to "
+            f"{max(READERS)}. If that is newer, upgrade grass_mv"
         )
     contents = Contents(members, *objects)
     return READERS[version](contents), contents.header["extrapolate"]

@@ -76,17 +76,13 @@ def register(**successors: type) -> None:
         except ImportError:
             module = sys.modules[f"grass_mv.{path}"] = ModuleType(f"grass_mv.{path}")
         for name in set(names.split()) - set(vars(module)):
-            setattr(
-                module,
-                name,
-                known.get(name) or type(name, (Record,), {"__module__": module.__name__}),
-            )
+            stand_in = type(name, (Record,), {"__module__": module.__name__})
+            setattr(module, name, known.get(name, stand_in))
 
 
 def _is_ours(value: object) -> bool:
-    return type(value).__module__.startswith("grass_mv.") and not type(value).__module__.startswith(
-        "grass_mv.experiments"
-    )
+    module = type(value).__module__
+    return module.startswith("grass_mv.") and not module.startswith("grass_mv.experiments")
 
 
 def curve_state(old: dict[str, Any]) -> dict[str, Any]:
@@ -100,8 +96,7 @@ def curve_state(old: dict[str, Any]) -> dict[str, Any]:
         "hermite": hermite,
         "extrapolate": old["_extrapolate"],
         "node_rounding": nodes.rounding,
-        "form": form
-        and {"n": int(form.n), "p": int(form.p), "k": int(form.k), "projectors": form.projectors},
+        "form": form and {name: getattr(form, name) for name in ("n", "p", "k", "projectors")},
         "manifold": host and host.name,
         "charts": [chart.name if _is_ours(chart) else 0 for chart in plan.charts],
         "recipe": {
@@ -110,11 +105,7 @@ def curve_state(old: dict[str, Any]) -> dict[str, Any]:
             "settings": plan.recipe.settings,
         },
     }
-    figures = (
-        (diagnostics.basis_condition, diagnostics.lebesgue_constant)
-        if diagnostics
-        else (np.nan, np.nan)
-    )
+    figures = [getattr(diagnostics, x, np.nan) for x in ("basis_condition", "lebesgue_constant")]
     members = {
         "format_version": np.array(1),
         "header": np.array(json.dumps(header, default=int)),
@@ -141,22 +132,18 @@ def _fitted_before(
     fits: list[tuple[Array, bool, Weights]], nodes: Array, degree: int, hermite: bool
 ) -> Weights:
     """A `Basis` for a user's own weights, of which the pickle holds only the finished fits."""
-    alike = [
-        (np.abs(known - nodes).max(), i)
-        for i, (known, kind, _) in enumerate(fits)
-        if (known.shape, kind) == (nodes.shape, hermite)
-    ]
-    return fits[min(alike)[1]][2]
+    alike = [(known, x) for known, kind, x in fits if (known.shape, kind) == (nodes.shape, hermite)]
+    distances = [np.abs(known - nodes).max() for known, _ in alike]
+    _, weights = alike[np.argmin(distances)]
+    return weights
 
 
 def _basis(scaled: list[tuple[Any, Array]]) -> Any:
     """Return the basis that made some old `Scaled` weights, each given with its nodes."""
     first = scaled[0][0]
     if not _is_ours(first._fit):
-        return partial(
-            _fitted_before,
-            [((nodes - x._low) / x._half - 1, x._hermite, x._fit) for x, nodes in scaled],
-        )
+        fits = [((nodes - x._low) / x._half - 1, x._hermite, x._fit) for x, nodes in scaled]
+        return partial(_fitted_before, fits)
     if hasattr(first._fit, "_projection"):
         return default_polynomial(scaled[-1][0]._hermite)
     return "monomial" if hasattr(first._fit._functions, "powers") else "cv+a-surrogate"
@@ -178,9 +165,8 @@ def _recipe(weights: Any, nodes: Array) -> Recipe:
         ]
         return Product(_basis(fits), tuple(int(line._size) for line in lines[:d]))
     functions = getattr(fit, "_functions", None) or fit._recurrence
-    degree = highest_degree(
-        len(functions.powers if hasattr(functions, "powers") else functions.triangle), d
-    )
+    terms = len(functions.powers if hasattr(functions, "powers") else functions.triangle)
+    degree = highest_degree(terms, d)
     if isinstance(getattr(functions, "tables", None), partial):
         return LeastNorm(degree, functions.tables.keywords["decay"])
     return Polynomial(_basis([(weights, nodes)]), degree)
@@ -191,21 +177,17 @@ def reduction_of(old: dict[str, Any]) -> Reduction:
     domain = plain_domain(old["_nodes"].values, old["_nodes"].order, old["_nodes"].rounding)
     line, (m, d) = domain.sites[:, 0], domain.sites.shape
     edges = [0, *np.searchsorted(line, old["_starts"]).tolist(), m - 1]
-    old_patches, gauges, operators = zip(
-        *(old["_pieces"][i] for i in range(len(edges) - 1)), strict=True
-    )
+    old_pieces = [old["_pieces"][index] for index in range(len(edges) - 1)]
+    old_patches, gauges, operators = zip(*old_pieces, strict=True)
     pieces, patches = [], []
     for index, patch in enumerate(old_patches):
         weights, (_, size, c, _, _) = patch.weights, patch.stack.shape
         start = int(np.searchsorted(line, weights._low[0])) if d == 1 else 0
-        samples = start + (
-            np.arange(size) if weights._columns is None else weights._columns[::c] // c
-        )
+        used = np.arange(size) if weights._columns is None else weights._columns[::c] // c
+        samples = as_samples((start + used).tolist())
         frame = Frame(CHARTS[patch.chart.name], start + (patch.origin or 0), str(index))
-        recipe = _recipe(weights, domain.sites[samples])
-        pieces.append(
-            Piece(edges[index], edges[index + 1], as_samples(samples.tolist()), frame, recipe)
-        )
+        recipe = _recipe(weights, domain.sites[start + used])
+        pieces.append(Piece(edges[index], edges[index + 1], samples, frame, recipe))
         patches.append(SpanPatch(frame, range(start, start + size), patch.stack, patch.mix))
     gauge = None if gauges[0] is None else Gauge(np.array(gauges))
     curve = Curve(domain, c > 1, pieces, list(patches), gauge)

@@ -1,6 +1,6 @@
 """Read format version 1, in which every piece had a chart of its own. See docs/file-format.md."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -8,13 +8,13 @@ from grass_mv.arrays import Array, Tall, is_lazy
 from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.host_normal import HostNormalChart
 from grass_mv.coordinates.projective import anchored_blocks
-from grass_mv.coordinates.protocol import SpanChart, label
+from grass_mv.coordinates.protocol import Chart, SpanChart, label
 from grass_mv.curves.curve import Curve, Patch
 from grass_mv.curves.estimate import FARTHEST_APART, Estimate, nearest
 from grass_mv.curves.explicit_patch import ExplicitPatch
 from grass_mv.curves.findings import Findings, Fit
 from grass_mv.curves.gauge import Gauge
-from grass_mv.curves.piece import Frame, Piece, windows
+from grass_mv.curves.piece import Frame, Piece, as_samples, windows
 from grass_mv.curves.span_patch import SpanPatch, as_table
 from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import Subspaces
@@ -24,7 +24,7 @@ from grass_mv.polynomials.profiles import LOWEST_DEGREES
 from grass_mv.polynomials.recipes import LeastNorm, Polynomial, Product, Recipe, Spline
 from grass_mv.polynomials.stencils import midpoints
 from grass_mv.selection.explicit_survey import ExplicitSurvey
-from grass_mv.storage.checks import Contents, check_recipe, check_stack, expect
+from grass_mv.storage.checks import Contents, check_recipe, check_stack, check_tiling, expect
 from grass_mv.tall import chunks, row_blocks
 
 CHART_IDENTITY = 1e-3
@@ -34,14 +34,11 @@ CHART_IDENTITY = 1e-3
 def plain_domain(values: Array, order: Array, rounding: float) -> Domain:
     """Return the domain of sorted nodes, which the user gave in this `order`."""
     m, d = values.shape
-    ascending = (
-        np.array_equal(np.lexsort(values.T[::-1]), np.arange(m))
-        and np.diff(values, axis=0).any(axis=1).all()
-    )
-    expect(m > 1 and ascending and np.array_equal(np.sort(order), np.arange(m)), "nodes")
-    domain = Domain(
-        values[np.argsort(order)], values, order, np.zeros(d), np.zeros(d, bool), rounding
-    )
+    in_order = np.array_equal(np.lexsort(values.T[::-1]), np.arange(m))
+    expect(m > 1 and in_order and np.diff(values, axis=0).any(axis=1).all(), "nodes")
+    expect(np.array_equal(np.sort(order), np.arange(m)), "nodes")
+    periods, logarithmic = np.zeros(d), np.zeros(d, bool)
+    domain = Domain(values[np.argsort(order)], values, order, periods, logarithmic, rounding)
     expect(len(domain.varying) == d, "nodes")
     return domain
 
@@ -50,9 +47,8 @@ def _recipe(basis: Any, degree: int | None, settings: dict[str, Any], samples: i
     expect(len(settings) <= 1 and (basis == "rbf") == ("kernel" in settings), "weights")
     match settings:
         case {"kernel": kernel}:
-            return Spline(
-                kernel, min(LOWEST_DEGREES[kernel], samples - 1) if degree is None else degree
-            )
+            lowest = min(LOWEST_DEGREES[kernel], samples - 1)
+            return Spline(kernel, lowest if degree is None else degree)
         case {"sizes": sizes}:
             return Product(basis, tuple(sizes))
         case {"decay": decay}:
@@ -63,43 +59,19 @@ def _recipe(basis: Any, degree: int | None, settings: dict[str, Any], samples: i
 
 def _pieces(contents: Contents, domain: Domain, charts: list[Any]) -> list[Piece]:
     table, m, header = contents.array("pieces", "i", None, 7), len(domain.sites), contents.header
-    expect(
-        table[0, 0] == 0 and table[-1, 1] == m - 1 and (table[1:, 0] == table[:-1, 1]).all(),
-        "pieces",
-    )
-    expect(len(table) == 1 or domain.sites.shape[1] == 1, "pieces")
+    check_tiling(table[:, 0], table[:, 1], domain)
     pieces, stored = [], header["recipe"]
+    basis = contents.backend(stored["polynomial"])
     for index, (first, last, start, stop, reference, kind, skipped) in enumerate(table.tolist()):
-        expect(
-            0 <= start <= first < last < stop <= m
-            and start <= reference < stop
-            and 0 <= kind < len(charts),
-            "pieces",
-        )
-        samples = (
-            tuple(j for j in range(start, stop) if not skipped >> (j - start) & 1)
-            if skipped
-            else range(start, stop)
-        )
-        expect(first in samples and last in samples, "pieces")
-        recipe = _recipe(
-            contents.backend(stored["polynomial"]),
-            stored["degree"],
-            stored["settings"],
-            len(samples),
-        )
-        check_recipe(recipe, domain.sites[np.asarray(samples)], header["hermite"])
+        expect(0 <= start <= reference < stop <= m and 0 <= kind < len(charts), "pieces")
+        kept = [site for site in range(start, stop) if not skipped >> (site - start) & 1]
+        expect(first in kept and last in kept, "pieces")
+        recipe = _recipe(basis, stored["degree"], stored["settings"], len(kept))
+        check_recipe(recipe, domain.sites[kept], header["hermite"])
         # Each piece has rows of its own, so anchored frames are told apart by the piece's number.
         anchors = index + 1 if getattr(charts[kind], "select_rows", None) else 0
-        pieces.append(
-            Piece(
-                first,
-                last,
-                samples,
-                Frame(charts[kind], reference, label(charts[kind]), anchors),
-                recipe,
-            )
-        )
+        frame = Frame(charts[kind], reference, label(charts[kind]), anchors)
+        pieces.append(Piece(first, last, as_samples(kept), frame, recipe))
     return pieces
 
 
@@ -126,28 +98,39 @@ def _one_formed_patch(contents: Contents, data: Tall, frame: Frame) -> SpanPatch
 def _span_patches(contents: Contents, data: Tall, pieces: list[Piece]) -> list[Patch]:
     if len(pieces) == 1 and "rows" not in contents.members:
         return [_one_formed_patch(contents, data, pieces[0].frame)]
-    rows, patches = (
-        contents.indices("rows", data.shape[3], len(pieces), data.shape[4]),
-        list[Patch](),
-    )
+    rows = contents.indices("rows", data.shape[3], len(pieces), data.shape[4])
+    patches: list[Patch] = []
     for frame, window in windows(pieces).items():
         sites, references = np.asarray(window), np.full(len(window), frame.reference)
         if frame.anchors:
-            expect(len(set(rows[frame.anchors - 1])) == rows.shape[1], "rows")
-            blocks = anchored_blocks(
-                data, references, sites, np.tile(rows[frame.anchors - 1], (len(sites), 1))
-            )
+            own = rows[frame.anchors - 1]
+            expect(len(set(own)) == len(own), "rows")
+            blocks = anchored_blocks(data, references, sites, np.tile(own, (len(sites), 1)))
         else:
             blocks = chunks.total_over(row_blocks.pair_overlaps, data, references, sites)
         chart: SpanChart = CHARTS[frame.name]
         factors, stack = chart.coordinate_factors(blocks)[0], data[:, window.start : window.stop]
-        is_formed = is_lazy(data)
-        patches.append(
-            SpanPatch(frame, window, chunks.multiply(stack, factors))
-            if is_formed
-            else SpanPatch(frame, window, stack, factors)
-        )
+        if is_lazy(data):
+            patches.append(SpanPatch(frame, window, chunks.multiply(stack, factors)))
+        else:
+            patches.append(SpanPatch(frame, window, stack, factors))
     return patches
+
+
+def _explicit_patches(
+    domain: Domain, data: Array, space: Space, pieces: list[Piece]
+) -> list[Patch]:
+    # Version 1 did not check its samples against the chart, and must open all the same.
+    chart, manifold = cast(Chart, pieces[0].frame.chart), space.host or Subspaces()
+    survey = ExplicitSurvey(domain, data, manifold, chart, tolerance=np.inf)
+    patches = {patch.frame: patch for patch in survey.patches(windows(pieces))}
+    for piece in pieces:
+        sites, patch = np.asarray(piece.samples), patches[piece.frame]
+        assert isinstance(patch, ExplicitPatch)
+        view = survey.view(piece.frame, np.full(len(sites), piece.frame.reference), sites)
+        # Queries that need a sample outside the chart raise, as they did.
+        patch.coordinates[sites[~view.inside] - patch.sites.start] = np.nan
+    return list(patches.values())
 
 
 def _probes(domain: Domain) -> Array:
@@ -177,11 +160,8 @@ def _findings(contents: Contents, domain: Domain, space: Space) -> Findings:
 
 def read(contents: Contents) -> Fit:
     """Return the curve of a file of version 1."""
-    header, space, values = (
-        contents.header,
-        contents.space(),
-        contents.numbers("nodes", None, None, kinds="f"),
-    )
+    header, space = contents.header, contents.space()
+    values = contents.numbers("nodes", None, None, kinds="f")
     (m, d), hermite = values.shape, header["hermite"]
     domain = plain_domain(values, contents.array("order", "i", m), header["node_rounding"])
     names = [contents.backend(name) for name in header["charts"]]
@@ -194,30 +174,11 @@ def read(contents: Contents) -> Fit:
     else:
         data = contents.numbers("data", m, 1 + d * hermite, *contents.members["data"].shape[2:])
         expect(len(names) == 1 and (names == ["normal"] or not isinstance(names[0], str)), "charts")
-        chart = (
-            HostNormalChart(space.host) if space.host and isinstance(names[0], str) else names[0]
-        )
-        pieces = _pieces(contents, domain, [chart])
-        # Version 1 did not check its samples against the chart, and must open all the same.
-        survey = ExplicitSurvey(domain, data, space.host or Subspaces(), chart, tolerance=np.inf)
-        patches = survey.patches(windows(pieces))
-        for piece in pieces:
-            sites, reference = np.asarray(piece.samples), piece.frame.reference
-            for site in sites[
-                ~survey.view(piece.frame, np.full(len(sites), reference), sites).inside
-            ]:
-                patch = patches[[x.frame for x in patches].index(piece.frame)]
-                assert isinstance(patch, ExplicitPatch)
-                patch.coordinates[site - patch.sites.start] = (
-                    np.nan
-                )  # Queries there raise, as they did.
-    p = data.shape[-1]
-    has_gauge = space.form and len(pieces) > 1
-    gauge = (
-        Gauge(contents.numbers("gauges", len(pieces), p, p, kinds=data.dtype.kind))
-        if has_gauge
-        else None
-    )
-    return Fit(
-        Curve(domain, hermite, pieces, patches, gauge), space, _findings(contents, domain, space)
-    )
+        charts = [HostNormalChart(space.host)] if space.host and names == ["normal"] else names
+        pieces = _pieces(contents, domain, charts)
+        patches = _explicit_patches(domain, data, space, pieces)
+    gauge, p = None, data.shape[-1]
+    if space.form and len(pieces) > 1:
+        gauge = Gauge(contents.numbers("gauges", len(pieces), p, p, kinds=data.dtype.kind))
+    curve = Curve(domain, hermite, pieces, patches, gauge)
+    return Fit(curve, space, _findings(contents, domain, space))

@@ -1,0 +1,147 @@
+"""Write the current format, version 2, which docs/file-format.md describes. Pickles hold it too."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, fields
+from typing import Any, TypeVar
+
+import numpy as np
+
+from grass_mv.arrays import Tall
+from grass_mv.coordinates import CHARTS
+from grass_mv.coordinates.host_normal import HostNormalChart
+from grass_mv.curves.curve import Curve, Patch
+from grass_mv.curves.explicit_patch import ExplicitPatch
+from grass_mv.curves.findings import Fit
+from grass_mv.curves.reduce import Reduction
+from grass_mv.curves.span_patch import SpanPatch, joined
+from grass_mv.inputs.forms import Form
+from grass_mv.inputs.samples import Space
+from grass_mv.polynomials.recipes import Recipe
+from grass_mv.storage.checks import FORMAT, Contents
+from grass_mv.storage.version2 import RECIPES, checksum
+
+Members = dict[str, Tall]
+Item = TypeVar("Item")
+
+
+def _numbered(items: Sequence[Item]) -> tuple[list[Item], list[int]]:
+    """Return the distinct objects, and each item's place among them. They need not be hashable."""
+    distinct = {id(item): item for item in items}
+    places = {key: place for place, key in enumerate(distinct)}
+    return list(distinct.values()), [places[id(item)] for item in items]
+
+
+def _name(backend: Any, own: list[Any]) -> str | int:
+    """Return a built-in chart's or basis's name, or else its place in `own`, which it may join."""
+    if isinstance(backend, str):
+        return backend
+    if isinstance(backend, HostNormalChart) or any(backend is x for x in CHARTS.values()):
+        return backend.name
+    own[:], places = _numbered([*own, backend])
+    return places[-1]
+
+
+def _recipe(recipe: Recipe, own: list[Any]) -> dict[str, Any]:
+    kind = next(kind for kind, cls in RECIPES.items() if isinstance(recipe, cls))
+    settings = {field.name: getattr(recipe, field.name) for field in fields(recipe)}
+    if "basis" in settings:
+        settings["basis"] = _name(recipe.basis, own)
+    return {"kind": kind, **settings}
+
+
+def _explicit_data(patches: list[ExplicitPatch]) -> tuple[Members, list[int]]:
+    members = {
+        "data": np.concatenate([patch.coordinates for patch in patches]),
+        "references": np.array([patch.reference for patch in patches]),
+    }
+    return members, np.cumsum([0, *(len(patch.sites) for patch in patches[:-1])]).tolist()
+
+
+def _span_data(patches: list[SpanPatch]) -> tuple[Members, list[int]]:
+    data, places = joined(patches)
+    members = {"data": data}
+    if factors := [patch.factors for patch in patches if patch.factors is not None]:
+        members["factors"] = np.concatenate(factors)
+    if tables := [patch.table for patch in patches if patch.table is not None]:
+        members["tables"] = np.concatenate([x.reshape(-1, *x.shape[2:]) for x in tables])
+    return members, [place.start for place in places]
+
+
+def _patches(patches: list[Patch]) -> Members:
+    if explicit := [patch for patch in patches if isinstance(patch, ExplicitPatch)]:
+        members, offsets = _explicit_data(explicit)
+    else:
+        members, offsets = _span_data([patch for patch in patches if isinstance(patch, SpanPatch)])
+    rows = [(patch.frame.reference, patch.sites.start, patch.sites.stop) for patch in patches]
+    return {**members, "patches": np.column_stack([rows, offsets])}
+
+
+def _curve(curve: Curve, space: Space, extrapolate: bool, **more: Tall) -> Contents:
+    own: list[Any] = []
+    domain, pieces = curve.domain, curve.pieces
+    recipes, recipe_of = _numbered([piece.recipe for piece in pieces])
+    function = space.inner_product and space.inner_product.function
+    header = {
+        "format": FORMAT,
+        "hermite": curve.hermite,
+        "extrapolate": extrapolate,
+        "node_rounding": domain.rounding,
+        "form": space.form and asdict(space.form),
+        "manifold": space.host and space.host.name,
+        "changing": function is not None,
+        "charts": [_name(patch.frame.chart, own) for patch in curve.patches],
+        "recipes": [_recipe(recipe, own) for recipe in recipes],
+    }
+    ends, counts = [(x.first, x.last) for x in pieces], [len(x.samples) for x in pieces]
+    members = {
+        "format_version": np.array(2),
+        "header": np.array(json.dumps({**header, "checksum": checksum(header)})),
+        "nodes": domain.nodes,
+        "positions": domain.positions,
+        "sources": domain.sources,
+        "periods": domain.periods,
+        "logarithmic": domain.logarithmic,
+        "pieces": np.column_stack([ends, curve.patch_of, recipe_of, counts]),
+        "samples": np.concatenate([np.asarray(piece.samples) for piece in pieces]),
+        "gauges": curve.gauge and curve.gauge.steps,
+        "twist": curve.gauge and curve.gauge.twist,
+        **_patches(curve.patches),
+        **more,
+    }
+    members = {name: array for name, array in members.items() if array is not None}
+    return Contents(members, space.host and space.host.original, function, own)
+
+
+def write(fit: Fit, extrapolate: bool) -> Contents:
+    """Return a curve as named arrays, and the objects that arrays cannot hold."""
+    findings, estimate = fit.findings, fit.findings.estimate
+    sweeps = estimate.interactions
+    figures = findings.max_angle, findings.noise, findings.unit, estimate.floor
+    return _curve(
+        fit.curve,
+        fit.space,
+        extrapolate,
+        probes=estimate.probes,
+        estimates=estimate.errors,
+        interactions=sweeps and np.vstack([sweeps.centre, sweeps.strengths]),
+        worst=findings.worst,
+        jumps=findings.jumps,
+        geometric_condition=findings.condition,
+        neighbour_angles=findings.neighbour_angles,
+        figures=np.array([*figures, *(findings.figures or ())]),
+    )
+
+
+def write_reduction(reduction: Reduction, extrapolate: bool) -> Contents:
+    """Return the result of `reduce` as a small curve with its operators."""
+    operators, operator_of = _numbered(reduction.operators)
+    rank, p = reduction.curve.shape
+    return _curve(
+        reduction.curve,
+        Space(Form(rank, p), None),
+        extrapolate,
+        operators=np.array(operators),
+        operator_of=np.array(operator_of),
+        two_sided=np.array(reduction.two_sided),
+    )
