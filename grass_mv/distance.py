@@ -102,9 +102,8 @@ def _looks_intended(stack: Tall) -> bool:
     if first.shape[1] == 1:
         return bool(abs(norms[0] - 1) < ORTHOGONAL)
     off_diagonal = np.abs(gram - np.diag(np.diag(gram)))
-    return len(first) == len(gram) or bool(
-        (off_diagonal < ORTHOGONAL * np.outer(norms, norms)).all()
-    )
+    are_orthogonal = (off_diagonal < ORTHOGONAL * np.outer(norms, norms)).all()
+    return len(first) == len(gram) or bool(are_orthogonal)
 
 
 def _choose_layouts(

@@ -1,6 +1,7 @@
 """From the user's arguments to a curve: read, survey, select, explain, build."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,11 +52,8 @@ def survey_of(domain: Domain, samples: Samples, options: Options) -> Survey:
         raise refuse_on_dask(f'The "{label(chart)}" chart')
     raw = subspace_stack(domain, samples)
     if own is None:
-        return SpanSurvey(
-            domain,
-            raw,
-            [CHARTS[x] for x in ([chart] if isinstance(chart, str) else DEFAULT_CHARTS)],
-        )
+        names = [chart] if isinstance(chart, str) else DEFAULT_CHARTS
+        return SpanSurvey(domain, raw, [CHARTS[name] for name in names])
     if raw.weighted:
         raise ValueError(
             f'The chart "{label(own)}" cannot honour inner_product. Choose a built-in chart.'
@@ -65,15 +63,19 @@ def survey_of(domain: Domain, samples: Samples, options: Options) -> Survey:
     return ExplicitSurvey(domain, raw.orthonormalized()[0], Subspaces(), own)
 
 
+def _twins(domain: Domain) -> Array:
+    """Return for each node the one that stands for all that are whole periods from it."""
+    if not domain.periods.any():
+        return np.arange(len(domain.nodes))
+    return fold(domain.nodes, domain.periods, domain.rounding)[1]
+
+
 def check_closed(domain: Domain, samples: Samples, unit: float) -> None:
     """A sample that is whole periods from another is not used, so it must be the same."""
-    unused = np.setdiff1d(np.arange(len(domain.nodes)), domain.sources)
-    twins = fold(domain.nodes, domain.periods, domain.rounding)[1] if len(unused) else unused
-    for node in unused:
-        twin = twins[node]
-        gap = distance_in(
-            samples.space, samples.points[twin], samples.points[node], domain.nodes[twin]
-        )
+    unused = np.flatnonzero(np.bincount(domain.sources, minlength=len(domain.nodes)) == 0)
+    for node, twin in zip(unused, _twins(domain)[unused], strict=True):
+        pair = samples.points[twin], samples.points[node]
+        gap = distance_in(samples.space, *pair, domain.nodes[twin])
         if not gap <= SAME_SAMPLE * unit:
             raise ValueError(
                 f"points[{twin}] and points[{node}] are whole periods apart, but differ by "
@@ -81,10 +83,16 @@ def check_closed(domain: Domain, samples: Samples, unit: float) -> None:
             )
 
 
-def _entries(
-    survey: Survey, frames: list[Frame], sites: Array
-) -> Iterator[tuple[Array, Frame, Array, Array]]:
-    """Batch (frame, site) pairs by chart. Yield their places, a frame, references and sites."""
+class _Batch(NamedTuple):
+    """Some of a list of (frame, site) pairs, which are all in one chart."""
+
+    places: Array
+    frame: Frame
+    references: Array
+    sites: Array
+
+
+def _by_chart(survey: Survey, frames: list[Frame], sites: Array) -> Iterator[_Batch]:
     references = np.array([frame.reference for frame in frames])
     kinds: dict[Frame, list[int]] = {}
     for place, frame in enumerate(frames):
@@ -92,35 +100,34 @@ def _entries(
     for kind, places in kinds.items():
         for part in sized_batches(len(places), survey.entry_bytes):
             mine = np.array(places[part])
-            yield mine, kind, references[mine], sites[mine]
+            yield _Batch(mine, kind, references[mine], sites[mine])
+
+
+def _conditions(survey: Survey, pieces: list[Piece]) -> tuple[Array, float]:
+    """Return the worst ‖U₁⁻¹‖_F of each node, and the largest angle to any reference."""
+    domain, held = survey.domain, windows(pieces)
+    frames = [frame for frame, window in held.items() for _ in window]
+    conditions, max_angle = np.full(len(domain.nodes), np.nan), 0.0
+    for batch in _by_chart(survey, frames, np.concatenate(list(held.values()))):
+        found, angles = survey.conditions(batch.frame, batch.references, batch.sites)
+        np.fmax.at(conditions, domain.sources[batch.sites], found)
+        max_angle = max(max_angle, angles[np.isfinite(angles)].max(initial=0))
+    return np.fmax(conditions, conditions[_twins(domain)]), float(max_angle)
 
 
 def _findings(survey: Survey, plan: Plan) -> Findings:
-    domain, held = survey.domain, windows(plan.pieces)
-    frames = [frame for frame, window in held.items() for _ in window]
-    conditions, max_angle = np.full(len(domain.nodes), np.nan), 0.0
-    for _, frame, references, sites in _entries(
-        survey, frames, np.concatenate(list(held.values()))
-    ):
-        found, angles = survey.conditions(frame, references, sites)
-        np.fmax.at(conditions, domain.sources[sites], found)
-        max_angle = max(max_angle, angles[np.isfinite(angles)].max(initial=0))
-    if domain.periods.any():
-        conditions = np.fmax(
-            conditions, conditions[fold(domain.nodes, domain.periods, domain.rounding)[1]]
-        )
-    ceiling = FARTHEST_APART if survey.of_subspaces else np.inf
-    worst = region_around(domain, plan.estimate, int(plan.estimate.at_probes(domain).argmax()))
+    domain, estimate = survey.domain, plan.estimate
+    conditions, max_angle = _conditions(survey, plan.pieces)
     return Findings(
-        plan.estimate,
-        ceiling,
-        worst,
-        plan.jumps,
-        conditions[domain.order],
-        float(max_angle),
-        plan.neighbour_angles,
-        plan.noise,
-        survey.unit,
+        estimate,
+        ceiling=FARTHEST_APART if survey.of_subspaces else np.inf,
+        worst=region_around(domain, estimate, int(estimate.at_probes(domain).argmax())),
+        jumps=plan.jumps,
+        condition=conditions[domain.order],
+        max_angle=max_angle,
+        neighbour_angles=plan.neighbour_angles,
+        noise=plan.noise,
+        unit=survey.unit,
     )
 
 
@@ -128,20 +135,15 @@ def _gauge(survey: Survey, pieces: list[Piece]) -> Gauge | None:
     """Return the factors that keep the basis continuous, where pieces meet and across a period."""
     domain, frames = survey.domain, {piece.frame for piece in pieces}
     periodic = domain.sites.shape[1] == 1 and bool(domain.periods.any())
-    one_basis = len(frames) == 1 or (
-        len({x.name for x in frames}) == 1 and pieces[0].frame.factors is not None
-    )
-    if not survey.of_subspaces or (one_basis and not periodic):
+    # The smoothest basis is the same whatever the reference.
+    all_smoothest = len({x.name for x in frames}) == 1 and pieces[0].frame.factors is not None
+    if not survey.of_subspaces or ((len(frames) == 1 or all_smoothest) and not periodic):
         return None
     ends = np.array([(piece.first, piece.last) for piece in pieces]).ravel()
-    places, turns = [], []
-    for mine, *entries in _entries(
-        survey, [piece.frame for piece in pieces for _ in range(2)], ends
-    ):
-        places.append(mine)
-        turns.append(survey.turns(*entries))  # type: ignore[arg-type]
-    in_order = np.concatenate(turns)[np.argsort(np.concatenate(places))]
-    return continuous_gauge(in_order[::2], in_order[1::2], periodic)
+    batches = list(_by_chart(survey, [piece.frame for piece in pieces for _ in range(2)], ends))
+    turns = np.concatenate([survey.turns(x.frame, x.references, x.sites) for x in batches])
+    turns = turns[np.argsort(np.concatenate([x.places for x in batches]))]
+    return continuous_gauge(turns[::2], turns[1::2], periodic)
 
 
 def fit_curve(
@@ -166,8 +168,5 @@ def fit_curve(
         findings, doubts = _findings(survey, plan), concerns(survey, plan, options)
         gauge = _gauge(survey, plan.pieces)
         patches = survey.patches(windows(plan.pieces))
-    return Fit(
-        build_curve(survey.domain, survey.hermite, plan.pieces, patches, gauge),
-        samples.space,
-        findings,
-    ), doubts
+    curve = build_curve(survey.domain, survey.hermite, plan.pieces, patches, gauge)
+    return Fit(curve, samples.space, findings), doubts

@@ -119,9 +119,8 @@ class MVGrassmannianMetric(GrassmannianCanonicalMetric):
         n, p = self._space.n, self._space.p
         base = _span(base_point, n, p, "base_point")
         moved = _read(tangent_vec, (n, n), "tangent_vec") @ base
-        return _projector_and_inverse(
-            base + moved - _read(base_point, (n, n), "base_point") @ moved
-        )[0]
+        vertical = _read(base_point, (n, n), "base_point") @ moved
+        return _projector_and_inverse(base + moved - vertical)[0]
 
     def lifting(self, point: Tensor, base_point: Tensor) -> Tensor:
         """Invert `retraction`: return ΔUᵀ + UΔᵀ (..., n, n) for Δ = V (UᵀV)⁻¹ − U.
@@ -199,10 +198,8 @@ class MVChart(Diffeo):
         # Q = I − V T Vᵀ, in LAPACK's compact form.
         reference = basis_of(centre, self._p, "base_point")
         packed, triangle, _ = get_lapack_funcs("geqrt", (reference,))(self._p, reference)
-        self._vectors, self._triangle = (
-            np.tril(packed, -1) + np.eye(self._n, self._p),
-            np.triu(triangle),
-        )
+        self._vectors = np.tril(packed, -1) + np.eye(self._n, self._p)
+        self._triangle = np.triu(triangle)
 
     def _reflect(self, triangle: Array, matrix: Tensor) -> Tensor:
         left, right = (_constant(x, matrix) for x in (self._vectors @ triangle, self._vectors.T))
@@ -217,9 +214,8 @@ class MVChart(Diffeo):
         """Return Q [top·I; bottom]."""
         bottom = _read(bottom, (self._n - self._p, self._p), name)
         block = np.tile(top * np.eye(self._p), (*bottom.shape[:-2], 1, 1))
-        return self._reflect(
-            self._triangle, gs.concatenate([_constant(block, bottom), bottom], axis=-2)
-        )
+        stacked = gs.concatenate([_constant(block, bottom), bottom], axis=-2)
+        return self._reflect(self._triangle, stacked)
 
     def _blocks(self, basis: Tensor) -> tuple[Tensor, Tensor]:
         """Return Ξ and Ũ₁⁻¹."""

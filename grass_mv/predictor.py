@@ -101,14 +101,11 @@ class Predictor:
     def _offsets(self, place: Array) -> tuple[Array, Array]:
         """Return the earlier places less this one, shape (steps, size), and which are the same."""
         offsets = np.reshape(self._places, (len(self._places), -1)) - place.ravel()
-        offsets = (
-            offsets if offsets.shape[1] == 1 and offsets.dtype == float else compressed(offsets)
-        )
+        if offsets.shape[1] > 1 or offsets.dtype != float:
+            offsets = compressed(offsets)
         distances = np.linalg.norm(offsets, axis=1)
-        return (
-            offsets,
-            distances <= SAME_STEP * distances.max() + ROUNDINGS * EPSILON * np.linalg.norm(place),
-        )
+        rounding = ROUNDINGS * EPSILON * np.linalg.norm(place)
+        return offsets, distances <= SAME_STEP * distances.max() + rounding
 
     def add(self, at: ArrayLike, point: ArrayLike, inner_product: Operator = None) -> None:
         """Append a copy of a point.
@@ -124,11 +121,8 @@ class Predictor:
         inner_product : (n, n) or (n,) array, sparse matrix or LinearOperator, optional
             The overlap at this step. Default: the last one that was given.
         """
-        place, array, overlap = (
-            self._read_place(at),
-            read_numbers(point, "point"),
-            self._read_overlap(at, inner_product),
-        )
+        place, array = self._read_place(at), read_numbers(point, "point")
+        overlap = self._read_overlap(at, inner_product)
         if is_lazy(array):
             raise refuse_on_dask("Predictor")
         refuse_complex_on_real(self._manifold, [array])
@@ -136,11 +130,10 @@ class Predictor:
         if track is None:
             space = read_space(array, "point", place, self._manifold, overlap)
             overlap = space.inner_product and space.inner_product.fixed
-            track = (
-                SubspaceTrack(space.form, isinstance(overlap, np.ndarray))
-                if space.form
-                else HostTrack(wrap_host(self._manifold))
-            )
+            if space.form:
+                track = SubspaceTrack(space.form, lowdin=isinstance(overlap, np.ndarray))
+            else:
+                track = HostTrack(wrap_host(self._manifold))
         elif array.shape != self._shape:
             raise ValueError(
                 f"point has shape {array.shape}, but the points so far had {self._shape}."
@@ -162,9 +155,8 @@ class Predictor:
             tangents.insert(0, tangent)
         features = compressed(np.array(tangents))
         longest = int(np.linalg.norm(features, axis=1).argmax())
-        features *= self._track.length(base, tangents[longest]) / max(
-            float(np.linalg.norm(features[longest])), TINY
-        )
+        size = max(float(np.linalg.norm(features[longest])), TINY)
+        features *= self._track.length(base, tangents[longest]) / size
         count = 1 if self._has_jumped(features) else len(tangents)
         self._places, self._points = self._places[-count:], self._points[-count:]
         self._window = _Window(np.array(tangents[-count:]), features[-count:])
@@ -183,9 +175,8 @@ class Predictor:
         assert self._window
         offsets, same = self._offsets(self._read_place(at))
         if same.any():
-            return Forecast(
-                np.eye(len(same))[np.flatnonzero(same)[-1]], 0.0 if len(same) > 1 else np.nan
-            )
+            weights = np.eye(len(same))[np.flatnonzero(same)[-1]]
+            return Forecast(weights, 0.0 if len(same) > 1 else np.nan)
         return forecast(offsets, self._window.features)
 
     def predict(self, at: ArrayLike, inner_product: Operator = None) -> Array:
@@ -201,9 +192,8 @@ class Predictor:
         if self._track is None or self._window is None:
             raise ValueError("There is nothing to predict from. Call add with a first point.")
         tangent = np.tensordot(self._forecast(at).weights, self._window.tangents, 1)
-        return self._track.result(
-            self._points[-1], tangent, self._read_overlap(at, inner_product)
-        ).reshape(self._shape)
+        overlap = self._read_overlap(at, inner_product)
+        return self._track.result(self._points[-1], tangent, overlap).reshape(self._shape)
 
     def error_estimate(self, at: ArrayLike) -> float:
         """Return the error expected of `predict`, or nan until the history can tell.
@@ -212,33 +202,22 @@ class Predictor:
         """
         if self._window is None:
             return np.nan
-        ceiling = FARTHEST_APART if isinstance(self._track, SubspaceTrack) else np.inf
-        return float(
-            np.minimum(
-                self._forecast(at).error + EPSILON * ROUNDINGS * np.isfinite(ceiling), ceiling
-            )
-        )
+        error = self._forecast(at).error
+        if isinstance(self._track, SubspaceTrack):
+            return float(np.minimum(error + EPSILON * ROUNDINGS, FARTHEST_APART))
+        return float(error)
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {
-            name: getattr(self, f"_{name}")
-            for name in ("history", "manifold", "shape", "places", "points")
-        }
-        if isinstance(self._track, SubspaceTrack):
-            state.update(
-                form=asdict(self._track.form),
-                lowdin=self._track.lowdin,
-                overlap=self._track.overlap,
-            )
+        names = "history", "manifold", "shape", "places", "points"
+        state = {name: getattr(self, f"_{name}") for name in names}
+        if isinstance(track := self._track, SubspaceTrack):
+            state.update(form=asdict(track.form), lowdin=track.lowdin, overlap=track.overlap)
         return {"version": 1, **state}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Predictor.__init__(self, state["history"], state["manifold"])
-        self._shape, self._places, self._points = (
-            state["shape"],
-            list(state["places"]),
-            list(state["points"]),
-        )
+        self._shape = state["shape"]
+        self._places, self._points = list(state["places"]), list(state["points"])
         if "form" in state:
             self._track = SubspaceTrack(Form(**state["form"]), state["lowdin"], state["overlap"])
         elif self._points:

@@ -32,24 +32,17 @@ class Bench:
     def __init__(
         self, nodes: ArrayLike, points: object, velocities: object, shared: dict[str, Any]
     ) -> None:
-        self._shared, domain = (
-            shared,
-            read_domain(nodes, shared["period"], repeats=bool(np.any(shared["smooth"]))),
-        )
-        scales = read_options(
-            domain, velocities is not None, scale=shared["scale"], smooth=shared["smooth"]
-        ).scales
-        samples = read_samples(
-            domain, points, velocities, shared["manifold"], shared["inner_product"]
-        )
+        self._shared, smooth = shared, shared["smooth"]
+        domain = read_domain(nodes, shared["period"], repeats=bool(np.any(smooth)))
+        options = read_options(domain, velocities is not None, scale=shared["scale"], smooth=smooth)
+        manifold, inner_product = shared["manifold"], shared["inner_product"]
+        samples = read_samples(domain, points, velocities, manifold, inner_product)
         if samples.lazy:
             raise refuse_on_dask("compare")
         # Bad data is no row's fault.
         check_closed(domain, samples, survey_of(domain, samples, Options()).unit)
-        self.domain, self.space = (
-            domain.on_scale(np.array([x == "log" for x in scales])),
-            samples.space,
-        )
+        self.domain = domain.on_scale(np.array([scale == "log" for scale in options.scales]))
+        self.space = samples.space
         self._points = list(samples.points)
         self._velocities = [np.stack(jet) for jet in zip(*samples.derivatives, strict=True)]
         self._left_out: list[int] = []
@@ -68,12 +61,10 @@ class Bench:
             )
         domain, (low, high) = self.domain, self.domain.site_box
         if at is None:
-            on_line = np.linspace(0, 1, TEST_POINTS + 1)[:, None]
-            shares = (
-                on_line
-                if len(low) == 1
-                else np.random.default_rng(0).random((TEST_POINTS, len(low)))
-            )
+            if len(low) == 1:
+                shares = np.linspace(0, 1, TEST_POINTS + 1)[:, None]
+            else:
+                shares = np.random.default_rng(0).random((TEST_POINTS, len(low)))
             at = self.as_given(np.clip(domain.from_sites(low + shares * (high - low)), *domain.box))
         self.at = domain.read_queries(at, extrapolate=False)[0]
         if not len(self.at):
@@ -97,28 +88,23 @@ class Bench:
         """Measure by predicting each interior sample from the others."""
         domain = self.domain
         unit = domain.to_unit(domain.to_sites(domain.nodes))
-        inside = (np.abs(unit - 0.5) < 0.5 - ON_FACE).all(axis=1) & np.isin(
-            np.arange(len(unit)), domain.sources
-        )
+        is_used = np.isin(np.arange(len(unit)), domain.sources)
+        inside = is_used & (np.abs(unit - 0.5) < 0.5 - ON_FACE).all(axis=1)
         self._left_out = domain.order[inside[domain.order]].tolist()
         if not self._left_out:
             raise ValueError(
                 "No interior sample can be left out. Add samples, or pass truth and at."
             )
-        self.at, self._expected = (
-            domain.nodes[self._left_out],
-            [self._points[i] for i in self._left_out],
-        )
+        self.at = domain.nodes[self._left_out]
+        self._expected = [self._points[i] for i in self._left_out]
 
     def _fit(
         self, method: dict[str, Any], hermite: bool, without: int = -1
     ) -> ManifoldInterpolator:
         kept = [i for i in range(len(self._points)) if i != without]
         velocities = [self._velocities[i] for i in kept] if hermite else None
-        points = [self._points[i] for i in kept]
-        return ManifoldInterpolator(
-            self.domain.nodes[kept], points, velocities, **self._shared, **method
-        )
+        nodes, points = self.domain.nodes[kept], [self._points[i] for i in kept]
+        return ManifoldInterpolator(nodes, points, velocities, **self._shared, **method)
 
     def _orthogonality(self, point: Array, s: Array) -> float:
         form, metric = self.space.form, self.space.inner_product
@@ -126,10 +112,8 @@ class Bench:
             return np.nan
         weighted = point if (matrix := metric.at(s)) is None else matrix @ point
         if form.projectors:
-            return (
-                float(np.linalg.norm(point @ weighted - form.occupation * point))
-                / form.occupation**2
-            )
+            defect = np.linalg.norm(point @ weighted - form.occupation * point)
+            return float(defect) / form.occupation**2
         return float(np.linalg.norm(adjoint(point) @ weighted - np.eye(form.p)))
 
     def run(self, row: Row, method: dict[str, Any]) -> tuple[Row, Trace]:
@@ -147,7 +131,7 @@ class Bench:
             for point, expected, s in zip(results, self._expected, self.at, strict=True)
         ]
         trace, diagnostics = Trace(*np.transpose(figures)), curve.diagnostics
-        return replace(
+        measured = replace(
             row,
             degree=max(piece.degree for piece in diagnostics.pieces),
             max_error=float(trace.errors.max()),
@@ -157,4 +141,5 @@ class Bench:
             basis_condition=diagnostics.basis_condition,
             fit_seconds=fitted - start,
             evaluate_seconds=evaluated - fitted,
-        ), trace
+        )
+        return measured, trace

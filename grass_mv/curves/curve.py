@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,16 @@ MOST_FITS = 256
 """The weights of so many pieces are kept, which take about a megabyte."""
 
 Patch = SpanPatch | ExplicitPatch
+
+
+class Job(NamedTuple):
+    """Some queries in one patch."""
+
+    patch: Patch
+    weights: Array
+    gauges: Array | None
+    places: Array
+    """Which of all the queries they are."""
 
 
 def groups(labels: Array) -> Iterator[tuple[int, Array]]:
@@ -87,18 +98,13 @@ class Curve:
         c = 1 + sites.shape[1] * self.hermite
         weights = np.zeros((q, 1 + d * velocity, len(patch.sites), c))
         for index, places in groups(owners):
-            fit, columns = (
-                self.weights(index),
-                np.asarray(self.pieces[index].samples) - patch.sites.start,
-            )
-            weights[places[:, None], 0, columns] = fit.values(sites[places]).reshape(
-                -1, len(columns), c
-            )
+            fit, here = self.weights(index), sites[places]
+            columns = np.asarray(self.pieces[index].samples) - patch.sites.start
+            weights[places[:, None], 0, columns] = fit.values(here).reshape(len(here), -1, c)
             if velocity:
-                slopes = fit.slopes(sites[places]) / domain.rates(queries[places])[..., None]
-                weights[np.ix_(places, 1 + domain.varying, columns)] = slopes.reshape(
-                    *slopes.shape[:2], -1, c
-                )
+                slopes = fit.slopes(here) / domain.rates(queries[places])[..., None]
+                slopes = slopes.reshape(*here.shape, -1, c)
+                weights[np.ix_(places, 1 + domain.varying, columns)] = slopes
         if not np.vdot(weights, weights) < OVERFLOW:
             raise ValueError(
                 "The polynomial overflows at these values of s. Use a lower degree or a smaller "
@@ -110,10 +116,8 @@ class Curve:
             )
         return weights.reshape(*weights.shape[:2], -1)
 
-    def jobs(
-        self, queries: Array, velocity: bool
-    ) -> Iterator[tuple[Patch, Array, Array | None, Array]]:
-        """Yield batches of queries (q, d) in one patch: it, their weights, gauges and places."""
+    def jobs(self, queries: Array, velocity: bool) -> Iterator[Job]:
+        """Cut queries (q, d) into batches that each lie in one patch."""
         sites = self.domain.to_sites(queries)
         owners, shares = self.owners(sites), self.domain.to_unit(sites)[:, 0]
         for index, mine in groups(self.patch_of[owners]):
@@ -125,7 +129,7 @@ class Curve:
                 places = mine[part]
                 weights = self._weigh(patch, queries[places], owners[places], velocity)
                 gauges = self.gauge(owners[places], shares[places]) if self.gauge else None
-                yield patch, weights, gauges, places
+                yield Job(patch, weights, gauges, places)
 
     def point(self, query: Array) -> Array | None:
         """Return the point at one query (1, d) by a short way, or None if there is none."""
@@ -134,11 +138,9 @@ class Curve:
         samples, patch = self.pieces[index].samples, self.patches[self.patch_of[index]]
         if self.is_lazy or not (isinstance(patch, SpanPatch) and isinstance(samples, range)):
             return None
-        gauge = (
-            self.gauge(np.array([index]), self.domain.to_unit(site)[0, :1])[0]
-            if self.gauge
-            else None
-        )
+        gauge = None
+        if self.gauge:
+            gauge = self.gauge(np.array([index]), self.domain.to_unit(site)[:, 0])[0]
         return patch.point(self.weights(index).values(site)[0], samples.start, gauge)
 
     def evaluate(self, queries: Array, velocity: bool, out: Array | None = None) -> Tall:
@@ -161,9 +163,8 @@ class Curve:
             assert isinstance(patch, SpanPatch)
             # A chunk of the result is no larger than the chunk of samples that it comes from.
             for part in batches(len(places), len(self.domain.sites) // weights.shape[1]):
-                jets = patch.evaluate_lazily(
-                    weights[part], None if gauges is None else gauges[part]
-                )
+                turns = None if gauges is None else gauges[part]
+                jets = patch.evaluate_lazily(weights[part], turns)
                 parts.append(jets[:, 1:] if velocity else jets)
             order.append(places)
         result, taken = dask.array.concatenate(parts), np.concatenate(order)
@@ -176,9 +177,8 @@ def build_curve(
     """Return a curve without the factors that its patches have used up."""
     frames = {patch.frame: replace(patch.frame, factors=None) for patch in patches}
     pieces = [piece._replace(frame=frames[piece.frame]) for piece in pieces]
-    curve = Curve(
-        domain, hermite, pieces, [replace(x, frame=frames[x.frame]) for x in patches], gauge
-    )
+    patches = [replace(patch, frame=frames[patch.frame]) for patch in patches]
+    curve = Curve(domain, hermite, pieces, patches, gauge)
     if len(pieces) == 1:
         curve.weights(0)
     return curve

@@ -71,38 +71,49 @@ def _sources(curve: Curve, estimate: Estimate, sites: Array) -> Array:
     return np.searchsorted(domain.sites[domain.edges[1:-1], 0], sites, side="right")
 
 
+def _carried(curve: Curve, estimate: Estimate, sites: Array) -> Array:
+    """Return the errors at the probes, carried to some places by the spread of the weights."""
+    errors, sources = np.empty(len(sites)), _sources(curve, estimate, sites)
+    for index, places in groups(curve.owners(sites)):
+        weights, mine = curve.weights(index), sources[places]
+        used, inverse = np.unique(mine, return_inverse=True)
+        known = spread(weights, curve.domain, estimate.probes[used])[inverse.reshape(mine.shape)]
+        new = spread(weights, curve.domain, sites[places])[:, None]
+        errors[places] = carry(estimate.errors[mine], known, new, TOWARDS_NODES).mean(axis=1)
+    return errors
+
+
+def _faded(curve: Curve, sites: Array) -> Array:
+    """Return the relative error that shows in weights whose sum has fallen below one.
+
+    A kernel's weights fade away from the nodes, and their spread with them, so that cannot tell.
+    """
+    totals = np.empty(len(sites))
+    for index, places in groups(curve.owners(sites)):
+        weights = curve.weights(index)
+        c = len(weights.units) // len(weights.nodes)
+        totals[places] = weights.values(sites[places])[:, ::c].sum(axis=1)
+    return np.nan_to_num(np.clip(1 - totals, 0, 1) ** 2)
+
+
+def _leaves_constant_axis(domain: Domain, queries: Array) -> Array:
+    """Tell the queries that change a parameter which was never varied."""
+    stays = np.isclose(queries, domain.box[0], rtol=ROUNDINGS * domain.rounding, atol=0)
+    return np.logical_not(np.delete(stays, domain.varying, axis=1).all(axis=1))
+
+
 @np.errstate(all="ignore")
 def expected_errors(curve: Curve, findings: Findings, queries: Array) -> Array:
     """Return the error expected at queries (q, d) in the user's units."""
     domain, estimate, sites = curve.domain, findings.estimate, curve.domain.to_sites(queries)
-    errors, sources = np.empty(len(sites)), _sources(curve, estimate, sites)
-    inside = np.clip(sites, *domain.site_box)
-    beyond = np.linalg.norm(domain.to_unit(sites) - domain.to_unit(inside), axis=1)
-    for index, places in groups(curve.owners(sites)):
-        weights, mine = curve.weights(index), sources[places]
-        used, inverse = np.unique(mine, return_inverse=True)
-        known = spread(weights, domain, estimate.probes[used])[inverse.reshape(mine.shape)]
-        new = spread(weights, domain, sites[places])
-        errors[places] = carry(estimate.errors[mine], known, new[:, None], TOWARDS_NODES).mean(
-            axis=1
-        )
-        outside = places[beyond[places] > 0]
-        if len(outside):
-            # A kernel's weights fade away from the nodes, and their spread with them. Their sum
-            # tells.
-            total = weights.values(sites[outside])[
-                :, :: len(weights.units) // len(weights.nodes)
-            ].sum(axis=1)
-            faded = np.clip(1 - total, 0, 1) ** 2 * findings.unit * FARTHEST_APART
-            errors[outside] = np.maximum(errors[outside], np.nan_to_num(faded))
+    errors, clipped = _carried(curve, estimate, sites), np.clip(sites, *domain.site_box)
+    beyond = np.linalg.norm(domain.to_unit(sites) - domain.to_unit(clipped), axis=1)
+    outside = beyond > 0
+    errors[~outside] = np.minimum(errors[~outside], estimate.errors.max())
+    faded = _faded(curve, sites[outside]) * findings.unit * FARTHEST_APART
+    errors[outside] = np.maximum(errors[outside], faded)
     # A spline goes on straight, where the truth goes on bending.
     errors *= np.sqrt(1 + beyond * len(domain.sites) ** (1 / sites.shape[1]))
-    errors = np.where(beyond > 0, errors, np.minimum(errors, estimate.errors.max()))
     errors = np.maximum(errors, np.maximum(estimate.hidden(domain, sites), estimate.floor))
-    # No sample says anything about a parameter that was never varied.
-    moved = np.delete(
-        ~np.isclose(queries, domain.box[0], rtol=ROUNDINGS * domain.rounding, atol=0),
-        domain.varying,
-        1,
-    )
-    return np.minimum(np.where(moved.any(axis=1), np.inf, errors), findings.ceiling)
+    errors[_leaves_constant_axis(domain, queries)] = np.inf
+    return np.minimum(errors, findings.ceiling)

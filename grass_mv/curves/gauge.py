@@ -36,9 +36,8 @@ def _logarithm(unitary: Array) -> Array:
     below, logarithm = np.diag(triangle, -1), np.zeros_like(triangle)
     for i in np.flatnonzero(below):
         logarithm[i + 1, i] = np.arctan2(below[i], triangle[i, i])
-    flipped = np.flatnonzero(
-        (np.diag(triangle) < 0) & (np.r_[below, 0] == 0) & (np.r_[0, below] == 0)
-    )
+    is_single = (np.r_[below, 0] == 0) & (np.r_[0, below] == 0)
+    flipped = np.flatnonzero(is_single & (np.diag(triangle) < 0))
     logarithm[flipped[1::2], flipped[: len(flipped) // 2 * 2 : 2]] = np.pi
     return vectors @ (logarithm - logarithm.T) @ vectors.T
 

@@ -37,9 +37,8 @@ def _span(stack: Tall) -> tuple[Tall, Array]:
         height *= GROWTH
     sizes, right = sizes[:rank, None], right[:rank]
     shape = (len(stack), 1, 1, n, rank)
-    return chunks.map_rows(
-        row_blocks.mix_columns, stack, shape, adjoint(right / sizes)
-    ), sizes * right
+    span = chunks.map_rows(row_blocks.mix_columns, stack, shape, adjoint(right / sizes))
+    return span, sizes * right
 
 
 def _project(operator: Operator, span: Tall, two_sided: bool) -> Array:
@@ -79,9 +78,8 @@ class Reduction:
             owner = curve.owners(curve.domain.to_sites(queries)).item()
             return self._apply(self.operators[curve.patch_of[owner]], basis[None])
         shape = (p, p) if self.two_sided else (p, *self.operators[0].shape[1:])
-        out: Array = np.empty(
-            (len(queries), *shape), working_type(curve.dtype, self.operators[0].dtype)
-        )
+        dtype = working_type(curve.dtype, self.operators[0].dtype)
+        out: Array = np.empty((len(queries), *shape), dtype)
         operators = dict(zip(curve.patches, self.operators, strict=True))
         for patch, weights, gauges, places in curve.jobs(queries, velocity=False):
             bases = np.empty((len(places), 1, *patch.shape), patch.dtype)
@@ -110,9 +108,8 @@ def reduce_curve(curve: Curve, given: Operator) -> Reduction:
         raise TypeError("K is a square Dask array. Pass a sparse matrix.")
     found: dict[int, tuple[Array, Array]] = {}
     for group in _runs(patches):
-        found.update(
-            zip(group, _compress([patches[i] for i in group], operator, two_sided), strict=True)
-        )
+        compressed = _compress([patches[index] for index in group], operator, two_sided)
+        found.update(zip(group, compressed, strict=True))
     stacks, operators = zip(*(found[index] for index in range(len(patches))), strict=True)
     return assemble(curve, stacks, operators, two_sided)
 
@@ -140,10 +137,8 @@ def assemble(
     rank = max(map(len, operators))
 
     def padded(array: Array, *axes: int) -> Array:
-        return np.pad(
-            array,
-            [(0, rank - size if axis in axes else 0) for axis, size in enumerate(array.shape)],
-        )
+        missing = [rank - size if axis in axes else 0 for axis, size in enumerate(array.shape)]
+        return np.pad(array, [(0, count) for count in missing])
 
     patches: list[Patch] = []
     for patch, stack in zip(curve.patches, stacks, strict=True):

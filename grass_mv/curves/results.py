@@ -22,14 +22,9 @@ def _overlap_rate(domain: Domain, metric: InnerProduct, s: Array, axis: int, bas
     site, (low, high) = domain.to_sites(s[None]), domain.site_box[:, axis]
     step, half = OVERLAP_STEP * (high - low), OVERLAP_POINTS // 2
     here, offsets = site[0, axis], np.arange(-half, half + 1.0)
-    shift = (
-        np.clip(
-            here,
-            min(low + half * step, here + half * step),
-            max(high - half * step, here - half * step),
-        )
-        - here
-    ) / step
+    # Near an end, the differences are one-sided. Beyond it, they reach inwards from s.
+    reach = half * step
+    shift = (np.clip(here, min(low, here) + reach, max(high, here) - reach) - here) / step
     rule = Arnoldi((shift + offsets)[:, None], 2 * half, False).slopes(np.zeros((1, 1)))[0, 0]
     places = site + np.outer(step * (shift + offsets), np.eye(site.shape[1])[axis])
     grams = [adjoint(basis) @ (metric.at(x) @ basis) for x in domain.from_sites(places)]
@@ -46,9 +41,8 @@ def _in_own_inner_product(domain: Domain, space: Space, s: Array, jet: Array) ->
     if space.form.projectors and len(jet) > 1:
         # A density moves with its overlap too, since UᴴSU must stay I.
         for place, axis in enumerate(domain.varying):
-            jet[1 + axis] -= (
-                jet[0] @ _overlap_rate(domain, space.inner_product, s, place, jet[0]) / 2
-            )
+            rate = _overlap_rate(domain, space.inner_product, s, place, jet[0])
+            jet[1 + axis] -= jet[0] @ rate / 2
 
 
 def needs_conversion(space: Space) -> bool:

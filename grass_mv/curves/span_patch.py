@@ -82,9 +82,8 @@ class SpanPatch:
         table = self.table[run.start * c : run.stop * c, run.start * c : run.stop * c]
         flat = np.ascontiguousarray(table).reshape(k * k, p * p).view(float)
         pairs = weights[:, :1, :, None] * weights[:, :, None, :]
-        pairs = pairs.reshape(
-            (q, e, k * k) if q <= FEW_QUERIES and p * p < k * k else (q * e, k * k)
-        )
+        one_by_one = q <= FEW_QUERIES and p < k
+        pairs = pairs.reshape((q, e, k * k) if one_by_one else (q * e, k * k))
         moments = (pairs @ flat).reshape(q, 1, e, -1)
         if reference is not None:
             overlaps = weights[:, None] @ flat[reference * c * k :][:k]
@@ -103,16 +102,13 @@ class SpanPatch:
         """
         (q, e, k), p = weights.shape, self.stack.shape[-1]
         # The temporaries of a batch stay small beside the output.
-        room = max(
-            q * out[0].nbytes // row_blocks.SMALL_SHARE, BATCH_BYTES // row_blocks.SMALL_SHARE
-        )
+        room = max(q * out[0].nbytes, BATCH_BYTES) // row_blocks.SMALL_SHARE
         measured = np.ones(q, bool)
         if self.table is not None:
             most = q if weights[:, 0].all() else MOST_QUERIES
             for part in batches(q, min(room // (8 * e * (k * k + 8 * p * p)), most)):
-                measured[part] = self._from_table(
-                    weights[part], _take(gauges, part), out, where[part]
-                )
+                turns = _take(gauges, part)
+                measured[part] = self._from_table(weights[part], turns, out, where[part])
         rest = np.flatnonzero(measured)
         for part in batches(len(rest), room // (len(self.stack) * e * out[0, 0].nbytes)):
             jets = self._from_rows(weights[rest[part]], _take(gauges, rest[part]))
@@ -142,9 +138,8 @@ class SpanPatch:
         run, weights, reference = self._needed(weights)
         jets = row_blocks.weighted_sums(self.stack[:, run], _take(self.factors, run), weights)
         base = None if reference is None else self.stack[:, run.start + reference, None, :1]
-        factors = self.chart.point_factors(
-            row_blocks.moments(jets, None if base is None else base[0])
-        )
+        moments = row_blocks.moments(jets, None if base is None else base[0])
+        factors = self.chart.point_factors(moments)
         row_blocks.multiply(jets, factors[:, 0])
         if base is not None:
             jets += base @ factors[:, 1]

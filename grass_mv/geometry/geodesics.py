@@ -57,9 +57,8 @@ def log_factor(overlap: Array) -> tuple[Array, Array]:
         t, weights = _gauss_legendre(LOG_POINTS)
         terms = 1 / (t * t + 2 * t * cosines[..., None] + 1)
         differences = -4 * (terms * t * weights) @ terms.swapaxes(-1, -2)
-        sums = (stretch[..., None] + stretch[..., None, :]) / np.maximum(
-            cosines[..., None] + cosines[..., None, :], CUT_LOCUS
-        )
+        cosine_sums = np.maximum(cosines[..., None] + cosines[..., None, :], CUT_LOCUS)
+        sums = (stretch[..., None] + stretch[..., None, :]) / cosine_sums
         change = left @ slopes(overlap) @ right
         inner = differences * (adjoint(change) + change) + sums * (adjoint(change) - change)
         factor = join(factor, right @ (inner / 2) @ left)

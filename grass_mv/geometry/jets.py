@@ -109,6 +109,5 @@ def orthonormalizer(gram: Array) -> Array:
 def compressed(rows: Array) -> Array:
     """Return real rows with no more columns than rows, and the same inner products to rounding."""
     rows = rows.reshape(len(rows), -1)
-    return np.transpose(
-        np.linalg.qr((rows.view(float) if np.iscomplexobj(rows) else rows).T, mode="r")
-    )
+    real = rows.view(float) if np.iscomplexobj(rows) else rows
+    return np.transpose(np.linalg.qr(real.T, mode="r"))

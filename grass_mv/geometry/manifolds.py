@@ -21,9 +21,8 @@ ON_MANIFOLD = 1e-4
 ARCCOS_BLUR = 1e-7
 """A log that goes through arccos cannot tell points apart that are relatively closer than this."""
 
-_filters_lock = (
-    RLock()
-)  # The warning filters are global, and queries may come from several threads.
+_filters_lock = RLock()
+"""The warning filters are global, and queries may come from several threads."""
 
 
 class Manifold(Protocol):

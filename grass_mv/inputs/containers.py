@@ -26,11 +26,8 @@ def _is_dask_array(value: object) -> bool:
 
 def _has_masked(value: Any) -> bool:
     if isinstance(value, list | tuple):
-        return any(
-            _has_masked(unwrap(item) if hasattr(item, "dims") else item)
-            for item in value
-            if type(item) is not float
-        )
+        items = (item for item in value if type(item) is not float)
+        return any(_has_masked(unwrap(x) if hasattr(x, "dims") else x) for x in items)
     if _is_dask_array(value) and np.ma.isMaskedArray(value._meta):
         return bool(value.map_blocks(np.ma.getmaskarray, dtype=bool).any().compute())
     return bool(np.ma.is_masked(value))

@@ -119,6 +119,6 @@ class InnerProduct:
             return self.fixed
         name = f"inner_product({s.squeeze().tolist()})"
         given = self.function(s.item() if s.size == 1 else s.copy())
-        return read_inner_product(
-            read_numbers(given, name) if given is None else given, self.n, name
-        )
+        if given is None:  # Here it is a mistake, and does not mean the identity.
+            given = read_numbers(given, name)
+        return read_inner_product(given, self.n, name)

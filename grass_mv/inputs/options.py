@@ -91,9 +91,8 @@ def read_scales(scale: object, box: Array, periods: Array, free: bool) -> tuple[
                 f'scale="log" needs positive values and no period, but parameter {axis} '
                 + ("has one." if periods[axis] else f"goes down to {low:g}.")
             )
-        scales.append(
-            name or (None if free and possible and high >= WIDE_RANGE * low else "linear")
-        )
+        is_open = free and possible and high >= WIDE_RANGE * low
+        scales.append(name or (None if is_open else "linear"))
     return tuple(scales)
 
 

@@ -35,9 +35,8 @@ class Grid(NamedTuple):
     @property
     def points(self) -> Array:
         """All its points, shape (size, d)."""
-        return np.stack(np.meshgrid(*self.lines, indexing="ij"), axis=-1).reshape(
-            -1, len(self.lines)
-        )
+        mesh = np.meshgrid(*self.lines, indexing="ij")
+        return np.stack(mesh, axis=-1).reshape(-1, len(self.lines))
 
 
 def _lines(column: Array, tolerance: float) -> tuple[Array, Array]:

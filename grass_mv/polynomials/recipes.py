@@ -49,9 +49,8 @@ class Product:
         return min(prod(self.sizes), samples), max(self.sizes) * (1 + hermite) - 1
 
     def fit(self, nodes: Array, hermite: bool) -> Scaled:
-        return Scaled(
-            partial(Tensor, basis=_resolve(self.basis), sizes=self.sizes), nodes, 0, hermite
-        )
+        tensor = partial(Tensor, basis=_resolve(self.basis), sizes=self.sizes)
+        return Scaled(tensor, nodes, 0, hermite)
 
 
 @dataclass(frozen=True)
@@ -99,9 +98,8 @@ class Kernel:
         return samples, 0
 
     def fit(self, nodes: Array, hermite: bool) -> Scaled:
-        radial = partial(
-            Radial, profile=KERNELS[self.profile], nugget=self.nugget, smooth=self.smooth
-        )
+        profile = KERNELS[self.profile]
+        radial = partial(Radial, profile=profile, nugget=self.nugget, smooth=self.smooth)
         return Scaled(radial, nodes, -1, hermite, self.lengths)
 
 

@@ -32,9 +32,8 @@ def nearest_first(nodes: Array, intervals: Array, size: int, runs: Array | None 
     around = left + np.arange(2 - size, size)
     index = np.clip(around, 0, len(nodes) - 1)
     width = nodes[left + 1] - nodes[left]
-    distance = np.where(
-        around > left, nodes[index] - nodes[left + 1] + TIE * width, nodes[left] - nodes[index]
-    )
+    to_the_right = nodes[index] - nodes[left + 1] + TIE * width
+    distance = np.where(around > left, to_the_right, nodes[left] - nodes[index])
     distance[:, size - 2 : size] = -2, -1
     rank = 2 * (index != around)
     if runs is not None:

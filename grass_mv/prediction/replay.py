@@ -51,9 +51,8 @@ def forecast(places: Array, points: Array) -> Forecast:
         Their coordinates around the newest, in which lengths are errors.
     """
     stay = _forecast(last_point, places, points) or Forecast(np.eye(len(points))[-1], np.nan)
-    found = [
-        x for rule in all_rules() if (x := _forecast(rule, places, points)) and np.isfinite(x.error)
-    ]
+    tried = (_forecast(rule, places, points) for rule in all_rules())
+    found = [x for x in tried if x and np.isfinite(x.error)]
     best = min(found, key=lambda x: x.error, default=stay)
     move = float(np.linalg.norm(best.weights @ points))
     if move > CLEAR_GAIN * best.error:

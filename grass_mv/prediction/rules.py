@@ -15,15 +15,9 @@ from numpy.polynomial import chebyshev
 
 from grass_mv.arrays import TINY, Array
 
-POLYNOMIALS = [(k, k + 1) for k in range(1, 11)] + [
-    (1, 4),
-    (2, 5),
-    (2, 8),
-    (3, 7),
-    (4, 9),
-    (5, 11),
-    (7, 14),
-]
+EXACT = [(degree, degree + 1) for degree in range(1, 11)]
+AVERAGING = [(1, 4), (2, 5), (2, 8), (3, 7), (4, 9), (5, 11), (7, 14)]
+POLYNOMIALS = EXACT + AVERAGING
 """Degrees, and the points that they are fitted to. Those with points to spare average noise out."""
 ORDERS = 1, 2, 3, 4, 6, 8, 10, 12, 14
 """The earlier steps from which linear prediction makes the next."""

@@ -91,11 +91,8 @@ class HostTrack:
             miss = np.linalg.norm(chart.to_point(tangent, base) - point)
         except ChartError:
             return None
-        return (
-            tangent
-            if miss <= ON_MANIFOLD * max(np.linalg.norm(point), np.linalg.norm(base))
-            else None
-        )
+        size = max(np.linalg.norm(point), np.linalg.norm(base))
+        return tangent if miss <= ON_MANIFOLD * size else None
 
     def length(self, base: Array, tangent: Array) -> float:
         return self.host.norm(base, tangent)

@@ -45,15 +45,13 @@ def _regions(domain: Domain, plan: Plan, above: Array) -> list[Array]:
     else:
         left, right = neighbour_pairs(domain.to_unit(estimate.probes)).T
     linked = above[left] & above[right]
-    labels = connected_components(
-        coo_matrix((np.ones(linked.sum()), (left[linked], right[linked])), (count, count))
-    )[1]
+    links = coo_matrix((np.ones(linked.sum()), (left[linked], right[linked])), (count, count))
+    _, labels = connected_components(links)
     worst_first = [x for x in np.argsort(-estimate.errors, kind="stable") if above[x]]
     regions = []
     for label in dict.fromkeys(labels[worst_first]):
-        corners = np.concatenate(
-            [region_around(domain, estimate, x) for x in np.flatnonzero(labels == label)]
-        )
+        probes = np.flatnonzero(labels == label)
+        corners = np.concatenate([region_around(domain, estimate, x) for x in probes])
         regions.append(np.array([corners.min(axis=0), corners.max(axis=0)]))
     return regions
 
@@ -73,10 +71,8 @@ def _jumps(survey: Survey, jumps: Array) -> Concern:
     if domain.sites.shape[1] == 1:
         where = "in " + _places([domain.hull(pair) for pair in jumps])
     else:
-        middles = [
-            "(" + ", ".join(f"{x:.3g}" for x in domain.hull(pair).mean(axis=0)) + ")"
-            for pair in jumps
-        ]
+        centres = (domain.hull(pair).mean(axis=0) for pair in jumps)
+        middles = ["(" + ", ".join(f"{x:.3g}" for x in centre) + ")" for centre in centres]
         where = f"within {_places([domain.hull(jumps.ravel())])}, near {list_of(middles, 4)}"
     cure = (
         "This happens when two singular values cross at the truncation rank: keep more or fewer "
@@ -137,55 +133,52 @@ def _large_errors(
         yield Concern(
             "outlier",
             f"{name} disagrees with its neighbours: it may be garbage, or from another solution "
-            "branch. Recompute it or leave it out. If it is right, "
-            "the change there needs more samples.",
+            "branch. Recompute it or leave it out. If it is right, the change there needs more "
+            "samples.",
         )
     jumps = plan.jumps[~np.isin(plan.jumps, strays).any(axis=1)]
     if len(jumps):
         yield _jumps(survey, jumps)
     # With one parameter a jump spoils only its own interval, so the others need their own cause.
-    elsewhere = (
-        above & ~np.isin(domain.edges[:-1], plan.jumps[:, 0])
-        if domain.sites.shape[1] == 1
-        else above & (not len(jumps))
-    )
+    if domain.sites.shape[1] == 1:
+        elsewhere = above & ~np.isin(domain.edges[:-1], plan.jumps[:, 0])
+    else:
+        elsewhere = above & (not len(jumps))
     if elsewhere.any() and not (strays or explained):
-        yield _remedy(
-            survey, plan, options, estimate.probes[np.where(elsewhere, errors, 0).argmax()]
+        place = estimate.probes[np.where(elsewhere, errors, 0).argmax()]
+        yield _remedy(survey, plan, options, place)
+
+
+def _velocities(survey: Survey, plan: Plan, options: Options) -> Iterator[Concern]:
+    if symptoms.velocities_disagree(survey, plan, options):
+        yield Concern(
+            "velocities",
+            "The velocities disagree with the points. Check their sign and units, and that they "
+            "are the derivatives of the bases as given, not of those before a QR. Or leave them "
+            "out.",
+        )
+
+
+def _sweeps(survey: Survey, plan: Plan) -> Iterator[Concern]:
+    estimate, unit = plan.estimate, survey.unit
+    hidden = estimate.hidden(survey.domain, estimate.probes).max()
+    stands_out = hidden > min(OVERSHADOWED * estimate.errors.max(), WARNING_LEVEL * unit)
+    if stands_out and hidden > symptoms.VISIBLE * unit:
+        yield Concern(
+            "sweep",
+            "The nodes vary one parameter at a time, so they cannot show interactions. Away from "
+            f"those lines the error may reach {min(hidden, FARTHEST_APART * unit):.1e}. "
+            "Add samples that vary several.",
         )
 
 
 def concerns(survey: Survey, plan: Plan, options: Options) -> list[Concern]:
     """Return why a curve should not be trusted; nothing if it can be."""
-    estimate, found = plan.estimate, []
-    if np.isnan(estimate.errors).all():
+    if np.isnan(plan.estimate.errors).all():
         return list(_unchecked(survey))
-    if symptoms.velocities_disagree(survey, plan, options):
-        found.append(
-            Concern(
-                "velocities",
-                "The velocities disagree with the points. Check their sign and units, "
-                "and that they "
-                "are the derivatives of the bases as given, not of those before a QR. "
-                "Or leave them out.",
-            )
-        )
-    found += _large_errors(survey, plan, options, explained=bool(found))
-    hidden = estimate.hidden(survey.domain, estimate.probes).max()
-    if (
-        hidden > min(OVERSHADOWED * estimate.errors.max(), WARNING_LEVEL * survey.unit)
-        and hidden > symptoms.VISIBLE * survey.unit
-    ):
-        found.append(
-            Concern(
-                "sweep",
-                "The nodes vary one parameter at a time, "
-                "so they cannot show interactions. Away from "
-                "those lines the error may reach "
-                f"{min(hidden, FARTHEST_APART * survey.unit):.1e}. Add samples that vary several.",
-            )
-        )
-    return found
+    velocities = list(_velocities(survey, plan, options))
+    large = _large_errors(survey, plan, options, explained=bool(velocities))
+    return [*velocities, *large, *_sweeps(survey, plan)]
 
 
 def warning_text(found: list[Concern]) -> str:

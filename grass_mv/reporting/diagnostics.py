@@ -101,50 +101,34 @@ class Diagnostics:
         return repr([x.tolist() if isinstance(x, np.ndarray) else x for x in values])
 
     def __repr__(self) -> str:
-        conditions, charts = self.geometric_condition, {x.coordinates for x in self.pieces}
-        radial = any(x.polynomial in ("kernel", "rbf") for x in self.pieces)
+        conditions = f"{self.geometric_condition.min():.3g} to {self.geometric_condition.max():.3g}"
+        basis_note, angle_note = "good near 1", "good well below π/2"
+        if any(piece.polynomial in ("kernel", "rbf") for piece in self.pieces):
+            basis_note = "large is normal for a kernel"
+        if all(piece.coordinates == "smoothest" for piece in self.pieces):
+            angle_note = "any is fine for the smoothest basis"
+        lebesgue_note = "good below 10; noise can grow by this factor"
         rows = [
             ("error_estimate", f"{self.error_estimate:.1e}", f"good below {WARNING_LEVEL:g}"),
             ("worst_interval", describe(self.worst_interval), ""),
-            (
-                "geometric_condition",
-                f"{conditions.min():.3g} to {conditions.max():.3g}",
-                "good near √p, poor above 100",
-            ),
-            (
-                "basis_condition",
-                f"{self.basis_condition:.3g}",
-                "large is normal for a kernel" if radial else "good near 1",
-            ),
-            (
-                "lebesgue_constant",
-                f"{self.lebesgue_constant:.3g}",
-                "good below 10; noise can grow by this factor",
-            ),
-            (
-                "max_angle",
-                f"{self.max_angle:.3g}",
-                "any is fine for the smoothest basis"
-                if charts == {"smoothest"}
-                else "good well below π/2",
-            ),
+            ("geometric_condition", conditions, "good near √p, poor above 100"),
+            ("basis_condition", f"{self.basis_condition:.3g}", basis_note),
+            ("lebesgue_constant", f"{self.lebesgue_constant:.3g}", lebesgue_note),
+            ("max_angle", f"{self.max_angle:.3g}", angle_note),
             ("pieces", summarize(self.pieces), ""),
             ("jumps", list_of([describe(x) for x in self.jumps]) or "none", ""),
             ("scale", ", ".join(self.scale), ""),
         ]
-        rows += [("noise", f"{self.noise:.1e}", "estimated, in each sample")] * bool(
-            np.isfinite(self.noise)
-        )
-        return "\n".join(
-            f"{name:<20} {text:<16} {note and f'({note})'}".rstrip() for name, text, note in rows
-        )
+        if np.isfinite(self.noise):
+            rows.append(("noise", f"{self.noise:.1e}", "estimated, in each sample"))
+        lines = (f"{name:<20} {text:<16} {note and f'({note})'}" for name, text, note in rows)
+        return "\n".join(line.rstrip() for line in lines)
 
 
 def summarize(pieces: tuple[Piece, ...]) -> str:
     """Describe pieces in one line."""
-    charts = ", ".join(
-        f"{count} {chart}" for chart, count in Counter(x.coordinates for x in pieces).items()
-    )
+    counts = Counter(piece.coordinates for piece in pieces)
+    charts = ", ".join(f"{count} {chart}" for chart, count in counts.items())
     text = f"{charts}; {', '.join(dict.fromkeys(x.polynomial for x in pieces))}"
     if degrees := [x.degree for x in pieces if x.polynomial != "kernel"]:
         text += f", degree {min(degrees)}" + f" to {max(degrees)}" * (max(degrees) > min(degrees))
@@ -155,10 +139,8 @@ def describe(region: Region) -> str:
     """Write an interval or a box, with enough digits to tell its ends apart."""
     sides = []
     for low, high in np.reshape(region, (-1, 2)):
-        digits = next(
-            (k for k in range(6, 17) if f"{low:.{k - 2}g}" != f"{high:.{k - 2}g}"),
-            6 if low == high else 17,
-        )
+        enough = (k for k in range(6, 17) if f"{low:.{k - 2}g}" != f"{high:.{k - 2}g}")
+        digits = next(enough, 6 if low == high else 17)
         sides.append(f"[{low:.{digits}g}, {high:.{digits}g}]")
     return " × ".join(sides)
 
@@ -180,9 +162,8 @@ def _lebesgue(curve: Curve, index: int) -> float:
     if len(low) == 1:
         nodes = curve.domain.sites[piece.first : piece.last + 1]
         peak = int(_heights(weights, midpoints(nodes[:, 0])[:, None]).argmax())
-        return float(
-            _heights(weights, np.linspace(nodes[peak], nodes[peak + 1], LINE_SEARCH)).max()
-        )
+        queries = np.linspace(nodes[peak], nodes[peak + 1], LINE_SEARCH)
+        return float(_heights(weights, queries).max())
     shares = np.sin(np.pi / 2 * np.random.default_rng(0).random((BOX_SEARCH, len(low)))) ** 2
     return float(_heights(weights, low + shares * (high - low)).max())
 
@@ -205,10 +186,8 @@ def diagnose(fit: Fit) -> Diagnostics:
             corners = domain.hull([piece.first, piece.last])
             own = errors[piece.first - domain.edges[0] : piece.last - domain.edges[0]]
         names = label(piece.frame.chart), label(piece.recipe.basis)
-        size, reference = (
-            piece.recipe.size(len(piece.samples), curve.hermite),
-            domain.sources[piece.frame.reference],
-        )
+        size = piece.recipe.size(len(piece.samples), curve.hermite)
+        reference = domain.sources[piece.frame.reference]
         pieces.append(Piece(as_region(corners), *names, *size, int(reference), float(own.max())))
     condition = findings.condition.copy()
     condition.flags.writeable = False

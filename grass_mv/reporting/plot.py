@@ -63,14 +63,11 @@ def _plot_line(fit: Fit, pyplot: ModuleType) -> "Figure":
     sites, values = domain.sites[domain.edges, 0], domain.positions[:, domain.varying[0]]
     # The estimate vanishes at every node. Drawn that far down, it would hide its own peaks.
     shown = np.union1d(evenly(len(sites) - 1, MOST_INTERVALS), findings.estimate.errors.argmax())
-    shares = (
-        np.linspace(0.02, 0.98, POINTS_ON_LINE // len(shown) | 1)
-        if len(shown) * 3 <= POINTS_ON_LINE
-        else np.array([0.5])
-    )
-    places, estimates = _errors(
-        fit, (sites[shown, None] + shares * np.diff(sites)[shown, None]).reshape(-1, 1)
-    )
+    each = POINTS_ON_LINE // len(shown)
+    # An odd count includes the middle of an interval, where its error peaks.
+    shares = np.linspace(0.02, 0.98, each | 1) if each > 2 else np.array([0.5])
+    queries = sites[shown, None] + shares * np.diff(sites)[shown, None]
+    places, estimates = _errors(fit, queries.reshape(-1, 1))
     _draw_estimate(errors, fit, places[:, 0], estimates)
     for count, pair in enumerate(findings.jumps):
         errors.axvspan(*values[pair], color="0.85", zorder=0, label=None if count else "jump")
@@ -146,10 +143,8 @@ def _plot_map(fit: Fit, pyplot: ModuleType) -> "Figure":
 def _plot_cuts(fit: Fit, pyplot: ModuleType) -> "Figure":
     """Show the estimate along each axis, through the place where it is largest."""
     domain, d = fit.curve.domain, len(fit.curve.domain.varying)
-    columns, worst = (
-        min(d, 4),
-        fit.findings.estimate.probes[fit.findings.errors(fit.curve).argmax()],
-    )
+    columns = min(d, 4)
+    worst = fit.findings.estimate.probes[fit.findings.errors(fit.curve).argmax()]
     rows = -(-d // columns)
     figure = pyplot.figure(figsize=(1 + 2.8 * columns, 1 + 2.4 * rows), layout="constrained")
     for axis in range(d):

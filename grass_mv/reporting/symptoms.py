@@ -26,6 +26,8 @@ VISIBLE_MISS = 1e-2
 """A miss below this share of the samples' variation explains no warning."""
 REACH, STEADYING = 16.0, 1e-9
 """The length, in half spacings, and the nugget of the kernel that predicts each sample."""
+LONGEST_REACH = 2.0
+"""A longer kernel than the box is wide would only be ill-conditioned."""
 FEWEST_NOISY = 12
 """With fewer samples, noise cannot be told from a change that they do not resolve."""
 NOISE_SHARE = 0.4
@@ -69,8 +71,7 @@ def _around(survey: Survey, place: Array) -> tuple[Array, Array, Array]:
 
 def _misses(profile: str, nodes: Array, features: Array, nugget: float) -> tuple[Array, Array]:
     """Return how far each sample is from its prediction by the others, and K⁻¹'s diagonal."""
-    found = whitener(profile, nodes, nugget)
-    half = np.eye(len(nodes)) if found is None else found[0]
+    half, _ = whitener(profile, nodes, nugget) or (np.eye(len(nodes)), 0)
     diagonal = np.square(half).sum(axis=0)
     return np.linalg.norm(half.T @ (half @ features), axis=1) / diagonal, diagonal
 
@@ -82,24 +83,24 @@ def outliers(survey: Survey, place: Array) -> list[int]:
     """
     sites, nodes, features = _around(survey, place)
     (m, d), found = nodes.shape, []
-    nodes = nodes / min(REACH / m ** (1 / d), 2.0)
+    nodes = nodes / min(REACH / m ** (1 / d), LONGEST_REACH)
     corners = np.flatnonzero(np.isin(survey.domain.unit, (0, 1)).all(axis=1))
     kept, cleared = np.arange(m), np.zeros(m, bool)
     misses, diagonal = _misses("matern-5/2", nodes, features, STEADYING)
     for _ in range(min(SUSPECTS, m - 2 * d - 2)):
         suspect = int(np.where(cleared[kept], -1, misses * np.sqrt(diagonal)).argmax())
         rest = np.delete(kept, suspect)
-        without = _misses("matern-5/2", nodes[rest], features[rest], STEADYING)
+        other_misses, other_diagonal = _misses("matern-5/2", nodes[rest], features[rest], STEADYING)
         beside = nearest(nodes[rest], nodes[kept[suspect], None], 2 * d + 2)[0]
         # A sample that is far from the others is hard to predict, so its deviation must agree.
-        plain = misses[suspect] / max(np.sort(without[0][beside])[-2], TINY)
-        deviations = without[0][beside] * np.sqrt(without[1][beside])
+        plain = misses[suspect] / max(np.sort(other_misses[beside])[-2], TINY)
+        deviations = other_misses[beside] * np.sqrt(other_diagonal[beside])
         standard = misses[suspect] * np.sqrt(diagonal[suspect]) / max(deviations.max(), TINY)
         is_corner = np.isin(sites[kept[suspect]], corners)
         is_visible = misses[suspect] > VISIBLE_MISS * np.abs(features).max()
         if is_visible and min(plain, standard) > (OUTLYING_CORNER if is_corner else OUTLYING):
             found.append(int(sites[kept[suspect]]))
-            kept, (misses, diagonal) = rest, without
+            kept, misses, diagonal = rest, other_misses, other_diagonal
         else:
             cleared[kept[suspect]] = True
     return found

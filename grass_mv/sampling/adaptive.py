@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import EPSILON, Array
 from grass_mv.curves.findings import Fit
 from grass_mv.inputs.containers import read_integer, read_positive, read_real
 from grass_mv.inputs.domain import Domain, as_region, read_domain, read_periods
@@ -32,7 +32,8 @@ METHOD = {
     "degree": None,
     "reference": None,
 }
-OPTIONS = {*METHOD, "manifold", "inner_product", "period", "scale", "smooth"}
+OF_THE_DATA = "manifold", "inner_product", "period"
+OPTIONS = {*METHOD, *OF_THE_DATA, "scale", "smooth"}
 WRONG_VELOCITIES = "the velocities disagree with the points"
 
 
@@ -43,8 +44,7 @@ def _read_box(interval: ArrayLike, options: dict[str, Any]) -> tuple[Domain, boo
     if box.ndim != 2 or len(box) != 2 or not np.isfinite(box).all() or (box[0] == box[1]).all():
         raise ValueError(
             f"interval is {interval!r}, but must be two distinct finite numbers (a, b), "
-            "or one such "
-            "pair for each parameter."
+            "or one such pair for each parameter."
         )
     periods = read_periods(options.get("period"), box.shape[1])
     if (np.abs(box[1] - box[0] - periods) > WHOLE_PERIOD * periods)[periods > 0].any():
@@ -53,9 +53,7 @@ def _read_box(interval: ArrayLike, options: dict[str, Any]) -> tuple[Domain, boo
         )
     scales = read_scales(options.get("scale", "auto"), box, periods, free=False)
     logarithmic = np.array([scale == "log" for scale in scales])
-    return Domain(
-        box, box, np.arange(2), periods, logarithmic, float(np.finfo(float).eps)
-    ), given.ndim == 1
+    return Domain(box, box, np.arange(2), periods, logarithmic, EPSILON), given.ndim == 1
 
 
 def _first_round(
@@ -68,11 +66,7 @@ def _first_round(
     """Return the first nodes. Bad options must fail now, not after the first calls."""
     if unknown := sorted(options.keys() - OPTIONS):
         raise TypeError(f"from_function() got an unexpected keyword argument '{unknown[0]}'")
-    method = {
-        name: x
-        for name, x in options.items()
-        if name not in ("manifold", "inner_product", "period")
-    }
+    method = {name: x for name, x in options.items() if name not in OF_THE_DATA}
     size = min(placer.first_size, budget)
     while True:
         nodes = placer.first_nodes(box, size)
@@ -110,36 +104,28 @@ def _refine(
         nodes = proposal
 
 
+def _holding_back(sampler: Sampler, fit: Fit, reason: str) -> str | None:
+    """Return the option that the user named, if the defaults do far better on these samples."""
+    given = {name: str(sampler.options.get(name, x)).lower() for name, x in METHOD.items()}
+    named = [name for name, default in METHOD.items() if given[name] != str(default).lower()]
+    is_suspect = "degree" in named or (named and reason == PLATEAU)
+    if not (is_suspect and HELD_BACK * _largest(sampler.fit(**METHOD)[0]) < _largest(fit)):
+        return None
+    return "degree" if "degree" in named else named[0]
+
+
 def _warning(sampler: Sampler, fit: Fit, concerns: list[Concern], reason: str, tol: float) -> str:
-    named = [
-        name
-        for name, default in METHOD.items()
-        if str(sampler.options.get(name, default)).lower() != str(default).lower()
-    ]
     cure = "Raise tol or max_samples, or make f more accurate."
-    if (
-        named
-        and (reason == PLATEAU or "degree" in named)
-        and HELD_BACK * _largest(sampler.fit(**METHOD)[0]) < _largest(fit)
-    ):
-        reason = (
-            "the degree is too low"
-            if "degree" in named
-            else f"the {named[0]} that was named holds it back"
-        )
-        cure = (
-            f"Raise degree={sampler.options['degree']}, or leave it out."
-            if "degree" in named
-            else 'Leave the method on "auto".'
-        )
-    own_causes = warning_text(
-        [x for x in concerns if x.cause in ("velocities", "jump", "outlier", "noise")]
-    )
+    if (option := _holding_back(sampler, fit, reason)) == "degree":
+        reason = "the degree is too low"
+        cure = f"Raise degree={sampler.options['degree']}, or leave it out."
+    elif option:
+        reason, cure = f"the {option} that was named holds it back", 'Leave the method on "auto".'
+    in_data = [x for x in concerns if x.cause in ("velocities", "jump", "outlier", "noise")]
     return (
-        f"Sampling stopped after {len(sampler)} calls at an error estimate of "
-        f"{_largest(fit):.1e} in "
-        f"{describe(as_region(fit.findings.worst))}, above tol={tol:g}, because {reason}. "
-        f"{own_causes or cure}"
+        f"Sampling stopped after {len(sampler)} calls at an error estimate of {_largest(fit):.1e} "
+        f"in {describe(as_region(fit.findings.worst))}, above tol={tol:g}, because {reason}. "
+        f"{warning_text(in_data) or cure}"
     )
 
 
@@ -163,13 +149,9 @@ def sample_adaptively(
         sampler = Sampler(f, scalar, with_velocity, parallel_map, bar, options)
         try:
             fit, concerns, reason = _refine(sampler, placer, nodes, tol, budget)
-            met = reason is None or _largest(fit) <= tol
-            warning = (
-                warning_text(concerns)
-                if met
-                else _warning(sampler, fit, concerns, reason or "", tol)
-            )
-            return fit, sampler.with_values(warning)
+            if reason is None or _largest(fit) <= tol:
+                return fit, sampler.with_values(warning_text(concerns))
+            return fit, sampler.with_values(_warning(sampler, fit, concerns, reason, tol))
         except BaseException as error:
             with suppress(AttributeError):
                 error.samples = sampler.samples  # type: ignore[attr-defined]

@@ -15,6 +15,8 @@ PLACES = 2000
 """The random places that new nodes are chosen from."""
 FEW_CORNERS = 3
 """Up to this many parameters, the first round has every corner. Beyond, two opposite ones."""
+OFF_FACES = 0.05
+"""The first nodes keep this far from the faces, where spreading out would put them all."""
 GROWTH, SMALLEST_ROUND = 0.12, 4
 """Each round adds this share of the samples: little is wasted, and the fits are not too many."""
 STALLED, FEWEST_TO_STALL = 0.7, 40
@@ -47,16 +49,13 @@ class Greedy:
     def first_nodes(domain: Domain, size: int) -> Array:
         """Return corners of the box of `domain`, and nodes that are spread out between them."""
         d = len(domain.varying)
-        corners = np.array(
-            [np.zeros(d), np.ones(d), *(product((0, 1), repeat=d) if d <= FEW_CORNERS else [])]
-        )
+        others = product((0, 1), repeat=d) if d <= FEW_CORNERS else []
+        corners = np.array([np.zeros(d), np.ones(d), *others])
         corners *= domain.periods[domain.varying] == 0
         corners = corners[np.sort(np.unique(corners, axis=0, return_index=True)[1])][:size]
-        places = np.random.default_rng(0).uniform(0.05, 0.95, (PLACES, d))
-        chosen = np.concatenate([corners, places])[
-            spread_subset(np.concatenate([corners, places]), size, list(range(len(corners))))
-        ]
-        return _nodes(domain, chosen)
+        inner = np.random.default_rng(0).uniform(OFF_FACES, 1 - OFF_FACES, (PLACES, d))
+        places = np.concatenate([corners, inner])
+        return _nodes(domain, places[spread_subset(places, size, first=range(len(corners)))])
 
     def propose(self, fit: Fit, goal: float, room: int) -> Array | str:
         """Return up to `room` new nodes (count, d), or why more would not help."""
@@ -72,10 +71,9 @@ class Greedy:
                 return PLATEAU
         places = _places(domain, seed=m)
         gaps = KDTree(domain.unit).query(places)[0]
+        errors = expected_errors(fit.curve, fit.findings, _nodes(domain, places))
         # Where the estimate is unknown or at its ceiling, the distance to the nodes decides.
-        scores = np.nan_to_num(
-            expected_errors(fit.curve, fit.findings, _nodes(domain, places)), nan=1, posinf=1
-        ) * np.sqrt(gaps)
+        scores = np.nan_to_num(errors, nan=1, posinf=1) * np.sqrt(gaps)
         chosen = []
         for _ in range(min(max(int(GROWTH * m), SMALLEST_ROUND), room)):
             chosen.append(int(scores.argmax()))

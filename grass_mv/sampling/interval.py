@@ -34,18 +34,15 @@ def _nodes(domain: Domain, phases: Array) -> Array:
     shares = phases if domain.periods.any() else (1 + np.sin(np.pi * (phases - 0.5))) / 2
     low, high = domain.site_box
     nodes = np.clip(domain.from_sites(low + shares[:, None] * (high - low)), *domain.box)
-    return np.where(
-        phases[:, None] == 0, domain.box[0], np.where(phases[:, None] == 1, domain.box[1], nodes)
-    )
+    nodes[phases == 0], nodes[phases == 1] = domain.box
+    return nodes
 
 
 def _phases(domain: Domain) -> Array:
     shares = np.clip(domain.unit[domain.edges, 0], 0, 1)
-    return (
-        shares
-        if domain.periods.any()
-        else 2 / np.pi * np.arctan2(np.sqrt(shares), np.sqrt(1 - shares))
-    )
+    if domain.periods.any():
+        return shares
+    return 2 / np.pi * np.arctan2(np.sqrt(shares), np.sqrt(1 - shares))
 
 
 class Bisection:
@@ -87,9 +84,8 @@ class Bisection:
         phases, ends = _phases(domain), domain.positions[domain.edges, 0]
         widths, middles = np.diff(phases), _nodes(domain, (phases[:-1] + phases[1:]) / 2)[:, 0]
         clearance = np.minimum(middles - ends[:-1], ends[1:] - middles)
-        narrowest = np.where(
-            np.isin(domain.edges[:-1], findings.jumps[:, 0]), NARROWEST_JUMP, NARROWEST
-        )
+        at_jump = np.isin(domain.edges[:-1], findings.jumps[:, 0])
+        narrowest = np.where(at_jump, NARROWEST_JUMP, NARROWEST)
         divisible = (clearance > CLEARANCE * np.spacing(np.abs(middles))) & (widths > narrowest)
         noisy = (self._strikes >= STRIKES) | (errors <= ABOVE_NOISE * self._noise)
         wanted = divisible & (errors > goal) & ~noisy

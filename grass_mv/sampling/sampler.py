@@ -99,9 +99,8 @@ class Sampler:
         """Call f at nodes (count, d)."""
         if not self._results and self.options.get("reference") is not None:
             self._reference = sorted(map(tuple, nodes.tolist()))[self.options["reference"]]
-        results = (self._workers or map)(
-            _Guarded(self._f), nodes[:, 0].tolist() if self._scalar else list(nodes.copy())
-        )
+        arguments = nodes[:, 0].tolist() if self._scalar else list(nodes.copy())
+        results = (self._workers or map)(_Guarded(self._f), arguments)
         failures = []
         for node, result in zip(nodes, results, strict=True):
             try:
@@ -119,10 +118,8 @@ class Sampler:
     @property
     def samples(self) -> SamplesSoFar:
         """All samples, in the order of their nodes."""
-        nodes, results = (
-            np.array(sorted(self._results)),
-            [self._results[x] for x in sorted(self._results)],
-        )
+        in_order = sorted(self._results)
+        nodes, results = np.array(in_order), [self._results[node] for node in in_order]
         nodes = nodes.ravel() if nodes.ndim < 2 or nodes.shape[1] == 1 else nodes
         if not self._with_velocity:
             return SamplesSoFar(nodes, results, None)
@@ -139,13 +136,11 @@ class Sampler:
 
     def fit(self, **changes: Any) -> tuple[Fit, list[Concern]]:
         """Fit the samples so far. A reference stays the node that it was in the first round."""
-        reference = (
-            {}
-            if self._reference is None
-            else {"reference": sorted(self._results).index(self._reference)}
-        )
+        options = dict(self.options)
+        if self._reference is not None:
+            options["reference"] = sorted(self._results).index(self._reference)
         try:
-            return fit_curve(*self.samples, **{**self.options, **reference, **changes})
+            return fit_curve(*self.samples, **{**options, **changes})
         except ValueError as error:
             error.args = (self.with_values(str(error)),)
             raise

@@ -152,9 +152,8 @@ def projections(stack: Array, sites: Array, factors: Array, weights: Array) -> A
     for rows in blocks_of_rows(stack, len(sites) * c):
         coordinates = product(stack[-1:, sites, :, rows], factors)
         for part in sized_batches(m, coordinates[0, 0].nbytes):
-            total[part] += product(
-                adjoint(stack[0, part, :, rows]), _sums(weights[part], coordinates)[0]
-            )
+            guides = _sums(weights[part], coordinates)[0]
+            total[part] += product(adjoint(stack[0, part, :, rows]), guides)
     return total
 
 
