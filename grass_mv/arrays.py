@@ -17,8 +17,12 @@ Operator: TypeAlias = Any
 EPSILON = float(np.finfo(float).eps)
 TINY = 1e-300
 """Stands in for zero under a quotient or a logarithm."""
+DOUBLE = np.dtype(float).itemsize
+"""The bytes of a real number."""
 BATCH_BYTES = 2**22
 """The size of the largest temporary in a batch of small matrices."""
+TEMPORARIES = 4
+"""About so many arrays like a result are alive while NumPy computes it."""
 
 
 def is_lazy(value: object) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import Array, Tall, batches, is_lazy, sized_batches
+from grass_mv.arrays import DOUBLE, TEMPORARIES, Array, Tall, batches, is_lazy, sized_batches
 from grass_mv.curves.explicit_patch import ExplicitPatch
 from grass_mv.curves.gauge import Gauge
 from grass_mv.curves.piece import Piece
@@ -123,9 +123,9 @@ class Curve:
         for index, mine in groups(self.patch_of[owners]):
             mine = mine[np.argsort(owners[mine], kind="stable")]
             patch, e = self.patches[index], 1 + queries.shape[1] * velocity
-            row_bytes = 8 * e * len(patch.sites) * (1 + sites.shape[1] * self.hermite)
+            row_bytes = DOUBLE * e * len(patch.sites) * (1 + sites.shape[1] * self.hermite)
             gauge_bytes = self.gauge.steps[0].nbytes if self.gauge else 0
-            for part in sized_batches(len(mine), 4 * row_bytes + gauge_bytes):
+            for part in sized_batches(len(mine), TEMPORARIES * row_bytes + gauge_bytes):
                 places = mine[part]
                 weights = self._weigh(patch, queries[places], owners[places], velocity)
                 gauges = self.gauge(owners[places], shares[places]) if self.gauge else None

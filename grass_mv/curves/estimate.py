@@ -31,7 +31,7 @@ def spread_of(weights: Array, queries: Array, nodes: Array) -> Array:
 def spread(weights: Scaled, domain: Domain, queries: Array) -> Array:
     """Return the spread at queries (q, d), which are in the units of the sites."""
     result, nodes = np.empty(len(queries)), domain.to_unit(weights.nodes)
-    for part in sized_batches(len(queries), 4 * weights.units.nbytes):
+    for part in sized_batches(len(queries), weights.query_bytes):
         mine = queries[part]
         result[part] = spread_of(weights.values(mine), domain.to_unit(mine), nodes)
     return np.nan_to_num(result, nan=np.inf, posinf=np.inf)

@@ -91,8 +91,7 @@ def _faded(curve: Curve, sites: Array) -> Array:
     totals = np.empty(len(sites))
     for index, places in groups(curve.owners(sites)):
         weights = curve.weights(index)
-        c = len(weights.units) // len(weights.nodes)
-        totals[places] = weights.values(sites[places])[:, ::c].sum(axis=1)
+        totals[places] = weights.values(sites[places])[:, :: weights.jet_size].sum(axis=1)
     return np.nan_to_num(np.clip(1 - totals, 0, 1) ** 2)
 
 

@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from grass_mv.arrays import BATCH_BYTES, Array, Tall, batches
+from grass_mv.arrays import BATCH_BYTES, DOUBLE, TEMPORARIES, Array, Tall, batches
 from grass_mv.coordinates.protocol import SpanChart
 from grass_mv.curves.piece import Frame
 from grass_mv.geometry.jets import adjoint, inverse_cholesky, orthonormalizer, product, squared_norm
@@ -106,7 +106,9 @@ class SpanPatch:
         measured = np.ones(q, bool)
         if self.table is not None:
             most = q if weights[:, 0].all() else MOST_QUERIES
-            for part in batches(q, min(room // (8 * e * (k * k + 8 * p * p)), most)):
+            # A query needs its pairs of weights, and a few p×p moments and factors.
+            query_bytes = DOUBLE * e * (k * k + 2 * TEMPORARIES * p * p)
+            for part in batches(q, min(room // query_bytes, most)):
                 turns = _take(gauges, part)
                 measured[part] = self._from_table(weights[part], turns, out, where[part])
         rest = np.flatnonzero(measured)

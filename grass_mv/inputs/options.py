@@ -96,6 +96,12 @@ def read_scales(scale: object, box: Array, periods: Array, free: bool) -> tuple[
     return tuple(scales)
 
 
+def _read_reference(reference: object, domain: Domain) -> int:
+    m = len(domain.nodes)
+    given = read_integer(reference, "reference", -m, m - 1, f"there are {m} samples")
+    return domain.site_of(given % m)
+
+
 def _check_data(polynomial: str | Basis | None, hermite: bool) -> None:
     entry = POLYNOMIALS.get(polynomial) if isinstance(polynomial, str) else None
     if entry and hermite and not entry.hermite:
@@ -141,7 +147,7 @@ def read_options(
     smooth: object = False,
 ) -> Options:
     """Check the constructor's options against each other and against the nodes."""
-    (m, d), count = domain.sites.shape, len(domain.nodes)
+    m, d = domain.sites.shape
     chart, basis = read_coordinates(coordinates), read_polynomial(polynomial)
     size, order, site = read_stencil(stencil, m), None, None
     _check_data(basis, hermite)
@@ -153,10 +159,7 @@ def read_options(
         if basis == "kernel":
             raise ValueError('polynomial="kernel" has no degree. For noise, pass smooth=True.')
     if reference is not None:
-        given = read_integer(
-            reference, "reference", -count, count - 1, f"there are {count} samples"
-        )
-        site = domain.site_of(given % count)
+        site = _read_reference(reference, domain)
     if degree is not None or reference is not None or smooth:
         if size not in (None, m):
             raise ValueError(

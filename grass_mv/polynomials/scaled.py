@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import TEMPORARIES, Array
 from grass_mv.polynomials.protocol import Basis
 
 
@@ -31,6 +31,16 @@ class Scaled:
     @property
     def condition(self) -> float:
         return float(self.fit.condition)
+
+    @property
+    def jet_size(self) -> int:
+        """The weights c of each sample. The first of them is that of its point."""
+        return len(self.units) // len(self.nodes)
+
+    @property
+    def query_bytes(self) -> int:
+        """The memory that one query's weights take, with the temporaries on the way to them."""
+        return TEMPORARIES * self.units.nbytes
 
     def values(self, queries: Array) -> Array:
         weights = self.fit.values(self.scale(queries))

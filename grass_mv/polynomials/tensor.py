@@ -7,12 +7,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from grass_mv.arrays import EPSILON, Array, sized_batches
+from grass_mv.arrays import DOUBLE, EPSILON, Array, sized_batches
 from grass_mv.polynomials.collocation import vandermonde
 from grass_mv.polynomials.grid import filling, find_grid
 from grass_mv.polynomials.protocol import Basis
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import nearest_first
+
+UNFELT = EPSILON / 10
+"""A weight below this changes no sum, so a sparse matrix leaves it out."""
 
 
 class _Line:
@@ -98,9 +101,9 @@ class Tensor:
         self._count, self._correction = len(nodes) * c, None
         if not grid.exact:
             blocks = []
-            for part in sized_batches(len(used), 8 * c * self._count):
+            for part in sized_batches(len(used), DOUBLE * c * self._count):
                 rows = vandermonde(self._full, nodes[used[part]], hermite)
-                blocks.append(sparse.csr_matrix(rows * (np.abs(rows) > EPSILON / 10)))
+                blocks.append(sparse.csr_matrix(rows * (np.abs(rows) > UNFELT)))
             self._correction = splu((sparse.vstack(blocks) @ self._fill).tocsc())
 
     def on_grid(self, data: Array) -> Array:

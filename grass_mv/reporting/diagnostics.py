@@ -151,8 +151,8 @@ def list_of(items: list[str], most: int = 12) -> str:
 
 
 def _heights(weights: Scaled, queries: Array) -> Array:
-    c = len(weights.units) // len(weights.nodes)
-    parts = sized_batches(len(queries), 4 * weights.units.nbytes)
+    c = weights.jet_size
+    parts = sized_batches(len(queries), weights.query_bytes)
     return np.concatenate([np.abs(weights.values(queries[x])[:, ::c]).sum(axis=1) for x in parts])
 
 

@@ -15,6 +15,8 @@ PLACES = 2000
 """The random places that new nodes are chosen from."""
 FEW_CORNERS = 3
 """Up to this many parameters, the first round has every corner. Beyond, two opposite ones."""
+FIRST_FOR_EACH = 4
+"""The first round has so many nodes for each term of a linear function, to show curvature."""
 OFF_FACES = 0.05
 """The first nodes keep this far from the faces, where spreading out would put them all."""
 GROWTH, SMALLEST_ROUND = 0.12, 4
@@ -42,7 +44,7 @@ class Greedy:
     """Proposes nodes, and remembers how the error has fallen."""
 
     def __init__(self, d: int) -> None:
-        self.first_size = 4 * d + 4
+        self.first_size = FIRST_FOR_EACH * (d + 1)
         self._history: list[tuple[int, float]] = []
 
     @staticmethod

@@ -60,7 +60,7 @@ def _audit(survey: Survey, piece: Piece, exact_errors: Array) -> Array | None:
             return None
     view = survey.view(piece.frame, np.full(len(sites), piece.frame.reference), sites)
     errors = np.empty(len(intervals))
-    for part in sized_batches(len(intervals), 4 * fit.units.nbytes):
+    for part in sized_batches(len(intervals), fit.query_bytes):
         ends = intervals[part, None] + np.arange(2)
         actual = fit.values(probes[part, None])
         found = _against_local(view, fit, intervals[part], actual, survey.unit)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from grass_mv.arrays import Array, evenly, sized_batches
+from grass_mv.arrays import TEMPORARIES, Array, evenly, sized_batches
 from grass_mv.curves.estimate import nearest
 from grass_mv.curves.piece import Frame, Piece
 from grass_mv.inputs.options import HIGHEST_DEGREE
@@ -30,7 +30,7 @@ from grass_mv.selection.validation import Validator
 FIRST_SIZE = 10
 """The stencil by which samples are moved onto their grid, before the stencils are chosen."""
 WHOLE_LINE = 2
-"""The whole line is kept unless a stencil is this many times as good."""
+"""The whole line fills in missing samples best, so a stencil must be this many times as good."""
 EVEN_PROBES, WORST_PROBES = 512, 64
 """The cells that keep their own estimate: so many evenly, and so many of the worst."""
 
@@ -59,7 +59,7 @@ def _climb_lines(view: View, ladder: Ladder, members: Array, entries: Array, uni
     """
     (intervals, levels, _), found = ladder.weights.shape, []
     ends = np.arange(intervals)[:, None] + np.arange(2)
-    for part in sized_batches(len(entries), 4 * ladder.weights.nbytes):
+    for part in sized_batches(len(entries), TEMPORARIES * ladder.weights.nbytes):
         lines = entries[part]
         repeated = Ladder(*(np.concatenate([x] * len(lines)) for x in ladder))
         near, combined = (lines[:, x].reshape(-1, x.shape[1]) for x in (ends, members))

@@ -178,7 +178,7 @@ def _extended(survey: SpanSurvey, sites: Array, trial: Trial) -> Frame:
     nodes, (m, c) = survey.domain.sites, survey.stack.shape[1:3]
     # Shepard's weights would meet the samples, but are not smooth to high order.
     guide = replace(trial.recipe, smooth=True).fit(nodes[sites], survey.hermite)
-    parts = sized_batches(m, 4 * c * guide.units.nbytes)
+    parts = sized_batches(m, c * guide.query_bytes)
     rows = [vandermonde(guide, nodes[part], survey.hermite) for part in parts]
     weights = np.concatenate(rows).reshape(m, c, -1)
     assert trial.frame.factors is not None

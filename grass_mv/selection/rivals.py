@@ -36,8 +36,6 @@ def gaps_between(survey: SpanSurvey, first: Fitted, second: Fitted, probes: Arra
         widths = np.diff(survey.domain.sites[survey.domain.edges, 0])
         queries = (probes + np.outer(widths, OFFSETS)).reshape(-1, 1)
     gaps = np.empty(len(queries))
-    for part in sized_batches(
-        len(queries), 2 * survey.entry_bytes + 4 * first.weights.units.nbytes
-    ):
+    for part in sized_batches(len(queries), 2 * survey.entry_bytes + first.weights.query_bytes):
         gaps[part] = survey.gap(*(_spans(survey, fit, queries[part]) for fit in (first, second)))
     return gaps.reshape(len(probes), -1).max(axis=1)

@@ -98,7 +98,7 @@ class Validator:
     @np.errstate(all="ignore")
     def leave_out(self, weights: Scaled) -> LeftOut:
         """Predict each fold from the rest, in closed form."""
-        held, c = np.concatenate(self._folds), len(weights.units) // len(self.sites)
+        held, c = np.concatenate(self._folds), weights.jet_size
         data = (held[:, None] * c + np.arange(c)).ravel()
         if isinstance(weights.fit, CrossValidated):
             rows = weights.fit.residuals(data)
@@ -128,7 +128,7 @@ class Validator:
         """Return the distance between two fits at queries (q, d)."""
         near = nearest(self._unit, self.survey.domain.to_unit(queries), 1)
         distances = np.empty(len(queries))
-        for part in sized_batches(len(queries), 4 * first.units.nbytes):
+        for part in sized_batches(len(queries), first.query_bytes):
             difference = first.values(queries[part]) - second.values(queries[part])
             distances[part] = view.errors(difference[:, None], near[part])[:, 0]
         return distances
@@ -138,7 +138,7 @@ class Validator:
         self, recipe: Recipe, weights: Scaled, frame: Frame, view: View, left_out: LeftOut
     ) -> Candidate:
         """Carry the errors of the predictions over to the probes."""
-        domain, c = self.survey.domain, len(weights.units) // len(self.sites)
+        domain, c = self.survey.domain, weights.jet_size
         errors, places = self.errors(view, left_out), self._unit[left_out.sites]
         # A miss includes the noise of the sample that was left out, which smoothing removes.
         noises = errors / np.linalg.norm(left_out.misses[:, ::c], axis=1)

@@ -29,6 +29,8 @@ from grass_mv.tall import chunks, row_blocks
 
 CHART_IDENTITY = 1e-3
 """Stored coordinates obey their chart's identity far better than this, even near its pole."""
+ANGLES = np.linspace(np.pi / 2, 1e-8, 2000)
+"""A table that inverts θ cot θ well within that."""
 
 
 def plain_domain(values: Array, order: Array, rounding: float) -> Domain:
@@ -84,8 +86,7 @@ def _one_formed_patch(contents: Contents, data: Tall, frame: Frame) -> SpanPatch
         # For the logarithm, U₀ᴴY = Θ cot Θ, and the rest of Y has the length Θ.
         cosines = np.linalg.svd(overlaps, compute_uv=False)
         lengths = row_blocks.own_grams(data)[:, 0].trace(axis1=1, axis2=2).real
-        angles = np.linspace(np.pi / 2, 1e-8, 2000)
-        stretches = np.interp(cosines, angles / np.tan(angles), angles / np.sin(angles))
+        stretches = np.interp(cosines, ANGLES / np.tan(ANGLES), ANGLES / np.sin(ANGLES))
         is_normal = np.abs((stretches**2).sum(axis=1) - lengths).max() <= CHART_IDENTITY * p
         expect(is_normal if frame.name == "normal" else is_projective, "charts")
     table = None

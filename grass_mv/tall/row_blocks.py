@@ -19,6 +19,8 @@ BLOCK_ENTRIES = 2**18
 """Entries in a block of temporaries: 2 MiB of doubles, which a core's cache holds."""
 LOWEST_BLOCK = 256
 """With fewer rows, Python's overhead shows."""
+GOOD_BLOCK = 1024
+"""With so many it no longer does, and the rest of the cache is better spent on more queries."""
 SMALL_SHARE = 8
 """Temporaries stay this many times smaller than the data, unless they fit the cache anyway."""
 SHARED_QUERIES, SHARED_TERMS = 32, 64
@@ -196,7 +198,7 @@ def combine(
     if shared:
         group, height = min(q, SHARED_QUERIES), threads.ROWS
     else:  # A temporary holds `height` rows of `group` queries.
-        group = min(q, max(BLOCK_ENTRIES // (e * p * min(n, 4 * LOWEST_BLOCK)), 1))
+        group = min(q, max(BLOCK_ENTRIES // (e * p * min(n, GOOD_BLOCK)), 1))
         height = max(BLOCK_ENTRIES // (p * max(group * e, SMALL_SHARE)), LOWEST_BLOCK)
 
     def work(rows: slice) -> None:
