@@ -79,7 +79,8 @@ def _single_polynomials(line: Line, frames: Frames) -> list[Candidate]:
     """Return the polynomial through all samples in each chart, until one reaches rounding."""
     found = []
     for frame in frames.charts:
-        found.append(line.whole(frame, frames.view(frame), up_to_tears=True))
+        # Not `frames.view`, which would keep it: for wide bases, a view outweighs the samples.
+        found.append(line.whole(frame, line.survey.whole_view(frame), up_to_tears=True))
         if found[-1].likely.max() <= ROUNDING * line.survey.unit:
             break
     return found
