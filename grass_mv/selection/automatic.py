@@ -76,12 +76,13 @@ def automatic(line: Line, frames: Frames) -> Candidate:
 
 
 def _single_polynomials(line: Line, frames: Frames) -> list[Candidate]:
-    """Return the polynomial through all samples in each chart, until one reaches rounding."""
+    """Return the polynomial through all samples in each chart, as far as the next can gain."""
     found = []
     for frame in frames.charts:
         # Not `frames.view`, which would keep it: for wide bases, a view outweighs the samples.
         found.append(line.whole(frame, line.survey.whole_view(frame), up_to_tears=True))
-        if found[-1].likely.max() <= ROUNDING * line.survey.unit:
+        # What leaves it without an estimate, a right angle or a remote node, holds in any chart.
+        if not ROUNDING * line.survey.unit < found[-1].likely.max() < np.inf:
             break
     return found
 
