@@ -21,6 +21,8 @@ PROJECTOR_ROWS = 14
 """The order of the sketch of a projector, which gives about a hundred numbers."""
 PERIOD = 1024
 """One Gaussian matrix of this width serves all rows, with other signs in each period."""
+GRAM_BLOCK = 3
+"""A block's rows over the Gram matrix's order. With fewer, adding its share to the sum shows."""
 
 
 @lru_cache(maxsize=2)
@@ -34,8 +36,8 @@ def _signs(period: int) -> Array:
 
 
 def _aligned_blocks(first_row: int, count: int, height: int) -> Iterator[slice]:
-    """Cut `count` rows into blocks of about `height` that each lie within one period."""
-    height = min(2 ** (height.bit_length() - 1), PERIOD)
+    """Cut `count` rows at the multiples of the largest power of two that is within `height`."""
+    height = 2 ** (height.bit_length() - 1)
     edges = [0, *range(height - first_row % height, count, height), count]
     for start, stop in pairwise(edges):
         tick()
@@ -52,7 +54,7 @@ def _balance(block: Array) -> Array:
 
 
 def _mixers(block: Array, n: int, height: int, first_row: int) -> Array:
-    """Return the columns (sides, r, rows) of the sketching matrix for an aligned block of a stack.
+    """Return the columns (sides, r, rows) of the sketching matrix for rows within one period.
 
     They depend on the index of a row alone, so the sketch does not depend on the chunks.
     """
@@ -81,18 +83,20 @@ def summarize(stack: Array, n: int, height: int, gram: bool, first_row: int) -> 
     sides, m, c, count, p = stack.shape
     sketch: Array = np.zeros((sides, min(n, height), m * c * p), stack.dtype)
     products = np.zeros((m * c * p * gram,) * 2, stack.dtype)
-    # Adding a block's inner products to the sum must not cost more than forming them.
-    lowest = min(2 * len(products), count // row_blocks.SMALL_SHARE)
-    block_height = max(row_blocks.block_height(stack, m * c), lowest)
+    block_height = max(row_blocks.block_height(stack, m * c), GRAM_BLOCK * len(products))
     for rows in _aligned_blocks(first_row, count, block_height):
         # Side by side, the samples make one large product, much faster than many thin ones.
         blocks = [row_blocks.side_by_side(side[..., rows, :]) for side in stack]
-        mixers = _mixers(stack[..., rows, :], n, height, first_row + rows.start)
-        for total, mixer, block in zip(sketch, mixers, blocks, strict=True):
-            total += (mixer @ block.view(float)).view(stack.dtype)
-        if gram:
+        start = first_row + rows.start
+        for part in _aligned_blocks(start, len(blocks[0]), PERIOD):
+            mixers = _mixers(stack[..., rows, :][..., part, :], n, height, start + part.start)
+            for side, mixer in enumerate(mixers):
+                sketch[side] += (mixer @ blocks[side][part].view(float)).view(stack.dtype)
+        if gram and rows.start:
             products += adjoint(blocks[0]) @ blocks[-1]
-        del blocks, block  # The next block then reuses their memory.
+        elif gram:  # For wide bases the first block is all, and a temporary would be large.
+            np.matmul(adjoint(blocks[0]), blocks[-1], out=products)
+        del blocks  # The next block then reuses their memory.
     return sketch, products
 
 

@@ -9,8 +9,9 @@ from grass_mv.tall import row_blocks, sketch, threads
 from tests.support import adjoint, orthonormal, random_matrix
 
 
-def test_the_summary_does_not_depend_on_how_the_rows_are_cut():
-    stack = random_matrix(0, 1, 23, 2, 2500, 3, complex_=True)
+@pytest.mark.parametrize("p", [3, 15], ids=["blocks within a period", "blocks across periods"])
+def test_the_summary_does_not_depend_on_how_the_rows_are_cut(p):
+    stack = random_matrix(0, 1, 23, 2, 2500, p, complex_=True)
     whole = sketch.summarize(stack, 2500, 23, True, 0)
     parts = [
         sketch.summarize(stack[..., a:b, :], 2500, 23, True, a)
@@ -19,7 +20,7 @@ def test_the_summary_does_not_depend_on_how_the_rows_are_cut():
     for found, *shares in zip(whole, *parts, strict=True):
         np.testing.assert_allclose(sum(shares), found, atol=1e-10)
     np.testing.assert_allclose(
-        row_blocks.as_blocks(whole[1], 2, 3)[4, :, 0],
+        row_blocks.as_blocks(whole[1], 2, p)[4, :, 0],
         adjoint(stack[0, 4, 0]) @ stack[0],
         atol=1e-10,
     )
