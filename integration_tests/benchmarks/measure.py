@@ -28,10 +28,11 @@ def best_times(*jobs, rounds=3, seconds=0.3):
     for _ in range(rounds):
         for place, job in enumerate(jobs):
             sleep(0.15)  # NumPy and SciPy each have BLAS threads, which spin on after a call.
-            deadline = perf_counter() + seconds
-            while (start := perf_counter()) < deadline:
+            # The first call after a pause pays for memory that the system has taken back.
+            deadline, calls = perf_counter() + seconds, 0
+            while (start := perf_counter()) < deadline or calls < 2:
                 job()
-                best[place] = min(best[place], perf_counter() - start)
+                best[place], calls = min(best[place], perf_counter() - start), calls + 1
     return best
 
 
