@@ -10,7 +10,7 @@ from grass_mv.arrays import BATCH_BYTES, DOUBLE, TEMPORARIES, Array, Tall, batch
 from grass_mv.coordinates.protocol import SpanChart
 from grass_mv.curves.piece import Frame
 from grass_mv.geometry.jets import adjoint, inverse_cholesky, orthonormalizer, product, squared_norm
-from grass_mv.tall import chunks, row_blocks
+from grass_mv.tall import chunks, row_blocks, threads
 from grass_mv.tall.orthonormal import polish
 
 TRUSTED_GROWTH = 8.0
@@ -25,8 +25,6 @@ MENDABLE_GROWTH = 1e8
 """Below this, a second Cholesky pass restores orthogonality, and the span was right all along."""
 CACHED_BASIS = 2**20
 """A basis with more entries leaves the cache, so that the pass which a table saves counts."""
-FEW_QUERIES = 32
-"""So few go through the table one by one: after a threaded product, BLAS keeps the cores busy."""
 
 
 def as_table(grams: Array, factors: Array | None = None) -> Array:
@@ -82,9 +80,7 @@ class SpanPatch:
         table = self.table[run.start * c : run.stop * c, run.start * c : run.stop * c]
         flat = np.ascontiguousarray(table).reshape(k * k, p * p).view(float)
         pairs = weights[:, :1, :, None] * weights[:, :, None, :]
-        one_by_one = q <= FEW_QUERIES and p < k
-        pairs = pairs.reshape((q, e, k * k) if one_by_one else (q * e, k * k))
-        moments = (pairs @ flat).reshape(q, 1, e, -1)
+        moments = (pairs.reshape(q * e, k * k) @ flat).reshape(q, 1, e, -1)
         if reference is not None:
             overlaps = weights[:, None] @ flat[reference * c * k :][:k]
             moments = np.concatenate([moments, overlaps], axis=1)
@@ -110,7 +106,8 @@ class SpanPatch:
             query_bytes = DOUBLE * e * (k * k + 2 * TEMPORARIES * p * p)
             for part in batches(q, min(room // query_bytes, most)):
                 turns = _take(gauges, part)
-                measured[part] = self._from_table(weights[part], turns, out, where[part])
+                with threads.reserved(threads.worth_sharing(self.stack, e * len(where[part]))):
+                    measured[part] = self._from_table(weights[part], turns, out, where[part])
         rest = np.flatnonzero(measured)
         for part in batches(len(rest), room // (len(self.stack) * e * out[0, 0].nbytes)):
             jets = self._from_rows(weights[rest[part]], _take(gauges, rest[part]))
@@ -131,9 +128,18 @@ class SpanPatch:
             target = out[None, places[0] : places[-1] + 1] if together else out[None]
             terms = self.stack[:1, run], weights[done], reference, factors[done]
             row_blocks.combine(*terms, target, None if together else places)
-            for query in np.flatnonzero(rough):
-                out[where[query], 0] = _second_pass(out[where[query], 0], _take(gauges, query))
+            self._mend(np.flatnonzero(rough), gauges, out, where)
         return ~done
+
+    def _mend(self, queries: Array, gauges: Array | None, out: Array, where: Array) -> None:
+        """Give the points of some queries a second Cholesky pass, and then their gauge."""
+
+        def work(part: slice) -> None:
+            for query in queries[part]:
+                out[where[query], 0] = _second_pass(out[where[query], 0], _take(gauges, query))
+
+        shared = threads.worth_sharing(self.stack, len(where))
+        threads.for_each(work, batches(len(queries), 1), shared)
 
     def _from_rows(self, weights: Array, gauges: Array | None) -> Array:
         """Take the inner products from the rows, and finish with a second Cholesky pass."""

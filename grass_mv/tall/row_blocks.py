@@ -7,7 +7,7 @@ the rows. That is what lets `chunks` run it unchanged on a Dask array.
 """
 
 from collections.abc import Iterator
-from math import gcd, prod
+from math import prod
 
 import numpy as np
 
@@ -23,8 +23,6 @@ GOOD_BLOCK = 1024
 """With so many it no longer does, and the rest of the cache is better spent on more queries."""
 SMALL_SHARE = 8
 """Temporaries stay this many times smaller than the data, unless they fit the cache anyway."""
-SHARED_QUERIES, SHARED_TERMS = 32, 64
-"""The most queries and terms in a sum that is still thin, so that our threads may share it."""
 
 
 def block_height(stack: Array, matrices: int | None = None) -> int:
@@ -115,22 +113,11 @@ def mix_columns(stack: Array, mixture: Array) -> Array:
     return out
 
 
-def _sums(weights: Array, block: Array, thin: bool = False) -> Array:
-    """Return Σⱼ wⱼ Yⱼ (sides, q, e, rows, p) for real `weights` (q, e, m·c) and a block of rows.
-
-    With `thin`, the product is taken in strips of columns that BLAS does not thread.
-    """
+def _sums(weights: Array, block: Array) -> Array:
+    """Return Σⱼ wⱼ Yⱼ (sides, q, e, rows, p) for real `weights` (q, e, m·c) and a block of rows."""
     sides, (q, e, count) = len(block), weights.shape
     # Real weights act on real and imaginary parts alike, at half the cost of a complex product.
-    table, columns = weights.reshape(-1, count), block.reshape(sides, count, -1).view(float)
-    if thin:
-        width = columns.shape[-1]
-        strips = gcd(width, 1 << (table.size * width // threads.THIN).bit_length())
-        sums = np.empty((sides, q * e, width))
-        source, target = (x.reshape(sides, -1, strips, width // strips) for x in (columns, sums))
-        np.matmul(table, source.swapaxes(1, 2), out=target.swapaxes(1, 2))
-    else:
-        sums = table @ columns
+    sums = weights.reshape(-1, count) @ block.reshape(sides, count, -1).view(float)
     return sums.view(block.dtype).reshape(sides, q, e, -1, block.shape[-1])
 
 
@@ -190,20 +177,20 @@ def combine(
     where : (q,), optional
         The places of the queries in `out`.
     """
-    (q, e, count), (n, p) = weights.shape, stack.shape[-2:]
+    (q, e, _), (n, p) = weights.shape, stack.shape[-2:]
     target = np.empty((len(stack), q, e, n, p), stack.dtype) if out is None else out
     skipped = e - target.shape[2]
     in_place = where is None and not skipped
-    shared = count <= SHARED_TERMS and threads.worth_sharing(stack, q * e)
-    if shared:
-        group, height = min(q, SHARED_QUERIES), threads.ROWS
-    else:  # A temporary holds `height` rows of `group` queries.
-        group = min(q, max(BLOCK_ENTRIES // (e * p * min(n, GOOD_BLOCK)), 1))
+    shared = threads.worth_sharing(stack, q * e)
+    # A temporary holds `height` rows of `group` queries.
+    height = threads.ROWS if shared else min(n, GOOD_BLOCK)
+    group = min(q, max(BLOCK_ENTRIES // (e * p * height), 1))
+    if not shared:
         height = max(BLOCK_ENTRIES // (p * max(group * e, SMALL_SHARE)), LOWEST_BLOCK)
 
     def work(rows: slice) -> None:
         for part in batches(q, group):
-            sums = _sums(weights[part], stack[..., rows, :], thin=shared)
+            sums = _sums(weights[part], stack[..., rows, :])
             block = product(sums, factors[part, 0], target[:, part, :, rows] if in_place else None)
             if reference is not None:
                 block += np.matmul(stack[:, None, reference, :1, rows], factors[part, 1], out=sums)

@@ -1,13 +1,13 @@
-"""Share blocks of rows among the cores, where BLAS would use only one.
+"""Share blocks of rows among the cores, and keep BLAS's own threads out of the way.
 
-BLAS runs a thin product on one thread, and first touching a large output costs as much again. So
-large jobs are cut into blocks whose products are all thin, and the blocks run side by side. A
-product that BLAS did thread would fight these threads for the cores, at a heavy loss.
+BLAS gains little from threads on a thin product, and first touching a large output costs as much
+again. So large jobs are cut into blocks that run side by side. BLAS is held to one thread
+meanwhile, because its others spin on after each call and would fight ours for the cores.
 """
 
 import os
 from collections.abc import Callable, Iterable
-from contextlib import ContextDecorator, ExitStack
+from contextlib import AbstractContextManager, ContextDecorator, ExitStack, nullcontext
 from contextvars import copy_context
 from functools import cache
 from threading import Lock, Thread
@@ -16,8 +16,8 @@ from threadpoolctl import ThreadpoolController
 
 from grass_mv.arrays import Array
 
-THIN = 2**18
-"""The most multiplications in a real product that OpenBLAS leaves on one thread."""
+THIN = 64
+"""With more columns, BLAS shares a product well by itself."""
 ROWS = 256
 """The height of a shared block."""
 LARGE = 2**23
@@ -28,43 +28,31 @@ MOST_THREADS = 4
 """More would wait for the interpreter between products."""
 
 
-def worth_sharing(stack: Array, matrices: int) -> bool:
-    """Tell whether multiplying so many n×p matrices by p×p ones is large, and thin in blocks."""
-    n, p = stack.shape[-2:]
-    is_large = matrices * n * p >= LARGE and n >= FEWEST_BLOCKS * ROWS
-    return is_large and ROWS * p * p <= THIN and stack.dtype == float
-
-
 @cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def thread_count() -> int:
-    """Use no more threads than the process has cores, or than BLAS is limited to right now."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+def _blas_threads() -> int:
     # A limit lowers them all. Other packages may bring a BLAS that never has more than one thread.
-    limits = [max((library["num_threads"] for library in _blas().info()), default=MOST_THREADS)]
-    for name in "OMP", "OPENBLAS", "MKL":
-        # OpenMP lists one count for each level of nesting.
-        outermost = os.environ.get(f"{name}_NUM_THREADS", "").partition(",")[0].strip()
-        limits += [int(outermost)] if outermost.isdigit() else []
-    return max(min(cores or 1, MOST_THREADS, *limits), 1)
+    return max((library["num_threads"] for library in _blas().info()), default=MOST_THREADS)
 
 
 class _OneBlasThread(ContextDecorator):
-    """Keeps BLAS on one thread, for a search that alternates between NumPy and SciPy.
+    """Holds BLAS to one thread.
 
-    Their wheels each bring a BLAS, whose threads spin on after a call and hold up the other's.
-    The limit is the whole process's, so the first to enter sets it and the last to leave lifts it.
+    That also serves a search that alternates between NumPy and SciPy, whose wheels each bring a
+    BLAS. The limit is the whole process's, so the first to enter sets it and the last lifts it.
     """
 
     def __init__(self) -> None:
-        self._lock, self._users, self._limit = Lock(), 0, ExitStack()
+        self._lock, self._limit = Lock(), ExitStack()
+        self._users = self._before = 0
 
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
+                self._before = _blas_threads()
                 self._limit.enter_context(_blas().limit(limits=1))
             self._users += 1
 
@@ -74,13 +62,41 @@ class _OneBlasThread(ContextDecorator):
             if not self._users:
                 self._limit.close()
 
+    def otherwise(self) -> int:
+        """Return the threads that BLAS has apart from this limit."""
+        with self._lock:
+            return self._before if self._users else _blas_threads()
+
 
 one_blas_thread = _OneBlasThread()
 
 
+def worth_sharing(stack: Array, matrices: int) -> bool:
+    """Tell whether multiplying so many n×p matrices by p×p ones is large, and thin."""
+    n, p = stack.shape[-2:]
+    return matrices * n * p >= LARGE and n >= FEWEST_BLOCKS * ROWS and p <= THIN
+
+
+def reserved(shared: bool) -> AbstractContextManager[None]:
+    """Keep the cores for our threads if a job is `shared`, also between its calls of `for_each`."""
+    return one_blas_thread if shared else nullcontext()
+
+
+def thread_count() -> int:
+    """Use no more threads than the process has cores, or than the user has limited BLAS to."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limits = [one_blas_thread.otherwise()]
+    for name in "OMP", "OPENBLAS", "MKL":
+        # OpenMP lists one count for each level of nesting.
+        outermost = os.environ.get(f"{name}_NUM_THREADS", "").partition(",")[0].strip()
+        limits += [int(outermost)] if outermost.isdigit() else []
+    return max(min(cores or 1, MOST_THREADS, *limits), 1)
+
+
 def for_each(work: Callable[[slice], None], blocks: Iterable[slice], shared: bool) -> None:
     """Call `work` on each block: in order or, if `shared`, in one run of blocks for each thread."""
-    every, count = list(blocks), thread_count() if shared else 1
+    every = list(blocks)
+    count = min(thread_count(), len(every)) if shared and every else 1
     failures: list[BaseException] = []
 
     def run(share: int) -> None:
@@ -90,16 +106,17 @@ def for_each(work: Callable[[slice], None], blocks: Iterable[slice], shared: boo
         except BaseException as failure:
             failures.append(failure)
 
-    helpers = []
-    for share in range(1, count):
-        helper = Thread(target=copy_context().run, args=(run, share))  # With NumPy's error state.
-        try:
-            helper.start()
-            helpers.append(helper)
-        except RuntimeError:  # The interpreter is shutting down.
-            run(share)
-    run(0)
-    for helper in helpers:
-        helper.join()
+    with reserved(count > 1):
+        helpers = []
+        for share in range(1, count):
+            helper = Thread(target=copy_context().run, args=(run, share))  # With NumPy's errstate.
+            try:
+                helper.start()
+                helpers.append(helper)
+            except RuntimeError:  # The interpreter is shutting down.
+                run(share)
+        run(0)
+        for helper in helpers:
+            helper.join()
     if failures:
         raise failures[0]
