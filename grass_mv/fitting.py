@@ -28,6 +28,7 @@ from grass_mv.selection.explicit_survey import ExplicitSurvey
 from grass_mv.selection.likelihood import choose_scales
 from grass_mv.selection.span_survey import SpanSurvey
 from grass_mv.selection.survey import Survey
+from grass_mv.tall import threads
 from grass_mv.tall.chunks import refuse_on_dask
 
 DEFAULT_CHARTS = ("mv-householder", "normal")
@@ -162,11 +163,12 @@ def fit_curve(
     with fit_progress():
         samples = read_samples(domain, points, velocities, manifold, inner_product)
         survey = survey_of(domain, samples, options)
-        check_closed(domain, samples, survey.unit)
-        survey.move_to(choose_scales(survey, options.scales))
-        plan = select(survey, options)
-        findings, doubts = _findings(survey, plan), concerns(survey, plan, options)
-        gauge = _gauge(survey, plan.pieces)
-        patches = survey.patches(windows(plan.pieces))
+        with threads.reserved(survey.is_shared):
+            check_closed(domain, samples, survey.unit)
+            survey.move_to(choose_scales(survey, options.scales))
+            plan = select(survey, options)
+            findings, doubts = _findings(survey, plan), concerns(survey, plan, options)
+            gauge = _gauge(survey, plan.pieces)
+            patches = survey.patches(windows(plan.pieces))
     curve = build_curve(survey.domain, survey.hermite, plan.pieces, patches, gauge)
     return Fit(curve, samples.space, findings), doubts

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from threading import Lock
 from time import perf_counter
 from typing import Any
 
@@ -18,14 +19,17 @@ class Progress:
         self._options = {"desc": description, "unit": unit, "total": total, "leave": False}
         self._due = perf_counter() + delay if _is_terminal() else float("inf")
         self._bar: Any = None
+        self._lock = Lock()
 
     def advance(self) -> None:
         """Count one step."""
-        if self._bar is None and perf_counter() >= self._due:
-            from tqdm import tqdm
+        if perf_counter() < self._due:
+            return
+        with self._lock:  # The threads of one fit count together.
+            if self._bar is None:
+                from tqdm import tqdm
 
-            self._bar = tqdm(**self._options)
-        if self._bar is not None:
+                self._bar = tqdm(**self._options)
             self._bar.update()
 
     def close(self) -> None:

@@ -1,6 +1,6 @@
 """Survey subspaces through a summary of their tall bases: a sketch, and inner products."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
@@ -16,7 +16,7 @@ from grass_mv.geometry.jets import adjoint, inverse_cholesky, product, squared_n
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import RawStack
 from grass_mv.selection.survey import Survey, View
-from grass_mv.tall import chunks, row_blocks, sketch
+from grass_mv.tall import chunks, row_blocks, sketch, threads
 from grass_mv.tall.orthonormal import ORTHONORMAL, is_orthonormal
 
 FEW_SAMPLES = 64
@@ -25,6 +25,8 @@ GRAM_ORDER = 3000
 """Beyond this order, the Gram matrix of many samples takes longer than it saves."""
 SMALL_BYTES = 2**24
 """A Gram matrix of this size is kept however small the samples are."""
+TALL = 2 * threads.MOST_THREADS
+"""With this many rows for each column of all samples, a Gram matrix for each thread is small."""
 MOST_FORMED, MOST_HELD = 3.0, 3.3
 """The memory of a curve's coordinates, and of those with their tables, over that of its samples."""
 LARGEST_TABLE = 128
@@ -46,17 +48,25 @@ class SpanSurvey(Survey):
 
     def __init__(self, domain: Domain, raw: RawStack, charts: list[SpanChart]) -> None:
         self.domain, self.stack, self.charts = domain, raw.stack, list(charts)
-        _, m, c, self._n, _ = self.stack.shape
+        _, m, c, self._n, p = self.stack.shape
         self.hermite = c > 1
         self._rows: dict[tuple[int, int], Array] = {}
         gram = self._wants_gram()
+        is_plain = gram and not (is_lazy(self.stack) or raw.weighted)
+        is_tall = self._n >= TALL * m * c * p
+        self.is_shared = is_plain and is_tall and threads.worth_sharing(self.stack, m * c)
+        with threads.reserved(self.is_shared):
+            self._read(raw, gram, hopeful=is_plain and not self.hermite)
+
+    def _read(self, raw: RawStack, gram: bool, hopeful: bool) -> None:
+        """Make the samples orthonormal, and summarise them."""
         # Bases from an SVD or a QR need no orthonormalising. If the first is one of those, let the
         # Gram matrix confirm it for all, which saves a pass.
-        hopeful = gram and not (is_lazy(self.stack) or raw.weighted or self.hermite)
+        everyone = np.arange(self.stack.shape[1])
         with np.errstate(all="ignore"):
             if hopeful and is_orthonormal(row_blocks.own_grams(self.stack[:, :1])):
                 self._summarize(gram)
-                if is_orthonormal(self.overlaps(np.arange(m), np.arange(m)), LIKE_THE_FIRST):
+                if is_orthonormal(self.overlaps(everyone, everyone), LIKE_THE_FIRST):
                     return
         self.stack = raw.orthonormalized()
         self._summarize(gram)
@@ -72,7 +82,8 @@ class SpanSurvey(Survey):
     def _summarize(self, gram: bool) -> None:
         sides, m, c, n, p = self.stack.shape
         height = p + sketch.SPARE_ROWS
-        rows, products = chunks.total(sketch.summarize, self.stack, n, height, gram, offset=True)
+        total = chunks.shared_total if self.is_shared else partial(chunks.total, offset=True)
+        rows, products = total(sketch.summarize, self.stack, n, height, gram)
         self._sketch = rows.reshape(sides, -1, m, c, p).transpose(2, 3, 0, 1, 4).copy()
         self._gram = row_blocks.as_blocks(products, c, p) if gram else None
         self.entry_bytes = self._sketch[0].nbytes

@@ -67,6 +67,8 @@ class Survey(ABC):
     of_subspaces: bool
     unit: float = 1.0
     """The error that is as large as a point itself. Every threshold on errors is a share of it."""
+    is_shared: bool = False
+    """Whether all its large work runs on our own threads, so that BLAS needs none."""
     entry_bytes: int
     """What one entry of a view takes."""
 

@@ -7,6 +7,7 @@ the rows. That is what lets `chunks` run it unchanged on a Dask array.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from math import prod
 
 import numpy as np
@@ -98,9 +99,13 @@ def cross_grams(stack: Array, left: Array, right: Array) -> Array:
 def multiply(stack: Array, factors: Array, out: Array | None = None) -> Array:
     """Multiply each sample's jet by its own jet of `factors` (m, c, p, p); by default in place."""
     out = stack if out is None else out
+    shared = threads.worth_sharing(stack, prod(stack.shape[:3]))
+
+    def work(part: slice, rows: slice) -> None:
+        out[:, part, :, rows] = product(stack[:, part, :, rows], factors[part])
+
     for part in sized_batches(stack.shape[1], stack[:, 0, :, :LOWEST_BLOCK].nbytes):
-        for rows in blocks_of_rows(stack[:, part]):
-            out[:, part, :, rows] = product(stack[:, part, :, rows], factors[part])
+        threads.for_each(partial(work, part), blocks_of_rows(stack[:, part]), shared)
     return out
 
 

@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
+from grass_mv import ManifoldInterpolator
+from grass_mv.experiments.problems import Rotation
 from grass_mv.tall import row_blocks, sketch, threads
-from tests.support import adjoint, orthonormal, random_matrix
+from tests.support import adjoint, errors, orthogonality, orthonormal, random_matrix
 
 
 @pytest.mark.parametrize("p", [3, 15], ids=["blocks within a period", "blocks across periods"])
@@ -111,3 +113,18 @@ def test_the_limit_on_blas_is_lifted_by_the_last_to_leave_even_after_an_error():
             assert counts() == {1}
             raise KeyError
         assert counts() == before != {1}
+
+
+@pytest.mark.parametrize("hermite", [False, True])
+@pytest.mark.parametrize("phase", [1, 1j], ids=["real", "complex"])
+def test_a_shared_fit_and_its_queries_do_not_depend_on_the_threads(hermite, phase, monkeypatch):
+    monkeypatch.setattr(threads, "LARGE", 1)
+    problem, nodes, queries = Rotation(4099, 3, 5, 0.05), np.linspace(0, 1, 27), np.arange(41) / 40
+    phases = np.where(np.arange(4099) % 2, phase, 1)[:, None]
+    samples, found = [phases * x for x in problem.sample(nodes)[: 1 + hermite]], []
+    for count in 1, 3:
+        monkeypatch.setattr(threads, "thread_count", lambda count=count: count)
+        found.append(ManifoldInterpolator(nodes, *samples)(queries))
+    np.testing.assert_array_equal(*found)
+    assert errors(found[1], phases * problem.sample(queries)[0]).max() < 1e-9
+    assert orthogonality(found[1]) < 1e-13
