@@ -11,7 +11,7 @@ from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.host_normal import HostNormalChart
 from grass_mv.coordinates.protocol import label
 from grass_mv.curves.curve import build_curve
-from grass_mv.curves.estimate import FARTHEST_APART
+from grass_mv.curves.estimate import ceiling_of
 from grass_mv.curves.findings import Findings, Fit, region_around
 from grass_mv.curves.gauge import Gauge, continuous_gauge
 from grass_mv.curves.piece import Frame, Piece, windows
@@ -121,7 +121,7 @@ def _findings(survey: Survey, plan: Plan) -> Findings:
     conditions, max_angle = _conditions(survey, plan.pieces)
     return Findings(
         estimate,
-        ceiling=FARTHEST_APART if survey.of_subspaces else np.inf,
+        ceiling=ceiling_of(survey.of_subspaces),
         worst=region_around(domain, estimate, int(estimate.at_probes(domain).argmax())),
         jumps=plan.jumps,
         condition=conditions[domain.order],

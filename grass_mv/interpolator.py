@@ -161,7 +161,7 @@ class ManifoldInterpolator:
     def __repr__(self) -> str:
         return (
             f"<ManifoldInterpolator: {len(self.nodes)} samples of shape {self._shape}, "
-            f"error estimate {self._fit.findings.errors(self._curve).max():.1e}>"
+            f"error estimate {self._fit.largest_error:.1e}>"
         )
 
     @property
@@ -273,17 +273,7 @@ class ManifoldInterpolator:
             It takes `s` as the curve does, returns (..., p, p), (..., p, r) or (..., p), and can be
             pickled.
         """
-        form, metric = self._fit.space.form, self._fit.space.inner_product
-        if metric and metric.function:
-            raise ValueError(
-                "reduce cannot be free of n when inner_product changes with s, "
-                "because each basis is "
-                "made orthonormal in its own n×n matrix. Project with curve(s), "
-                "or fix the inner product."
-            )
-        if not (form and form.is_plain):
-            raise ValueError("reduce needs a curve of n×p bases in one of the built-in charts.")
-        return Reduced(reduce_curve(self._curve, K), self._extrapolate)
+        return Reduced(reduce_curve(self._curve, self._fit.space, K), self._extrapolate)
 
     def plot(self) -> "Figure":
         """Draw the error estimate: with the pieces for one parameter, and as a map for two.

@@ -59,20 +59,21 @@ class Bench:
                 f"truth is a {type(truth).__name__}, "
                 "but must be a function that maps s to its point."
             )
-        domain, (low, high) = self.domain, self.domain.site_box
+        domain, d = self.domain, len(self.domain.varying)
         if at is None:
-            if len(low) == 1:
+            if d == 1:
                 shares = np.linspace(0, 1, TEST_POINTS + 1)[:, None]
             else:
-                shares = np.random.default_rng(0).random((TEST_POINTS, len(low)))
-            at = self.as_given(np.clip(domain.from_sites(low + shares * (high - low)), *domain.box))
+                shares = np.random.default_rng(0).random((TEST_POINTS, d))
+            at = self.as_given(domain.in_box(domain.from_unit(shares)))
         self.at = domain.read_queries(at, extrapolate=False)[0]
         if not len(self.at):
             raise ValueError("at is empty. Give the parameter values to check truth at.")
         self._expected = [self._read_truth(truth(s), s) for s in self.as_given(self.at)]
 
     def _read_truth(self, given: object, s: float | Array) -> Array:
-        point, model, name = read_numbers(given, f"truth({s})"), self._points[0], f"truth({s})"
+        name, model = f"truth({s})", self._points[0]
+        point = read_numbers(given, name)
         if point.squeeze().shape != model.squeeze().shape or not np.isfinite(point).all():
             raise ValueError(
                 f"{name} has shape {point.shape}, but must be finite, of shape {model.shape}."

@@ -21,6 +21,11 @@ AT_A_NODE = 4 * EPSILON
 """The error that rounding leaves even at a node, relative to the size of a point."""
 
 
+def ceiling_of(subspaces: bool) -> float:
+    """Return the largest error that is possible. On another manifold, none is known."""
+    return FARTHEST_APART if subspaces else np.inf
+
+
 def spread_of(weights: Array, queries: Array, nodes: Array) -> Array:
     """Return the spread of `weights` (q, m·c) at queries (q, d), for nodes (m, d) in a unit box."""
     on_values = np.abs(weights[:, :: weights.shape[1] // len(nodes)])

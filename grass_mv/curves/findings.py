@@ -52,6 +52,11 @@ class Fit(NamedTuple):
     space: Space
     findings: Findings
 
+    @property
+    def largest_error(self) -> float:
+        """The estimate for the whole curve."""
+        return float(self.findings.errors(self.curve).max())
+
 
 def region_around(domain: Domain, estimate: Estimate, probe: int) -> Array:
     """Return the corners (2, d) of a probe's interval, or of a box with its nearest sites."""
@@ -59,7 +64,7 @@ def region_around(domain: Domain, estimate: Estimate, probe: int) -> Array:
     if place.shape[1] == 1:
         return domain.hull(domain.edges[probe : probe + 2])
     near = nearest(domain.unit, domain.to_unit(place), 2 * place.shape[1])[0]
-    points = np.vstack([domain.hull(near), np.clip(domain.from_sites(place), *domain.box)])
+    points = np.vstack([domain.hull(near), domain.in_box(place)])
     return np.array([points.min(axis=0), points.max(axis=0)])
 
 

@@ -15,6 +15,7 @@ from grass_mv.curves.curve import Curve, Patch
 from grass_mv.curves.span_patch import SpanPatch, joined
 from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.operators import read_operator
+from grass_mv.inputs.samples import Space
 from grass_mv.tall import chunks, row_blocks, sketch
 
 NEGLIGIBLE = 8 * EPSILON
@@ -92,10 +93,16 @@ class Reduction:
         return left @ bases if self.two_sided else left
 
 
-def reduce_curve(curve: Curve, given: Operator) -> Reduction:
+def reduce_curve(curve: Curve, space: Space, given: Operator) -> Reduction:
     """Return the reduction of a square operator, a vector or a block on a curve of n×p bases."""
+    if space.inner_product and space.inner_product.function:
+        raise ValueError(
+            "reduce cannot be free of n when inner_product changes with s, because each basis is "
+            "made orthonormal in its own n×n matrix. Project with curve(s), or fix the inner "
+            "product."
+        )
     patches = [patch for patch in curve.patches if isinstance(patch, SpanPatch)]
-    if not patches:
+    if not (patches and space.form and space.form.is_plain):
         raise ValueError("reduce needs a curve of n×p bases in one of the built-in charts.")
     operator, n = read_operator(given, "K"), curve.shape[0]
     two_sided = operator.shape == (n, n)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grass_mv.arrays import BATCH_BYTES, Array, Tall, batches
+from grass_mv.arrays import Array, Tall, sized_batches
 from grass_mv.curves.curve import Curve
 from grass_mv.errors import not_positive_definite
 from grass_mv.geometry.jets import adjoint
@@ -60,7 +60,7 @@ def results(
     (q, d), form, metric = queries.shape, space.form, space.inner_product
     assert form and metric
     out = np.empty((q, d if velocity else 1, *form.shape), curve.dtype) if out is None else out
-    for part in batches(q, BATCH_BYTES // max(out[:1].nbytes, 1)):
+    for part in sized_batches(q, out[:1].nbytes):
         jets = curve.evaluate(queries[part], False)
         if velocity:
             jets = np.concatenate([jets, curve.evaluate(queries[part], True)], axis=1)

@@ -74,6 +74,10 @@ class Domain:
         values[:, self.varying] = sites
         return np.exp(values, out=values, where=self.logarithmic)
 
+    def in_box(self, sites: Array) -> Array:
+        """Undo `to_sites` for places in the box, which rounding must not push out of it."""
+        return np.clip(self.from_sites(sites), *self.box)
+
     def rates(self, values: Array) -> Array:
         """Return how fast each parameter changes with its site coordinate, at values (q, d)."""
         return np.where(self.logarithmic, values, 1.0)[:, self.varying]
@@ -97,6 +101,11 @@ class Domain:
         """Scale each axis of site coordinates so that the box becomes [0, 1]."""
         low, high = self.site_box
         return (sites - low) / (high - low)
+
+    def from_unit(self, unit: Array) -> Array:
+        """Undo `to_unit`."""
+        low, high = self.site_box
+        return low + unit * (high - low)
 
     @cached_property
     def unit(self) -> Array:

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from grass_mv.arrays import Array, Operator, is_lazy, precision, working_type
 from grass_mv.errors import not_positive_definite
 from grass_mv.geometry.jets import adjoint
-from grass_mv.inputs.containers import read_numbers
+from grass_mv.inputs.containers import read_numbers, wrong_kind
 
 KRYLOV_STEPS = 12
 """Enough to show a negative eigenvalue that is not tiny beside the largest."""
@@ -120,5 +120,5 @@ class InnerProduct:
         name = f"inner_product({s.squeeze().tolist()})"
         given = self.function(s.item() if s.size == 1 else s.copy())
         if given is None:  # Here it is a mistake, and does not mean the identity.
-            given = read_numbers(given, name)
+            raise wrong_kind(given, name)
         return read_inner_product(given, self.n, name)

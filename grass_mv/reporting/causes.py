@@ -8,7 +8,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from grass_mv.arrays import Array
-from grass_mv.curves.estimate import FARTHEST_APART
+from grass_mv.curves.estimate import FARTHEST_APART, ceiling_of
 from grass_mv.curves.findings import region_around
 from grass_mv.inputs.domain import Domain, as_region
 from grass_mv.inputs.options import Options
@@ -120,7 +120,7 @@ def _large_errors(
     survey: Survey, plan: Plan, options: Options, explained: bool
 ) -> Iterator[Concern]:
     domain, estimate = survey.domain, plan.estimate
-    errors = np.minimum(estimate.errors, FARTHEST_APART if survey.of_subspaces else np.inf)
+    errors = np.minimum(estimate.errors, ceiling_of(survey.of_subspaces))
     above, worst = errors > WARNING_LEVEL * survey.unit, estimate.probes[estimate.errors.argmax()]
     if not above.any():
         return

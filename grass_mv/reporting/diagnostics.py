@@ -158,14 +158,14 @@ def _heights(weights: Scaled, queries: Array) -> Array:
 
 def _lebesgue(curve: Curve, index: int) -> float:
     """Search for the peak in the interval whose middle is highest, or at many points of a box."""
-    weights, piece, (low, high) = curve.weights(index), curve.pieces[index], curve.domain.site_box
-    if len(low) == 1:
+    weights, piece, d = curve.weights(index), curve.pieces[index], len(curve.domain.varying)
+    if d == 1:
         nodes = curve.domain.sites[piece.first : piece.last + 1]
         peak = int(_heights(weights, midpoints(nodes[:, 0])[:, None]).argmax())
         queries = np.linspace(nodes[peak], nodes[peak + 1], LINE_SEARCH)
         return float(_heights(weights, queries).max())
-    shares = np.sin(np.pi / 2 * np.random.default_rng(0).random((BOX_SEARCH, len(low)))) ** 2
-    return float(_heights(weights, low + shares * (high - low)).max())
+    shares = np.sin(np.pi / 2 * np.random.default_rng(0).random((BOX_SEARCH, d))) ** 2
+    return float(_heights(weights, curve.domain.from_unit(shares)).max())
 
 
 @np.errstate(all="ignore")

@@ -34,7 +34,7 @@ def plot_curve(fit: Fit) -> "Figure":
 def _errors(fit: Fit, sites: Array) -> tuple[Array, Array]:
     """Return places in the user's units, on the varying axes, and the estimate there."""
     domain = fit.curve.domain
-    queries = np.clip(domain.from_sites(sites), *domain.box)
+    queries = domain.in_box(sites)
     errors = expected_errors(fit.curve, fit.findings, queries) / fit.findings.unit
     return queries[:, domain.varying], np.clip(errors, *SHOWN_ERRORS) * fit.findings.unit
 

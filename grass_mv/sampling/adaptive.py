@@ -79,10 +79,6 @@ def _first_round(
             size = min(2 * size - 1, budget)
 
 
-def _largest(fit: Fit) -> float:
-    return float(fit.findings.errors(fit.curve).max())
-
-
 def _refine(
     sampler: Sampler, placer: Bisection | Greedy, nodes: Array, tol: float, budget: int
 ) -> tuple[Fit, list[Concern], str | None]:
@@ -91,7 +87,7 @@ def _refine(
     while True:
         sampler.run(nodes)
         fit, concerns = sampler.fit()
-        if SAFETY * _largest(fit) <= tol:
+        if SAFETY * fit.largest_error <= tol:
             return fit, concerns, None
         disagree = any(concern.cause == "velocities" for concern in concerns)
         if disagree and suspected:  # On the first few samples alone, it could be chance.
@@ -109,7 +105,7 @@ def _holding_back(sampler: Sampler, fit: Fit, reason: str) -> str | None:
     given = {name: str(sampler.options.get(name, x)).lower() for name, x in METHOD.items()}
     named = [name for name, default in METHOD.items() if given[name] != str(default).lower()]
     is_suspect = "degree" in named or (named and reason == PLATEAU)
-    if not (is_suspect and HELD_BACK * _largest(sampler.fit(**METHOD)[0]) < _largest(fit)):
+    if not (is_suspect and HELD_BACK * sampler.fit(**METHOD)[0].largest_error < fit.largest_error):
         return None
     return "degree" if "degree" in named else named[0]
 
@@ -123,9 +119,9 @@ def _warning(sampler: Sampler, fit: Fit, concerns: list[Concern], reason: str, t
         reason, cure = f"the {option} that was named holds it back", 'Leave the method on "auto".'
     in_data = [x for x in concerns if x.cause in ("velocities", "jump", "outlier", "noise")]
     return (
-        f"Sampling stopped after {len(sampler)} calls at an error estimate of {_largest(fit):.1e} "
-        f"in {describe(as_region(fit.findings.worst))}, above tol={tol:g}, because {reason}. "
-        f"{warning_text(in_data) or cure}"
+        f"Sampling stopped after {len(sampler)} calls at an error estimate of "
+        f"{fit.largest_error:.1e} in {describe(as_region(fit.findings.worst))}, "
+        f"above tol={tol:g}, because {reason}. {warning_text(in_data) or cure}"
     )
 
 
@@ -149,7 +145,7 @@ def sample_adaptively(
         sampler = Sampler(f, scalar, with_velocity, parallel_map, bar, options)
         try:
             fit, concerns, reason = _refine(sampler, placer, nodes, tol, budget)
-            if reason is None or _largest(fit) <= tol:
+            if reason is None or fit.largest_error <= tol:
                 return fit, sampler.with_values(warning_text(concerns))
             return fit, sampler.with_values(_warning(sampler, fit, concerns, reason, tol))
         except BaseException as error:

@@ -32,8 +32,7 @@ def _places(domain: Domain, seed: int) -> Array:
 
 
 def _nodes(domain: Domain, unit: Array) -> Array:
-    low, high = domain.site_box
-    nodes = np.clip(domain.from_sites(low + unit * (high - low)), *domain.box)
+    nodes = domain.in_box(domain.from_unit(unit))
     # The corners must be exact, for the curve to cover the box.
     for end, corner in enumerate(domain.box[:, domain.varying]):
         nodes[:, domain.varying] = np.where(unit == end, corner, nodes[:, domain.varying])
@@ -62,7 +61,7 @@ class Greedy:
     def propose(self, fit: Fit, goal: float, room: int) -> Array | str:
         """Return up to `room` new nodes (count, d), or why more would not help."""
         domain, m = fit.curve.domain, len(fit.curve.domain.nodes)
-        largest = float(fit.findings.errors(fit.curve).max())
+        largest = fit.largest_error
         earlier = [error for count, error in self._history if FEWEST_TO_STALL <= 2 * count <= m]
         self._history.append((m, largest))
         recent = min(error for count, error in self._history if 2 * count > m)

@@ -32,8 +32,7 @@ PLATEAU, NOT_SMOOTH = "noise in f holds it on a plateau", "f is not smooth there
 def _nodes(domain: Domain, phases: Array) -> Array:
     # sin² in a form that is symmetric, and exact at the middle and the ends.
     shares = phases if domain.periods.any() else (1 + np.sin(np.pi * (phases - 0.5))) / 2
-    low, high = domain.site_box
-    nodes = np.clip(domain.from_sites(low + shares[:, None] * (high - low)), *domain.box)
+    nodes = domain.in_box(domain.from_unit(shares[:, None]))
     nodes[phases == 0], nodes[phases == 1] = domain.box
     return nodes
 

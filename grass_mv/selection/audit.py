@@ -58,7 +58,7 @@ def _audit(survey: Survey, piece: Piece, exact_errors: Array) -> Array | None:
         slip, size = (np.abs(x / fit.units).sum(axis=1) for x in (slips, exact))
         if (slip <= STABLE_SOLVE * count * size).all() and np.isfinite(size + exact_errors).all():
             return None
-    view = survey.view(piece.frame, np.full(len(sites), piece.frame.reference), sites)
+    view = survey.view_from(piece.frame, sites)
     errors = np.empty(len(intervals))
     for part in sized_batches(len(intervals), fit.query_bytes):
         ends = intervals[part, None] + np.arange(2)

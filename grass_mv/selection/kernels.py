@@ -87,7 +87,7 @@ class _Search:
         survey, sites = self.validator.survey, self.validator.sites
         weights = self.validator.fit(recipe)
         frame = self._framer(weights)
-        view = survey.view(frame, np.full(len(sites), frame.reference), sites)
+        view = survey.view_from(frame, sites)
         left_out = self.validator.leave_out(weights)
         errors = np.clip(self.validator.errors(view, left_out) / survey.unit, EPSILON, 1 / EPSILON)
         if frame.factors is not None and not view.inside.all():

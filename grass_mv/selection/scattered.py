@@ -42,8 +42,8 @@ def _recipes(options: Options, data: int, d: int, hermite: bool, required: bool)
         return [Spline(name, degree) for name, lowest in LOWEST_DEGREES.items() if lowest <= degree]
     if degree is not None:
         return [Polynomial(basis or default_polynomial(hermite), degree)]
-    if basis not in (None, "rbf"):
-        return [Polynomial(basis or "", k) for k in range(highest + 1)]
+    if basis is not None and basis != "rbf":
+        return [Polynomial(basis, k) for k in range(highest + 1)]
     recipes: list[Recipe] = []
     if not hermite and (required or data <= MOST_DATA):
         recipes += [Spline(name, k) for name, tails in TAILS.items() for k in tails if k <= highest]

@@ -122,10 +122,13 @@ class Survey(ABC):
         other._drop_velocities()
         return other
 
+    def view_from(self, frame: Frame, sites: Array) -> View:
+        """Look at some sites from the frame's reference."""
+        return self.view(frame, np.full(len(sites), frame.reference), sites)
+
     def whole_view(self, frame: Frame) -> View:
         """Look at all sites from the frame's reference."""
-        m = len(self.domain.sites)
-        return self.view(frame, np.full(m, frame.reference), np.arange(m))
+        return self.view_from(frame, np.arange(len(self.domain.sites)))
 
     def frame(self, chart: Chart | SpanChart, reference: int, anchors: int) -> Frame:
         """Place a chart. If it is anchored to rows, these must suit `anchors` samples."""

@@ -39,13 +39,13 @@ def probes_of(survey: Survey) -> Array:
     domain, d = survey.domain, survey.domain.sites.shape[1]
     if d == 1:
         return midpoints(domain.sites[domain.edges, 0])[:, None]
-    random, (low, high) = np.random.default_rng(0), domain.site_box
+    random = np.random.default_rng(0)
     if 2**d <= MOST_CORNERS:
         corners = np.array(list(product((0, 1), repeat=d)))
     else:  # The first corners in order would all be alike.
         corners = random.integers(2, size=(MOST_CORNERS, d))
     count = np.clip(len(domain.sites), *RANDOM_PROBES)
-    return low + np.concatenate([corners, random.random((count, d))]) * (high - low)
+    return domain.from_unit(np.concatenate([corners, random.random((count, d))]))
 
 
 def _folds(unit: Array) -> list[Array]:

@@ -10,7 +10,7 @@ from grass_mv.coordinates.host_normal import HostNormalChart
 from grass_mv.coordinates.projective import anchored_blocks
 from grass_mv.coordinates.protocol import Chart, SpanChart, label
 from grass_mv.curves.curve import Curve, Patch
-from grass_mv.curves.estimate import FARTHEST_APART, Estimate, nearest
+from grass_mv.curves.estimate import Estimate, ceiling_of, nearest
 from grass_mv.curves.explicit_patch import ExplicitPatch
 from grass_mv.curves.findings import Findings, Fit
 from grass_mv.curves.gauge import Gauge
@@ -128,7 +128,7 @@ def _explicit_patches(
     for piece in pieces:
         sites, patch = np.asarray(piece.samples), patches[piece.frame]
         assert isinstance(patch, ExplicitPatch)
-        view = survey.view(piece.frame, np.full(len(sites), piece.frame.reference), sites)
+        view = survey.view_from(piece.frame, sites)
         # Queries that need a sample outside the chart raise, as they did.
         patch.coordinates[sites[~view.inside] - patch.sites.start] = np.nan
     return list(patches.values())
@@ -136,11 +136,11 @@ def _explicit_patches(
 
 def _probes(domain: Domain) -> Array:
     """Return the middle of each interval or, with several parameters, a place near each node."""
-    unit, (low, high) = domain.unit, domain.box
+    unit = domain.unit
     if unit.shape[1] == 1:
         return midpoints(domain.sites[:, 0])[:, None]
     gaps = np.linalg.norm(unit[nearest(unit, unit, 2)[:, 1]] - unit, axis=1, keepdims=True)
-    return low + (unit + np.where(unit < 0.5, gaps, -gaps) / 2) * (high - low)
+    return domain.from_unit(unit + np.where(unit < 0.5, gaps, -gaps) / 2)
 
 
 def _findings(contents: Contents, domain: Domain, space: Space) -> Findings:
@@ -149,7 +149,7 @@ def _findings(contents: Contents, domain: Domain, space: Space) -> Findings:
     jumps = contents.indices("jumps", m - 1, None)
     return Findings(
         Estimate(_probes(domain), contents.array("estimates", "f", m - (d == 1))),
-        FARTHEST_APART if space.form else np.inf,
+        ceiling_of(space.form is not None),
         contents.numbers("worst", 2, d, kinds="f"),
         np.column_stack([jumps, jumps + 1]),
         contents.array("geometric_condition", "f", m),

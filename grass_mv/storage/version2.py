@@ -10,7 +10,7 @@ from grass_mv.arrays import Array
 from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.host_normal import HostNormalChart
 from grass_mv.curves.curve import Curve, Patch
-from grass_mv.curves.estimate import FARTHEST_APART, Estimate, Interactions
+from grass_mv.curves.estimate import Estimate, Interactions, ceiling_of
 from grass_mv.curves.explicit_patch import ExplicitPatch
 from grass_mv.curves.findings import Findings, Fit
 from grass_mv.curves.gauge import Gauge
@@ -167,7 +167,7 @@ def read(contents: Contents) -> Fit:
         interactions = Interactions(centre=sweeps[0], strengths=sweeps[1:])
     findings = Findings(
         Estimate(probes, contents.array("estimates", "f", len(probes)), floor, interactions),
-        FARTHEST_APART if space.form else np.inf,
+        ceiling_of(space.form is not None),
         contents.numbers("worst", 2, domain.nodes.shape[1], kinds="f"),
         contents.indices("jumps", m, None, 2),
         contents.array("geometric_condition", "f", len(domain.nodes)),
