@@ -1,6 +1,7 @@
 """Unitary factors that make a curve's basis continuous. They change no subspace."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import schur
@@ -18,11 +19,16 @@ class Gauge:
     twist: Array | None = None
     """Skew-Hermitian. It undoes what the basis has turned within its span after one period."""
 
+    @cached_property
+    def _eigenpairs(self) -> tuple[Array, Array]:
+        assert self.twist is not None
+        return np.linalg.eigh(-1j * self.twist)
+
     def __call__(self, pieces: Array, shares: Array) -> Array:
         """Return the factors (q, p, p) for queries in these pieces."""
         if self.twist is None:
             return self.steps[pieces]
-        angles, vectors = np.linalg.eigh(-1j * self.twist)
+        angles, vectors = self._eigenpairs
         turns = (vectors * np.exp(1j * shares[:, None, None] * angles)) @ adjoint(vectors)
         return self.steps[pieces] @ (turns if np.iscomplexobj(self.twist) else turns.real)
 
