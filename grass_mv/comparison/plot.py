@@ -1,7 +1,7 @@
 """Draw the outcome of `compare`: a ranking, and a few methods along the parameter."""
 
 from math import isfinite
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from grass_mv.comparison.rows import Row, Trace
 from grass_mv.optional import require
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 MOST_LINES = 4
@@ -18,6 +19,14 @@ SHOWN_RANGE = 1e-4
 """How far below the best median the lines are shown. At the nodes they dip to rounding."""
 WIDE_RANGE = 1e3
 """Positive test points that span this ratio get a log axis."""
+
+
+class _Entry(NamedTuple):
+    """A method that ran. It has the colour of its chart, and the defaults are black."""
+
+    row: Row
+    trace: Trace
+    colour: str
 
 
 def _is_default(row: Row) -> bool:
@@ -32,61 +41,63 @@ def _name(row: Row) -> str:
 
 def plot_report(rows: list[Row], at: Array, traces: list[Trace | None]) -> "Figure":
     """Return a new pyplot figure for `Report.plot`."""
-    ran = [
-        (row, trace)
+    charts = list(dict.fromkeys(row.coordinates for row in rows))
+    ranked = [
+        _Entry(row, trace, "black" if _is_default(row) else f"C{charts.index(row.coordinates)}")
         for row, trace in zip(rows, traces, strict=True)
         if trace and isfinite(row.max_error)
     ]
-    ran.sort(key=lambda pair: pair[0].max_error)
-    pyplot, size = require("matplotlib.pyplot", "plot"), (12, max(4.5, 1.6 + 0.2 * len(ran)))
+    ranked.sort(key=lambda entry: entry.row.max_error)
+    pyplot, size = require("matplotlib.pyplot", "plot"), (12, max(4.5, 1.6 + 0.2 * len(ranked)))
     figure, (ranking, along) = pyplot.subplots(1, 2, figsize=size, layout="constrained")
-    charts = list(dict.fromkeys(row.coordinates for row in rows))
-    colours = [
-        "black" if _is_default(row) else f"C{charts.index(row.coordinates)}" for row, _ in ran
-    ]
-    figures = np.reshape([(row.median_error, row.max_error) for row, _ in ran], (-1, 2))
-    medians, largest = np.maximum(figures, EPSILON).T
-
-    places = np.arange(len(ran))
-    ranking.hlines(places, medians, largest, colors=colours, linewidth=5)
-    ranking.plot(medians, places, "|", color="0.4", markersize=9, label="median error")
-    ranking.plot(largest, places, "o", color="black", markersize=5, label="largest error")
-    ranking.set_yticks(places, [_name(row) for row, _ in ran], fontsize="small")
-    for text, (row, _) in zip(ranking.get_yticklabels(), ran, strict=True):
-        text.set_fontweight("bold" if _is_default(row) else "normal")
-    failed = f"; {len(rows) - len(ran)} could not run" * (len(ran) < len(rows))
-    ranking.set(
-        xscale="log",
-        xlabel="error",
-        title=f"Best first{failed}",
-        ylim=(max(len(ran), 1) - 0.3, -0.7),
-    )
-    ranking.grid(axis="x", alpha=0.3)
-
-    order = np.arange(len(at)) if at.ndim > 1 else np.argsort(at)
-    leaders = {colour: pair for pair, colour in zip(ran[::-1], colours[::-1], strict=True)}
-    shown = [x for x in dict.fromkeys(colours) if x != "black"][:MOST_LINES] + ["black"] * (
-        "black" in leaders
-    )
-    for colour in shown:
-        row, trace = leaders[colour]
-        errors = np.maximum(trace.errors[order], EPSILON)
-        style = {
-            "linestyle": "--" if colour == "black" else "-",
-            "marker": "." if len(at) == 1 else "",
-        }
-        along.plot(
-            order if at.ndim > 1 else at[order], errors, color=colour, label=_name(row), **style
-        )
-    along.set(
-        yscale="log",
-        ylabel="error",
-        xlabel="test point" if at.ndim > 1 else "parameter",
-        title="The best method of each chart",
-    )
-    if at.ndim == 1 and at.max() >= WIDE_RANGE * at.min() > 0:
-        along.set_xscale("log")
-    if ran:
-        along.set_ylim(bottom=max(along.get_ylim()[0], SHOWN_RANGE * medians.min()))
+    _draw_ranking(ranking, ranked, failed=len(rows) - len(ranked))
+    _draw_along(along, _leaders(ranked), at)
+    if ranked:
+        best_median = max(min(entry.row.median_error for entry in ranked), EPSILON)
+        along.set_ylim(bottom=max(along.get_ylim()[0], SHOWN_RANGE * best_median))
         figure.legend(loc="outside lower center", ncols=4, fontsize="small", frameon=False)
     return figure
+
+
+def _draw_ranking(axes: "Axes", ranked: list[_Entry], failed: int) -> None:
+    """Draw a bar from the median to the largest error of each method."""
+    rows, places = [entry.row for entry in ranked], np.arange(len(ranked))
+    medians = np.maximum([row.median_error for row in rows], EPSILON)
+    largest = np.maximum([row.max_error for row in rows], EPSILON)
+    axes.hlines(places, medians, largest, colors=[entry.colour for entry in ranked], linewidth=5)
+    axes.plot(medians, places, "|", color="0.4", markersize=9, label="median error")
+    axes.plot(largest, places, "o", color="black", markersize=5, label="largest error")
+    axes.set_yticks(places, [_name(row) for row in rows], fontsize="small")
+    for text, row in zip(axes.get_yticklabels(), rows, strict=True):
+        text.set_fontweight("bold" if _is_default(row) else "normal")
+    title = f"Best first; {failed} could not run" if failed else "Best first"
+    axes.set(xscale="log", xlabel="error", title=title, ylim=(max(len(rows), 1) - 0.3, -0.7))
+    axes.grid(axis="x", alpha=0.3)
+
+
+def _leaders(ranked: list[_Entry]) -> list[_Entry]:
+    """Return the best method of each of the best charts, and last the defaults."""
+    best: dict[str, _Entry] = {}
+    for entry in ranked:
+        best.setdefault(entry.colour, entry)
+    defaults = best.pop("black", None)
+    return list(best.values())[:MOST_LINES] + ([defaults] if defaults else [])
+
+
+def _draw_along(axes: "Axes", entries: list[_Entry], at: Array) -> None:
+    """Draw errors against the parameter or, for several, against the test point's number."""
+    on_line = at.ndim == 1
+    order = np.argsort(at) if on_line else np.arange(len(at))
+    for row, trace, colour in entries:
+        axes.plot(
+            at[order] if on_line else order,
+            np.maximum(trace.errors[order], EPSILON),
+            color=colour,
+            label=_name(row),
+            linestyle="--" if _is_default(row) else "-",
+            marker="." if len(at) == 1 else "",
+        )
+    xlabel = "parameter" if on_line else "test point"
+    axes.set(yscale="log", ylabel="error", xlabel=xlabel, title="The best method of each chart")
+    if on_line and at.max() >= WIDE_RANGE * at.min() > 0:
+        axes.set_xscale("log")

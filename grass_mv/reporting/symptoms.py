@@ -1,5 +1,7 @@
 """Cheap tests that tell why the error estimate is large. `causes` puts them into words."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from grass_mv.arrays import TINY, Array
@@ -46,7 +48,10 @@ def typical_step(survey: Survey) -> float:
 
 def velocities_disagree(survey: Survey, plan: Plan, options: Options) -> bool:
     """Tell whether the defaults would do clearly better on the points alone."""
-    if not survey.hermite or not plan.estimate.errors.max() > VISIBLE * typical_step(survey):
+    if not survey.hermite:
+        return False
+    visible = VISIBLE * typical_step(survey)
+    if not plan.estimate.errors.max() > visible:
         return False
     defaults = Options(smooth=options.smooth)
     try:
@@ -54,7 +59,6 @@ def velocities_disagree(survey: Survey, plan: Plan, options: Options) -> bool:
         alone = select(survey.without_velocities(), defaults).estimate.errors
     except ChartError:
         return False
-    visible = VISIBLE * typical_step(survey)
     return bool(
         np.median(both) > max(HARM_TYPICAL * np.median(alone), visible)
         or both.max() > max(HARM_LARGEST * alone.max(), HARM_LARGEST * visible)
@@ -69,11 +73,31 @@ def _around(survey: Survey, place: Array) -> tuple[Array, Array, Array]:
     return sites, scaled(domain.sites[sites]), features - features.mean(axis=0)
 
 
-def _misses(profile: str, nodes: Array, features: Array, nugget: float) -> tuple[Array, Array]:
-    """Return how far each sample is from its prediction by the others, and K⁻¹'s diagonal."""
+class _Misses(NamedTuple):
+    """How far each sample is from its prediction by the others."""
+
+    sizes: Array
+    precisions: Array
+    """The diagonal of K⁻¹. It is small for a sample that is far from the others."""
+
+    @property
+    def standardized(self) -> Array:
+        """The sizes over those that the kernel expects."""
+        return self.sizes * np.sqrt(self.precisions)
+
+
+def _misses(profile: str, nodes: Array, features: Array, nugget: float) -> _Misses:
     half, _ = whitener(profile, nodes, nugget) or (np.eye(len(nodes)), 0)
     diagonal = np.square(half).sum(axis=0)
-    return np.linalg.norm(half.T @ (half @ features), axis=1) / diagonal, diagonal
+    return _Misses(np.linalg.norm(half.T @ (half @ features), axis=1) / diagonal, diagonal)
+
+
+def _contrast(misses: _Misses, suspect: int, without: _Misses, neighbours: Array) -> float:
+    """Return how many times worse a suspect is predicted than its neighbours are `without` it."""
+    plain = misses.sizes[suspect] / max(np.sort(without.sizes[neighbours])[-2], TINY)
+    # A remote sample is hard to predict anyway, so it must stand out on both scales.
+    standardized = misses.standardized[suspect] / max(without.standardized[neighbours].max(), TINY)
+    return min(plain, standardized)
 
 
 def outliers(survey: Survey, place: Array) -> list[int]:
@@ -86,23 +110,19 @@ def outliers(survey: Survey, place: Array) -> list[int]:
     nodes = nodes / min(REACH / m ** (1 / d), LONGEST_REACH)
     corners = np.flatnonzero(np.isin(survey.domain.unit, (0, 1)).all(axis=1))
     kept, cleared = np.arange(m), np.zeros(m, bool)
-    misses, diagonal = _misses("matern-5/2", nodes, features, STEADYING)
+    misses = _misses("matern-5/2", nodes, features, STEADYING)
     for _ in range(min(SUSPECTS, m - 2 * d - 2)):
-        suspect = int(np.where(cleared[kept], -1, misses * np.sqrt(diagonal)).argmax())
-        rest = np.delete(kept, suspect)
-        other_misses, other_diagonal = _misses("matern-5/2", nodes[rest], features[rest], STEADYING)
-        beside = nearest(nodes[rest], nodes[kept[suspect], None], 2 * d + 2)[0]
-        # A sample that is far from the others is hard to predict, so its deviation must agree.
-        plain = misses[suspect] / max(np.sort(other_misses[beside])[-2], TINY)
-        deviations = other_misses[beside] * np.sqrt(other_diagonal[beside])
-        standard = misses[suspect] * np.sqrt(diagonal[suspect]) / max(deviations.max(), TINY)
-        is_corner = np.isin(sites[kept[suspect]], corners)
-        is_visible = misses[suspect] > VISIBLE_MISS * np.abs(features).max()
-        if is_visible and min(plain, standard) > (OUTLYING_CORNER if is_corner else OUTLYING):
-            found.append(int(sites[kept[suspect]]))
-            kept, misses, diagonal = rest, other_misses, other_diagonal
+        suspect = int(np.where(cleared[kept], -1, misses.standardized).argmax())
+        sample, rest = kept[suspect], np.delete(kept, suspect)
+        without = _misses("matern-5/2", nodes[rest], features[rest], STEADYING)
+        neighbours = nearest(nodes[rest], nodes[sample, None], 2 * d + 2)[0]
+        needed = OUTLYING_CORNER if sites[sample] in corners else OUTLYING
+        is_visible = misses.sizes[suspect] > VISIBLE_MISS * np.abs(features).max()
+        if is_visible and _contrast(misses, suspect, without, neighbours) > needed:
+            found.append(int(sites[sample]))
+            kept, misses = rest, without
         else:
-            cleared[kept[suspect]] = True
+            cleared[sample] = True
     return found
 
 

@@ -168,15 +168,10 @@ class Line:
         Each is judged by the next sample on either side, seen from the end between them. That needs
         no chart to reach further than one step, so samples on a geodesic show as such.
         """
-        left, clear = self.intervals, stencils.CROWDED * self.widths
-        before = np.searchsorted(self.nodes, self.nodes[left] - clear, side="right") - 1
-        after = np.searchsorted(self.nodes, self.nodes[left + 1] + clear)
         # Two rows for each interval: one looks back from its left end, one ahead from its right.
-        ends, thirds = np.column_stack([left, left + 1]), np.column_stack([before, after])
-        exists = (thirds >= 0) & (thirds < self.m)
-        thirds = np.where(exists, thirds, (ends[:, ::-1] + [1, -1]) % self.m)
-        same_side = self._jumps_before[thirds] == self._jumps_before[ends]
-        seen = exists & same_side & ~self.at_jump[:, None]
+        left = self.intervals
+        ends = np.column_stack([left, left + 1])
+        thirds, seen = self._third_samples(ends)
         members = np.column_stack([np.repeat(ends, 2, axis=0), thirds.ravel()])[:, : self.m]
         errors = self.ladders(frame, ends.ravel(), Order(members, 2 + seen.ravel()), needed=2)
         seen &= np.isfinite(errors.likely[:, -1]).reshape(-1, 2)
@@ -188,6 +183,21 @@ class Line:
         references = left if frame.factors is None else self._shared_references(frame)
         frames = [frame.at(x) for x in references.tolist()]
         return self._candidate(frames, [range(i, i + 2) for i in left.tolist()], found)
+
+    def _third_samples(self, ends: Array) -> tuple[Array, Array]:
+        """Return the site beyond each of `ends` (intervals, 2), and whether it can judge the pair.
+
+        Crowded nodes are passed over. It cannot judge across a jump, or if it is only a filler.
+        """
+        clear = stencils.CROWDED * self.widths
+        before = np.searchsorted(self.nodes, self.nodes[ends[:, 0]] - clear, side="right") - 1
+        after = np.searchsorted(self.nodes, self.nodes[ends[:, 1]] + clear)
+        thirds = np.column_stack([before, after])
+        exists = (thirds >= 0) & (thirds < self.m)
+        fillers = (ends[:, ::-1] + [1, -1]) % self.m  # The site beyond the other end.
+        thirds = np.where(exists, thirds, fillers)
+        same_side = self._jumps_before[thirds] == self._jumps_before[ends]
+        return thirds, exists & same_side & ~self.at_jump[:, None]
 
     def _shared_references(self, frame: Frame) -> Array:
         """Cut the intervals into runs that share a chart, and return each one's reference."""
