@@ -80,6 +80,8 @@ def meets_a_twin_on_a_grid():
 
 smoothest_stencils = partial(on_line, coordinates="smoothest", stencil=6)
 FEW, MANY = np.random.default_rng(0).random((12, 2)), problems.sobol(2, 200)
+TWINS = np.r_[problems.sobol(2, 30), problems.sobol(2, 30) + 1e-6]
+kernel_on_line = partial(on_line, polynomial="kernel")
 DECADES = np.geomspace(1e-4, 1, 20), np.geomspace(1.1e-4, 0.9, 100)
 over_decades = partial(reparametrized, "odd", lambda s: np.log10(s) / 4 + 1, *DECADES)
 WIDE = np.linspace(1, 21, 14), np.linspace(1.1, 20.9, 50)
@@ -212,6 +214,18 @@ CHOICES = {
     "rough profiles are tried on rough data": Rule(
         (kernels, "SMOOTH_DATA", np.inf),
         below(0.08, "median", at_nodes, problems.front, MANY, polynomial="kernel"),
+    ),
+    "twins are left out together": Rule(
+        (validation, "JITTER", 0),
+        below(0.5, "largest", at_nodes, problems.front, TWINS),
+    ),
+    "a kernel that fails is tried with a larger nugget": Rule(
+        (kernels, "SAFER_NUGGET", np.inf),
+        below(0.05, "largest", on_line, "layer", "graded", 5, hermite=True),
+    ),
+    "noisy samples are tried with their likeliest nugget": Rule(
+        (kernels, "SAFER_NUGGET", np.inf),
+        below(1e-2, "largest", kernel_on_line, "runge", "random", 60, noise=1e-3),
     ),
     "the smoothest basis has a second start": Rule(
         (smoothest, "least_rough", first_arguments(smoothest.least_rough, 4)),
