@@ -1,4 +1,4 @@
-"""A user's own chart, basis and manifold. Released pickles name this module, so it must stay."""
+"""A user's own chart, basis, manifold and overlap. Released pickles name this module."""
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -40,3 +40,8 @@ class Sphere:
     def log(self, point, other):
         across = other - (point @ other) * point
         return across / np.sinc(np.arctan2(np.linalg.norm(across), point @ other) / np.pi)
+
+
+def overlap(s):
+    """An inner product on five rows that changes with the parameter."""
+    return np.eye(5) + 0.2 * np.cos(s) * (np.eye(5, k=1) + np.eye(5, k=-1))
