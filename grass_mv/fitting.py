@@ -22,12 +22,12 @@ from grass_mv.inputs.options import Options, read_options
 from grass_mv.inputs.samples import Samples, manifold_jets, read_samples, subspace_stack
 from grass_mv.progress import fit_progress
 from grass_mv.reporting.causes import Concern, concerns
+from grass_mv.samples.explicit_survey import ExplicitSurvey
+from grass_mv.samples.span_survey import SpanSurvey
+from grass_mv.samples.survey import Survey
 from grass_mv.selection import select
 from grass_mv.selection.candidates import Plan
-from grass_mv.selection.explicit_survey import ExplicitSurvey
 from grass_mv.selection.likelihood import choose_scales
-from grass_mv.selection.span_survey import SpanSurvey
-from grass_mv.selection.survey import Survey
 from grass_mv.tall import threads
 from grass_mv.tall.chunks import refuse_on_dask
 

@@ -12,7 +12,7 @@ import grass_mv
 LAYERS = [
     *("__main__", "experiments", "comparison", "geomstats", "pymanopt"),
     *("interpolator", "reduced", "predictor", "prediction", "sampling", "fitting"),
-    *("reporting", "storage", "selection", "curves", "distance", "inputs"),
+    *("reporting", "storage", "selection", "samples", "curves", "distance", "inputs"),
     *("coordinates", "polynomials", "tall", "geometry"),
 ]
 

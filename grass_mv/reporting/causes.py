@@ -14,9 +14,9 @@ from grass_mv.inputs.domain import Domain, as_region
 from grass_mv.inputs.options import Options
 from grass_mv.reporting import symptoms
 from grass_mv.reporting.diagnostics import WARNING_LEVEL, describe, list_of
+from grass_mv.samples.survey import Survey
 from grass_mv.selection.candidates import Plan
 from grass_mv.selection.jumps import neighbour_pairs
-from grass_mv.selection.survey import Survey
 
 FAR_APART = np.pi / 4
 """Beyond this angle between neighbours, a fit that cannot be checked is likely to be poor."""

@@ -8,10 +8,10 @@ from grass_mv.arrays import TINY, Array
 from grass_mv.curves.estimate import nearest
 from grass_mv.errors import ChartError
 from grass_mv.inputs.options import Options
+from grass_mv.samples.survey import Survey
 from grass_mv.selection import select
 from grass_mv.selection.candidates import Plan
 from grass_mv.selection.likelihood import likeliest, scaled, whitener
-from grass_mv.selection.survey import Survey
 
 VISIBLE = 1e-4
 """Velocities that leave an error below this share of a step between samples do no harm."""

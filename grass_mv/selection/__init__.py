@@ -1,10 +1,10 @@
 """Candidates, their error estimates, and the choice among them."""
 
 from grass_mv.inputs.options import Options
+from grass_mv.samples.survey import Survey
 from grass_mv.selection.box import plan_box
 from grass_mv.selection.candidates import Plan
 from grass_mv.selection.line import plan_line
-from grass_mv.selection.survey import Survey
 
 
 def select(survey: Survey, options: Options) -> Plan:

@@ -15,9 +15,9 @@ from grass_mv.inputs.options import HIGHEST_DEGREE
 from grass_mv.polynomials.protocol import unit_rows
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import midpoints, nearest_first, nested_weights
+from grass_mv.samples.survey import Survey, View
 from grass_mv.selection.candidates import Candidate
 from grass_mv.selection.ladder import WIDEST, climb, local_ladder
-from grass_mv.selection.survey import Survey, View
 
 STABLE_SOLVE = 30 * EPSILON
 """For each datum, how far the weights of a stable solve may be from the exact ones."""

@@ -11,6 +11,8 @@ from scipy.ndimage import maximum_filter1d
 from grass_mv.arrays import Array
 from grass_mv.coordinates.smoothest import SMOOTHEST, parallel
 from grass_mv.curves.piece import Frame
+from grass_mv.samples.span_survey import SpanSurvey
+from grass_mv.samples.survey import Survey
 from grass_mv.selection.candidates import (
     KERNEL_FLOOR,
     MARGIN,
@@ -21,9 +23,7 @@ from grass_mv.selection.candidates import (
     choose,
 )
 from grass_mv.selection.frames import Frames
-from grass_mv.selection.span_survey import SpanSurvey
 from grass_mv.selection.stencils import Line
-from grass_mv.selection.survey import Survey
 
 NEAR_ROUNDING = 4 * ROUNDING
 """A candidate with this error leaves too little to gain for a search that takes long."""

@@ -8,13 +8,13 @@ from grass_mv.errors import ChartError
 from grass_mv.inputs.options import Options
 from grass_mv.polynomials import RADIAL_NAMES, default_polynomial
 from grass_mv.polynomials.grid import JITTER, find_grid
+from grass_mv.samples.survey import Survey
 from grass_mv.selection.audit import merged
 from grass_mv.selection.candidates import KERNEL_FLOOR, Candidate, Plan, choose
 from grass_mv.selection.frames import Frames
 from grass_mv.selection.grid import grid_candidate
 from grass_mv.selection.jumps import jumps_in_box
 from grass_mv.selection.scattered import scattered_candidate
-from grass_mv.selection.survey import Survey
 from grass_mv.selection.validation import Validator
 
 SUSPECT = 1e-2

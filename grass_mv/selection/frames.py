@@ -10,10 +10,10 @@ from grass_mv.curves.estimate import nearest
 from grass_mv.curves.piece import Frame
 from grass_mv.errors import ChartError
 from grass_mv.inputs.options import MOST_SCATTERED, Options
+from grass_mv.samples.span_survey import SpanSurvey
+from grass_mv.samples.survey import Survey, View
 from grass_mv.selection.candidates import KERNEL_FLOOR, Candidate
 from grass_mv.selection.kernels import affordable_samples, kernel_candidate
-from grass_mv.selection.span_survey import SpanSurvey
-from grass_mv.selection.survey import Survey, View
 from grass_mv.selection.validation import CAUTION
 
 KERNEL_DATA = 300

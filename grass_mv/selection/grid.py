@@ -14,6 +14,7 @@ from grass_mv.polynomials.protocol import Basis
 from grass_mv.polynomials.recipes import Product
 from grass_mv.polynomials.stencils import midpoints, nearest_first
 from grass_mv.polynomials.tensor import Tensor
+from grass_mv.samples.survey import View
 from grass_mv.selection.candidates import Candidate, first_good
 from grass_mv.selection.ladder import (
     FASTEST_DECAY,
@@ -24,7 +25,6 @@ from grass_mv.selection.ladder import (
     local_ladder,
     whole_ladder,
 )
-from grass_mv.selection.survey import View
 from grass_mv.selection.validation import Validator
 
 FIRST_SIZE = 10

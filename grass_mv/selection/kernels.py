@@ -16,6 +16,8 @@ from grass_mv.polynomials.radial import Radial
 from grass_mv.polynomials.recipes import Kernel
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.progress import tick
+from grass_mv.samples.span_survey import SpanSurvey
+from grass_mv.samples.survey import Survey, View
 from grass_mv.selection.candidates import Candidate
 from grass_mv.selection.likelihood import (
     LARGEST_NUGGET,
@@ -26,8 +28,6 @@ from grass_mv.selection.likelihood import (
     spread_subset,
 )
 from grass_mv.selection.rivals import Fitted, gaps_between
-from grass_mv.selection.span_survey import SpanSurvey
-from grass_mv.selection.survey import Survey, View
 from grass_mv.selection.validation import CAUTION, LeftOut, Validator
 from grass_mv.tall import chunks, row_blocks
 from grass_mv.tall.threads import one_blas_thread

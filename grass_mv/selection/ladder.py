@@ -11,7 +11,7 @@ import numpy as np
 
 from grass_mv.arrays import EPSILON, Array
 from grass_mv.polynomials.stencils import farthest_first, midpoints, nested_weights
-from grass_mv.selection.survey import View
+from grass_mv.samples.survey import View
 
 WIDEST = {False: 16, True: 10}
 """The most samples in a stencil that is chosen for one interval, without and with velocities."""

@@ -22,7 +22,7 @@ from grass_mv.inputs.domain import Domain
 from grass_mv.polynomials.profiles import KERNELS
 from grass_mv.polynomials.radial import distances
 from grass_mv.progress import tick
-from grass_mv.selection.survey import Survey
+from grass_mv.samples.survey import Survey
 from grass_mv.tall.threads import one_blas_thread
 
 MOST_SAMPLES = 256

@@ -7,6 +7,7 @@ from grass_mv.curves.estimate import AT_A_NODE, Estimate
 from grass_mv.inputs.options import Options
 from grass_mv.polynomials import default_polynomial
 from grass_mv.polynomials.recipes import Kernel, Polynomial, Recipe, Spline
+from grass_mv.samples.survey import Survey
 from grass_mv.selection.audit import audited, merged
 from grass_mv.selection.automatic import RESOLVED, automatic
 from grass_mv.selection.candidates import Candidate, Plan, best_in_each_interval, choose
@@ -14,7 +15,6 @@ from grass_mv.selection.frames import Frames
 from grass_mv.selection.jumps import jumps_on_line
 from grass_mv.selection.ladder import WIDEST
 from grass_mv.selection.stencils import WIDER_WITHOUT_EDGE, Line
-from grass_mv.selection.survey import Survey
 
 SHORT_KERNEL = Kernel("gaussian", (4.0,), 1e-13)
 """For a named stencil, which has too few samples to choose a kernel by."""

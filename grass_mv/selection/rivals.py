@@ -10,8 +10,8 @@ import numpy as np
 
 from grass_mv.arrays import Array, sized_batches
 from grass_mv.polynomials.scaled import Scaled
-from grass_mv.selection.span_survey import SpanSurvey
-from grass_mv.selection.survey import View
+from grass_mv.samples.span_survey import SpanSurvey
+from grass_mv.samples.survey import View
 
 OFFSETS = np.linspace(-0.4, 0.4, 5)
 """Where an interval is looked at, from its middle and in its width. A loss of rank is narrow."""

@@ -13,8 +13,8 @@ from grass_mv.polynomials.least_norm import generous_degree
 from grass_mv.polynomials.profiles import LOWEST_DEGREES
 from grass_mv.polynomials.protocol import highest_degree
 from grass_mv.polynomials.recipes import LeastNorm, Polynomial, Recipe, Spline
+from grass_mv.samples.survey import View
 from grass_mv.selection.candidates import Candidate, choose
-from grass_mv.selection.survey import View
 from grass_mv.selection.validation import Validator
 
 TAILS = {"linear": [0], "thin_plate_spline": [1], "cubic": [1, 2], "quintic": [2, 3, 4, 6, 8]}

@@ -11,6 +11,7 @@ from grass_mv.curves.piece import Frame, Piece, Stencil, as_samples
 from grass_mv.inputs.options import HIGHEST_DEGREE
 from grass_mv.polynomials import stencils
 from grass_mv.polynomials.recipes import Recipe
+from grass_mv.samples.survey import Survey, View
 from grass_mv.selection.candidates import (
     LARGEST_SLACK,
     NEGLIGIBLE,
@@ -19,7 +20,6 @@ from grass_mv.selection.candidates import (
     first_good,
 )
 from grass_mv.selection.ladder import WIDEST, Errors, Ladder, climb, local_ladder, whole_ladder
-from grass_mv.selection.survey import Survey, View
 
 SHARED_TURN, WIDEST_TURN = 0.75, 1.3
 """The angle that the intervals in one chart should span, and the most that they may."""

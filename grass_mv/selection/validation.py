@@ -17,8 +17,8 @@ from grass_mv.polynomials.protocol import CrossValidated, unit_rows
 from grass_mv.polynomials.recipes import Kernel, Recipe
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import midpoints
+from grass_mv.samples.survey import Survey, View
 from grass_mv.selection.candidates import Candidate
-from grass_mv.selection.survey import Survey, View
 
 MOST_HELD_OUT = 400
 """So many predictions are plenty to rank the settings and to map the error."""

@@ -15,7 +15,7 @@ from grass_mv.errors import not_positive_definite
 from grass_mv.geometry.jets import adjoint, inverse_cholesky, product, squared_norm
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import RawStack
-from grass_mv.selection.survey import Survey, View
+from grass_mv.samples.survey import Survey, View
 from grass_mv.tall import chunks, row_blocks, sketch, threads
 from grass_mv.tall.orthonormal import ORTHONORMAL, is_orthonormal
 
