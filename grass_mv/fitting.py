@@ -71,13 +71,13 @@ def _twins(domain: Domain) -> Array:
     return fold(domain.nodes, domain.periods, domain.rounding)[1]
 
 
-def check_closed(domain: Domain, samples: Samples, unit: float) -> None:
+def check_closed(domain: Domain, samples: Samples, point_size: float) -> None:
     """A sample that is whole periods from another is not used, so it must be the same."""
     unused = np.flatnonzero(np.bincount(domain.sources, minlength=len(domain.nodes)) == 0)
     for node, twin in zip(unused, _twins(domain)[unused], strict=True):
         pair = samples.points[twin], samples.points[node]
         gap = distance_in(samples.space, *pair, domain.nodes[twin])
-        if not gap <= SAME_SAMPLE * unit:
+        if not gap <= SAME_SAMPLE * point_size:
             raise ValueError(
                 f"points[{twin}] and points[{node}] are whole periods apart, but differ by "
                 f"{gap:.1e}. Check period or, if the samples are noisy, pass smooth=True."
@@ -128,7 +128,7 @@ def _findings(survey: Survey, plan: Plan) -> Findings:
         max_angle=max_angle,
         neighbour_angles=plan.neighbour_angles,
         noise=plan.noise,
-        unit=survey.unit,
+        point_size=survey.point_size,
     )
 
 
@@ -164,7 +164,7 @@ def fit_curve(
         samples = read_samples(domain, points, velocities, manifold, inner_product)
         survey = survey_of(domain, samples, options)
         with threads.reserved(survey.is_shared):
-            check_closed(domain, samples, survey.unit)
+            check_closed(domain, samples, survey.point_size)
             survey.move_to(choose_scales(survey, options.scales))
             plan = select(survey, options)
             findings, doubts = _findings(survey, plan), concerns(survey, plan, options)

@@ -15,8 +15,8 @@ PATIENCE = 1.0
 class Progress:
     """Counts steps, and draws them once `delay` seconds have passed."""
 
-    def __init__(self, description: str, unit: str, total: int | None, delay: float) -> None:
-        self._options = {"desc": description, "unit": unit, "total": total, "leave": False}
+    def __init__(self, description: str, step_name: str, total: int | None, delay: float) -> None:
+        self._options = {"desc": description, "unit": step_name, "total": total, "leave": False}
         self._due = perf_counter() + delay if _is_terminal() else float("inf")
         self._bar: Any = None
         self._lock = Lock()
@@ -49,9 +49,9 @@ _running_fit: ContextVar[Progress | None] = ContextVar("running_fit", default=No
 
 
 @contextmanager
-def progress(description: str, unit: str, total: int | None) -> Iterator[Progress]:
+def progress(description: str, step_name: str, total: int | None) -> Iterator[Progress]:
     """Show a bar for a job that counts its own steps."""
-    bar = Progress(description, unit, total, delay=0)
+    bar = Progress(description, step_name, total, delay=0)
     try:
         yield bar
     finally:

@@ -2,7 +2,7 @@ import ast
 import doctest
 import subprocess
 import sys
-from collections import Counter
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -56,11 +56,15 @@ def test_imports_point_one_way():
         assert layer != "polynomials" or "geometry" not in used
 
 
-def test_no_folder_holds_more_than_a_quarter_of_the_code():
-    root, lines = Path(grass_mv.__file__).parent, Counter()
-    for path in root.rglob("*.py"):
-        lines[path.relative_to(root).parts[0]] += len(path.read_text("utf-8").splitlines())
-    assert max(lines.values()) <= lines.total() / 4
+def test_a_constant_has_one_meaning():
+    homes = defaultdict(list)
+    for path in Path(grass_mv.__file__).parent.rglob("*.py"):
+        for statement in ast.parse(path.read_text("utf-8")).body:
+            for target in getattr(statement, "targets", []):
+                names = [x.id for x in ast.walk(target) if isinstance(x, ast.Name)]
+                for name in filter(str.isupper, names):
+                    homes[name].append(path.name)
+    assert homes and {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
 
 
 @pytest.mark.parametrize("name", ["ManifoldInterpolator", "Predictor", "subspace_error"])

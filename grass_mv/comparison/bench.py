@@ -40,7 +40,7 @@ class Bench:
         if samples.lazy:
             raise refuse_on_dask("compare")
         # Bad data is no row's fault.
-        check_closed(domain, samples, survey_of(domain, samples, Options()).unit)
+        check_closed(domain, samples, survey_of(domain, samples, Options()).point_size)
         self.domain = domain.on_scale(np.array([scale == "log" for scale in options.scales]))
         self.space = samples.space
         self._points = list(samples.points)
@@ -65,7 +65,7 @@ class Bench:
                 shares = np.linspace(0, 1, TEST_POINTS + 1)[:, None]
             else:
                 shares = np.random.default_rng(0).random((TEST_POINTS, d))
-            at = self.as_given(domain.in_box(domain.from_unit(shares)))
+            at = self.as_given(domain.in_box(domain.from_unit_box(shares)))
         self.at = domain.read_queries(at, extrapolate=False)[0]
         if not len(self.at):
             raise ValueError("at is empty. Give the parameter values to check truth at.")
@@ -88,9 +88,9 @@ class Bench:
     def leave_out(self) -> None:
         """Measure by predicting each interior sample from the others."""
         domain = self.domain
-        unit = domain.to_unit(domain.to_sites(domain.nodes))
-        is_used = np.isin(np.arange(len(unit)), domain.sources)
-        inside = is_used & (np.abs(unit - 0.5) < 0.5 - ON_FACE).all(axis=1)
+        unit_sites = domain.to_unit_box(domain.to_sites(domain.nodes))
+        is_used = np.isin(np.arange(len(unit_sites)), domain.sources)
+        inside = is_used & (np.abs(unit_sites - 0.5) < 0.5 - ON_FACE).all(axis=1)
         self._left_out = domain.order[inside[domain.order]].tolist()
         if not self._left_out:
             raise ValueError(

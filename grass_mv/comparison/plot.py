@@ -17,7 +17,7 @@ MOST_LINES = 4
 """The charts whose best method is followed along the parameter, beside the defaults."""
 SHOWN_RANGE = 1e-4
 """How far below the best median the lines are shown. At the nodes they dip to rounding."""
-WIDE_RANGE = 1e3
+LOG_AXIS_RATIO = 1e3
 """Positive test points that span this ratio get a log axis."""
 
 
@@ -99,5 +99,5 @@ def _draw_along(axes: "Axes", entries: list[_Entry], at: Array) -> None:
         )
     xlabel = "parameter" if on_line else "test point"
     axes.set(yscale="log", ylabel="error", xlabel=xlabel, title="The best method of each chart")
-    if on_line and at.max() >= WIDE_RANGE * at.min() > 0:
+    if on_line and at.max() >= LOG_AXIS_RATIO * at.min() > 0:
         axes.set_xscale("log")

@@ -119,7 +119,7 @@ class Curve:
     def jobs(self, queries: Array, velocity: bool) -> Iterator[Job]:
         """Cut queries (q, d) into batches that each lie in one patch."""
         sites = self.domain.to_sites(queries)
-        owners, shares = self.owners(sites), self.domain.to_unit(sites)[:, 0]
+        owners, shares = self.owners(sites), self.domain.to_unit_box(sites)[:, 0]
         for index, mine in groups(self.patch_of[owners]):
             mine = mine[np.argsort(owners[mine], kind="stable")]
             patch, e = self.patches[index], 1 + queries.shape[1] * velocity
@@ -140,7 +140,7 @@ class Curve:
             return None
         gauge = None
         if self.gauge:
-            gauge = self.gauge(np.array([index]), self.domain.to_unit(site)[:, 0])[0]
+            gauge = self.gauge(np.array([index]), self.domain.to_unit_box(site)[:, 0])[0]
         return patch.point(self.weights(index).values(site)[0], samples.start, gauge)
 
     def evaluate(self, queries: Array, velocity: bool, out: Array | None = None) -> Tall:

@@ -35,10 +35,10 @@ def spread_of(weights: Array, queries: Array, nodes: Array) -> Array:
 @np.errstate(all="ignore")
 def spread(weights: Scaled, domain: Domain, queries: Array) -> Array:
     """Return the spread at queries (q, d), which are in the units of the sites."""
-    result, nodes = np.empty(len(queries)), domain.to_unit(weights.nodes)
+    result, nodes = np.empty(len(queries)), domain.to_unit_box(weights.nodes)
     for part in sized_batches(len(queries), weights.query_bytes):
         mine = queries[part]
-        result[part] = spread_of(weights.values(mine), domain.to_unit(mine), nodes)
+        result[part] = spread_of(weights.values(mine), domain.to_unit_box(mine), nodes)
     return np.nan_to_num(result, nan=np.inf, posinf=np.inf)
 
 
@@ -66,8 +66,8 @@ class Interactions:
     strengths: Array
     """Shape (d, d); zero for a pair that was varied together."""
 
-    def __call__(self, unit: Array) -> Array:
-        offsets = np.abs(unit - self.centre)
+    def __call__(self, unit_sites: Array) -> Array:
+        offsets = np.abs(unit_sites - self.centre)
         return ((offsets @ self.strengths) * offsets).sum(axis=1)
 
 
@@ -92,4 +92,4 @@ class Estimate:
         """Return the error at queries (q, d) that leaves no trace in the samples."""
         if self.interactions is None:
             return np.zeros(len(queries))
-        return self.interactions(domain.to_unit(queries))
+        return self.interactions(domain.to_unit_box(queries))

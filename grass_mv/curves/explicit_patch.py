@@ -13,7 +13,7 @@ from grass_mv.errors import ChartError
 from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import Manifold, Subspaces
 
-ORTHONORMAL = 1e-6
+CHART_ORTHOGONALITY = 1e-6
 """What a user's chart must reach, which single precision does."""
 
 
@@ -22,7 +22,9 @@ def checked_point(chart: Chart, manifold: Manifold, coordinates: Array, referenc
     point = np.asarray(chart.to_point(coordinates, reference))
     if isinstance(manifold, Subspaces) and not (
         point.shape == reference.shape
-        and np.allclose(adjoint(point) @ point, np.eye(point.shape[1]), rtol=0, atol=ORTHONORMAL)
+        and np.allclose(
+            adjoint(point) @ point, np.eye(point.shape[1]), rtol=0, atol=CHART_ORTHOGONALITY
+        )
     ):
         raise ValueError(f"{label(chart)}.to_point must return an orthonormal n×p basis.")
     if not np.isfinite(point).all():

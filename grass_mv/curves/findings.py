@@ -35,7 +35,7 @@ class Findings:
     """With one parameter, the principal angles between consecutive sites, shape (sites − 1, p)."""
     noise: float = np.nan
     """That of the samples, if they were smoothed."""
-    unit: float = 1.0
+    point_size: float = 1.0
     """The error that is as large as a point itself."""
     figures: tuple[float, float] | None = None
     """The basis condition and the Lebesgue constant, if a file has them."""
@@ -63,7 +63,7 @@ def region_around(domain: Domain, estimate: Estimate, probe: int) -> Array:
     place = estimate.probes[probe, None]
     if place.shape[1] == 1:
         return domain.hull(domain.edges[probe : probe + 2])
-    near = nearest(domain.unit, domain.to_unit(place), 2 * place.shape[1])[0]
+    near = nearest(domain.unit_sites, domain.to_unit_box(place), 2 * place.shape[1])[0]
     points = np.vstack([domain.hull(near), domain.in_box(place)])
     return np.array([points.min(axis=0), points.max(axis=0)])
 
@@ -72,7 +72,7 @@ def _sources(curve: Curve, estimate: Estimate, sites: Array) -> Array:
     """Return the probes (q, count) that speak for each place."""
     domain = curve.domain
     if sites.shape[1] > 1:
-        return nearest(domain.to_unit(estimate.probes), domain.to_unit(sites), NEAR_PROBES)
+        return nearest(domain.to_unit_box(estimate.probes), domain.to_unit_box(sites), NEAR_PROBES)
     return np.searchsorted(domain.sites[domain.edges[1:-1], 0], sites, side="right")
 
 
@@ -111,10 +111,10 @@ def expected_errors(curve: Curve, findings: Findings, queries: Array) -> Array:
     """Return the error expected at queries (q, d) in the user's units."""
     domain, estimate, sites = curve.domain, findings.estimate, curve.domain.to_sites(queries)
     errors, clipped = _carried(curve, estimate, sites), np.clip(sites, *domain.site_box)
-    beyond = np.linalg.norm(domain.to_unit(sites) - domain.to_unit(clipped), axis=1)
+    beyond = np.linalg.norm(domain.to_unit_box(sites) - domain.to_unit_box(clipped), axis=1)
     outside = beyond > 0
     errors[~outside] = np.minimum(errors[~outside], estimate.errors.max())
-    faded = _faded(curve, sites[outside]) * findings.unit * FARTHEST_APART
+    faded = _faded(curve, sites[outside]) * findings.point_size * FARTHEST_APART
     errors[outside] = np.maximum(errors[outside], faded)
     # A spline goes on straight, where the truth goes on bending.
     errors *= np.sqrt(1 + beyond * len(domain.sites) ** (1 / sites.shape[1]))

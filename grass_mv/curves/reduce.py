@@ -18,9 +18,9 @@ from grass_mv.inputs.operators import read_operator
 from grass_mv.inputs.samples import Space
 from grass_mv.tall import chunks, row_blocks, sketch
 
-NEGLIGIBLE = 8 * EPSILON
+RANK_TOLERANCE = 8 * EPSILON
 """Directions that carry this share of the largest one are the samples' rounding errors."""
-FIRST_HEIGHT, GROWTH = 160, 4
+FIRST_HEIGHT, HEIGHT_GROWTH = 160, 4
 """The rows of the first sketch of the span, and their growth until it shows the rank."""
 
 
@@ -32,10 +32,10 @@ def _span(stack: Tall) -> tuple[Tall, Array]:
         height = min(height, m * c * p + sketch.SPARE_ROWS)
         rows = chunks.total(sketch.summarize, stack[:1], n, height, False, offset=True)[0][0]
         _, sizes, right = np.linalg.svd(rows, full_matrices=False)
-        rank = int((sizes > NEGLIGIBLE * sizes[0]).sum())
+        rank = int((sizes > RANK_TOLERANCE * sizes[0]).sum())
         if rank + sketch.SPARE_ROWS <= height or height >= n:
             break
-        height *= GROWTH
+        height *= HEIGHT_GROWTH
     sizes, right = sizes[:rank, None], right[:rank]
     shape = (len(stack), 1, 1, n, rank)
     span = chunks.map_rows(row_blocks.mix_columns, stack, shape, adjoint(right / sizes))

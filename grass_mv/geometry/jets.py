@@ -80,10 +80,10 @@ def inverse_cholesky(gram: Array) -> Array:
         lower = np.linalg.cholesky(gram)
     except np.linalg.LinAlgError:
         scales = np.sqrt(np.maximum(np.abs(np.einsum("...ii->...i", gram)), TINY))[..., None]
-        unit = gram / scales / scales.swapaxes(-1, -2)
-        lowest, margin = np.linalg.eigvalsh(unit)[..., :1, None], 4 * p * p * EPSILON
+        correlation = gram / scales / scales.swapaxes(-1, -2)
+        lowest, margin = np.linalg.eigvalsh(correlation)[..., :1, None], 4 * p * p * EPSILON
         shift = np.where(lowest < margin, margin + 2 * np.abs(lowest), 0)
-        lower = scales * np.linalg.cholesky(unit + shift * np.eye(p))
+        lower = scales * np.linalg.cholesky(correlation + shift * np.eye(p))
     # An upper triangle needs no pivoting, so this inverse is plain back substitution.
     return np.linalg.inv(adjoint(lower))
 

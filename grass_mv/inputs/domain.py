@@ -97,20 +97,20 @@ class Domain:
         """The box as the sites see it."""
         return self.to_sites(self.box)
 
-    def to_unit(self, sites: Array) -> Array:
+    def to_unit_box(self, sites: Array) -> Array:
         """Scale each axis of site coordinates so that the box becomes [0, 1]."""
         low, high = self.site_box
         return (sites - low) / (high - low)
 
-    def from_unit(self, unit: Array) -> Array:
-        """Undo `to_unit`."""
+    def from_unit_box(self, shares: Array) -> Array:
+        """Undo `to_unit_box`."""
         low, high = self.site_box
-        return low + unit * (high - low)
+        return low + shares * (high - low)
 
     @cached_property
-    def unit(self) -> Array:
+    def unit_sites(self) -> Array:
         """The sites, with the box scaled to [0, 1]."""
-        return self.to_unit(self.sites)
+        return self.to_unit_box(self.sites)
 
     @cached_property
     def inner(self) -> Array:
@@ -126,7 +126,7 @@ class Domain:
     @cached_property
     def centre(self) -> int:
         """The site nearest the centre of the box; of equally near ones, the first."""
-        distances = np.linalg.norm(self.unit - 0.5, axis=1)
+        distances = np.linalg.norm(self.unit_sites - 0.5, axis=1)
         return int(np.argmax(distances <= distances.min() * (1 + MOST_SLACK)))
 
     def on_scale(self, logarithmic: Array) -> "Domain":
@@ -290,7 +290,7 @@ def _check_spread(domain: Domain) -> None:
         raise ValueError("All nodes are the same. Interpolation needs at least two places.")
     if d == 1:
         return
-    sizes = np.linalg.svd(domain.unit - domain.unit.mean(axis=0), compute_uv=False)
+    sizes = np.linalg.svd(domain.unit_sites - domain.unit_sites.mean(axis=0), compute_uv=False)
     blur = (np.abs(domain.site_box).max(axis=0) / np.ptp(domain.site_box, axis=0)).max()
     rank = int((sizes > max(FLAT, ROUNDINGS * blur * domain.rounding) * sizes[0]).sum())
     if rank < d:

@@ -127,7 +127,9 @@ def _check_size(domain: Domain, hermite: bool, options: Options) -> None:
     if data <= MOST_SCATTERED:
         return
     may_be_dense = options.polynomial is None and options.degree is None
-    if radial or (may_be_dense and (options.smooth or (d > 1 and not find_grid(domain.unit)))):
+    if radial or (
+        may_be_dense and (options.smooth or (d > 1 and not find_grid(domain.unit_sites)))
+    ):
         raise ValueError(
             f"These {m} samples give {data} data, above the limit of {MOST_SCATTERED} for a kernel "
             "fit. Use a subset of them, split the domain, sample on a grid, or name a degree "

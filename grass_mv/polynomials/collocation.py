@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
 
 from grass_mv.arrays import Array
-from grass_mv.polynomials.protocol import undetermined, unit_rows
+from grass_mv.polynomials.protocol import identity_rows, undetermined
 
 
 class Functions(Protocol):
@@ -75,10 +75,10 @@ class Collocation:
 
     def residuals(self, data: Array) -> Array:
         """See `protocol.CrossValidated`: rows of (VVᵀ)⁻¹ or, for least squares, of I − QQᵀ."""
-        unit = unit_rows(data, len(self._r if self._wide else self._q))
+        identity = identity_rows(data, len(self._r if self._wide else self._q))
         if self._wide:
-            return cho_solve((self._r, False), unit.T, check_finite=False).T
-        return unit - self._q[data] @ self._q.T
+            return cho_solve((self._r, False), identity.T, check_finite=False).T
+        return identity - self._q[data] @ self._q.T
 
     def _solve(self, rows: Array) -> Array:
         # One solve for each query. A stored inverse of V would not be backward stable.

@@ -58,7 +58,7 @@ def highest_degree(terms: float, d: int) -> int:
     return next(degree for degree in count() if comb(degree + 1 + d, d) > terms)
 
 
-def unit_rows(places: Array, size: int) -> Array:
+def identity_rows(places: Array, size: int) -> Array:
     """Return some rows of the identity matrix of this size."""
     return (places[:, None] == np.arange(size)).astype(float)
 

@@ -19,7 +19,7 @@ from grass_mv.arrays import TINY, Array, sized_batches
 from grass_mv.polynomials.collocation import Products
 from grass_mv.polynomials.monomial import power_tables
 from grass_mv.polynomials.profiles import NEAREST, Profile
-from grass_mv.polynomials.protocol import exponents, undetermined, unit_rows
+from grass_mv.polynomials.protocol import exponents, identity_rows, undetermined
 
 
 def distances(queries: Array, nodes: Array) -> Array:
@@ -133,7 +133,7 @@ class Radial:
 
     def residuals(self, data: Array) -> Array:
         """See `protocol.CrossValidated`. They are rows of the inverse matrix."""
-        return self._solve(unit_rows(data, len(self._factor)).T)[0].T[:, : self._count]
+        return self._solve(identity_rows(data, len(self._factor)).T)[0].T[:, : self._count]
 
     def precision(self) -> Array:
         """Return (K + nugget·I)⁻¹ of a kernel, as a product that rounding keeps positive."""

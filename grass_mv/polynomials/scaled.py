@@ -17,16 +17,16 @@ class Scaled:
         self, basis: Basis, nodes: Array, degree: int, hermite: bool, lengths: ArrayLike = 1.0
     ) -> None:
         self._low, self._hermite = nodes.min(axis=0), hermite
-        self._unit = (nodes.max(axis=0) - self._low) / 2 * np.asarray(lengths)
+        self._axis_scales = (nodes.max(axis=0) - self._low) / 2 * np.asarray(lengths)
         self._shift = 1 / np.asarray(lengths)
         self.nodes = nodes
         self.fit = basis(self.scale(nodes), degree, hermite)
-        self.units = np.tile([1.0, *self._unit] if hermite else 1.0, len(nodes))
+        self.jet_scales = np.tile([1.0, *self._axis_scales] if hermite else 1.0, len(nodes))
         """What each weight was multiplied by, to apply to a derivative that is not scaled."""
 
     def scale(self, points: Array) -> Array:
         """Return points (q, d) as the basis sees them."""
-        return (points - self._low) / self._unit - self._shift
+        return (points - self._low) / self._axis_scales - self._shift
 
     @property
     def condition(self) -> float:
@@ -35,16 +35,16 @@ class Scaled:
     @property
     def jet_size(self) -> int:
         """The weights c of each sample. The first of them is that of its point."""
-        return len(self.units) // len(self.nodes)
+        return len(self.jet_scales) // len(self.nodes)
 
     @property
     def query_bytes(self) -> int:
         """The memory that one query's weights take, with the temporaries on the way to them."""
-        return TEMPORARIES * self.units.nbytes
+        return TEMPORARIES * self.jet_scales.nbytes
 
     def values(self, queries: Array) -> Array:
         weights = self.fit.values(self.scale(queries))
-        return weights * self.units if self._hermite else weights
+        return weights * self.jet_scales if self._hermite else weights
 
     def slopes(self, queries: Array) -> Array:
-        return self.fit.slopes(self.scale(queries)) * (self.units / self._unit[:, None])
+        return self.fit.slopes(self.scale(queries)) * (self.jet_scales / self._axis_scales[:, None])

@@ -97,7 +97,7 @@ def nested_weights(nodes: Array, probes: Array, dropped: Array, hermite: bool) -
     gaps, offsets = nodes[:, :, None] - nodes[:, None, :], probes[:, None] - nodes
     top, top_power = _long_product(offsets)
     bottom, bottom_power = _long_product(gaps + np.eye(k))
-    # The unit on the diagonal of the gaps contributes exactly 1 to the quotient.
+    # The 1 on the diagonal of the gaps contributes exactly 1 to the quotient.
     full = np.ldexp(top[:, None] / bottom, top_power[:, None] - bottom_power) / offsets
     rows = np.arange(len(probes))[:, None]
     lost = -gaps[rows % len(nodes), dropped]

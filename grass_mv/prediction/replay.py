@@ -12,9 +12,9 @@ REPLAYED = 3
 """The steps that are replayed. More would hide a change of pace."""
 CLEAR_GAIN = 2.0
 """A guess that moves this many times its own error cannot be worse than the last point."""
-FADING = 0.25
+REACH_POWER = 0.25
 """The power by which an error falls with the reach. Noise in the points does not fall at all."""
-CAUTION = 2.0
+REPLAY_CAUTION = 2.0
 """The reported error over the replayed one, which choosing makes look too good."""
 
 
@@ -36,7 +36,7 @@ def _forecast(rule: Rule, places: Array, points: Array) -> Forecast | None:
             reaches.append(earlier.reach)
     if len(errors) < min(REPLAYED - 1, max(len(points) - 2, 1)):
         return None
-    expected = carry(np.array(errors), np.array(reaches), np.array(guess.reach), FADING)
+    expected = carry(np.array(errors), np.array(reaches), np.array(guess.reach), REACH_POWER)
     return Forecast(guess.weights, float(np.sqrt(np.mean(expected**2))))
 
 
@@ -56,5 +56,5 @@ def forecast(places: Array, points: Array) -> Forecast:
     best = min(found, key=lambda x: x.error, default=stay)
     move = float(np.linalg.norm(best.weights @ points))
     if move > CLEAR_GAIN * best.error:
-        return Forecast(best.weights, CAUTION * best.error)
-    return Forecast(stay.weights, CAUTION * stay.error)
+        return Forecast(best.weights, REPLAY_CAUTION * best.error)
+    return Forecast(stay.weights, REPLAY_CAUTION * stay.error)

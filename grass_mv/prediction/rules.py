@@ -17,7 +17,7 @@ from grass_mv.arrays import TINY, Array
 
 EXACT = [(degree, degree + 1) for degree in range(1, 11)]
 AVERAGING = [(1, 4), (2, 5), (2, 8), (3, 7), (4, 9), (5, 11), (7, 14)]
-POLYNOMIALS = EXACT + AVERAGING
+DEGREES_AND_COUNTS = EXACT + AVERAGING
 """Degrees, and the points that they are fitted to. Those with points to spare average noise out."""
 ORDERS = 1, 2, 3, 4, 6, 8, 10, 12, 14
 """The earlier steps from which linear prediction makes the next."""
@@ -25,9 +25,9 @@ WINDOWS = 2, 4, 7, 11, 16, 24
 """The earlier descriptors that fit a new one."""
 DAMPINGS = 1e-9, 1e-7, 1e-5, 1e-3
 """Tikhonov terms, relative to the largest singular value."""
-EVEN = 1e-6
+EVEN_STEPS = 1e-6
 """Steps that differ by this share are the same."""
-STRAIGHT_ON = 0.8
+STRAIGHT_PATH = 0.8
 """The least cosine between two steps of a descriptor, for its path's length to serve as a time."""
 
 
@@ -68,7 +68,7 @@ def _times(places: Array) -> Array | None:
         return places[:, 0]
     steps = np.diff(places, axis=0, append=0 * places[:1])
     lengths = np.linalg.norm(steps, axis=1)
-    if len(steps) < 2 or steps[-1] @ steps[-2] < STRAIGHT_ON * lengths[-1] * lengths[-2]:
+    if len(steps) < 2 or steps[-1] @ steps[-2] < STRAIGHT_PATH * lengths[-1] * lengths[-2]:
         return None
     return -np.cumsum(lengths[::-1])[::-1]
 
@@ -94,7 +94,7 @@ def linear_prediction(past: Past, order: int, damping: float) -> Guess | None:
     if past.places.shape[1] > 1:
         return None
     steps = np.diff(past.places[:, 0], append=0)
-    even = int(np.cumprod(np.abs(steps[::-1] - steps[-1]) <= EVEN * abs(steps[-1])).sum())
+    even = int(np.cumprod(np.abs(steps[::-1] - steps[-1]) <= EVEN_STEPS * abs(steps[-1])).sum())
     differences = np.diff(past.points[len(steps) - even :], axis=0)
     if len(differences) < order + 2:
         return None
@@ -121,7 +121,9 @@ def by_descriptor(past: Past, window: int, damping: float) -> Guess | None:
 
 def all_rules() -> Iterator[Rule]:
     """Yield the rivals of `last_point`, the simplest first."""
-    yield from (partial(polynomial, degree=degree, count=count) for degree, count in POLYNOMIALS)
+    yield from (
+        partial(polynomial, degree=degree, count=count) for degree, count in DEGREES_AND_COUNTS
+    )
     for damping in DAMPINGS[::-1]:
         yield from (partial(linear_prediction, order=order, damping=damping) for order in ORDERS)
         yield from (partial(by_descriptor, window=window, damping=damping) for window in WINDOWS)

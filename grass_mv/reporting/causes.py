@@ -43,7 +43,7 @@ def _regions(domain: Domain, plan: Plan, above: Array) -> list[Array]:
     if estimate.probes.shape[1] == 1:
         left, right = np.arange(count - 1), np.arange(1, count)
     else:
-        left, right = neighbour_pairs(domain.to_unit(estimate.probes)).T
+        left, right = neighbour_pairs(domain.to_unit_box(estimate.probes)).T
     linked = above[left] & above[right]
     links = coo_matrix((np.ones(linked.sum()), (left[linked], right[linked])), (count, count))
     _, labels = connected_components(links)
@@ -57,8 +57,8 @@ def _regions(domain: Domain, plan: Plan, above: Array) -> list[Array]:
 
 
 def _unchecked(survey: Survey) -> Iterator[Concern]:
-    step = survey.angles(*neighbour_pairs(survey.domain.unit).T)[:, 0].max()
-    if step > FAR_APART * survey.unit:
+    step = survey.angles(*neighbour_pairs(survey.domain.unit_sites).T)[:, 0].max()
+    if step > FAR_APART * survey.point_size:
         yield Concern(
             "few",
             f"These samples are too few for an error estimate, and up to {step:.2g} apart, so the "
@@ -121,7 +121,10 @@ def _large_errors(
 ) -> Iterator[Concern]:
     domain, estimate = survey.domain, plan.estimate
     errors = np.minimum(estimate.errors, ceiling_of(survey.of_subspaces))
-    above, worst = errors > WARNING_LEVEL * survey.unit, estimate.probes[estimate.errors.argmax()]
+    above, worst = (
+        errors > WARNING_LEVEL * survey.point_size,
+        estimate.probes[estimate.errors.argmax()],
+    )
     if not above.any():
         return
     yield Concern(
@@ -160,14 +163,14 @@ def _velocities(survey: Survey, plan: Plan, options: Options) -> Iterator[Concer
 
 
 def _sweeps(survey: Survey, plan: Plan) -> Iterator[Concern]:
-    estimate, unit = plan.estimate, survey.unit
+    estimate, point_size = plan.estimate, survey.point_size
     hidden = estimate.hidden(survey.domain, estimate.probes).max()
-    stands_out = hidden > min(OVERSHADOWED * estimate.errors.max(), WARNING_LEVEL * unit)
-    if stands_out and hidden > symptoms.VISIBLE * unit:
+    stands_out = hidden > min(OVERSHADOWED * estimate.errors.max(), WARNING_LEVEL * point_size)
+    if stands_out and hidden > symptoms.VISIBLE * point_size:
         yield Concern(
             "sweep",
             "The nodes vary one parameter at a time, so they cannot show interactions. Away from "
-            f"those lines the error may reach {min(hidden, FARTHEST_APART * unit):.1e}. "
+            f"those lines the error may reach {min(hidden, FARTHEST_APART * point_size):.1e}. "
             "Add samples that vary several.",
         )
 

@@ -165,7 +165,7 @@ def _lebesgue(curve: Curve, index: int) -> float:
         queries = np.linspace(nodes[peak], nodes[peak + 1], LINE_SEARCH)
         return float(_heights(weights, queries).max())
     shares = np.sin(np.pi / 2 * np.random.default_rng(0).random((BOX_SEARCH, d))) ** 2
-    return float(_heights(weights, curve.domain.from_unit(shares)).max())
+    return float(_heights(weights, curve.domain.from_unit_box(shares)).max())
 
 
 @np.errstate(all="ignore")

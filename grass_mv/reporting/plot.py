@@ -35,8 +35,8 @@ def _errors(fit: Fit, sites: Array) -> tuple[Array, Array]:
     """Return places in the user's units, on the varying axes, and the estimate there."""
     domain = fit.curve.domain
     queries = domain.in_box(sites)
-    errors = expected_errors(fit.curve, fit.findings, queries) / fit.findings.unit
-    return queries[:, domain.varying], np.clip(errors, *SHOWN_ERRORS) * fit.findings.unit
+    errors = expected_errors(fit.curve, fit.findings, queries) / fit.findings.point_size
+    return queries[:, domain.varying], np.clip(errors, *SHOWN_ERRORS) * fit.findings.point_size
 
 
 def _name_axis(axes: "Axes", which: str, domain: Domain, axis: int) -> None:
@@ -50,7 +50,10 @@ def _name_axis(axes: "Axes", which: str, domain: Domain, axis: int) -> None:
 def _draw_estimate(axes: "Axes", fit: Fit, places: Array, errors: Array) -> None:
     axes.plot(places, errors, color="black", linewidth=1, label="error estimate")
     axes.axhline(
-        WARNING_LEVEL * fit.findings.unit, color="tab:red", linestyle=":", label="warning level"
+        WARNING_LEVEL * fit.findings.point_size,
+        color="tab:red",
+        linestyle=":",
+        label="warning level",
     )
     axes.set(yscale="log", ylabel="error")
 

@@ -34,15 +34,17 @@ FEWEST_NOISY = 12
 """With fewer samples, noise cannot be told from a change that they do not resolve."""
 NOISE_SHARE = 0.4
 """Noisy samples spend at least this share of their degrees of freedom on noise."""
-EVEN = 0.5
+EVEN_MISSES = 0.5
 """Noise is everywhere: the median miss is at least this share of the root mean square."""
 
 
 def typical_step(survey: Survey) -> float:
     """Return the median angle or distance between nearest neighbours."""
-    unit = survey.domain.unit
-    sites = np.arange(len(unit) - 1)[:: max(len(unit) // LOCAL_SAMPLES, 1)]
-    others = sites + 1 if unit.shape[1] == 1 else nearest(unit, unit[sites], 2)[:, 1]
+    unit_sites = survey.domain.unit_sites
+    sites = np.arange(len(unit_sites) - 1)[:: max(len(unit_sites) // LOCAL_SAMPLES, 1)]
+    others = (
+        sites + 1 if unit_sites.shape[1] == 1 else nearest(unit_sites, unit_sites[sites], 2)[:, 1]
+    )
     return float(np.median(survey.angles(sites, others)[:, 0]))
 
 
@@ -68,7 +70,7 @@ def velocities_disagree(survey: Survey, plan: Plan, options: Options) -> bool:
 def _around(survey: Survey, place: Array) -> tuple[Array, Array, Array]:
     """Return the sites near a place (d,), their scaled positions, and their centred features."""
     domain = survey.domain
-    sites = np.sort(nearest(domain.unit, domain.to_unit(place[None]), LOCAL_SAMPLES)[0])
+    sites = np.sort(nearest(domain.unit_sites, domain.to_unit_box(place[None]), LOCAL_SAMPLES)[0])
     features = survey.features(sites)
     return sites, scaled(domain.sites[sites]), features - features.mean(axis=0)
 
@@ -108,7 +110,7 @@ def outliers(survey: Survey, place: Array) -> list[int]:
     sites, nodes, features = _around(survey, place)
     (m, d), found = nodes.shape, []
     nodes = nodes / min(REACH / m ** (1 / d), LONGEST_REACH)
-    corners = np.flatnonzero(np.isin(survey.domain.unit, (0, 1)).all(axis=1))
+    corners = np.flatnonzero(np.isin(survey.domain.unit_sites, (0, 1)).all(axis=1))
     kept, cleared = np.arange(m), np.zeros(m, bool)
     misses = _misses("matern-5/2", nodes, features, STEADYING)
     for _ in range(min(SUSPECTS, m - 2 * d - 2)):
@@ -133,5 +135,5 @@ def is_noisy(survey: Survey, place: Array) -> bool:
         return False
     lengths, nugget, _ = likeliest("matern-3/2", nodes, features)
     misses, diagonal = _misses("matern-3/2", nodes / lengths, features, nugget)
-    is_even = np.median(misses) >= EVEN * np.sqrt(np.mean(misses**2))
+    is_even = np.median(misses) >= EVEN_MISSES * np.sqrt(np.mean(misses**2))
     return bool(is_even and nugget * diagonal.mean() >= NOISE_SHARE)

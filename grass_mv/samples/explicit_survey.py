@@ -63,7 +63,7 @@ class ExplicitSurvey(Survey):
         self._jets, self._rates = self._jets[:, :1], {}
 
     @cached_property
-    def unit(self) -> float:  # type: ignore[override]
+    def point_size(self) -> float:  # type: ignore[override]
         """The length of a step that changes the central point by the size of the points."""
         centre, m = self.domain.centre, len(self._jets)
         seen = self._see(centre, centre + 1 if centre + 1 < m else centre - 1)
@@ -124,7 +124,7 @@ class ExplicitSurvey(Survey):
     def view(self, frame: Frame, references: Array, sites: Array) -> View:
         jets, inside = self._coordinates(references, sites)
         seen = (self._seen[pair] for pair in zip(references.tolist(), sites.tolist(), strict=True))
-        misses = self.unit * np.array([x.miss if x else 0 for x in seen])
+        misses = self.point_size * np.array([x.miss if x else 0 for x in seen])
 
         def measure(changes: Array, near: Array) -> Array:
             errors = np.abs(changes).max(axis=-1)
@@ -141,7 +141,7 @@ class ExplicitSurvey(Survey):
                     base = self._jets[references[j], 0]
                     gap = self._manifold.norm(base, jets[j + 1, 0] - jets[j, 0])
                     distance = self._distance(sites[j], sites[j + 1])
-                    torn[j + 1] = gap > TORN * distance + SHORT_STEP * self.unit
+                    torn[j + 1] = gap > TORN * distance + SHORT_STEP * self.point_size
             return torn
 
         return View(jets.reshape(*jets.shape[:2], -1), inside, measure, tears)

@@ -65,7 +65,7 @@ class Survey(ABC):
     charts: list[Chart | SpanChart]
     """Those to choose from, the fastest first and the most tolerant last."""
     of_subspaces: bool
-    unit: float = 1.0
+    point_size: float = 1.0
     """The error that is as large as a point itself. Every threshold on errors is a share of it."""
     is_shared: bool = False
     """Whether all its large work runs on our own threads, so that BLAS needs none."""

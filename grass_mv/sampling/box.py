@@ -19,7 +19,7 @@ FIRST_FOR_EACH = 4
 """The first round has so many nodes for each term of a linear function, to show curvature."""
 OFF_FACES = 0.05
 """The first nodes keep this far from the faces, where spreading out would put them all."""
-GROWTH, SMALLEST_ROUND = 0.12, 4
+ROUND_SHARE, SMALLEST_ROUND = 0.12, 4
 """Each round adds this share of the samples: little is wasted, and the fits are not too many."""
 STALLED, FEWEST_TO_STALL = 0.7, 40
 """Sampling has stalled if doubling so many samples leaves this share of the error."""
@@ -31,11 +31,11 @@ def _places(domain: Domain, seed: int) -> Array:
     return np.where(domain.periods[domain.varying], shares, np.sin(np.pi / 2 * shares) ** 2)
 
 
-def _nodes(domain: Domain, unit: Array) -> Array:
-    nodes = domain.in_box(domain.from_unit(unit))
+def _nodes(domain: Domain, unit_sites: Array) -> Array:
+    nodes = domain.in_box(domain.from_unit_box(unit_sites))
     # The corners must be exact, for the curve to cover the box.
     for end, corner in enumerate(domain.box[:, domain.varying]):
-        nodes[:, domain.varying] = np.where(unit == end, corner, nodes[:, domain.varying])
+        nodes[:, domain.varying] = np.where(unit_sites == end, corner, nodes[:, domain.varying])
     return nodes
 
 
@@ -68,15 +68,15 @@ class Greedy:
         if earlier and recent > STALLED * min(earlier):
             if len(fit.findings.jumps):
                 return NOT_SMOOTH
-            if largest < LOUDEST_NOISE * fit.findings.unit:
+            if largest < LOUDEST_NOISE * fit.findings.point_size:
                 return PLATEAU
         places = _places(domain, seed=m)
-        gaps = KDTree(domain.unit).query(places)[0]
+        gaps = KDTree(domain.unit_sites).query(places)[0]
         errors = expected_errors(fit.curve, fit.findings, _nodes(domain, places))
         # Where the estimate is unknown or at its ceiling, the distance to the nodes decides.
         scores = np.nan_to_num(errors, nan=1, posinf=1) * np.sqrt(gaps)
         chosen = []
-        for _ in range(min(max(int(GROWTH * m), SMALLEST_ROUND), room)):
+        for _ in range(min(max(int(ROUND_SHARE * m), SMALLEST_ROUND), room)):
             chosen.append(int(scores.argmax()))
             # A new node will mend the error around it, about as far as the next node is.
             distances = np.linalg.norm(places - places[chosen[-1]], axis=1)

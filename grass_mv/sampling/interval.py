@@ -32,13 +32,13 @@ PLATEAU, NOT_SMOOTH = "noise in f holds it on a plateau", "f is not smooth there
 def _nodes(domain: Domain, phases: Array) -> Array:
     # sin² in a form that is symmetric, and exact at the middle and the ends.
     shares = phases if domain.periods.any() else (1 + np.sin(np.pi * (phases - 0.5))) / 2
-    nodes = domain.in_box(domain.from_unit(shares[:, None]))
+    nodes = domain.in_box(domain.from_unit_box(shares[:, None]))
     nodes[phases == 0], nodes[phases == 1] = domain.box
     return nodes
 
 
 def _phases(domain: Domain) -> Array:
-    shares = np.clip(domain.unit[domain.edges, 0], 0, 1)
+    shares = np.clip(domain.unit_sites[domain.edges, 0], 0, 1)
     if domain.periods.any():
         return shares
     return 2 / np.pi * np.arctan2(np.sqrt(shares), np.sqrt(1 - shares))
@@ -60,7 +60,7 @@ class Bisection:
         """Return the first round's nodes (size, 1) in the box of `domain`."""
         return _nodes(domain, np.linspace(0, 1, size, endpoint=not domain.periods.any()))
 
-    def _record(self, errors: Array, steps: Array, unit: float) -> None:
+    def _record(self, errors: Array, steps: Array, point_size: float) -> None:
         """Take in a new curve, whose intervals are the old ones with the bisected ones halved."""
         strikes, bisected = np.zeros(len(errors), int), self._bisected
         if len(bisected) and len(errors) > FULL_ROUNDS:
@@ -72,14 +72,16 @@ class Bisection:
             strikes = np.insert(self._strikes, bisected, self._strikes[bisected])
             if stalled.sum() >= max(FEWEST_STALLED, STALLED_SHARE * len(stalled)):
                 level = float(np.median(after[stalled]))
-                self._noise = max(self._noise, level if level < LOUDEST_NOISE * unit else 0)
+                self._noise = max(self._noise, level if level < LOUDEST_NOISE * point_size else 0)
         self._strikes, self._errors = strikes, errors
 
     def propose(self, fit: Fit, goal: float, room: int) -> Array | str:
         """Return up to `room` new nodes (count, 1), or why more would not help."""
         domain, findings = fit.curve.domain, fit.findings
         errors = np.nan_to_num(findings.errors(fit.curve), nan=np.inf)
-        self._record(errors, findings.neighbour_angles[domain.edges[1:] - 1, 0], findings.unit)
+        self._record(
+            errors, findings.neighbour_angles[domain.edges[1:] - 1, 0], findings.point_size
+        )
         phases, ends = _phases(domain), domain.positions[domain.edges, 0]
         widths, middles = np.diff(phases), _nodes(domain, (phases[:-1] + phases[1:]) / 2)[:, 0]
         clearance = np.minimum(middles - ends[:-1], ends[1:] - middles)

@@ -12,7 +12,7 @@ import numpy as np
 from grass_mv.arrays import EPSILON, Array, sized_batches
 from grass_mv.curves.piece import Piece
 from grass_mv.inputs.options import HIGHEST_DEGREE
-from grass_mv.polynomials.protocol import unit_rows
+from grass_mv.polynomials.protocol import identity_rows
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import midpoints, nearest_first, nested_weights
 from grass_mv.samples.survey import Survey, View
@@ -48,14 +48,14 @@ def _audit(survey: Survey, piece: Piece, exact_errors: Array) -> Array | None:
     """Return the errors in a piece's intervals, or None if `exact_errors` hold as they are."""
     sites, c = np.asarray(piece.samples), 1 + survey.hermite
     fit = piece.recipe.fit(survey.domain.sites[sites], survey.hermite)
-    nodes, count = fit.nodes[:, 0], len(fit.units)
+    nodes, count = fit.nodes[:, 0], len(fit.jet_scales)
     intervals = np.searchsorted(sites, np.arange(piece.first, piece.last))
     probes, slips = midpoints(nodes)[intervals], None
     if count <= HIGHEST_DEGREE + 1:
         none_dropped = np.zeros((len(probes), 0), int)
         exact = nested_weights(nodes[None], probes, none_dropped, survey.hermite)[:, 0]
         slips = fit.values(probes[:, None]) - exact
-        slip, size = (np.abs(x / fit.units).sum(axis=1) for x in (slips, exact))
+        slip, size = (np.abs(x / fit.jet_scales).sum(axis=1) for x in (slips, exact))
         if (slip <= STABLE_SOLVE * count * size).all() and np.isfinite(size + exact_errors).all():
             return None
     view = survey.view_from(piece.frame, sites)
@@ -63,10 +63,10 @@ def _audit(survey: Survey, piece: Piece, exact_errors: Array) -> Array | None:
     for part in sized_batches(len(intervals), fit.query_bytes):
         ends = intervals[part, None] + np.arange(2)
         actual = fit.values(probes[part, None])
-        found = _against_local(view, fit, intervals[part], actual, survey.unit)
+        found = _against_local(view, fit, intervals[part], actual, survey.point_size)
         if slips is not None:
             found = np.fmin(found, view.errors(slips[part, None], ends)[:, 0] + exact_errors[part])
-        misses = fit.values(nodes[ends.ravel(), None]) - unit_rows(c * ends.ravel(), count)
+        misses = fit.values(nodes[ends.ravel(), None]) - identity_rows(c * ends.ravel(), count)
         at_ends = view.errors(misses.reshape(-1, 2, count), ends).max(axis=1)
         errors[part] = np.maximum(found, at_ends)
     return errors

@@ -45,7 +45,7 @@ LITTLE_GAIN = 16
 
 def automatic(line: Line, frames: Frames) -> Candidate:
     """Return the simplest candidate that is about as good as the best."""
-    unit, is_smooth = line.survey.unit, not line.at_jump.any()
+    unit, is_smooth = line.survey.point_size, not line.at_jump.any()
     # One polynomial is worst at its ends, where a period would join them.
     may_be_whole = is_smooth and line.m > 2 and not line.survey.domain.periods.any()
     is_cheap = line.m * (1 + line.hermite) <= CHEAP_DATA
@@ -82,14 +82,14 @@ def _single_polynomials(line: Line, frames: Frames) -> list[Candidate]:
         # Not `frames.view`, which would keep it: for wide bases, a view outweighs the samples.
         found.append(line.whole(frame, line.survey.whole_view(frame), up_to_tears=True))
         # What leaves it without an estimate, a right angle or a remote node, holds in any chart.
-        if not ROUNDING * line.survey.unit < found[-1].likely.max() < np.inf:
+        if not ROUNDING * line.survey.point_size < found[-1].likely.max() < np.inf:
             break
     return found
 
 
 def _needs_no_search(line: Line, whole: Candidate) -> bool:
     """Tell the paper's case: a stable polynomial that has converged."""
-    unit = line.survey.unit
+    unit = line.survey.point_size
     step = float(np.median(line.steps)) / unit
     enough = max(min(PLAINLY * step**2, CONVERGED), NEAR_ROUNDING)
     on_points = line.whole_ladder.weights[:, -1, :: 1 + line.hermite]
@@ -114,7 +114,7 @@ def _parallel_frame(survey: Survey) -> Frame:
 def _unless_geodesic(line: Line, candidate: Candidate, geodesics: Candidate) -> Candidate:
     """Keep the geodesic across a jump, and wherever `candidate` is not clearly better."""
     is_better = MARGIN * candidate.likely < geodesics.likely
-    matters = geodesics.likely > NEGLIGIBLE * line.survey.unit
+    matters = geodesics.likely > NEGLIGIBLE * line.survey.point_size
     return candidate.where(is_better & matters & ~line.at_jump, geodesics)
 
 

@@ -26,7 +26,7 @@ def _interactions(survey: Survey) -> Interactions | None:
 
     Two parameters are taken to interact as strongly as they act alone.
     """
-    unit = survey.domain.unit
+    unit = survey.domain.unit_sites
     centre = np.array([_commonest(column) for column in unit.T])
     moved = np.abs(unit - centre) > JITTER
     unseen = (moved.T.astype(int) @ moved == 0) & ~np.eye(len(centre), dtype=bool)
@@ -66,7 +66,7 @@ def _candidates(survey: Survey, frames: Frames, options: Options, too_few: bool)
     if on_grid:
         basis = options.polynomial or default_polynomial(survey.hermite)
         found = [grid_candidate(validator, x, views[x], basis, options.stencil) for x in views]
-        if too_few or min(x.likely.max() for x in found) <= KERNEL_FLOOR * survey.unit:
+        if too_few or min(x.likely.max() for x in found) <= KERNEL_FLOOR * survey.point_size:
             return found
     is_open = options.polynomial is None and options.stencil is None
     if is_open and not too_few and frames.kernel:
@@ -86,14 +86,14 @@ def plan_box(survey: Survey, options: Options) -> Plan:
     candidates = _candidates(survey, frames, options, too_few)
     if not candidates:
         raise ChartError("No fit passes through all samples. If they are noisy, pass smooth=True.")
-    chosen = frames.with_doubts(choose(candidates, survey.unit))
+    chosen = frames.with_doubts(choose(candidates, survey.point_size))
     errors = np.full(len(chosen.probes), np.nan) if too_few else chosen.cautious
     noise = chosen.noise if options.smooth else np.nan
     interactions = None if too_few or d == 1 else _interactions(survey)
-    estimate = Estimate(chosen.probes, errors, AT_A_NODE * survey.unit, interactions)
+    estimate = Estimate(chosen.probes, errors, AT_A_NODE * survey.point_size, interactions)
     if d == 1:
         angles = survey.angles(np.arange(m - 1), np.arange(1, m))
         return Plan(merged(chosen.pieces), estimate, neighbour_angles=angles, noise=noise)
-    if errors.max() > SUSPECT * survey.unit:
+    if errors.max() > SUSPECT * survey.point_size:
         return Plan(chosen.pieces, estimate, jumps_in_box(survey), noise=noise)
     return Plan(chosen.pieces, estimate, noise=noise)

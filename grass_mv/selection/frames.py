@@ -109,7 +109,7 @@ class Frames:
         kernel, domain = self._found_kernel, self._survey.domain
         if self.charts or kernel is None:
             return candidate
-        near = nearest(domain.to_unit(kernel.probes), domain.to_unit(candidate.probes), 1)
+        near = nearest(domain.to_unit_box(kernel.probes), domain.to_unit_box(candidate.probes), 1)
         doubts = kernel.cautious[near[:, 0]]
         doubts = np.where(doubts > CAUTION * KERNEL_FLOOR, doubts, 0)
         return replace(candidate, cautious=np.maximum(candidate.cautious, doubts))

@@ -41,10 +41,12 @@ def _on_grid(validator: Validator, view: View, grid: Grid) -> View:
     sizes = tuple(min(count, FIRST_SIZE) for count in grid.shape)
     tensor = validator.fit(Product(default_polynomial(survey.hermite), sizes))
     assert isinstance(tensor.fit, Tensor)
-    data = view.values.reshape(len(tensor.units), -1) * tensor.units[:, None]
+    data = view.values.reshape(len(tensor.jet_scales), -1) * tensor.jet_scales[:, None]
     moved = tensor.fit.on_grid(data.view(float)).view(data.dtype)
-    values = moved.reshape(-1, *view.values.shape[1:]) / tensor.units[: view.values.shape[1], None]
-    samples = nearest(survey.domain.unit, survey.domain.to_unit(grid.points), 1)[:, 0]
+    values = (
+        moved.reshape(-1, *view.values.shape[1:]) / tensor.jet_scales[: view.values.shape[1], None]
+    )
+    samples = nearest(survey.domain.unit_sites, survey.domain.to_unit_box(grid.points), 1)[:, 0]
 
     def measure(changes: Array, near: Array) -> Array:
         return view.measure(changes, samples[near])
@@ -131,7 +133,7 @@ def grid_candidate(
     survey, domain = validator.survey, validator.survey.domain
     grid = find_grid(domain.sites)
     assert grid is not None
-    sizes, errors = _choose_sizes(_on_grid(validator, view, grid), grid, stencil, survey.unit)
+    sizes, errors = _choose_sizes(_on_grid(validator, view, grid), grid, stencil, survey.point_size)
     cells, probes = _probes(grid, errors.cautious, domain.site_box)
     recipe, exact = Product(basis, sizes), Product(default_polynomial(survey.hermite), sizes)
     weights, hidden = validator.fit(recipe), np.zeros(len(cells))

@@ -27,7 +27,7 @@ def _is_jump(
     # A neighbour's step is scaled up to a wider interval, but not down: noise does not shrink.
     expected = beside * np.maximum(widths / np.maximum(beside_widths, TINY), 1)
     # With one neighbour only, a sudden step may just be a boundary layer.
-    sudden = steps > SUDDEN * np.maximum(expected.max(axis=0), BLUR * survey.unit)
+    sudden = steps > SUDDEN * np.maximum(expected.max(axis=0), BLUR * survey.point_size)
     swapped = (steps > RIGHT_ANGLE) & (steps > STANDS_OUT * np.fmin(*expected))
     return sudden | (swapped & survey.of_subspaces)
 
@@ -52,7 +52,7 @@ def neighbour_pairs(unit: Array) -> Array:
 
 def jumps_in_box(survey: Survey) -> Array:
     """Return the neighbours (count, 2) with a jump, by looking straight on at both ends."""
-    unit, pairs = survey.domain.unit, neighbour_pairs(survey.domain.unit)
+    unit, pairs = survey.domain.unit_sites, neighbour_pairs(survey.domain.unit_sites)
     beside, beside_widths = np.empty((2, 2, len(pairs)))
     for side, (end, other) in enumerate([pairs.T, pairs.T[::-1]]):
         direction = unit[end] - unit[other]

@@ -89,7 +89,9 @@ class _Search:
         frame = self._framer(weights)
         view = survey.view_from(frame, sites)
         left_out = self.validator.leave_out(weights)
-        errors = np.clip(self.validator.errors(view, left_out) / survey.unit, EPSILON, 1 / EPSILON)
+        errors = np.clip(
+            self.validator.errors(view, left_out) / survey.point_size, EPSILON, 1 / EPSILON
+        )
         if frame.factors is not None and not view.inside.all():
             raise np.linalg.LinAlgError("The smoothest basis has lost rank.")
         trial = Trial(float(np.log(errors).mean()), recipe, frame)
@@ -148,7 +150,7 @@ def _explore(search: _Search, smooth: bool) -> None:
 def _least_rough(survey: SpanSurvey, sites: Array, reference: int) -> Framer:
     """Return what finds the smoothest basis of some sites for a kernel."""
     grams, (_, m, c, _, p) = survey.grams(sites, sites), survey.stack.shape
-    unit = survey.domain.unit
+    unit = survey.domain.unit_sites
     centre = int(np.linalg.norm(unit[sites] - unit[reference], axis=1).argmin())
     start = transported = None
     if unit.shape[1] == 1 and not np.iscomplexobj(grams):
@@ -159,7 +161,7 @@ def _least_rough(survey: SpanSurvey, sites: Array, reference: int) -> Framer:
     def framer(weights: Scaled) -> Frame:
         nonlocal start
         assert isinstance(weights.fit, Radial)
-        precision = weights.fit.precision() * np.outer(weights.units, weights.units)
+        precision = weights.fit.precision() * np.outer(weights.jet_scales, weights.jet_scales)
         precision = precision.reshape(len(sites), c, -1, c)
         factors = np.zeros((m, c, p, p), grams.dtype)
         factors[sites] = smoothest.least_rough(grams, precision, centre, start, transported)
@@ -199,7 +201,7 @@ def _subset(survey: Survey, size: int) -> Array:
     """Return well spread sites that have the same bounding box as all, and so the same lengths."""
     sites = survey.domain.sites
     ends = np.r_[sites.argmin(axis=0), sites.argmax(axis=0)]
-    return spread_subset(survey.domain.unit, size, ends.tolist())
+    return spread_subset(survey.domain.unit_sites, size, ends.tolist())
 
 
 def kernel_candidate(survey: Survey, frame: Frame, smooth: bool) -> tuple[Candidate, View] | None:

@@ -35,7 +35,7 @@ def plan_line(survey: Survey, options: Options) -> Plan:
     errors[line.at_jump] = np.fmax(errors[line.at_jump], np.sqrt((angles[jumps] ** 2).mean(axis=1)))
     if m == 2 and not survey.hermite:
         errors[:] = np.nan
-    estimate = Estimate(line.probes, errors, AT_A_NODE * survey.unit)
+    estimate = Estimate(line.probes, errors, AT_A_NODE * survey.point_size)
     return Plan(merged(chosen.pieces), estimate, np.column_stack([jumps, jumps + 1]), angles)
 
 
@@ -44,7 +44,7 @@ def _jumps(survey: Survey, frames: Frames, steps: Array) -> Array:
     sudden = jumps_on_line(survey, steps)
     if len(sudden) and (frames.wants_kernel or frames.kernel_suits_line):
         kernel = frames.kernel
-        if kernel and kernel.cautious.max() < RESOLVED * survey.unit:
+        if kernel and kernel.cautious.max() < RESOLVED * survey.point_size:
             return sudden[:0]
     return sudden
 
@@ -61,7 +61,7 @@ def _within_names(line: Line, frames: Frames, options: Options) -> Candidate:
     survey, size = line.survey, options.stencil
     if size == line.m or (size is None and options.polynomial == "rbf"):
         wholes = [line.whole(frame, frames.view(frame)) for frame in frames.holding_all()]
-        return choose([audited(survey, whole) for whole in wholes], survey.unit, line.widths)
+        return choose([audited(survey, whole) for whole in wholes], survey.point_size, line.widths)
     if size is not None:
         return audited(survey, _of_one_size(line, frames, size))
     chosen = automatic(line, frames)
@@ -78,4 +78,4 @@ def _of_one_size(line: Line, frames: Frames, size: int) -> Candidate:
     local = [line.survey.frame(x.chart, 0, size) for x in frames.charts] or frames.holding_all()
     # Two samples are joined by their geodesic, unless another chart is named.
     found = [line.fixed(frame, size) for frame in (local[-1:] if size == 2 else local)]
-    return best_in_each_interval(found, line.survey.unit)
+    return best_in_each_interval(found, line.survey.point_size)

@@ -26,7 +26,7 @@ class Fitted(NamedTuple):
 
 def _spans(survey: SpanSurvey, fit: Fitted, queries: Array) -> Array:
     weights, view = fit
-    return survey.spans(weights.values(queries) @ view.values.reshape(len(weights.units), -1))
+    return survey.spans(weights.values(queries) @ view.values.reshape(len(weights.jet_scales), -1))
 
 
 def gaps_between(survey: SpanSurvey, first: Fitted, second: Fitted, probes: Array) -> Array:

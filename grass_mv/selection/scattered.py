@@ -92,7 +92,7 @@ def scattered_candidate(
     if not trials:
         return None
     bests = [next((x for x in trials if x.frame == frame), None) for frame in views]
-    best = choose([x for x in bests if x], survey.unit)
+    best = choose([x for x in bests if x], survey.point_size)
     if (rival := _rival(best, trials, options)) is None:
         return best
     # Leaving out sees nothing where no sample is, or none can be spared. A rival does.

@@ -90,7 +90,7 @@ class Line:
             if up_to_tears and self._may_tear(self.steps.sum()):
                 sheets = np.cumsum(view.tears())
                 trusted &= (sheets[ends] == sheets[frame.reference]).all(axis=1)
-            found = climb(view, ladder, usable, ends, None, self.survey.unit)
+            found = climb(view, ladder, usable, ends, None, self.survey.point_size)
             errors = Errors(*(np.where(trusted, x[:, -1], np.inf) for x in found))
         return self._candidate([frame] * count, [range(self.m)] * count, errors)
 
@@ -129,7 +129,7 @@ class Line:
         usable = np.minimum(np.cumprod(fits, axis=1).sum(axis=1), wanted)
         ladder = local_ladder(self.nodes, members, self.hermite)
         is_pair = needed == 2 and members.shape[1] == 3
-        errors = climb(view, ladder, usable, entries[:, :2], entries, survey.unit, is_pair)
+        errors = climb(view, ladder, usable, entries[:, :2], entries, survey.point_size, is_pair)
         # A stencil that the user named may be torn. It is then no better than a constant.
         torn = ~unbroken[:, 2:needed].all(axis=1, keepdims=True)
         return Errors(*(np.where(torn, np.maximum(x, x[:, :1]), x) for x in errors))
@@ -233,7 +233,7 @@ class Line:
             gain, shares = WORTH_MANY_CHARTS, shares[shares < 1]
         ranked = np.argsort(np.where(self.at_jump, 0, best.likely))
         places = np.unique(ranked[np.round(shares * (len(ranked) - 1)).astype(int)])
-        places = places[best.likely[places] > NEGLIGIBLE * self.survey.unit]
+        places = places[best.likely[places] > NEGLIGIBLE * self.survey.point_size]
         if not len(places):
             return False
         references, orders = self._shared_references(frame)[places], self._orders(frame, places)
@@ -246,9 +246,9 @@ class Line:
         frames, found = [frame.at(x) for x in references.tolist()], []
         for order in self._orders(frame, places):
             errors = self.ladders(frame, references, order)
-            levels = 1 + first_good(errors.likely[:, 1:].T, self.survey.unit)
+            levels = 1 + first_good(errors.likely[:, 1:].T, self.survey.point_size)
             rows = zip(order.members.tolist(), levels.tolist(), strict=True)
             samples = [as_samples(sorted(row[: level + 1])) for row, level in rows]
             best = Errors(*(x[places, levels] for x in errors))
             found.append(self._candidate(frames, samples, best))
-        return best_in_each_interval(found, self.survey.unit)
+        return best_in_each_interval(found, self.survey.point_size)

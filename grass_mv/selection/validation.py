@@ -13,7 +13,7 @@ from grass_mv.curves.estimate import carry, nearest, spread, spread_of
 from grass_mv.curves.piece import Frame, Piece
 from grass_mv.polynomials.collocation import vandermonde
 from grass_mv.polynomials.grid import JITTER, find_grid
-from grass_mv.polynomials.protocol import CrossValidated, unit_rows
+from grass_mv.polynomials.protocol import CrossValidated, identity_rows
 from grass_mv.polynomials.recipes import Kernel, Recipe
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import midpoints
@@ -45,7 +45,7 @@ def probes_of(survey: Survey) -> Array:
     else:  # The first corners in order would all be alike.
         corners = random.integers(2, size=(MOST_CORNERS, d))
     count = np.clip(len(domain.sites), *RANDOM_PROBES)
-    return domain.from_unit(np.concatenate([corners, random.random((count, d))]))
+    return domain.from_unit_box(np.concatenate([corners, random.random((count, d))]))
 
 
 def _folds(unit: Array) -> list[Array]:
@@ -81,7 +81,7 @@ class Validator:
 
     @cached_property
     def _unit(self) -> Array:
-        return self.survey.domain.unit[self.sites]
+        return self.survey.domain.unit_sites[self.sites]
 
     @cached_property
     def _folds(self) -> list[Array]:
@@ -104,7 +104,7 @@ class Validator:
             rows = weights.fit.residuals(data)
         else:  # For least squares, the weights at the nodes are the hat matrix.
             at_nodes = vandermonde(weights.fit, weights.scale(weights.nodes[held]), c > 1)
-            rows = unit_rows(data, len(weights.units)) - at_nodes
+            rows = identity_rows(data, len(weights.jet_scales)) - at_nodes
         misses, start = np.full((len(held), rows.shape[1]), np.nan), 0
         for fold in self._folds:
             mine = slice(start * c, (start + len(fold)) * c)
@@ -112,7 +112,7 @@ class Validator:
             if np.abs(block.diagonal()).min() > SPARED:
                 misses[start : start + len(fold)] = _solve(block, rows[mine])[::c]
             start += len(fold)
-        return LeftOut(held, misses * weights.units)
+        return LeftOut(held, misses * weights.jet_scales)
 
     def errors(self, view: View, left_out: LeftOut) -> Array:
         """Return how far each prediction is off."""
@@ -120,13 +120,15 @@ class Validator:
 
     def meets(self, view: View, weights: Scaled, sites: Array) -> bool:
         """Tell whether a fit to all samples passes through those at `sites`."""
-        own = unit_rows(sites * view.values.shape[1], len(weights.units))
+        own = identity_rows(sites * view.values.shape[1], len(weights.jet_scales))
         misses = weights.values(weights.nodes[sites]) - own
-        return bool(view.errors(misses[:, None], sites[:, None]).max() <= MET * self.survey.unit)
+        return bool(
+            view.errors(misses[:, None], sites[:, None]).max() <= MET * self.survey.point_size
+        )
 
     def disagreement(self, view: View, first: Scaled, second: Scaled, queries: Array) -> Array:
         """Return the distance between two fits at queries (q, d)."""
-        near = nearest(self._unit, self.survey.domain.to_unit(queries), 1)
+        near = nearest(self._unit, self.survey.domain.to_unit_box(queries), 1)
         distances = np.empty(len(queries))
         for part in sized_batches(len(queries), first.query_bytes):
             difference = first.values(queries[part]) - second.values(queries[part])
@@ -148,7 +150,7 @@ class Validator:
         likely = np.full(len(self.probes), np.inf)
         if len(known):
             spreads = spread_of(left_out.misses[known], places[known], self._unit)
-            near = nearest(places[known], domain.to_unit(self.probes), 2 * places.shape[1])
+            near = nearest(places[known], domain.to_unit_box(self.probes), 2 * places.shape[1])
             new_spreads = spread(weights, domain, self.probes)[:, None]
             likely = carry(errors[known][near], spreads[near], new_spreads, FADING).mean(axis=1)
         edges = domain.edges.tolist() if places.shape[1] == 1 else [0, len(domain.sites) - 1]

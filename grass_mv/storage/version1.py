@@ -136,11 +136,13 @@ def _explicit_patches(
 
 def _probes(domain: Domain) -> Array:
     """Return the middle of each interval or, with several parameters, a place near each node."""
-    unit = domain.unit
-    if unit.shape[1] == 1:
+    unit_sites = domain.unit_sites
+    if unit_sites.shape[1] == 1:
         return midpoints(domain.sites[:, 0])[:, None]
-    gaps = np.linalg.norm(unit[nearest(unit, unit, 2)[:, 1]] - unit, axis=1, keepdims=True)
-    return domain.from_unit(unit + np.where(unit < 0.5, gaps, -gaps) / 2)
+    gaps = np.linalg.norm(
+        unit_sites[nearest(unit_sites, unit_sites, 2)[:, 1]] - unit_sites, axis=1, keepdims=True
+    )
+    return domain.from_unit_box(unit_sites + np.where(unit_sites < 0.5, gaps, -gaps) / 2)
 
 
 def _findings(contents: Contents, domain: Domain, space: Space) -> Findings:

@@ -160,7 +160,7 @@ def read(contents: Contents) -> Fit:
     curve, space = _read_curve(contents)
     domain, (m, d) = curve.domain, curve.domain.sites.shape
     probes = contents.numbers("probes", len(domain.edges) - 1 if d == 1 else None, d, kinds="f")
-    max_angle, noise, unit, floor, *figures = contents.array("figures", "f", None).tolist()
+    max_angle, noise, point_size, floor, *figures = contents.array("figures", "f", None).tolist()
     interactions = None
     if "interactions" in contents.members:
         sweeps = contents.numbers("interactions", d + 1, d, kinds="f")
@@ -174,7 +174,7 @@ def read(contents: Contents) -> Fit:
         max_angle,
         contents.array("neighbour_angles", "f", (m - 1) * (d == 1), None),
         noise,
-        unit,
+        point_size,
         (figures[0], figures[1]) if figures else None,
     )
     return Fit(curve, space, findings)

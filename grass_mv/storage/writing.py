@@ -117,7 +117,7 @@ def write(fit: Fit, extrapolate: bool) -> Contents:
     """Return a curve as named arrays, and the objects that arrays cannot hold."""
     findings, estimate = fit.findings, fit.findings.estimate
     sweeps = estimate.interactions
-    figures = findings.max_angle, findings.noise, findings.unit, estimate.floor
+    figures = findings.max_angle, findings.noise, findings.point_size, estimate.floor
     return _curve(
         fit.curve,
         fit.space,

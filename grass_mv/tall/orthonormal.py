@@ -25,7 +25,7 @@ SAFE_NORM = 1e100
 """Beyond this, and below its inverse, the squares of a column come near overflow or underflow."""
 DEPENDENT = 1e-13
 """Unit columns that are this near to dependent have a span that rounding sets."""
-ROUNDINGS = 4
+DEPENDENT_ROUNDINGS = 4
 """In lower precision, columns are dependent if they are within so many roundings of it."""
 INDEFINITE = 1e-8
 """A relative negative eigenvalue of UᴴMU that rounding cannot explain."""
@@ -87,7 +87,9 @@ def orthonormalize(stack: Tall, matrix: Operator, name: Namer, rounding: float =
             _check_definite(grams[:, 0], name)
         factors = orthonormalizer(grams)
         growth = growth @ factors[:, 0]
-        independent = np.abs(growth).max(axis=(1, 2)) * max(ROUNDINGS * rounding, DEPENDENT) < 1
+        independent = (
+            np.abs(growth).max(axis=(1, 2)) * max(DEPENDENT_ROUNDINGS * rounding, DEPENDENT) < 1
+        )
         if not independent.all():
             raise _dependent(name(int(np.argmin(independent)), 0))
         stack = chunks.multiply(stack, factors)
