@@ -10,19 +10,20 @@ from grass_mv.progress import tick
 
 Array: TypeAlias = NDArray[Any]
 Tall: TypeAlias = Any
-"""A NumPy array, or a Dask array that is chunked by rows."""
+"""A tall array is a NumPy array, or a Dask array that is chunked by rows."""
 Operator: TypeAlias = Any
-"""A dense matrix, a sparse matrix or a SciPy `LinearOperator`."""
+"""An operator is a dense matrix, a sparse matrix or a SciPy `LinearOperator`."""
 
 EPSILON = float(np.finfo(float).eps)
+"""Double precision rounds to this share of a number."""
 TINY = 1e-300
-"""Stands in for zero under a quotient or a logarithm."""
+"""This number stands in for zero under a quotient or a logarithm."""
 DOUBLE = np.dtype(float).itemsize
-"""The bytes of a real number."""
+"""A real number takes this many bytes."""
 BATCH_BYTES = 2**22
-"""The size of the largest temporary in a batch of small matrices."""
+"""The largest temporary in a batch of small matrices has this size, which a cache holds."""
 TEMPORARIES = 4
-"""About so many arrays like a result are alive while NumPy computes it."""
+"""About this many arrays like a result are alive while NumPy computes that result."""
 
 
 def is_lazy(value: object) -> bool:

@@ -26,12 +26,11 @@ from grass_mv.samples.explicit_survey import ExplicitSurvey
 from grass_mv.samples.span_survey import SpanSurvey
 from grass_mv.samples.survey import Survey
 from grass_mv.selection import select
-from grass_mv.selection.candidates import Plan
-from grass_mv.selection.likelihood import choose_scales
+from grass_mv.selection.plan import Plan
+from grass_mv.selection.scales import choose_scales
 from grass_mv.tall import threads
 from grass_mv.tall.chunks import refuse_on_dask
 
-DEFAULT_CHARTS = ("mv-householder", "normal")
 SAME_SAMPLE = 1e-3
 """The two ends of a closed mesh may differ by this much, as two runs of a solver do."""
 
@@ -53,8 +52,7 @@ def survey_of(domain: Domain, samples: Samples, options: Options) -> Survey:
         raise refuse_on_dask(f'The "{label(chart)}" chart')
     raw = subspace_stack(domain, samples)
     if own is None:
-        names = [chart] if isinstance(chart, str) else DEFAULT_CHARTS
-        return SpanSurvey(domain, raw, [CHARTS[name] for name in names])
+        return SpanSurvey(domain, raw)
     if raw.weighted:
         raise ValueError(
             f'The chart "{label(own)}" cannot honour inner_product. Choose a built-in chart.'
@@ -137,7 +135,7 @@ def _gauge(survey: Survey, pieces: list[Piece]) -> Gauge | None:
     domain, frames = survey.domain, {piece.frame for piece in pieces}
     periodic = domain.sites.shape[1] == 1 and bool(domain.periods.any())
     # The smoothest basis is the same whatever the reference.
-    all_smoothest = len({x.name for x in frames}) == 1 and pieces[0].frame.factors is not None
+    all_smoothest = len({x.name for x in frames}) == 1 and not pieces[0].frame.has_edge
     if not survey.of_subspaces or ((len(frames) == 1 or all_smoothest) and not periodic):
         return None
     ends = np.array([(piece.first, piece.last) for piece in pieces]).ravel()
@@ -167,8 +165,9 @@ def fit_curve(
             check_closed(domain, samples, survey.point_size)
             survey.move_to(choose_scales(survey, options.scales))
             plan = select(survey, options)
-            findings, doubts = _findings(survey, plan), concerns(survey, plan, options)
+            findings = _findings(survey, plan)
+            found_concerns = concerns(survey, plan, options)
             gauge = _gauge(survey, plan.pieces)
             patches = survey.patches(windows(plan.pieces))
     curve = build_curve(survey.domain, survey.hermite, plan.pieces, patches, gauge)
-    return Fit(curve, samples.space, findings), doubts
+    return Fit(curve, samples.space, findings), found_concerns

@@ -73,7 +73,7 @@ class ManifoldInterpolator:
     period : float or sequence, optional
         The period of the parameter; for several, one for each, and None for an axis without.
     scale : {"auto", "linear", "log"} or sequence
-        What the weights are a function of, on each axis. Queries are always in your own units.
+        Interpolate in s, or in log s, on each axis. Queries are always in your own units.
     smooth : bool
         Treat the samples as noisy, and fit them instead of passing through them.
 

@@ -9,7 +9,7 @@ from time import perf_counter
 from typing import Any
 
 PATIENCE = 1.0
-"""Seconds before a fit shows its bar. Most fits are done by then."""
+"""A fit shows its bar after this many seconds. Most fits are done by then."""
 
 
 class Progress:

@@ -49,6 +49,19 @@ def test_the_plot_of_a_surface_maps_its_estimate():
     np.testing.assert_allclose(shown, curve.error_estimate(cells), rtol=0.1)
 
 
+def test_a_map_shows_the_warning_level_and_counts_parameters_as_messages_do():
+    nodes = grid(NODES, NODES)
+    axes, bar = ManifoldInterpolator(nodes, Surface().sample(nodes)[0]).plot().axes
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("parameter 0", "parameter 1")
+    assert list(bar.lines[0].get_ydata()) == [1e-2, 1e-2]
+    assert bar.get_ylim()[0] < 1e-2 < bar.get_ylim()[1]
+
+
+def test_a_kernel_has_no_degree():
+    report = compare(NODES, POINTS, truth=PROBLEM, coordinates="smoothest", polynomials="kernel")
+    assert report.rows[0].degree is None and repr(report).splitlines()[1].split()[4] == "-"
+
+
 def test_more_parameters_get_a_cut_each():
     nodes = sobol(5, 40)
     assert len(ManifoldInterpolator(nodes, [PROBLEM(u.mean() / 9) for u in nodes]).plot().axes) == 5

@@ -27,10 +27,11 @@ def local_basis(contrast):
 
 
 # From pyMOR: vector arrays become n×p arrays, and the product a sparse matrix.
+# The nodes are in the user's units: the fit finds by itself that a log scale suits them.
 nodes = np.geomspace(0.05, 0.6, 13)
 bases = [local_basis(contrast) for contrast in nodes]
 curve = ManifoldInterpolator(
-    np.log(nodes), [basis.to_numpy() for basis in bases], inner_product=to_matrix(product)
+    nodes, [basis.to_numpy() for basis in bases], inner_product=to_matrix(product)
 )
 
 
@@ -45,7 +46,7 @@ contrasts = np.geomspace(0.056, 0.53, 7)
 errors = {"interpolated basis": [], "nearest local basis": []}
 for contrast in contrasts:
     truth = model.solve(contrast)
-    interpolated = space.from_numpy(curve(np.log(contrast)))
+    interpolated = space.from_numpy(curve(contrast))
     nearest = bases[np.abs(np.log(nodes / contrast)).argmin()]
     for found, basis in zip(errors.values(), (interpolated, nearest), strict=True):
         found.append(error(basis, contrast, truth))

@@ -21,7 +21,7 @@ from grass_mv.interpolator import ManifoldInterpolator
 from grass_mv.tall.chunks import refuse_on_dask
 
 TEST_POINTS = 100
-"""About how many places the truth is checked at, if none are given."""
+"""Unless the user says where, the truth is checked at about this many places."""
 ON_FACE = 1e-12
 """A node that is this near to a face of the box cannot be left out."""
 
@@ -132,9 +132,10 @@ class Bench:
             for point, expected, s in zip(results, self._expected, self.at, strict=True)
         ]
         trace, diagnostics = Trace(*np.transpose(figures)), curve.diagnostics
+        degrees = [piece.degree for piece in diagnostics.pieces if piece.polynomial != "kernel"]
         measured = replace(
             row,
-            degree=max(piece.degree for piece in diagnostics.pieces),
+            degree=max(degrees, default=None),
             max_error=float(trace.errors.max()),
             median_error=float(np.median(trace.errors)),
             orthogonality=float(trace.orthogonality.max()),

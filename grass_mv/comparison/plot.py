@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_LINES = 4
-"""The charts whose best method is followed along the parameter, beside the defaults."""
+"""The plot follows the best method of this many charts, beside the defaults."""
 SHOWN_RANGE = 1e-4
-"""How far below the best median the lines are shown. At the nodes they dip to rounding."""
+"""Lines are shown down to this share of the best median. At the nodes they dip to rounding."""
 LOG_AXIS_RATIO = 1e3
 """Positive test points that span this ratio get a log axis."""
 

@@ -42,7 +42,8 @@ def _cells(row: Row) -> list[str]:
     errors = row.max_error, row.median_error, row.orthogonality
     others = row.geometric_condition, row.basis_condition, row.fit_seconds, row.evaluate_seconds
     figures = [f"{x:.1e}" for x in errors] + [f"{x:.3g}" for x in others]
-    return [*names, str(row.degree), *("-" if text == "nan" else text for text in figures)]
+    degree = "-" if row.degree is None else str(row.degree)
+    return [*names, degree, *("-" if text == "nan" else text for text in figures)]
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -16,7 +16,7 @@ class Row:
     coordinates, polynomial, stencil
         The options, as `ManifoldInterpolator` takes them; all "auto" for the defaults.
     degree : int or None
-        The highest degree of a piece, on all samples.
+        The highest degree of a piece, on all samples. A kernel has none.
     max_error, median_error : float
         Over the test points, in the measure of `subspace_error` or the manifold's distance.
     orthogonality : float

@@ -10,11 +10,13 @@ from grass_mv.errors import ChartError
 from grass_mv.geometry.manifolds import Manifold
 
 STEP = 1e-2
-"""The first step, relative to the point's size. At order six it leaves errors near 1e-13."""
+"""The first step is this share of the point's size. At order six it leaves errors near 1e-13."""
 AGREEMENT = 1e-6
-"""If orders four and six agree to this, the latter is good to about 1e-9."""
-SHRINK, MOST_TRIES = 8, 6
-"""Otherwise the step shrinks by this factor, as for a point near the manifold's boundary."""
+"""If the orders four and six agree to this share, the order six is good to about 1e-9."""
+SHRINK = 8
+"""While the two orders disagree, as near a manifold's boundary, the step shrinks by this factor."""
+MOST_TRIES = 6
+"""After this many steps, rounding would outweigh what a shorter one gains."""
 
 
 def _derivative(path: Callable[[float], Array], step: float) -> Array:
@@ -26,12 +28,12 @@ def _derivative(path: Callable[[float], Array], step: float) -> Array:
         except ChartError:
             near = middle = far = np.array(np.nan)
         sixth = (45 * near - 9 * middle + far) / (60 * step)
-        doubt = np.linalg.norm(sixth - (8 * near - middle) / (12 * step))
-        if doubt >= least:  # Rounding has taken over.
+        disagreement = np.linalg.norm(sixth - (8 * near - middle) / (12 * step))
+        if disagreement >= least:  # Rounding has taken over.
             break
-        if doubt < least:
-            best, least = sixth, float(doubt)
-        if doubt <= AGREEMENT * np.linalg.norm(sixth):
+        if disagreement < least:
+            best, least = sixth, float(disagreement)
+        if disagreement <= AGREEMENT * np.linalg.norm(sixth):
             break
         step /= SHRINK
     if best is None:

@@ -7,6 +7,7 @@ from grass_mv.errors import ChartError, KindError
 from grass_mv.geometry.manifolds import Host
 
 HOST_FAILURES = ValueError, ArithmeticError, RuntimeError, np.linalg.LinAlgError
+"""The hosts raise these exceptions where their maps are not defined."""
 
 
 class HostNormalChart:

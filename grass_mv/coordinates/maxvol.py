@@ -13,13 +13,13 @@ from grass_mv.arrays import Array, evenly
 from grass_mv.coordinates.projective import ProjectiveChart
 
 SEEDS = 8
-"""How many samples offer their own maximum-volume rows as a start."""
+"""This many samples offer their own maximum-volume rows as a start."""
 DOMINANT = 1.01
 """Rows are of maximal volume once no swap gains more than this factor."""
 WORTHWHILE = 0.98
 """A swap must shrink the worst squared condition to this share."""
 SINGULAR = 1e-30
-"""Stands in for a singular value of zero."""
+"""This number stands in for a singular value of zero."""
 
 
 def maximum_volume_rows(basis: Array, tolerance: float = DOMINANT) -> Array:

@@ -1,11 +1,12 @@
 """The charts Ξ = U₂U₁⁻¹, which differ only in how they pick the p×p block U₁."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from grass_mv.arrays import Array
+from grass_mv.coordinates.protocol import Entries, RowRule, StageOne
 from grass_mv.geometry.geodesics import CUT_LOCUS
 from grass_mv.geometry.jets import adjoint, join, orthonormalizer, slopes, value
 
@@ -34,19 +35,35 @@ def anchored_blocks(stack: Array, references: Array, sites: Array, rows: Array) 
 
 @dataclass(frozen=True)
 class ProjectiveChart:
-    """Keeps Ξ in the homogeneous form Y = U U₁⁻¹ = Q [I; Ξ].
+    """A chart that keeps Ξ in the homogeneous form Y = U U₁⁻¹ = Q [I; Ξ].
 
     The rotation or permutation Q is linear, so it commutes with interpolation and need never be
     applied. The Cholesky retraction is then Y L⁻ᴴ, with LLᴴ = YᴴY = I + ΞᴴΞ.
     """
 
     name: str
-    select_rows: Callable[[Array], Array] | None
+    select_rows: RowRule | None
     remedy: str
-    uses_reference: bool = False
+    has_edge: ClassVar[bool] = True
+    uses_reference: ClassVar[bool] = False
+
+    def stage_one(self, entries: Entries) -> StageOne:
+        if self.select_rows is None:
+            pivots = entries.overlaps
+        else:
+            pivots = entries.scaled_row_blocks(self.select_rows)
+        return StageOne(*self.coordinate_factors(pivots), pivots[:, 0])
+
+    def pivot_sizes(self, entries: Entries) -> Array:
+        if self.select_rows is None:
+            return entries.cosines
+        return np.linalg.svd(entries.row_blocks(self.select_rows), compute_uv=False)
 
     def coordinate_factors(self, overlap: Array) -> tuple[Array, Array]:
-        """Stage I: P = Ũ₁⁻¹, and Ṗ = −Ũ₁⁻¹T̃₁Ũ₁⁻¹ from the line for Ξ̇ in Algorithm 2."""
+        """Return the jets P = Ũ₁⁻¹, and whether each exists.
+
+        The derivative Ṗ = −Ũ₁⁻¹T̃₁Ũ₁⁻¹ comes from the line for Ξ̇ in the paper's Algorithm 2.
+        """
         inverse, inside = safe_inverse(value(overlap))
         if overlap.shape[-3] > 1:
             inverse = join(inverse, -inverse @ slopes(overlap) @ inverse)

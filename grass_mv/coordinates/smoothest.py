@@ -1,19 +1,70 @@
 """The smoothest basis: coordinates Yⱼ = Uⱼ Pⱼ without a reference, and so without its poles.
 
-A chart gets each Pⱼ from the sample's overlap with a reference. Here all are chosen together, so
-that Y(s) is as smooth as it can be. The way back is the paper's stage III.
+Other charts get each Pⱼ from the sample's overlap with a reference. Here all are chosen together,
+so that Y(s) is as smooth as it can be. There are two measures of smoothness:
+
+    transported:  minimise Σⱼ ‖Yⱼ₊₁ − Yⱼ‖² over unitary Pⱼ, along one parameter;
+    least rough:  minimise tr(PᴴMP) − Σⱼ log |det Pⱼ|², where Mᵢⱼ = (K⁻¹)ᵢⱼ UᵢᴴUⱼ for a kernel K.
+
+The way back is the paper's stage III, as in any projective chart.
 """
+
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from grass_mv.arrays import Array
-from grass_mv.coordinates.projective import ProjectiveChart
-from grass_mv.geometry.jets import adjoint, inverse_cholesky, nearest_unitary
+from grass_mv.coordinates.projective import safe_inverse
+from grass_mv.coordinates.protocol import Entries, StageOne
+from grass_mv.geometry.jets import adjoint, inverse_cholesky, nearest_unitary, orthonormalizer
 
-SMOOTHEST = ProjectiveChart("smoothest", select_rows=None, remedy="choose another chart.")
-SWEEPS, WARM_SWEEPS = 5, 2
-"""From nothing, and from the result for a similar kernel. More no longer change the error."""
+SWEEPS = 5
+"""The iteration for the least rough basis takes this many sweeps. More do not change the error."""
+WARM_SWEEPS = 2
+"""The iteration needs fewer sweeps if it starts from the result for a similar kernel."""
+
+
+class SmoothestChart:
+    """The chart of the transported basis."""
+
+    name = "smoothest"
+    has_edge = False
+    uses_reference = False
+    select_rows = None
+    remedy = "choose another chart."
+
+    def _factors_of(self, entries: Entries) -> Array:
+        return entries.transported
+
+    def stage_one(self, entries: Entries) -> StageOne:
+        factors = self._factors_of(entries)
+        pivots, inside = safe_inverse(factors[:, 0])
+        return StageOne(factors, inside, pivots)
+
+    def pivot_sizes(self, entries: Entries) -> Array:
+        # U₁ = P⁻¹ has no scale of its own, so its largest singular value is set to 1.
+        sizes = np.linalg.svd(self._factors_of(entries)[:, 0], compute_uv=False)
+        return sizes[:, -1:] / sizes
+
+    def point_factors(self, moments: Array) -> Array:
+        return orthonormalizer(moments)
+
+
+@dataclass(frozen=True, eq=False)
+class LeastRoughChart(SmoothestChart):
+    """The chart of the basis that is smoothest for one kernel."""
+
+    kind: ClassVar[str] = "least rough"
+    factors: Array
+    """The jets Pⱼ of all sites, shape (m, c, p, p)."""
+
+    def _factors_of(self, entries: Entries) -> Array:
+        return self.factors[entries.sites]
+
+
+SMOOTHEST = SmoothestChart()
 
 
 def _roughness(grams: Array, precision: Array) -> Array:
@@ -52,7 +103,7 @@ def least_rough(
     start : (m, c, p, p) or None
         The result for another kernel.
     transported : (m, 1, p, p) or None
-        For real samples on a line, the `parallel` factors: a second start.
+        For real samples on a line, the factors from `transport`, as a second start.
 
     Raises
     ------
@@ -89,19 +140,26 @@ def _descend(factor: tuple[Array, bool], right: Array, sweeps: int) -> tuple[flo
         if not 0 < size < np.inf:
             raise np.linalg.LinAlgError("The roughness matrix is singular.")
         solution = solution / size
-        found, asked = solution.reshape(m, c, p, p), right.reshape(-1, p) / size
+        image = right.reshape(-1, p) / size
+
+        # A factor that is common to all Pⱼ changes no span. Choose it so that ΣPⱼᴴPⱼ = m I.
+        found = solution.reshape(m, c, p, p)
         stacked = found[:, 0].reshape(-1, p)
         factors = found @ inverse_cholesky(adjoint(stacked) @ stacked / m)
         right[:, 0] = adjoint(np.linalg.inv(factors[:, 0]))
-    roughness = np.linalg.slogdet(adjoint(solution) @ asked)[1]
-    return m * roughness - 2 * np.linalg.slogdet(found[:, 0])[1].sum(), factors
+
+    # This form of the cost is the minimum over that common factor, up to a constant.
+    log_roughness = np.linalg.slogdet(adjoint(solution) @ image)[1]
+    log_volume = np.linalg.slogdet(found[:, 0])[1].sum()
+    return m * log_roughness - 2 * log_volume, factors
 
 
-def parallel(steps: Array, centre: int) -> Array:
+def transport(steps: Array, centre: int) -> Array:
     """Return the unitary Pⱼ (m, 1, p, p) that minimise Σ ‖Yⱼ₊₁ − Yⱼ‖², from `steps` UⱼᴴUⱼ₊₁.
 
     This is parallel transport from sample to sample: the smoothest basis to first order, at a cost
-    that is linear in m. On evenly spaced nodes it is smooth to every order.
+    that is linear in m. On evenly spaced nodes it is smooth to every order. The sample `centre`
+    keeps its own basis.
     """
     turns = adjoint(nearest_unitary(steps))
     factors = np.empty((len(steps) + 1, *steps.shape[1:]), steps.dtype)

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from grass_mv.inputs.domain import Domain
 from grass_mv.polynomials.scaled import Scaled
 
 MOST_FITS = 256
-"""The weights of so many pieces are kept, which take about a megabyte."""
+"""A curve keeps the weights of this many pieces, which take about a megabyte."""
 
 Patch = SpanPatch | ExplicitPatch
 
@@ -29,7 +29,7 @@ class Job(NamedTuple):
     weights: Array
     gauges: Array | None
     places: Array
-    """Which of all the queries they are."""
+    """The queries have these indices among all that were asked for."""
 
 
 def groups(labels: Array) -> Iterator[tuple[int, Array]]:
@@ -48,7 +48,7 @@ class Curve:
     hermite: bool
     pieces: list[Piece]
     patches: list[Patch]
-    """One for each frame of the pieces."""
+    """The curve has one patch for each frame of its pieces."""
     gauge: Gauge | None
     fits: dict[int, Scaled] = field(default_factory=dict)
     """The weights of the pieces that were used last."""
@@ -76,6 +76,11 @@ class Curve:
     def dtype(self) -> np.dtype:
         return self.patches[0].dtype
 
+    @property
+    def jet_size(self) -> int:
+        """The matrices c of each sample: its point and, for Hermite data, its velocities."""
+        return 1 + len(self.domain.varying) * self.hermite
+
     def owners(self, sites: Array) -> Array:
         """Return the piece that each of some places (q, d) falls in."""
         return np.searchsorted(self._starts, sites[:, 0], side="right")
@@ -94,17 +99,20 @@ class Curve:
     @np.errstate(over="ignore", invalid="ignore")
     def _weigh(self, patch: Patch, queries: Array, owners: Array, velocity: bool) -> Array:
         """Return the weights (q, e, k·c) of a patch's samples. Slopes are in the user's units."""
-        domain, (q, d), sites = self.domain, queries.shape, self.domain.to_sites(queries)
-        c = 1 + sites.shape[1] * self.hermite
-        weights = np.zeros((q, 1 + d * velocity, len(patch.sites), c))
+        domain = self.domain
+        q, d = queries.shape
+        sites = domain.to_sites(queries)
+        weights = np.zeros((q, 1 + d * velocity, len(patch.sites), self.jet_size))
         for index, places in groups(owners):
             fit, here = self.weights(index), sites[places]
             columns = np.asarray(self.pieces[index].samples) - patch.sites.start
-            weights[places[:, None], 0, columns] = fit.values(here).reshape(len(here), -1, c)
+            values = fit.values(here).reshape(len(here), -1, self.jet_size)
+            weights[places[:, None], 0, columns] = values
             if velocity:
                 slopes = fit.slopes(here) / domain.rates(queries[places])[..., None]
-                slopes = slopes.reshape(*here.shape, -1, c)
+                slopes = slopes.reshape(*here.shape, -1, self.jet_size)
                 weights[np.ix_(places, 1 + domain.varying, columns)] = slopes
+
         if not np.vdot(weights, weights) < OVERFLOW:
             raise ValueError(
                 "The polynomial overflows at these values of s. Use a lower degree or a smaller "
@@ -119,14 +127,16 @@ class Curve:
     def jobs(self, queries: Array, velocity: bool) -> Iterator[Job]:
         """Cut queries (q, d) into batches that each lie in one patch."""
         sites = self.domain.to_sites(queries)
-        owners, shares = self.owners(sites), self.domain.to_unit_box(sites)[:, 0]
-        for index, mine in groups(self.patch_of[owners]):
-            mine = mine[np.argsort(owners[mine], kind="stable")]
-            patch, e = self.patches[index], 1 + queries.shape[1] * velocity
-            row_bytes = DOUBLE * e * len(patch.sites) * (1 + sites.shape[1] * self.hermite)
-            gauge_bytes = self.gauge.steps[0].nbytes if self.gauge else 0
-            for part in sized_batches(len(mine), TEMPORARIES * row_bytes + gauge_bytes):
-                places = mine[part]
+        owners = self.owners(sites)
+        shares = self.domain.to_unit_box(sites)[:, 0]
+        parts_of_jet = 1 + queries.shape[1] * velocity
+        gauge_bytes = self.gauge.steps[0].nbytes if self.gauge else 0
+        for index, in_patch in groups(self.patch_of[owners]):
+            patch = self.patches[index]
+            in_patch = in_patch[np.argsort(owners[in_patch], kind="stable")]
+            weight_bytes = DOUBLE * parts_of_jet * len(patch.sites) * self.jet_size
+            for part in sized_batches(len(in_patch), TEMPORARIES * weight_bytes + gauge_bytes):
+                places = in_patch[part]
                 weights = self._weigh(patch, queries[places], owners[places], velocity)
                 gauges = self.gauge(owners[places], shares[places]) if self.gauge else None
                 yield Job(patch, weights, gauges, places)
@@ -174,10 +184,12 @@ class Curve:
 def build_curve(
     domain: Domain, hermite: bool, pieces: list[Piece], patches: list[Patch], gauge: Gauge | None
 ) -> Curve:
-    """Return a curve without the factors that its patches have used up."""
-    frames = {patch.frame: replace(patch.frame, factors=None) for patch in patches}
+    """Return a curve whose pieces take their frames from the patches.
+
+    A frame of the choice may hold factors for all samples, which the curve should not keep alive.
+    """
+    frames = {patch.frame: patch.frame for patch in patches}
     pieces = [piece._replace(frame=frames[piece.frame]) for piece in pieces]
-    patches = [replace(patch, frame=frames[patch.frame]) for patch in patches]
     curve = Curve(domain, hermite, pieces, patches, gauge)
     if len(pieces) == 1:
         curve.weights(0)

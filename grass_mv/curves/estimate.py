@@ -16,9 +16,9 @@ from grass_mv.inputs.domain import Domain
 from grass_mv.polynomials.scaled import Scaled
 
 FARTHEST_APART = float(np.sqrt(2))
-"""The largest error between two subspaces."""
+"""No two subspaces have a larger error than this."""
 AT_A_NODE = 4 * EPSILON
-"""The error that rounding leaves even at a node, relative to the size of a point."""
+"""Even at a node, rounding leaves this error, relative to the size of a point."""
 
 
 def ceiling_of(subspaces: bool) -> float:
@@ -62,9 +62,9 @@ class Interactions:
     """The error of a sweep that varies some parameters only one at a time: Σ strengthₐᵦ |δₐ δᵦ|."""
 
     centre: Array
-    """Where the sweeps cross, in the unit box."""
+    """The sweeps cross at this place in the unit box."""
     strengths: Array
-    """Shape (d, d); zero for a pair that was varied together."""
+    """The strengths have shape (d, d), and are zero for a pair that was varied together."""
 
     def __call__(self, unit_sites: Array) -> Array:
         offsets = np.abs(unit_sites - self.centre)
@@ -76,9 +76,9 @@ class Estimate:
     """The errors expected at some probes."""
 
     probes: Array
-    """Shape (count, d), in the units of the sites. On a line, the middle of each interval."""
+    """The probes (count, d) are in the units of the sites. On a line, they halve the intervals."""
     errors: Array
-    """All nan if the samples are too few to tell."""
+    """The errors are all nan if the samples are too few to tell."""
     floor: float = AT_A_NODE
     interactions: Interactions | None = None
 

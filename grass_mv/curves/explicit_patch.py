@@ -14,7 +14,7 @@ from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import Manifold, Subspaces
 
 CHART_ORTHOGONALITY = 1e-6
-"""What a user's chart must reach, which single precision does."""
+"""The bases from a user's chart must be this orthonormal, as they are in single precision."""
 
 
 def checked_point(chart: Chart, manifold: Manifold, coordinates: Array, reference: Array) -> Array:
@@ -44,7 +44,7 @@ class ExplicitPatch:
     reference: Array
     """The point that the chart is placed at."""
     coordinates: Array
-    """Those of the sites, with their derivatives: shape (k, c, ...)."""
+    """The coordinates of the sites, with their derivatives, have shape (k, c, ...)."""
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -12,9 +12,9 @@ from grass_mv.inputs.domain import ROUNDINGS, Domain
 from grass_mv.inputs.samples import Space
 
 TOWARDS_NODES = 0.25
-"""The power of the spread by which an error fades near a node. Noise does not fade at all."""
+"""Near a node, an error fades like the spread to this power. Noise does not fade at all."""
 NEAR_PROBES = 3
-"""With several parameters, a query takes the mean of what so many probes suggest."""
+"""With several parameters, a query takes the mean of what this many probes suggest."""
 
 
 @dataclass(frozen=True)
@@ -29,16 +29,16 @@ class Findings:
     jumps: Array
     """The pairs of neighbouring sites (count, 2) between which the samples are discontinuous."""
     condition: Array
-    """‖U₁⁻¹‖_F for each sorted node, the worst over its charts."""
+    """The geometric condition ‖U₁⁻¹‖_F of each sorted node is the worst over its charts."""
     max_angle: float
     neighbour_angles: Array
     """With one parameter, the principal angles between consecutive sites, shape (sites − 1, p)."""
     noise: float = np.nan
-    """That of the samples, if they were smoothed."""
+    """The estimated noise of a sample; nan unless `smooth=True`."""
     point_size: float = 1.0
     """The error that is as large as a point itself."""
     figures: tuple[float, float] | None = None
-    """The basis condition and the Lebesgue constant, if a file has them."""
+    """Files of format version 1 bring their basis condition and their Lebesgue constant."""
 
     def errors(self, curve: Curve) -> Array:
         """Return the errors at the probes."""

@@ -15,9 +15,9 @@ class Gauge:
     """The basis of piece i, at the share t of a period, is multiplied by steps[i] exp(t·twist)."""
 
     steps: Array
-    """Shape (pieces, p, p)."""
+    """The unitary factors of the pieces have shape (pieces, p, p)."""
     twist: Array | None = None
-    """Skew-Hermitian. It undoes what the basis has turned within its span after one period."""
+    """This skew-Hermitian matrix undoes what the basis has turned within its span in one period."""
 
     @cached_property
     def _eigenpairs(self) -> tuple[Array, Array]:

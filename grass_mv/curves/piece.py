@@ -1,48 +1,68 @@
 """What was chosen for a curve: its pieces, and the charts that they are fitted in."""
 
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import NamedTuple
 
-from grass_mv.arrays import Array
-from grass_mv.coordinates.protocol import Chart, SpanChart
+from grass_mv.coordinates.protocol import Chart, SpanChart, has_edge, label
 from grass_mv.polynomials.recipes import Recipe
 
 Stencil = range | tuple[int, ...]
-"""Sites, in ascending order."""
+"""The sites that a piece is fitted to, in ascending order."""
 
 
 @dataclass(frozen=True)
 class Frame:
-    """A chart, placed at a reference sample. Neighbouring pieces share one where they can."""
+    """A chart, placed at a reference sample. Neighbouring pieces share a frame where they can."""
 
     chart: Chart | SpanChart = field(compare=False)
     reference: int
     name: str
-    """Tells apart the charts of one fit, and the kinds of smoothest basis among them."""
+    """The name tells the charts of one fit apart, which need not be comparable themselves."""
     anchors: int = 0
-    """If the chart is anchored to rows, how many samples around the reference they must suit."""
-    factors: Array | None = field(default=None, compare=False)
-    """The jets Pⱼ of all sites, for the smoothest basis, where they follow from no reference."""
+    """The rows of a chart that is anchored to rows must suit this many samples. Otherwise 0."""
+
+    @property
+    def has_edge(self) -> bool:
+        """Whether the coordinates depend on the reference, and fail far from the reference."""
+        return has_edge(self.chart)
+
+    @property
+    def label(self) -> str:
+        """The name by which the user knows the chart."""
+        return label(self.chart)
 
     def at(self, reference: int) -> "Frame":
         """Return the same chart at another reference."""
-        return Frame(self.chart, reference, self.name, self.anchors, self.factors)
+        return Frame(self.chart, reference, self.name, self.anchors)
 
 
 class Piece(NamedTuple):
-    """One formula: a region, the samples that it is fitted to, their chart, and their weights."""
+    """One formula: a region, the samples that it is fitted to, their chart, and their weights.
+
+    With one parameter, the region lies between the sites `first` and `last`. With several, the
+    region is the whole box.
+    """
 
     first: int
     last: int
-    """With one parameter, the sites at the ends of its region. With several, it has the box."""
     samples: Stencil
     frame: Frame
     recipe: Recipe
 
     @property
     def window(self) -> range:
-        """The sites from its first sample to its last, of which it may skip some."""
+        """The sites from the piece's first sample to its last, including any that it skips."""
         return range(self.samples[0], self.samples[-1] + 1)
+
+
+def merged(pieces: list[Piece]) -> list[Piece]:
+    """Join consecutive pieces that have the same formula."""
+    joined = []
+    for _, group in groupby(pieces, lambda piece: (piece.samples, piece.frame, piece.recipe)):
+        run = list(group)
+        joined.append(run[0]._replace(last=run[-1].last))
+    return joined
 
 
 def windows(pieces: list[Piece]) -> dict[Frame, range]:

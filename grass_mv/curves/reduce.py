@@ -7,6 +7,7 @@ gives V(s) with U(s) = Z V(s), and U(s)ᴴ K U(s) needs only ZᴴKZ besides.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -20,8 +21,10 @@ from grass_mv.tall import chunks, row_blocks, sketch
 
 RANK_TOLERANCE = 8 * EPSILON
 """Directions that carry this share of the largest one are the samples' rounding errors."""
-FIRST_HEIGHT, HEIGHT_GROWTH = 160, 4
-"""The rows of the first sketch of the span, and their growth until it shows the rank."""
+FIRST_HEIGHT = 160
+"""The first sketch of a span has this many rows, which is above the rank of most."""
+HEIGHT_GROWTH = 4
+"""Until a sketch shows the rank, its rows grow by this factor."""
 
 
 def _span(stack: Tall) -> tuple[Tall, Array]:
@@ -69,7 +72,7 @@ class Reduction:
 
     curve: Curve
     operators: list[Array]
-    """ZᴴKZ or ZᴴK for each patch. Neighbours share theirs."""
+    """Each patch has its operator ZᴴKZ or ZᴴK. Neighbouring patches share theirs."""
     two_sided: bool
 
     def evaluate(self, queries: Array) -> Array:
@@ -151,8 +154,9 @@ def assemble(
     for patch, stack in zip(curve.patches, stacks, strict=True):
         assert isinstance(patch, SpanPatch)
         stack = np.ascontiguousarray(padded(stack, 3))
-        formed = stack if patch.factors is None else row_blocks.multiply(stack, patch.factors)
-        patches.append(SpanPatch(patch.frame, patch.sites, formed))
+        if not patch.is_formed:
+            stack = row_blocks.multiply(stack, cast(Array, patch.factors))
+        patches.append(SpanPatch(patch.frame, patch.sites, stack))
     distinct = {id(operator): operator for operator in operators}
     shared = {key: padded(x, 0, 1) if two_sided else padded(x, 0) for key, x in distinct.items()}
     small = replace(curve, patches=patches, fits=dict(curve.fits))

@@ -13,8 +13,9 @@ from grass_mv.polynomials.arnoldi import Arnoldi
 from grass_mv.tall.orthonormal import orthonormalize
 
 OVERLAP_STEP = 5e-4
-"""The share of an axis by which differences of order four find Ṡ to about 1e-11."""
+"""With steps of this share of an axis, differences of order four find Ṡ to about 1e-11."""
 OVERLAP_POINTS = 5
+"""Differences of order four take this many values of S."""
 
 
 def _overlap_rate(domain: Domain, metric: InnerProduct, s: Array, axis: int, basis: Array) -> Array:

@@ -1,4 +1,10 @@
-"""A patch holds the coordinates of a run of samples in one frame, and turns weights into points."""
+"""A patch holds the coordinates of a run of samples in one frame, and turns weights into points.
+
+    Y = Σⱼ wⱼ Yⱼ,        U = Y B + U₀ D,
+
+where the chart makes the p×p matrices B and D from YᴴY. Those come from a table of the YᵢᴴYⱼ where
+rounding allows, and are measured from the rows of Y where it does not.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,17 +20,17 @@ from grass_mv.tall import chunks, row_blocks, threads
 from grass_mv.tall.orthonormal import polish
 
 TRUSTED_GROWTH = 8.0
-"""Tabled inner products lose orthogonality like ε times this. Beyond it they are measured."""
+"""A result loses orthogonality like ε times its growth. Beyond this, YᴴY is measured anew."""
 OVERFLOW = 1e280
-"""Squares beyond this come near overflow in YᴴY."""
+"""Squares beyond this size come near overflow in YᴴY."""
 LAZY_GROWTH = 1e4
-"""On Dask a second Cholesky pass holds the whole result, so it waits until 1e-12 is at stake."""
+"""On Dask, a second Cholesky pass holds the whole result, so it waits for this growth."""
 MOST_QUERIES = 64
-"""A batch of so many neighbours leaves out the samples that none of their stencils has."""
+"""A batch of this many neighbours leaves out the samples that none of their stencils has."""
 MENDABLE_GROWTH = 1e8
-"""Below this, a second Cholesky pass restores orthogonality, and the span was right all along."""
+"""Below this growth, the span is right, and a second Cholesky pass restores orthogonality."""
 CACHED_BASIS = 2**20
-"""A basis with more entries leaves the cache, so that the pass which a table saves counts."""
+"""A basis with more entries than this leaves the cache, so that a saved pass counts."""
 
 
 def as_table(grams: Array, factors: Array | None = None) -> Array:
@@ -46,15 +52,20 @@ class SpanPatch:
     frame: Frame
     sites: range
     stack: Tall
-    """The coordinates Yⱼ = Uⱼ Pⱼ of those sites: the result of the paper's stage I."""
+    """The stack holds the coordinates Yⱼ = Uⱼ Pⱼ of the sites, from the paper's stage I."""
     factors: Array | None = None
-    """If the coordinates would take too much memory, the Pⱼ. The stack then holds the Uⱼ."""
+    """If the coordinates would take too much memory, these are the Pⱼ, and the stack holds Uⱼ."""
     table: Array | None = None
-    """YᵢᴴYⱼ, shape (k·c, k·c, p, p), so that YᴴY costs nothing of size n."""
+    """The inner products YᵢᴴYⱼ (k·c, k·c, p, p) give YᴴY without any work of size n."""
 
     @cached_property
     def chart(self) -> SpanChart:
         return cast(SpanChart, self.frame.chart)
+
+    @property
+    def is_formed(self) -> bool:
+        """Whether the stack holds the coordinates, and not the samples."""
+        return self.factors is None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -66,25 +77,32 @@ class SpanPatch:
 
     def _needed(self, weights: Array) -> tuple[slice, Array, int | None]:
         """Return the samples that weights (q, e, k·c) use, their weights, and U₀'s place."""
-        c, reference = self.stack.shape[2], self.frame.reference - self.sites.start
+        c = self.stack.shape[2]
+        reference = self.frame.reference - self.sites.start
         used = np.flatnonzero(weights.any(axis=(0, 1))) // c
-        used = np.r_[used, reference] if self.chart.uses_reference or not len(used) else used
+        if self.chart.uses_reference or not len(used):
+            used = np.r_[used, reference]
         run = slice(int(used.min()), int(used.max()) + 1)
         place = reference - run.start if self.chart.uses_reference else None
         return run, np.ascontiguousarray(weights[..., run.start * c : run.stop * c]), place
 
     def _tabled(self, run: slice, weights: Array, reference: int | None) -> tuple[Array, Array]:
         """Return B and D from the table, and how much they magnify its rounding errors."""
-        (q, e, k), c, p = weights.shape, self.stack.shape[2], self.stack.shape[-1]
         assert self.table is not None
+        q, e, k = weights.shape
+        _, _, c, _, p = self.stack.shape
         table = self.table[run.start * c : run.stop * c, run.start * c : run.stop * c]
         flat = np.ascontiguousarray(table).reshape(k * k, p * p).view(float)
+
+        # YᴴY = Σᵢⱼ wᵢ wⱼ YᵢᴴYⱼ, and U₀ᴴY = Σⱼ wⱼ U₀ᴴYⱼ.
         pairs = weights[:, :1, :, None] * weights[:, :, None, :]
         moments = (pairs.reshape(q * e, k * k) @ flat).reshape(q, 1, e, -1)
         if reference is not None:
             overlaps = weights[:, None] @ flat[reference * c * k :][:k]
             moments = np.concatenate([moments, overlaps], axis=1)
         factors = self.chart.point_factors(moments.view(table.dtype).reshape(q, -1, e, p, p))
+
+        # The growth is the size of the terms of YᴴY, times that of (YᴴY)⁻¹.
         growth = np.square(weights[:, 0]) @ np.einsum("jjii->j", table).real / p
         if reference is None:
             growth *= squared_norm(factors[:, 0, 0]) / p
@@ -161,7 +179,7 @@ class SpanPatch:
         the paper's stage III without it; None where the chart or the data need more.
         """
         sides, _, c, n, p = self.stack.shape
-        if self.factors is not None or (self.table is not None and n * p > CACHED_BASIS):
+        if not self.is_formed or (self.table is not None and n * p > CACHED_BASIS):
             return None
         first = (start - self.sites.start) * c
         sums = weights @ self._flat[:, first : first + len(weights)]
@@ -213,7 +231,7 @@ class SpanPatch:
 
 def joined(patches: list[SpanPatch]) -> tuple[Tall, list[slice]]:
     """Return one stack with the samples of all patches, and the place of each one's in it."""
-    if patches[0].factors is None:
+    if patches[0].is_formed:
         stops = np.cumsum([len(patch.sites) for patch in patches]).tolist()
         places = [slice(stop - len(x.sites), stop) for x, stop in zip(patches, stops, strict=True)]
         parts = [patch.stack for patch in patches]

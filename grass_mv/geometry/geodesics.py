@@ -23,9 +23,9 @@ from grass_mv.geometry.jets import adjoint, eigh, join, slopes, value
 CUT_LOCUS = 1e-12
 """A principal angle whose cosine is below this is a right angle, to rounding."""
 LOG_POINTS = 18
-"""Gauss points that give the logarithm's integral to rounding, for angles up to π/2."""
+"""This many Gauss points give the logarithm's integral to rounding, for angles up to π/2."""
 EXP_POINTS = 10, 210
-"""The fewest and the most for the exponential's, which needs one more for each radian."""
+"""The exponential's integral takes the first count, plus one a radian, up to the second."""
 
 
 @lru_cache(maxsize=8)

@@ -17,7 +17,7 @@ UserManifold: TypeAlias = Any
 """A geomstats space, a pymanopt manifold, or any object with `exp` and `log` like the latter."""
 
 ON_MANIFOLD = 1e-4
-"""How far, relative to its size, a point may be off its manifold. It admits 5 printed digits."""
+"""A point may be off its manifold by this share of its size, as with 5 printed digits."""
 ARCCOS_BLUR = 1e-7
 """A log that goes through arccos cannot tell points apart that are relatively closer than this."""
 

@@ -12,7 +12,7 @@ from grass_mv.arrays import Array, Operator
 from grass_mv.geometry.jets import adjoint, inverse_cholesky, squared_norm
 
 MISFIT = 1e-3
-"""How far, relatively, a matrix may be from c CCᴴ. It admits one that was printed to 4 digits."""
+"""A matrix may be this far from c CCᴴ, relatively, as one that was printed to 4 digits is."""
 
 
 @lru_cache(maxsize=4)

@@ -20,9 +20,9 @@ MOST_SLACK = 1e-3
 FLAT = 1e-10
 """Nodes that are this near to a plane, relative to their extent, do not span their space."""
 MARGINS = {1: 8.0, 2: 3.0}
-"""Spacings by which sites continue beyond a period, for d parameters: half a stencil for one."""
+"""With d parameters, sites continue beyond a period by this many spacings."""
 NARROWEST_MARGIN = 1.0
-"""The same for more parameters, where copies multiply fast."""
+"""With three or more parameters, copies multiply fast, so sites continue by this many."""
 
 Region = tuple[float, float] | tuple[tuple[float, float], ...]
 """An interval (a, b), or one such pair for each of several parameters."""
@@ -33,13 +33,13 @@ class Domain:
     """The nodes as the user gave them, and the sites that stand for them."""
 
     nodes: Array
-    """Shape (m, d), in the order given."""
+    """The nodes (m, d) are in the order in which the user gave them."""
     positions: Array
-    """The sites in the user's units, shape (sites, d)."""
+    """The positions (sites, d) are the sites in the user's units."""
     sources: Array
     """The node that each site stands for."""
     periods: Array
-    """For each axis; 0 if it has none."""
+    """Each axis has its period here, or 0 if it has none."""
     logarithmic: Array
     """Whether the weights are a function of each axis's logarithm."""
     rounding: float
@@ -128,6 +128,11 @@ class Domain:
         """The site nearest the centre of the box; of equally near ones, the first."""
         distances = np.linalg.norm(self.unit_sites - 0.5, axis=1)
         return int(np.argmax(distances <= distances.min() * (1 + MOST_SLACK)))
+
+    @property
+    def scale_names(self) -> tuple[str, ...]:
+        """The scale of each axis, as users name it."""
+        return tuple("log" if is_log else "linear" for is_log in self.logarithmic)
 
     def on_scale(self, logarithmic: Array) -> "Domain":
         """Return the same domain with these axes on a log scale."""

@@ -10,7 +10,7 @@ from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import UserManifold, derives_from
 
 ASYMMETRY = 1e-4
-"""The most that the derivative of a projector may show, as one from finite differences does."""
+"""The derivative of a projector may be this unsymmetric, as one from finite differences is."""
 AT_REST = 1e-12
 """A velocity below this is rounding noise, which need not be symmetric."""
 

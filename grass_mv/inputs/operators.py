@@ -13,11 +13,11 @@ from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.containers import read_numbers, wrong_kind
 
 KRYLOV_STEPS = 12
-"""Enough to show a negative eigenvalue that is not tiny beside the largest."""
+"""This many steps show a negative eigenvalue that is not tiny beside the largest."""
 KRYLOV_NOISE = 1e-8
 """A trace of noise keeps the Krylov space growing where M has few distinct eigenvalues."""
 ASSEMBLY_ERROR = 1e-11
-"""The relative asymmetry that assembling a symmetric matrix may leave."""
+"""Assembling a symmetric matrix may leave this relative asymmetry."""
 
 
 def read_operator(operator: Operator, name: str) -> Operator:

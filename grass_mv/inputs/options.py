@@ -14,11 +14,11 @@ from grass_mv.polynomials.grid import find_grid
 from grass_mv.polynomials.protocol import Basis
 
 HIGHEST_DEGREE = 2000
-"""The Arnoldi process takes seconds here, and its cost grows like the cube."""
+"""At this degree the Arnoldi process takes seconds, and its cost grows like the cube."""
 MOST_SCATTERED = 10_000
-"""The most data in one dense kernel matrix, which then takes 0.8 GB."""
+"""A dense kernel matrix has at most this many data, at which it takes 0.8 GB."""
 WIDE_RANGE = 10
-"""Within a smaller ratio of its ends, an axis and its logarithm are much alike."""
+"""An axis whose ends have a smaller ratio than this is much like its own logarithm."""
 
 
 @dataclass(frozen=True)
@@ -28,18 +28,23 @@ class Options:
     coordinates: str | Chart | None = None
     polynomial: str | Basis | None = None
     stencil: int | None = None
-    """Samples in each piece; the number of sites for one polynomial."""
+    """Each piece has this many samples. For one polynomial, that is the number of sites."""
     degree: int | None = None
     reference: int | None = None
-    """A site."""
+    """The site of the sample that was named as the reference."""
     smooth: bool = False
     scales: tuple[str | None, ...] = ()
-    """"linear", "log" or None, for each axis."""
+    """Each axis's scale is "linear", "log", or None where the samples decide."""
+
+    @property
+    def names_weights(self) -> bool:
+        """Whether the user has named a basis, or how many samples its pieces take."""
+        return self.polynomial is not None or self.stencil is not None
 
     @property
     def names_a_method(self) -> bool:
         """Whether any choice of chart or weights was taken from the library."""
-        return any(x is not None for x in (self.coordinates, self.polynomial, self.stencil))
+        return self.coordinates is not None or self.names_weights
 
 
 def _read_name(name: object, argument: str, known: list[str]) -> str | None:

@@ -32,7 +32,7 @@ class Samples:
 
     points: Sequence[Tall]
     derivatives: list[Sequence[Tall]]
-    """Those of the points along each parameter; none without velocities."""
+    """Each parameter has a list of the points' derivatives. Without velocities there is none."""
     space: Space
 
     @property
@@ -121,9 +121,9 @@ class RawStack(NamedTuple):
 
     stack: Tall
     orthonormalized: Callable[[], Tall]
-    """Checks the stack, and returns it with orthonormal bases and horizontal velocities."""
+    """This function checks the stack, and makes its bases orthonormal and velocities horizontal."""
     weighted: bool
-    """Whether it has an inner product."""
+    """Whether the stack has a second side, for an inner product."""
 
 
 def subspace_stack(domain: Domain, samples: Samples) -> RawStack:

@@ -18,9 +18,9 @@ from grass_mv.arrays import Array
 from grass_mv.polynomials.protocol import exponents, undetermined
 
 FEW_QUERIES = 12
-"""Up to this many, one triangular solve for each query beats a Python loop over the degrees."""
+"""Up to this many queries, one triangular solve for each beats a Python loop over the degrees."""
 LOW_DEGREE = 40
-"""Beyond this, copying the triangle for each query costs more than that loop."""
+"""Beyond this degree, copying the triangle for each query costs more than a loop over degrees."""
 BREAKDOWN = 1e-10
 """A new polynomial in several variables that is this small vanishes on the nodes."""
 
@@ -37,7 +37,7 @@ class Recurrence:
     axes: Array
     parents: Array
     shifts: Array
-    """Flat indices of the entries (k, parent(k)) of `triangle`."""
+    """These are the flat indices of the entries (k, parent(k)) of `triangle`."""
 
     def values(self, queries: Array) -> Array:
         """Return φ at queries (q, d), shape (q, count)."""

@@ -11,11 +11,11 @@ from grass_mv.arrays import Array
 ROUNDED = 1e-14
 """Grid lines that were computed twice differ by this share of the axis."""
 JITTER = 1e-4
-"""Lines that went through single precision, or were printed, differ by less than this."""
+"""Lines that went through single precision, or were printed, differ by less than this share."""
 MOST_MISSING = 1 / 10
-"""The share of a grid that may be missing. Each such node is filled in from the others."""
+"""This share of a grid may be missing. Each such node is filled in from the others."""
 TIE_BREAK = 1e-4
-"""The weight of differences along one axis, which settle what the mixed ones leave open."""
+"""Differences along one axis get this weight, to settle what the mixed ones leave open."""
 
 
 class Grid(NamedTuple):

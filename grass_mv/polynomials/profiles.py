@@ -40,7 +40,7 @@ KERNELS = {
         lambda r: 3 * ROOT_3 * np.exp(-ROOT_3 * r) / r,
     ),
 }
-"""Positive definite, from the smoothest to the roughest."""
+"""These profiles are positive definite. They are listed from the smoothest to the roughest."""
 
 SPLINES = {
     "linear": Profile(lambda r: -r, lambda r: -1 / r),
@@ -48,7 +48,7 @@ SPLINES = {
     "cubic": Profile(lambda r: r * r * r, lambda r: 3 * r),
     "quintic": Profile(lambda r: -((r * r) ** 2) * r, lambda r: -5 * r * r * r),
 }
-"""The polyharmonic splines of SciPy's `RBFInterpolator`, which have no length to choose."""
+"""These are the splines of SciPy's `RBFInterpolator`, which have no length to choose."""
 
 LOWEST_DEGREES = {"linear": 0, "thin_plate_spline": 1, "cubic": 1, "quintic": 2}
-"""The polynomial tail that each spline requires."""
+"""Each spline requires a polynomial tail of at least this degree."""

@@ -1,5 +1,7 @@
 """Weights from radial functions: a positive definite kernel, or a spline with a polynomial tail.
 
+    Y(s) = Σⱼ aⱼ φ(‖s − sⱼ‖) + tail(s),    with the aⱼ chosen so that Y(sⱼ) = Yⱼ.
+
 SciPy's `RBFInterpolator` has the same splines, but neither derivatives nor cross-validation.
 
 References

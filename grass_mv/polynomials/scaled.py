@@ -22,7 +22,7 @@ class Scaled:
         self.nodes = nodes
         self.fit = basis(self.scale(nodes), degree, hermite)
         self.jet_scales = np.tile([1.0, *self._axis_scales] if hermite else 1.0, len(nodes))
-        """What each weight was multiplied by, to apply to a derivative that is not scaled."""
+        """Each weight is multiplied by its scale, so that it applies to the user's derivative."""
 
     def scale(self, points: Array) -> Array:
         """Return points (q, d) as the basis sees them."""

@@ -1,4 +1,11 @@
-"""Nested stencils on a line, and the weights of the polynomials through them."""
+"""Nested stencils on a line, and the weights of the polynomials through them.
+
+The weight of node j at x is the Lagrange polynomial ℓⱼ(x) = Π_{i≠j} (x − xᵢ) / (xⱼ − xᵢ). Taking
+node i out of a stencil multiplies that by (xⱼ − xᵢ) / (x − xᵢ), so one running product gives the
+weights of all nested stencils. With velocities, the weights of value and slope are
+
+    (1 − 2 ℓⱼ′(xⱼ) (x − xⱼ)) ℓⱼ(x)²    and    (x − xⱼ) ℓⱼ(x)²,    ℓⱼ′(xⱼ) = Σ_{i≠j} 1 / (xⱼ − xᵢ).
+"""
 
 import numpy as np
 
@@ -28,17 +35,22 @@ def nearest_first(nodes: Array, intervals: Array, size: int, runs: Array | None 
 
     With `runs`, a label for each node, the nodes in the interval's own run come before all others.
     """
+    # The candidates are the sites around each interval, whose ends are the two middle columns.
     left = intervals[:, None]
     around = left + np.arange(2 - size, size)
-    index = np.clip(around, 0, len(nodes) - 1)
+    clipped = np.clip(around, 0, len(nodes) - 1)
+
     width = nodes[left + 1] - nodes[left]
-    to_the_right = nodes[index] - nodes[left + 1] + TIE * width
-    distance = np.where(around > left, to_the_right, nodes[left] - nodes[index])
-    distance[:, size - 2 : size] = -2, -1
-    rank = 2 * (index != around)
+    to_the_left = nodes[left] - nodes[clipped]
+    to_the_right = nodes[clipped] - nodes[left + 1] + TIE * width
+    distances = np.where(around > left, to_the_right, to_the_left)
+    distances[:, size - 2 : size] = -2, -1
+
+    # Sites of another run come late, and those beyond the ends of the line come last.
+    lateness = 2 * (clipped != around)
     if runs is not None:
-        rank += (runs[index] != runs[left]) & (distance >= 0)
-    return np.take_along_axis(around, np.lexsort((distance, rank))[:, :size], axis=1)
+        lateness += (runs[clipped] != runs[left]) & (distances >= 0)
+    return np.take_along_axis(around, np.lexsort((distances, lateness))[:, :size], axis=1)
 
 
 def spread_out(nodes: Array, intervals: Array, size: int, runs: Array) -> tuple[Array, Array]:
@@ -48,18 +60,27 @@ def spread_out(nodes: Array, intervals: Array, size: int, runs: Array) -> tuple[
     many nodes of each row are wanted; the rest only fill it up.
     """
     around = intervals[:, None] + np.arange(2 - size, size)
-    index = np.clip(around, 0, len(nodes) - 1)
-    allowed = (index == around) & (runs[index] == runs[intervals, None])
-    width, turn = np.diff(nodes)[intervals], np.where(index == around, 1.0 * size, np.inf)
-    for end, step in ((size - 2, -1), (size - 1, 1)):
-        turn[:, end], last, taken = step - 1, nodes[around[:, end]], np.zeros(len(intervals))
-        for column in range(end + step, end + step * (size - 1), step):
-            here = nodes[index[:, column]]
-            wanted = allowed[:, column] & (np.abs(here - last) >= CROWDED * width)
-            last, taken = np.where(wanted, here, last), taken + wanted
-            turn[wanted, column] = taken[wanted]
-    order = np.argsort(turn, axis=1, kind="stable")[:, :size]
-    return np.take_along_axis(around, order, axis=1), np.minimum((turn < size).sum(axis=1), size)
+    clipped = np.clip(around, 0, len(nodes) - 1)
+    exists = clipped == around
+    is_allowed = exists & (runs[clipped] == runs[intervals, None])
+    clearance = CROWDED * np.diff(nodes)[intervals]
+
+    # Walk outwards from each end, and number the nodes that are taken. The others come later.
+    turns = np.where(exists, float(size), np.inf)
+    for end, direction in (size - 2, -1), (size - 1, 1):
+        turns[:, end] = direction - 1
+        last_taken = nodes[around[:, end]]
+        count = np.zeros(len(intervals))
+        for column in range(end + direction, end + direction * (size - 1), direction):
+            here = nodes[clipped[:, column]]
+            is_taken = is_allowed[:, column] & (np.abs(here - last_taken) >= clearance)
+            last_taken = np.where(is_taken, here, last_taken)
+            count += is_taken
+            turns[is_taken, column] = count[is_taken]
+
+    order = np.argsort(turns, axis=1, kind="stable")[:, :size]
+    wanted = np.minimum((turns < size).sum(axis=1), size)
+    return np.take_along_axis(around, order, axis=1), wanted
 
 
 def farthest_first(nodes: Array, intervals: Array, count: int) -> Array:
@@ -94,20 +115,27 @@ def nested_weights(nodes: Array, probes: Array, dropped: Array, hermite: bool) -
     (b, levels, k) or, for Hermite data, (b, levels, 2k); the last level has all nodes.
     """
     k = nodes.shape[1]
-    gaps, offsets = nodes[:, :, None] - nodes[:, None, :], probes[:, None] - nodes
+    gaps = nodes[:, :, None] - nodes[:, None, :]
+    offsets = probes[:, None] - nodes
+
+    # The products of a long stencil overflow, so their exponents are kept apart. A 1 on the
+    # diagonal of the gaps leaves out the factor i = j.
     top, top_power = _long_product(offsets)
     bottom, bottom_power = _long_product(gaps + np.eye(k))
-    # The 1 on the diagonal of the gaps contributes exactly 1 to the quotient.
-    full = np.ldexp(top[:, None] / bottom, top_power[:, None] - bottom_power) / offsets
+    of_all_nodes = np.ldexp(top[:, None] / bottom, top_power[:, None] - bottom_power) / offsets
+
     rows = np.arange(len(probes))[:, None]
-    lost = -gaps[rows % len(nodes), dropped]
-    steps = np.concatenate([full[:, None], lost / offsets[rows, dropped][..., None]], axis=1)
-    lagrange = np.cumprod(steps, axis=1)[:, ::-1]
+    gaps_to_dropped = -gaps[rows % len(nodes), dropped]
+    factors = gaps_to_dropped / offsets[rows, dropped][..., None]
+    lagrange = np.cumprod(np.concatenate([of_all_nodes[:, None], factors], axis=1), axis=1)[:, ::-1]
     if not hermite:
         return lagrange
-    own_slope = np.where(gaps == 0, 0, 1 / gaps).sum(axis=-1)[:, None]
-    changes = [np.broadcast_to(own_slope, steps[:, :1].shape), np.where(lost == 0, 0, -1 / lost)]
-    own_slope = np.cumsum(np.concatenate(changes, axis=1), axis=1)[:, ::-1]
+
+    slopes_with_all = np.where(gaps == 0, 0, 1 / gaps).sum(axis=-1)[:, None]
+    slopes_with_all = np.broadcast_to(slopes_with_all, (len(probes), 1, k))
+    changes = np.where(gaps_to_dropped == 0, 0, -1 / gaps_to_dropped)
+    own_slopes = np.cumsum(np.concatenate([slopes_with_all, changes], axis=1), axis=1)[:, ::-1]
+
     on_slope = lagrange**2 * offsets[:, None]
-    on_value = lagrange**2 - 2 * own_slope * on_slope
+    on_value = lagrange**2 - 2 * own_slopes * on_slope
     return np.stack([on_value, on_slope], axis=-1).reshape(*lagrange.shape[:2], 2 * k)

@@ -1,4 +1,8 @@
-"""Interpolate on a tensor grid, one axis at a time."""
+"""Interpolate on a tensor grid, one axis at a time.
+
+The weight of the grid point (j₁, …, j_d) at s is the product Πₐ ℓ_{jₐ}(sₐ) of one polynomial's
+weight for each axis.
+"""
 
 from functools import reduce
 from math import prod

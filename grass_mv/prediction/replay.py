@@ -9,13 +9,13 @@ from grass_mv.curves.estimate import carry
 from grass_mv.prediction.rules import Past, Rule, all_rules, last_point
 
 REPLAYED = 3
-"""The steps that are replayed. More would hide a change of pace."""
+"""This many steps are replayed. More would hide a change of pace."""
 CLEAR_GAIN = 2.0
 """A guess that moves this many times its own error cannot be worse than the last point."""
 REACH_POWER = 0.25
-"""The power by which an error falls with the reach. Noise in the points does not fall at all."""
+"""An error falls like the reach to this power. Noise in the points does not fall at all."""
 REPLAY_CAUTION = 2.0
-"""The reported error over the replayed one, which choosing makes look too good."""
+"""The reported error is this many times the replayed one, which choosing flatters."""
 
 
 class Forecast(NamedTuple):

@@ -16,19 +16,21 @@ from numpy.polynomial import chebyshev
 from grass_mv.arrays import TINY, Array
 
 EXACT = [(degree, degree + 1) for degree in range(1, 11)]
+"""Polynomials of these degrees pass through this many points."""
 AVERAGING = [(1, 4), (2, 5), (2, 8), (3, 7), (4, 9), (5, 11), (7, 14)]
+"""Polynomials of these degrees are fitted to this many points, which averages noise out."""
 DEGREES_AND_COUNTS = EXACT + AVERAGING
-"""Degrees, and the points that they are fitted to. Those with points to spare average noise out."""
+"""The rule `polynomial` is tried with each of these settings."""
 ORDERS = 1, 2, 3, 4, 6, 8, 10, 12, 14
-"""The earlier steps from which linear prediction makes the next."""
+"""Linear prediction makes the next step from this many earlier ones."""
 WINDOWS = 2, 4, 7, 11, 16, 24
-"""The earlier descriptors that fit a new one."""
+"""A new descriptor is fitted by this many earlier ones."""
 DAMPINGS = 1e-9, 1e-7, 1e-5, 1e-3
-"""Tikhonov terms, relative to the largest singular value."""
+"""Least squares are damped by these shares of the largest singular value."""
 EVEN_STEPS = 1e-6
 """Steps that differ by this share are the same."""
 STRAIGHT_PATH = 0.8
-"""The least cosine between two steps of a descriptor, for its path's length to serve as a time."""
+"""A descriptor's path serves as a time if its last two steps have at least this cosine."""
 
 
 class Past(NamedTuple):
@@ -49,7 +51,7 @@ class Guess(NamedTuple):
 
 
 Rule = Callable[[Past], Guess | None]
-"""Gives None where it does not apply."""
+"""A rule returns None where it does not apply."""
 
 
 def _damped_solve(matrix: Array, right: Array, damping: float) -> Array:

@@ -15,15 +15,15 @@ from grass_mv.inputs.options import Options
 from grass_mv.reporting import symptoms
 from grass_mv.reporting.diagnostics import WARNING_LEVEL, describe, list_of
 from grass_mv.samples.survey import Survey
-from grass_mv.selection.candidates import Plan
 from grass_mv.selection.jumps import neighbour_pairs
+from grass_mv.selection.plan import Plan
 
 FAR_APART = np.pi / 4
 """Beyond this angle between neighbours, a fit that cannot be checked is likely to be poor."""
 NEAR_POLE = 1.3
 """From this angle to its reference on, a chart is too distorted for a polynomial."""
 OVERSHADOWED = 10
-"""A hidden error is named once it is this many times the one that the samples show."""
+"""An error that the samples cannot show is named once it is this many times the one they show."""
 
 
 class Concern(NamedTuple):
@@ -100,7 +100,7 @@ def _remedy(survey: Survey, plan: Plan, options: Options, worst: Array) -> Conce
             'or leave the method on "auto".',
         )
     frame, m = plan.pieces[0].frame, len(survey.domain.sites)
-    in_one_chart = len(plan.pieces) == 1 and survey.of_subspaces and frame.factors is None
+    in_one_chart = len(plan.pieces) == 1 and survey.of_subspaces and frame.has_edge
     if in_one_chart and survey.angles(np.full(m, frame.reference), np.arange(m)).max() > NEAR_POLE:
         return Concern(
             "method",
@@ -131,15 +131,15 @@ def _large_errors(
         "error",
         f"The error may reach {errors.max():.1e} in {_places(_regions(domain, plan, above))}.",
     )
-    strays = symptoms.outliers(survey, worst)
-    for name in dict.fromkeys(map(domain.name, strays)):
+    outliers = symptoms.outliers(survey, worst)
+    for name in dict.fromkeys(map(domain.name, outliers)):
         yield Concern(
             "outlier",
             f"{name} disagrees with its neighbours: it may be garbage, or from another solution "
             "branch. Recompute it or leave it out. If it is right, the change there needs more "
             "samples.",
         )
-    jumps = plan.jumps[~np.isin(plan.jumps, strays).any(axis=1)]
+    jumps = plan.jumps[~np.isin(plan.jumps, outliers).any(axis=1)]
     if len(jumps):
         yield _jumps(survey, jumps)
     # With one parameter a jump spoils only its own interval, so the others need their own cause.
@@ -147,7 +147,7 @@ def _large_errors(
         elsewhere = above & ~np.isin(domain.edges[:-1], plan.jumps[:, 0])
     else:
         elsewhere = above & (not len(jumps))
-    if elsewhere.any() and not (strays or explained):
+    if elsewhere.any() and not (outliers or explained):
         place = estimate.probes[np.where(elsewhere, errors, 0).argmax()]
         yield _remedy(survey, plan, options, place)
 

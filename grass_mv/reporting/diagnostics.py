@@ -15,8 +15,10 @@ from grass_mv.polynomials.stencils import midpoints
 
 WARNING_LEVEL = 1e-2
 """An estimate above this gets a warning. On another manifold it is relative to the points' size."""
-LINE_SEARCH, BOX_SEARCH = 33, 2000
-"""The points at which the Lebesgue function is searched for its peak."""
+LINE_SEARCH = 33
+"""The peak of the Lebesgue function is looked for at this many places in an interval."""
+BOX_SEARCH = 2000
+"""In a box, the peak of the Lebesgue function is looked for at this many places."""
 
 
 @dataclass(frozen=True)
@@ -199,6 +201,6 @@ def diagnose(fit: Fit) -> Diagnostics:
         findings.max_angle,
         tuple(pieces),
         tuple(as_region(domain.hull(pair)) for pair in findings.jumps),
-        tuple("log" if x else "linear" for x in domain.logarithmic),
+        domain.scale_names,
         findings.noise,
     )

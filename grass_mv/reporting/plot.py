@@ -17,10 +17,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-POINTS_ON_LINE, POINTS_ON_SIDE, MOST_INTERVALS = 800, 60, 400
-"""Where the estimate is drawn: along a line, on each side of a map, and in how many intervals."""
+POINTS_ON_LINE = 800
+"""Along a line, the estimate is drawn at this many places, about one for each pixel."""
+POINTS_ON_SIDE = 60
+"""A map has this many cells on each side."""
+MOST_INTERVALS = 400
+"""The estimate is drawn in at most this many intervals, as no more can be told apart."""
 SHOWN_ERRORS = EPSILON, 1e10
-"""Beyond these, an estimate says nothing more."""
+"""Outside these bounds, the size of an estimate says nothing more."""
 BESIDE = {"loc": "center left", "bbox_to_anchor": (1.01, 0.5), "frameon": False}
 """Legends stand beside the axes, where they cover no data."""
 
@@ -41,7 +45,7 @@ def _errors(fit: Fit, sites: Array) -> tuple[Array, Array]:
 
 def _name_axis(axes: "Axes", which: str, domain: Domain, axis: int) -> None:
     own = domain.varying[axis]
-    name = "parameter" if domain.nodes.shape[1] == 1 else f"parameter {own + 1}"
+    name = "parameter" if domain.nodes.shape[1] == 1 else f"parameter {own}"
     axes.set(
         **{f"{which}label": name, f"{which}scale": "log" if domain.logarithmic[own] else "linear"}
     )
@@ -117,9 +121,13 @@ def _plot_map(fit: Fit, pyplot: ModuleType) -> "Figure":
     cells = np.stack(np.meshgrid(*(midpoints(x) for x in edges.T)), axis=-1)
     errors = _errors(fit, cells.reshape(-1, 2))[1].reshape(cells.shape[:2])
     corners = domain.from_sites(edges)[:, domain.varying].T
-    limits = {"vmin": SHOWN_ERRORS[0], "vmax": 1} if np.isnan(errors).all() else {}
-    mesh = axes.pcolormesh(*corners, errors, norm="log", cmap="viridis", **limits)
-    figure.colorbar(mesh, label="error estimate")
+    # The colours always reach beyond the warning level, so that the bar can show it.
+    level = WARNING_LEVEL * fit.findings.point_size
+    low = np.fmin.reduce(errors, axis=None, initial=level / 2)
+    high = np.fmax.reduce(errors, axis=None, initial=level * 2)
+    mesh = axes.pcolormesh(*corners, errors, norm="log", cmap="viridis", vmin=low, vmax=high)
+    colorbar = figure.colorbar(mesh, label="error estimate")
+    _draw_warning_level(axes, colorbar.ax, fit, domain.from_sites(cells.reshape(-1, 2)), errors)
     nodes = domain.positions[domain.inner][:, domain.varying]
     axes.plot(
         *nodes.T,
@@ -139,8 +147,17 @@ def _plot_map(fit: Fit, pyplot: ModuleType) -> "Figure":
     for axis, which in enumerate("xy"):
         _name_axis(axes, which, domain, axis)
     axes.set(title=_title(fit), xlim=corners[0, [0, -1]], ylim=corners[1, [0, -1]])
-    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
+
+
+def _draw_warning_level(axes: "Axes", bar: "Axes", fit: Fit, places: Array, errors: Array) -> None:
+    """Mark the warning level on a map's colour bar, and outline where the map exceeds it."""
+    level = WARNING_LEVEL * fit.findings.point_size
+    bar.axhline(level, color="tab:red", linestyle=":", linewidth=2, label="warning level")
+    if errors.min() < level < errors.max():
+        x, y = places[:, fit.curve.domain.varying].T.reshape(2, *errors.shape)
+        axes.contour(x, y, errors, [level], colors="tab:red", linestyles=":")
 
 
 def _plot_cuts(fit: Fit, pyplot: ModuleType) -> "Figure":

@@ -10,28 +10,33 @@ from grass_mv.errors import ChartError
 from grass_mv.inputs.options import Options
 from grass_mv.samples.survey import Survey
 from grass_mv.selection import select
-from grass_mv.selection.candidates import Plan
 from grass_mv.selection.likelihood import likeliest, scaled, whitener
+from grass_mv.selection.plan import Plan
 
 VISIBLE = 1e-4
 """Velocities that leave an error below this share of a step between samples do no harm."""
-HARM_TYPICAL, HARM_LARGEST = 3.0, 10.0
-"""Right velocities lower the estimate. Wrong ones raise its median or its peak by these factors."""
+HARM_TYPICAL = 3.0
+"""Right velocities lower the estimate. Wrong ones raise its median by this factor."""
+HARM_LARGEST = 10.0
+"""Wrong velocities may instead raise the largest estimate by this factor."""
 LOCAL_SAMPLES = 200
-"""The samples around the worst place that are examined."""
+"""This many samples around the worst place are examined."""
 SUSPECTS = 5
-"""The most samples that are tried as outliers."""
-OUTLYING, OUTLYING_CORNER = 8.0, 12.0
-"""An outlier is predicted so many times worse than its neighbours are without it; a kink at a node
-reaches about 6. At a corner of the box it takes more, as a boundary layer looks alike."""
+"""At most this many samples are tried as outliers."""
+OUTLYING = 8.0
+"""An outlier is predicted this many times worse than its neighbours. A kink reaches about 6."""
+OUTLYING_CORNER = 12.0
+"""At a corner of the box an outlier must stand out more, as a boundary layer looks alike."""
 VISIBLE_MISS = 1e-2
 """A miss below this share of the samples' variation explains no warning."""
-REACH, STEADYING = 16.0, 1e-9
-"""The length, in half spacings, and the nugget of the kernel that predicts each sample."""
+REACH = 16.0
+"""The kernel that predicts each sample has this length, in half spacings of the nodes."""
+STEADYING = 1e-9
+"""The kernel that predicts each sample has this nugget, to stay positive definite."""
 LONGEST_REACH = 2.0
-"""A longer kernel than the box is wide would only be ill-conditioned."""
+"""A kernel is no longer than this width of the box, where it would only be ill-conditioned."""
 FEWEST_NOISY = 12
-"""With fewer samples, noise cannot be told from a change that they do not resolve."""
+"""With fewer samples than this, noise looks like a change that they do not resolve."""
 NOISE_SHARE = 0.4
 """Noisy samples spend at least this share of their degrees of freedom on noise."""
 EVEN_MISSES = 0.5
@@ -97,7 +102,7 @@ def _misses(profile: str, nodes: Array, features: Array, nugget: float) -> _Miss
 def _contrast(misses: _Misses, suspect: int, without: _Misses, neighbours: Array) -> float:
     """Return how many times worse a suspect is predicted than its neighbours are `without` it."""
     plain = misses.sizes[suspect] / max(np.sort(without.sizes[neighbours])[-2], TINY)
-    # A remote sample is hard to predict anyway, so it must stand out on both scales.
+    # A far-off sample is hard to predict anyway, so it must stand out on both scales.
     standardized = misses.standardized[suspect] / max(without.standardized[neighbours].max(), TINY)
     return min(plain, standardized)
 

@@ -10,7 +10,7 @@ import numpy as np
 from grass_mv.arrays import TINY, Array
 from grass_mv.coordinates.derivatives import coordinate_velocity
 from grass_mv.coordinates.host_normal import HostNormalChart
-from grass_mv.coordinates.protocol import Chart
+from grass_mv.coordinates.protocol import Chart, SpanChart
 from grass_mv.curves.curve import Patch
 from grass_mv.curves.explicit_patch import ExplicitPatch, checked_point
 from grass_mv.curves.piece import Frame
@@ -19,12 +19,13 @@ from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import ON_MANIFOLD, Manifold, Subspaces
 from grass_mv.inputs.domain import Domain
 from grass_mv.progress import tick
+from grass_mv.samples.adaptation import Adaptation
 from grass_mv.samples.survey import Survey, View
 from grass_mv.tall import sketch
 
 SHORT_STEP = 1e-6
-"""A relative step along which a chart is as good as linear."""
-TORN = 3.0
+"""A chart is as good as linear along a step of this relative length."""
+ACROSS_CUT_LOCUS = 3.0
 """Neighbours whose logarithms are this many times their distance apart are across the cut locus."""
 
 
@@ -33,11 +34,14 @@ class Seen(NamedTuple):
 
     coordinates: Array
     miss: float
-    """How far, relative to its size, the way back through the chart misses it."""
+    """The way back through the chart misses the sample by this share of its size."""
 
 
 class ExplicitSurvey(Survey):
-    """Points in one `Chart`. Each pair of a reference and a sample goes through it only once."""
+    """Points in one `Chart`. Each pair of a reference and a sample goes through the chart once.
+
+    A sample counts as inside the chart if the way back misses it by at most `tolerance`.
+    """
 
     def __init__(
         self,
@@ -47,14 +51,23 @@ class ExplicitSurvey(Survey):
         chart: Chart,
         tolerance: float = ON_MANIFOLD,
     ) -> None:
-        """A sample is inside the chart if the way back misses it by `tolerance` at most."""
-        self._tolerance = tolerance
         jets.flags.writeable = False  # The chart is foreign code.
-        self.domain, self.charts, self.hermite = domain, [chart], jets.shape[1] > 1
-        self.of_subspaces, self.entry_bytes = isinstance(manifold, Subspaces), jets[0].nbytes
-        self._jets, self._manifold, self._chart = jets, manifold, chart
+        self.domain = domain
+        self.hermite = jets.shape[1] > 1
+        self.of_subspaces = isinstance(manifold, Subspaces)
+        self.entry_bytes = jets[0].nbytes
+        self._jets = jets
+        self._manifold = manifold
+        self._chart = chart
+        self._tolerance = tolerance
         self._seen: dict[tuple[int, int], Seen | None] = {}
         self._rates: dict[tuple[int, int], list[Array]] = {}
+
+    def charts(self, named: str | Chart | None) -> list[Chart | SpanChart]:
+        return [self._chart]
+
+    def adaptation(self, frame: Frame) -> Adaptation:
+        return Adaptation(self, frame)
 
     def _scale_jets(self, factors: Array) -> None:
         self._jets = np.einsum("mc,mc...->mc...", factors, self._jets)
@@ -65,30 +78,37 @@ class ExplicitSurvey(Survey):
     @cached_property
     def point_size(self) -> float:  # type: ignore[override]
         """The length of a step that changes the central point by the size of the points."""
+        if self.of_subspaces:
+            return 1.0
         centre, m = self.domain.centre, len(self._jets)
-        seen = self._see(centre, centre + 1 if centre + 1 < m else centre - 1)
-        size = np.linalg.norm(self._jets[:, 0].reshape(m, -1), axis=1).max()
-        if self.of_subspaces or seen is None or not seen.coordinates.any():
-            return 1.0 if self.of_subspaces else float(size) or 1.0
-        direction = seen.coordinates / np.linalg.norm(seen.coordinates)
-        return float(size * self._stretch(centre, seen.coordinates, direction))
+        size = float(np.linalg.norm(self._jets[:, 0].reshape(m, -1), axis=1).max())
+        neighbour = self._see(centre, centre + 1 if centre + 1 < m else centre - 1)
+        if neighbour is None or not neighbour.coordinates.any():
+            return size or 1.0
+        direction = neighbour.coordinates / np.linalg.norm(neighbour.coordinates)
+        return size * self._stretch(centre, neighbour.coordinates, direction)
 
     def _see(self, reference: int, site: int) -> Seen | None:
-        """Return a sample's coordinates, or None unless they lead back to it."""
+        """Return a sample's coordinates, or None unless they lead back to the sample."""
         if (reference, site) not in self._seen:
             tick()
-            base, point, found = self._jets[reference, 0], self._jets[site, 0], None
+            self._seen[reference, site] = None
             with suppress(ChartError, np.linalg.LinAlgError), warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # Far samples are tried on purpose.
-                coordinates = np.asarray(self._chart.to_coordinates(point, base))
-                if np.isfinite(coordinates).all():
-                    back = checked_point(self._chart, self._manifold, coordinates, base)
-                    back = back @ (adjoint(back) @ point) if self.of_subspaces else back
-                    size = max(float(np.linalg.norm(point)), float(np.linalg.norm(base)), TINY)
-                    miss = float(np.linalg.norm(back - point)) / size
-                    found = Seen(coordinates, miss) if miss <= self._tolerance else None
-            self._seen[reference, site] = found
+                self._seen[reference, site] = self._there_and_back(reference, site)
         return self._seen[reference, site]
+
+    def _there_and_back(self, reference: int, site: int) -> Seen | None:
+        base, point = self._jets[reference, 0], self._jets[site, 0]
+        coordinates = np.asarray(self._chart.to_coordinates(point, base))
+        if not np.isfinite(coordinates).all():
+            return None
+        back = checked_point(self._chart, self._manifold, coordinates, base)
+        if self.of_subspaces:  # Any basis of the same span will do.
+            back = back @ (adjoint(back) @ point)
+        size = max(float(np.linalg.norm(point)), float(np.linalg.norm(base)), TINY)
+        miss = float(np.linalg.norm(back - point)) / size
+        return Seen(coordinates, miss) if miss <= self._tolerance else None
 
     def _jet(self, reference: int, site: int) -> Array | None:
         """Return a sample's coordinates and their derivatives, shape (c, ...)."""
@@ -113,7 +133,7 @@ class ExplicitSurvey(Survey):
         return np.array([blank if jet is None else jet for jet in jets]), inside
 
     def _stretch(self, reference: int, here: Array, direction: Array) -> float:
-        """Return how far the point moves for a unit step of its coordinates."""
+        """Return how far the point moves when its coordinates move by `direction`."""
         base = self._jets[reference, 0]
         if isinstance(self._chart, HostNormalChart):
             return self._manifold.norm(base, direction)
@@ -124,27 +144,30 @@ class ExplicitSurvey(Survey):
     def view(self, frame: Frame, references: Array, sites: Array) -> View:
         jets, inside = self._coordinates(references, sites)
         seen = (self._seen[pair] for pair in zip(references.tolist(), sites.tolist(), strict=True))
-        misses = self.point_size * np.array([x.miss if x else 0 for x in seen])
+        misses = np.array([x.miss if x else 0 for x in seen])
 
         def measure(changes: Array, near: Array) -> Array:
+            # Each change is its largest entry times a direction, which the chart stretches.
             errors = np.abs(changes).max(axis=-1)
             for i, level in np.argwhere((errors > 0) & np.isfinite(errors)):
                 direction = changes[i, level].reshape(jets.shape[2:]) / errors[i, level]
                 entry = near[i, 0]
                 errors[i, level] *= self._stretch(references[entry], jets[entry, 0], direction)
-            return errors + misses[near].max(axis=1, keepdims=True)
+            return errors / self.point_size + misses[near].max(axis=1, keepdims=True)
 
-        def tears() -> Array:
-            torn = np.zeros(len(sites), bool)
+        def edge_crossings() -> Array:
+            crossed = np.zeros(len(sites), bool)
             if isinstance(self._chart, HostNormalChart):
                 for j in np.flatnonzero((np.diff(sites) == 1) & (np.diff(references) == 0)):
                     base = self._jets[references[j], 0]
                     gap = self._manifold.norm(base, jets[j + 1, 0] - jets[j, 0])
                     distance = self._distance(sites[j], sites[j + 1])
-                    torn[j + 1] = gap > TORN * distance + SHORT_STEP * self.point_size
-            return torn
+                    crossed[j + 1] = (
+                        gap > ACROSS_CUT_LOCUS * distance + SHORT_STEP * self.point_size
+                    )
+            return crossed
 
-        return View(jets.reshape(*jets.shape[:2], -1), inside, measure, tears)
+        return View(jets.reshape(*jets.shape[:2], -1), inside, measure, edge_crossings)
 
     def _distance(self, left: int, right: int) -> float:
         base = self._jets[left, 0]

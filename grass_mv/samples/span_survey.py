@@ -1,13 +1,20 @@
-"""Survey subspaces through a summary of their tall bases: a sketch, and inner products."""
+"""Survey subspaces through a summary of their tall bases: a sketch, and inner products.
 
+One pass over the rows gives a sketch SUⱼ of each sample, with a few more rows than columns. The
+coordinates Yⱼ = UⱼPⱼ of any built-in chart then have the sketch (SUⱼ)Pⱼ, so the choice of method
+can measure any combination of coordinates at a cost that does not depend on n.
+"""
+
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
 
 from grass_mv.arrays import Array, is_lazy
-from grass_mv.coordinates.projective import anchored_blocks, safe_inverse
-from grass_mv.coordinates.protocol import SpanChart
+from grass_mv.coordinates import CHARTS
+from grass_mv.coordinates.protocol import Chart, RowRule, SpanChart, StageOne
+from grass_mv.coordinates.smoothest import transport
 from grass_mv.curves.curve import Patch
 from grass_mv.curves.piece import Frame
 from grass_mv.curves.span_patch import SpanPatch, as_table
@@ -15,26 +22,32 @@ from grass_mv.errors import not_positive_definite
 from grass_mv.geometry.jets import adjoint, inverse_cholesky, product, squared_norm
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import RawStack
+from grass_mv.samples.adaptation import Adaptation, SmoothestAdaptation
+from grass_mv.samples.entries import SpanEntries
 from grass_mv.samples.survey import Survey, View
 from grass_mv.tall import chunks, row_blocks, sketch, threads
 from grass_mv.tall.orthonormal import ORTHONORMAL, is_orthonormal
 
+DEFAULT_CHARTS = "smoothest", "mv-householder", "normal"
+"""The defaults choose among these charts. The last is the one that joins samples by geodesics."""
 FEW_SAMPLES = 64
-"""Up to this many on a line, all inner products cost no more than those that stencils need."""
+"""For up to this many samples, all inner products cost no more than those that stencils need."""
 GRAM_ORDER = 3000
-"""Beyond this order, the Gram matrix of many samples takes longer than it saves."""
+"""A Gram matrix of a higher order than this takes longer to form than it saves."""
 SMALL_BYTES = 2**24
 """A Gram matrix of this size is kept however small the samples are."""
 TALL = 2 * threads.MOST_THREADS
 """With this many rows for each column of all samples, a Gram matrix for each thread is small."""
-MOST_FORMED, MOST_HELD = 3.0, 3.3
-"""The memory of a curve's coordinates, and of those with their tables, over that of its samples."""
+MOST_FORMED = 3.0
+"""A curve's coordinates are formed if they take at most this many times the samples' memory."""
+MOST_HELD = 3.3
+"""Tables are added if, with the coordinates, they take at most this many times that memory."""
 LARGEST_TABLE = 128
-"""With more terms in a patch, measuring YᴴY from the rows is as fast as a table."""
+"""If a patch has more terms than this, measuring YᴴY from the rows is as fast as a table."""
 LIKE_THE_FIRST = 3 * ORTHONORMAL
 """Where the first basis is orthonormal, the worst of many that are made alike is within this."""
 COSINE_SLACK = 1e-6
-"""A squared cosine that exceeds 1 by more is no rounding error."""
+"""A squared cosine that exceeds 1 by more than this is no rounding error."""
 
 
 def _chart(frame: Frame) -> SpanChart:
@@ -46,47 +59,58 @@ class SpanSurvey(Survey):
 
     of_subspaces = True
 
-    def __init__(self, domain: Domain, raw: RawStack, charts: list[SpanChart]) -> None:
-        self.domain, self.stack, self.charts = domain, raw.stack, list(charts)
+    def __init__(self, domain: Domain, raw: RawStack) -> None:
+        self.domain = domain
+        self.stack = raw.stack
         _, m, c, self._n, p = self.stack.shape
         self.hermite = c > 1
         self._rows: dict[tuple[int, int], Array] = {}
-        gram = self._wants_gram()
-        is_plain = gram and not (is_lazy(self.stack) or raw.weighted)
+
+        with_gram = self._wants_gram()
+        is_plain = with_gram and not (is_lazy(self.stack) or raw.weighted)
         is_tall = self._n >= TALL * m * c * p
         self.is_shared = is_plain and is_tall and threads.worth_sharing(self.stack, m * c)
         with threads.reserved(self.is_shared):
-            self._read(raw, gram, hopeful=is_plain and not self.hermite)
+            self._read(raw, with_gram, may_be_orthonormal=is_plain and not self.hermite)
 
-    def _read(self, raw: RawStack, gram: bool, hopeful: bool) -> None:
+    def _read(self, raw: RawStack, with_gram: bool, may_be_orthonormal: bool) -> None:
         """Make the samples orthonormal, and summarise them."""
         # Bases from an SVD or a QR need no orthonormalising. If the first is one of those, let the
         # Gram matrix confirm it for all, which saves a pass.
         everyone = np.arange(self.stack.shape[1])
         with np.errstate(all="ignore"):
-            if hopeful and is_orthonormal(row_blocks.own_grams(self.stack[:, :1])):
-                self._summarize(gram)
+            if may_be_orthonormal and is_orthonormal(row_blocks.own_grams(self.stack[:, :1])):
+                self._summarize(with_gram)
                 if is_orthonormal(self.overlaps(everyone, everyone), LIKE_THE_FIRST):
                     return
         self.stack = raw.orthonormalized()
-        self._summarize(gram)
+        self._summarize(with_gram)
 
     def _wants_gram(self) -> bool:
         """Tell whether taking all inner products at once saves time, and fits in memory."""
         _, m, c, _, p = self.stack.shape
-        order, needs_most = m * c * p, is_lazy(self.stack) or self.domain.sites.shape[1] > 1
-        pays = m <= FEW_SAMPLES or (needs_most and order <= GRAM_ORDER)
+        order = m * c * p
+        needs_most_pairs = is_lazy(self.stack) or self.domain.sites.shape[1] > 1
+        saves_time = m <= FEW_SAMPLES or (needs_most_pairs and order <= GRAM_ORDER)
         room = max(2 * self.stack.nbytes, SMALL_BYTES)
-        return pays and order**2 * self.stack.dtype.itemsize <= room
+        return saves_time and order**2 * self.stack.dtype.itemsize <= room
 
-    def _summarize(self, gram: bool) -> None:
+    def _summarize(self, with_gram: bool) -> None:
+        """Take the sketch (m, c, sides, r, p) and, if asked, all inner products in one pass."""
         sides, m, c, n, p = self.stack.shape
         height = p + sketch.SPARE_ROWS
         total = chunks.shared_total if self.is_shared else partial(chunks.total, offset=True)
-        rows, products = total(sketch.summarize, self.stack, n, height, gram)
+        rows, products = total(sketch.summarize, self.stack, n, height, with_gram)
         self._sketch = rows.reshape(sides, -1, m, c, p).transpose(2, 3, 0, 1, 4).copy()
-        self._gram = row_blocks.as_blocks(products, c, p) if gram else None
+        self._gram = row_blocks.as_blocks(products, c, p) if with_gram else None
         self.entry_bytes = self._sketch[0].nbytes
+
+    def charts(self, named: str | Chart | None) -> list[Chart | SpanChart]:
+        names = [named] if isinstance(named, str) else DEFAULT_CHARTS
+        return [CHARTS[name] for name in names]
+
+    def adaptation(self, frame: Frame) -> Adaptation:
+        return Adaptation(self, frame) if frame.has_edge else SmoothestAdaptation(self, frame)
 
     def _scale_jets(self, factors: Array) -> None:
         self.stack *= factors[..., None, None]
@@ -111,141 +135,150 @@ class SpanSurvey(Survey):
         everything = len(left) == len(right) == len(self._gram)
         return self._gram if everything else self._gram[left[:, None], right]
 
-    def _anchor_rows(self, frame: Frame, references: Array) -> Array:
-        """Return the p rows that the chart takes as its block U₁ at each reference."""
-        m, size, select = self.stack.shape[1], frame.anchors, _chart(frame).select_rows
-        assert select is not None
-        for reference in set(references.tolist()):
-            if (reference, size) not in self._rows:
-                start = min(max(reference - (size - 1) // 2, 0), m - size)
-                bases = self.stack[0, start : start + size, 0]
-                self._rows[reference, size] = select(bases)
-        return np.array([self._rows[reference, size] for reference in references.tolist()])
+    @cached_property
+    def steps(self) -> Array:
+        """The overlaps UⱼᴴUⱼ₊₁ of consecutive sites, shape (m − 1, p, p)."""
+        left = np.arange(self.stack.shape[1] - 1)
+        return self.overlaps(left, left + 1)[:, 0]
 
-    def _factors(self, frame: Frame, references: Array, sites: Array) -> tuple[Array, Array, Array]:
-        """Stage I: return the jets P, whether the chart holds each entry, and the block U₁."""
-        if frame.factors is not None:
-            factors = frame.factors[sites]
-            inverse, inside = safe_inverse(factors[:, 0])
-            return factors, inside, inverse
-        if frame.anchors:
-            rows = self._anchor_rows(frame, references)
-            blocks = anchored_blocks(self.stack, references, sites, rows)
-        else:
-            blocks = self.overlaps(references, sites)
-        return *_chart(frame).coordinate_factors(blocks), blocks[:, 0]
+    @cached_property
+    def transported(self) -> Array:
+        """The factors (m, 1, p, p) that carry the central sample's basis to all other samples."""
+        return transport(self.steps, self.domain.centre)
+
+    def anchor_rows(self, select_rows: RowRule, anchors: int, references: Array) -> Array:
+        """Return the p rows that suit the `anchors` samples around each reference."""
+        m = self.stack.shape[1]
+        for reference in set(references.tolist()):
+            if (reference, anchors) not in self._rows:
+                start = min(max(reference - (anchors - 1) // 2, 0), m - anchors)
+                bases = self.stack[0, start : start + anchors, 0]
+                self._rows[reference, anchors] = select_rows(bases)
+        return np.array([self._rows[reference, anchors] for reference in references.tolist()])
+
+    def _stage_one(self, frame: Frame, references: Array, sites: Array) -> StageOne:
+        return _chart(frame).stage_one(SpanEntries(self, references, sites, frame.anchors))
 
     @cached_property
     def _complements(self) -> Array:
+        """The matrices that apply I − UⱼUⱼᴴ to a sketch, for each site."""
         return sketch.complement(self._sketch[:, 0], self._n)
 
     def view(self, frame: Frame, references: Array, sites: Array) -> View:
-        factors, inside, blocks = self._factors(frame, references, sites)
-        (c, sides, r, p), flat = self._sketch.shape[1:], _chart(frame).uses_reference
+        factors, inside, pivots = self._stage_one(frame, references, sites)
+        c, sides, r, p = self._sketch.shape[1:]
+        is_tangent = _chart(frame).uses_reference
         values = product(self._sketch[sites].reshape(len(sites), c, sides * r, p), factors)
-        sizes = squared_norm(factors[:, 0]).astype(np.float32)  # So that rounding decides no tie.
+        # In single precision, so that rounding decides no tie.
+        lengths = squared_norm(factors[:, 0]).astype(np.float32)
 
         def measure(changes: Array, near: Array) -> Array:
-            # A change of Y = U U₁⁻¹ turns the subspace by (I − UUᴴ) ΔY U₁, most where Y is
-            # short. One of the logarithm is horizontal at the reference, and exp stretches none.
-            entry = near[np.arange(len(near)), sizes[near].argmin(axis=1)]
-            across = self._complements[(references if flat else sites)[entry], None]
-            turned = across @ changes.reshape(*changes.shape[:2], sides, r, p)
-            if not flat:
-                turned = (turned.reshape(len(near), -1, p) @ blocks[entry]).reshape(turned.shape)
+            # A change of Y = U U₁⁻¹ turns the subspace by (I − UUᴴ) ΔY U₁, most where Y is short.
+            # A change of a logarithm is horizontal at the reference, and exp stretches none.
+            entry = near[np.arange(len(near)), lengths[near].argmin(axis=1)]
+            base = references[entry] if is_tangent else sites[entry]
+            changes = changes.reshape(*changes.shape[:2], sides, r, p)
+            turned = self._complements[base, None] @ changes
+            if not is_tangent:
+                turned = (turned.reshape(len(near), -1, p) @ pivots[entry]).reshape(turned.shape)
+            # With an inner product, the norms of the two sides bound the norm in that product.
             norms = np.sqrt(squared_norm(turned))
             return np.sqrt(2 / p * norms[..., 0] * norms[..., -1])
 
-        def tears() -> Array:
-            # Rows make the factors too skewed for this test, and the smoothest basis has no edge.
-            if frame.anchors or frame.factors is not None:
+        def edge_crossings() -> Array:
+            # The factors of a chart that is anchored to rows are too skewed for the test below.
+            if frame.anchors or not frame.has_edge:
                 return np.zeros(len(sites), bool)
             # Where the path passes a right angle, a column of the coordinates changes its sign.
             steps = self.steps[np.minimum(sites[:-1], len(self.steps) - 1)]
             inner = adjoint(factors[:-1, 0]) @ steps @ factors[1:, 0]
             return np.r_[False, np.linalg.eigvalsh(inner + adjoint(inner))[:, 0] <= 0]
 
-        return View(values.reshape(len(sites), c, -1), inside, measure, tears)
+        return View(values.reshape(len(sites), c, -1), inside, measure, edge_crossings)
 
-    def spans(self, sums: Array) -> Array:
-        """Return orthonormal sketches (q, r, p) for sums of a projective view's values."""
-        return np.linalg.qr(sums.reshape(len(sums), *self._sketch.shape[2:])[:, 0])[0]
-
-    @staticmethod
-    def gap(first: Array, second: Array) -> Array:
-        """Return the error between such sketches. It is that between the spans, on average."""
-        residuals = second - first @ (adjoint(first) @ second)
-        return np.sqrt(2 * squared_norm(residuals) / first.shape[-1])
-
-    @cached_property
-    def steps(self) -> Array:
-        """The overlaps UⱼᴴUⱼ₊₁ of consecutive sites."""
-        left = np.arange(self.stack.shape[1] - 1)
-        return self.overlaps(left, left + 1)[:, 0]
+    def span_gaps(self, first: Array, second: Array) -> Array:
+        """Return the errors (q,) between the spans of two sums (q, features) of a view's values."""
+        shape = (len(first), *self._sketch.shape[2:])
+        basis = np.linalg.qr(first.reshape(shape)[:, 0])[0]
+        other = np.linalg.qr(second.reshape(shape)[:, 0])[0]
+        # A random sketch keeps the small angles between spans, on average.
+        residuals = other - basis @ (adjoint(basis) @ other)
+        return np.sqrt(2 * squared_norm(residuals) / basis.shape[-1])
 
     def angles(self, left: Array, right: Array) -> Array:
-        consecutive = self.domain.sites.shape[1] == 1 and np.array_equal(left + 1, right)
-        overlaps = self.steps[left] if consecutive else self.overlaps(left, right)[:, 0]
-        squares = np.linalg.eigvalsh(adjoint(overlaps) @ overlaps)
-        if squares.max() > 1 + COSINE_SLACK:
+        are_consecutive = self.domain.sites.shape[1] == 1 and np.array_equal(left + 1, right)
+        overlaps = self.steps[left] if are_consecutive else self.overlaps(left, right)[:, 0]
+        squared_cosines = np.linalg.eigvalsh(adjoint(overlaps) @ overlaps)
+        if squared_cosines.max() > 1 + COSINE_SLACK:
             raise not_positive_definite("two samples have a cosine above 1 in it")
-        return np.arccos(np.sqrt(np.clip(squares, 0, 1)))
+        return np.arccos(np.sqrt(np.clip(squared_cosines, 0, 1)))
 
     def features(self, sites: Array) -> Array:
         return sketch.of_projectors(self._sketch[sites, 0, 0])
 
     def conditions(self, frame: Frame, references: Array, sites: Array) -> tuple[Array, Array]:
-        sizes = cosines = np.linalg.svd(self.overlaps(references, sites)[:, 0], compute_uv=False)
-        if frame.factors is not None:  # Its U₁ = P⁻¹ has no scale of its own.
-            sizes = np.linalg.svd(frame.factors[sites, 0], compute_uv=False)
-            sizes = sizes[:, -1:] / sizes
-        elif frame.anchors:
-            block = self.stack[0, sites[:, None], 0, self._anchor_rows(frame, references)]
-            sizes = np.linalg.svd(block, compute_uv=False)
+        entries = SpanEntries(self, references, sites, frame.anchors)
+        sizes = _chart(frame).pivot_sizes(entries)
         with np.errstate(divide="ignore", over="ignore"):
-            return np.sqrt((sizes**-2).sum(axis=-1)), np.arccos(np.minimum(cosines[:, -1], 1))
+            conditions = np.sqrt((sizes**-2).sum(axis=-1))
+        return conditions, np.arccos(np.minimum(entries.cosines[:, -1], 1))
 
     def turns(self, frame: Frame, references: Array, sites: Array) -> Array:
-        factors, _, blocks = self._factors(frame, references, sites)
-        factors, blocks, flat = factors[:, :1], blocks[:, None], _chart(frame).uses_reference
-        moments = np.stack([adjoint(factors) @ factors, blocks @ factors][: 1 + flat], axis=1)
-        back = _chart(frame).point_factors(moments)
-        turns = factors @ back[:, 0] + (adjoint(blocks) @ back[:, 1] if flat else 0)
-        for _ in range(2):  # As the evaluation does, where the chart is ill-conditioned.
+        # A sample U has the coordinates Y = UP, and comes back as YB + U₀D. So Ω = PB + U₁ᴴD.
+        chart = _chart(frame)
+        factors, _, pivots = self._stage_one(frame, references, sites)
+        factors, pivots = factors[:, :1], pivots[:, None]
+        moments = [adjoint(factors) @ factors]
+        if chart.uses_reference:
+            moments.append(pivots @ factors)
+        back = chart.point_factors(np.stack(moments, axis=1))
+        turns = factors @ back[:, 0]
+        if chart.uses_reference:
+            turns += adjoint(pivots) @ back[:, 1]
+        # A query repeats its Cholesky pass where the chart is ill-conditioned, so do the same.
+        for _ in range(2):
             turns = turns @ inverse_cholesky(adjoint(turns) @ turns)
         return turns[:, 0]
 
     def patches(self, windows: dict[Frame, range]) -> list[Patch]:
         """Form the coordinates, and their tables, as far as memory allows. Dask holds neither."""
-        sizes, lazy = np.array([len(window) for window in windows.values()]), is_lazy(self.stack)
-        formed = lazy or sizes.sum() <= MOST_FORMED * self.stack.shape[1]
-        tabled = self._may_table(sizes)
+        sizes = np.array([len(window) for window in windows.values()])
+        lazy = is_lazy(self.stack)
+        may_form = lazy or sizes.sum() <= MOST_FORMED * self.stack.shape[1]
+        may_table = self._may_table(sizes)
         patches: list[Patch] = []
         for frame, window in windows.items():
-            sites, stack = np.asarray(window), self.stack[:, window.start : window.stop]
-            factors = self._factors(frame, np.full(len(sites), frame.reference), sites)[0]
-            if not formed:
+            references = np.full(len(window), frame.reference)
+            factors = self._stage_one(frame, references, np.asarray(window)).factors
+            stack = self.stack[:, window.start : window.stop]
+            # From here on only the way back is needed, which the chart's name determines.
+            frame = replace(frame, chart=CHARTS[_chart(frame).name])
+            if not may_form:
                 patches.append(SpanPatch(frame, window, stack, factors))
                 continue
             if lazy or len(windows) == 1:
                 stack = chunks.multiply(stack, factors)
-            else:
+            else:  # Windows overlap, so the samples must not be overwritten.
                 stack = row_blocks.multiply(stack, factors, np.empty(stack.shape, stack.dtype))
-            table = self._table(window, factors, stack) if tabled else None
+            table = self._table(window, factors, stack) if may_table else None
             patches.append(SpanPatch(frame, window, stack, table=table))
         return patches
 
     def _may_table(self, sizes: Array) -> bool:
         """Tell whether patches with so many samples can afford tables of their inner products."""
         sides, m, c, n, p = self.stack.shape
-        entries, terms = (sizes**2).sum() * (c * p) ** 2, sizes.max() * c
+        table_entries = (sizes**2).sum() * (c * p) ** 2
         if is_lazy(self.stack):
-            return self._gram is not None and entries <= GRAM_ORDER**2
-        formed, tables = sizes.sum() / m, entries / (sides * m * c * n * p)
-        fits = tables <= min(formed, MOST_HELD - formed)
+            return self._gram is not None and table_entries <= GRAM_ORDER**2
+        # Both are in multiples of the samples' memory.
+        for_coordinates = sizes.sum() / m
+        for_tables = table_entries / (sides * m * c * n * p)
+        fits = for_tables <= min(for_coordinates, MOST_HELD - for_coordinates)
+        terms = sizes.max() * c
         return fits and terms <= LARGEST_TABLE and terms * p <= GRAM_ORDER
 
     def _table(self, window: range, factors: Array, coordinates: Array) -> Array:
+        """Return the inner products YᵢᴴYⱼ of a patch, from the Gram matrix if there is one."""
         if self._gram is None:
             everyone = np.arange(len(window))
             return as_table(row_blocks.cross_grams(coordinates, everyone, everyone))

@@ -1,36 +1,45 @@
 """The seam between choosing a method and the two ways of holding samples.
 
 `span_survey` holds tall bases and works through p×p matrices. `explicit_survey` holds any points
-and works through a `Chart`. Choosing sees only what is on this page.
+and works through a `Chart`. The choice of method sees only what is on this page.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from grass_mv.arrays import Array, sized_batches
 from grass_mv.coordinates.protocol import Chart, SpanChart, label
 from grass_mv.curves.curve import Patch
+from grass_mv.curves.estimate import nearest
 from grass_mv.curves.piece import Frame
 from grass_mv.errors import ChartError
 from grass_mv.inputs.domain import Domain
+from grass_mv.polynomials.scaled import Scaled
+
+if TYPE_CHECKING:
+    from grass_mv.samples.adaptation import Adaptation
 
 
 @dataclass(frozen=True)
 class View:
-    """Small stand-ins for the coordinates of *entries*: samples, each seen from a reference."""
+    """Small stand-ins for the coordinates of *entries*: samples, each seen from a reference.
+
+    All errors of a view are relative: they are shares of `Survey.point_size`.
+    """
 
     values: Array
-    """Linear in the coordinates and their derivatives, shape (entries, c, features)."""
+    """The stand-ins (entries, c, features) are linear in the coordinates and their derivatives."""
     inside: Array
-    """Whether the chart holds the sample."""
+    """Whether the chart holds each entry."""
     measure: Callable[[Array, Array], Array]
-    """Maps changes (i, l, features) of values, near the entries (i, j), to errors (i, l)."""
-    tears: Callable[[], Array]
-    """Tells each entry that does not continue the one before, having left the chart on the way."""
+    """A map from changes (i, l, features) of the values, near entries (i, j), to errors (i, l)."""
+    edge_crossings: Callable[[], Array]
+    """A function that marks each entry to which the path from the last one leaves the chart."""
 
     @np.errstate(all="ignore")
     def errors(self, weights: Array, near: Array, entries: Array | None = None) -> Array:
@@ -39,16 +48,17 @@ class View:
         Parameters
         ----------
         weights : (i, l, k·c)
-            Each combination is the difference of two interpolants.
+            Each row is the difference of the weights of two interpolants at one place.
         near : (i, j)
-            The entries that they are evaluated near.
+            The entries that lie near that place.
         entries : (i, k), optional
-            Those that they combine. Default: all.
+            The entries that the weights combine. Default: all.
         """
         count, levels, k = weights.shape
-        errors, features = np.empty((count, levels)), self.values.shape[-1]
-        gathered = 0 if entries is None else k
-        for part in sized_batches(count, 2 * self.values[0, 0].nbytes * (levels + gathered)):
+        features = self.values.shape[-1]
+        errors = np.empty((count, levels))
+        rows_each = levels if entries is None else levels + k
+        for part in sized_batches(count, 2 * self.values[0, 0].nbytes * rows_each):
             if entries is None:
                 changes = weights[part].reshape(-1, k) @ self.values.reshape(k, features)
             else:
@@ -62,20 +72,21 @@ class Survey(ABC):
 
     domain: Domain
     hermite: bool
-    charts: list[Chart | SpanChart]
-    """Those to choose from, the fastest first and the most tolerant last."""
     of_subspaces: bool
     point_size: float = 1.0
-    """The error that is as large as a point itself. Every threshold on errors is a share of it."""
+    """An error of this size is as large as a point itself. Thresholds are shares of this size."""
     is_shared: bool = False
-    """Whether all its large work runs on our own threads, so that BLAS needs none."""
+    """Whether all large work runs on our own threads, so that BLAS needs none."""
     entry_bytes: int
-    """What one entry of a view takes."""
+    """The memory that one entry of a view takes."""
 
-    @property
-    def strict(self) -> bool:
-        """Whether a sample outside a chart is an error, because there is no other chart."""
-        return len(self.charts) == 1
+    @abstractmethod
+    def charts(self, named: str | Chart | None) -> list[Chart | SpanChart]:
+        """Return the charts to choose from. The last is the one for joining two samples."""
+
+    @abstractmethod
+    def adaptation(self, frame: Frame) -> "Adaptation":
+        """Return the way in which a frame follows the kernel that it is used with."""
 
     @abstractmethod
     def view(self, frame: Frame, references: Array, sites: Array) -> View:
@@ -99,14 +110,15 @@ class Survey(ABC):
 
     @abstractmethod
     def patches(self, windows: dict[Frame, range]) -> list[Patch]:
-        """Return what a curve keeps of the samples. They may be overwritten, so this comes last."""
+        """Return what a curve keeps of the samples. Call this last: it may overwrite them."""
 
     @abstractmethod
     def _scale_jets(self, factors: Array) -> None:
         """Multiply each site's point and velocities by `factors` (sites, c)."""
 
     @abstractmethod
-    def _drop_velocities(self) -> None: ...
+    def _drop_velocities(self) -> None:
+        """Forget the velocities, without changing any array in place."""
 
     def move_to(self, domain: Domain) -> None:
         """Change from a linear scale to that of `domain`. Velocities follow by the chain rule."""
@@ -130,8 +142,17 @@ class Survey(ABC):
         """Look at all sites from the frame's reference."""
         return self.view_from(frame, np.arange(len(self.domain.sites)))
 
+    def disagreement(self, view: View, first: Scaled, second: Scaled, queries: Array) -> Array:
+        """Return the errors at queries (q, d) between two sets of weights on a whole view."""
+        near = nearest(self.domain.unit_sites, self.domain.to_unit_box(queries), 1)
+        distances = np.empty(len(queries))
+        for part in sized_batches(len(queries), first.query_bytes):
+            difference = first.values(queries[part]) - second.values(queries[part])
+            distances[part] = view.errors(difference[:, None], near[part])[:, 0]
+        return distances
+
     def frame(self, chart: Chart | SpanChart, reference: int, anchors: int) -> Frame:
-        """Place a chart. If it is anchored to rows, these must suit `anchors` samples."""
+        """Place a chart. If the chart is anchored to rows, they must suit `anchors` samples."""
         is_anchored = getattr(chart, "select_rows", None) is not None
         return Frame(chart, reference, label(chart), anchors if is_anchored else 0)
 

@@ -20,11 +20,11 @@ from grass_mv.sampling.interval import PLATEAU, Bisection
 from grass_mv.sampling.sampler import Map, Sampler, as_map
 
 SAFETY = 2.0
-"""The estimate must be this far below the tolerance."""
+"""Sampling goes on until the estimate is this many times below the tolerance."""
 HELD_BACK = 10
 """A named method is the cause of a plateau if the defaults do this much better on its samples."""
 WHOLE_PERIOD = 1e-9
-"""How well an interval must match its period."""
+"""An interval must match its period to this share."""
 METHOD = {
     "coordinates": "auto",
     "polynomial": "auto",

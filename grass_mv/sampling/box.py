@@ -12,17 +12,21 @@ from grass_mv.sampling.interval import LOUDEST_NOISE, NOT_SMOOTH, PLATEAU
 from grass_mv.selection.likelihood import spread_subset
 
 PLACES = 2000
-"""The random places that new nodes are chosen from."""
+"""New nodes are chosen from this many random places."""
 FEW_CORNERS = 3
 """Up to this many parameters, the first round has every corner. Beyond, two opposite ones."""
 FIRST_FOR_EACH = 4
-"""The first round has so many nodes for each term of a linear function, to show curvature."""
+"""The first round has this many nodes for each term of a linear function, to show curvature."""
 OFF_FACES = 0.05
 """The first nodes keep this far from the faces, where spreading out would put them all."""
-ROUND_SHARE, SMALLEST_ROUND = 0.12, 4
+ROUND_SHARE = 0.12
 """Each round adds this share of the samples: little is wasted, and the fits are not too many."""
-STALLED, FEWEST_TO_STALL = 0.7, 40
-"""Sampling has stalled if doubling so many samples leaves this share of the error."""
+SMALLEST_ROUND = 4
+"""Each round adds at least this many samples, which can be computed side by side."""
+STALLED = 0.7
+"""Sampling has stalled if doubling the samples leaves this share of the error."""
+FEWEST_TO_STALL = 40
+"""With fewer samples than this, the error may not have begun to fall yet."""
 
 
 def _places(domain: Domain, seed: int) -> Array:

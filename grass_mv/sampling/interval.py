@@ -13,19 +13,27 @@ from grass_mv.curves.findings import Fit
 from grass_mv.inputs.domain import Domain
 
 FIRST_NODES = 9
-"""The fewest that show how a polynomial converges."""
+"""The first round has this many nodes, the fewest that show how a polynomial converges."""
 FULL_ROUNDS = 16
 """Up to this many intervals, all are refined, and none is given up."""
 NARROWEST_JUMP = 2.0**-10
 """A jump that is still one at this width in φ is no steep slope. More samples will not cure it."""
-NARROWEST, CLEARANCE = 2.0**-40, 8
-"""The least width in φ, and the roundings that must part a new node from its neighbours."""
+NARROWEST = 2.0**-40
+"""No interval gets narrower than this in φ, near the resolution of double precision."""
+CLEARANCE = 8
+"""A new node lies at least this many roundings from its neighbours."""
 FAINT = 0.01
-"""An error of a larger share of the step itself is an unresolved feature, not noise."""
-STALLED_SHARE, FEWEST_STALLED, LOUDEST_NOISE = 0.6, 8, 0.03
-"""Noise holds the whole curve if so many bisections of a round fail, at errors below this."""
-STRIKES, ABOVE_NOISE = 2, 10
-"""An interval is given up after so many failed bisections, or within this factor of the noise."""
+"""An error above this share of the step itself is an unresolved feature, and not noise."""
+STALLED_SHARE = 0.6
+"""Noise holds the whole curve if this share of a round's bisections gain nothing."""
+FEWEST_STALLED = 8
+"""Fewer failed bisections than this in one round may be a local feature."""
+LOUDEST_NOISE = 0.03
+"""Errors above this level are not put down to noise."""
+MOST_FAILURES = 2
+"""An interval is given up after this many failed bisections in a row."""
+ABOVE_NOISE = 10
+"""An interval is given up once its error is within this factor of the noise."""
 PLATEAU, NOT_SMOOTH = "noise in f holds it on a plateau", "f is not smooth there"
 
 
@@ -51,7 +59,7 @@ class Bisection:
 
     def __init__(self) -> None:
         self._noise = 0.0
-        self._strikes: Array = np.zeros(0, int)
+        self._failures: Array = np.zeros(0, int)
         self._errors: Array = np.zeros(0)
         self._bisected: Array = np.zeros(0, int)
 
@@ -62,18 +70,18 @@ class Bisection:
 
     def _record(self, errors: Array, steps: Array, point_size: float) -> None:
         """Take in a new curve, whose intervals are the old ones with the bisected ones halved."""
-        strikes, bisected = np.zeros(len(errors), int), self._bisected
+        failures, bisected = np.zeros(len(errors), int), self._bisected
         if len(bisected) and len(errors) > FULL_ROUNDS:
             left = bisected + np.arange(len(bisected))
             after = np.maximum(errors[left], errors[left + 1])
             stalled = after > self._errors[bisected] / 2
             faint = after < FAINT * (steps[left] + steps[left + 1])
-            self._strikes[bisected] = (self._strikes[bisected] + 1) * (stalled & faint)
-            strikes = np.insert(self._strikes, bisected, self._strikes[bisected])
+            self._failures[bisected] = (self._failures[bisected] + 1) * (stalled & faint)
+            failures = np.insert(self._failures, bisected, self._failures[bisected])
             if stalled.sum() >= max(FEWEST_STALLED, STALLED_SHARE * len(stalled)):
                 level = float(np.median(after[stalled]))
                 self._noise = max(self._noise, level if level < LOUDEST_NOISE * point_size else 0)
-        self._strikes, self._errors = strikes, errors
+        self._failures, self._errors = failures, errors
 
     def propose(self, fit: Fit, goal: float, room: int) -> Array | str:
         """Return up to `room` new nodes (count, 1), or why more would not help."""
@@ -88,7 +96,7 @@ class Bisection:
         at_jump = np.isin(domain.edges[:-1], findings.jumps[:, 0])
         narrowest = np.where(at_jump, NARROWEST_JUMP, NARROWEST)
         divisible = (clearance > CLEARANCE * np.spacing(np.abs(middles))) & (widths > narrowest)
-        noisy = (self._strikes >= STRIKES) | (errors <= ABOVE_NOISE * self._noise)
+        noisy = (self._failures >= MOST_FAILURES) | (errors <= ABOVE_NOISE * self._noise)
         wanted = divisible & (errors > goal) & ~noisy
         if not wanted.any():
             return PLATEAU if noisy[errors.argmax()] else NOT_SMOOTH

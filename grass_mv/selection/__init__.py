@@ -1,13 +1,20 @@
-"""Candidates, their error estimates, and the choice among them."""
+"""Choose how to fit the samples. Start reading at `methods.py`, which has the tables and the loop.
 
-from grass_mv.inputs.options import Options
-from grass_mv.samples.survey import Survey
-from grass_mv.selection.box import plan_box
-from grass_mv.selection.candidates import Plan
-from grass_mv.selection.line import plan_line
+=====================================  ==========================================================
+`methods`, `reasons`, `search`, `log`  what is tried, in which order, and why something is not
+`candidates`, `plan`                   the rule that picks the winner, and what follows from it
+`polynomial`, `geodesics`, `stencils`  the methods along one parameter, which share `line`
+`patchwork`                            the best of those methods in each interval
+`grid`, `kernel`, `scattered`          the methods for any number of parameters
+`named`                                the methods that only the user asks for
+`ladder`, `validation`, `audit`        the ways to estimate a candidate's error
+`likelihood`, `scales`, `jumps`        what is found out about the samples before any fit
+=====================================  ==========================================================
 
+All errors in this package are relative: they are shares of `Survey.point_size`. Only the `Plan`
+and the log are in the user's units.
+"""
 
-def select(survey: Survey, options: Options) -> Plan:
-    """Choose how to fit the samples, within what the user has named."""
-    on_line = survey.domain.sites.shape[1] == 1 and not options.smooth
-    return plan_line(survey, options) if on_line else plan_box(survey, options)
+from grass_mv.selection.methods import select
+
+__all__ = ["select"]

@@ -1,110 +1,110 @@
-"""A candidate is any way to cover the domain that can say its own error. One rule chooses."""
+"""A candidate is any way to cover the domain that can say its own error. One rule chooses.
 
-from dataclasses import dataclass, field, replace
+A candidate's *loss* compares its largest and its median error with the best of all candidates:
+
+    loss = max(largest / (1.5 · least largest), median / (4 · least median)).
+
+The first candidate with a loss of at most 1 wins. If there is none, the least loss wins.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from grass_mv.arrays import Array
-from grass_mv.curves.estimate import Estimate
 from grass_mv.curves.piece import Frame, Piece
 from grass_mv.polynomials.recipes import Recipe
 
 ROUNDING = 5e-14
-"""Errors below this share of a point's size are all as good as each other."""
+"""Largest errors below this level are rounding errors, and all count as equally good."""
 NEGLIGIBLE = ROUNDING / 10
-"""The same within one interval, whose error is not the largest of many."""
-LARGEST_SLACK, TYPICAL_SLACK = 1.5, 4.0
-"""What a simpler candidate may lose to the best, in its largest and in its median error."""
+"""The level for a single interval is lower, because its error is not the largest of many."""
+LARGEST_SLACK = 1.5
+"""A simpler candidate wins although its largest error is this many times that of the best."""
+TYPICAL_SLACK = 4.0
+"""A simpler candidate wins although its median error is this many times that of the best."""
 MARGIN = 1.2
 """Within one interval or axis, a later choice must be this much better than an earlier one."""
 KERNEL_FLOOR = 3e-8
-"""Its nugget keeps a kernel from going far below this, so it is not tried against better ones."""
+"""A kernel's nugget keeps its error from going far below this level."""
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """Pieces that cover the domain, and their errors at some probes."""
+    """Pieces that cover the domain, and their errors at some places, the *probes*."""
 
     pieces: list[Piece]
-    """With one parameter, one for each interval, whose middle is its probe. With several, one."""
+    """One parameter has a piece for each interval, whose middle is a probe. A box has one piece."""
     probes: Array
     likely: Array
     """The errors to choose by."""
     cautious: Array
-    """The errors to report. Choosing favours what looks good by luck, so these are higher."""
+    """The errors to report. They are higher, because choosing favours what looks good by luck."""
     noise: float = np.nan
-    """That of the samples, if it smooths them."""
+    """The estimated noise of a sample, which means something only if the fit smooths."""
 
     @property
     def frame(self) -> Frame:
-        """That of a candidate with one formula for the whole domain."""
+        """The frame of a candidate that has one formula for the whole domain."""
         return self.pieces[0].frame
 
     @property
     def recipe(self) -> Recipe:
-        """That of a candidate with one formula for the whole domain."""
+        """The recipe of a candidate that has one formula for the whole domain."""
         return self.pieces[0].recipe
+
+    @property
+    def largest(self) -> float:
+        """The largest likely error. It is infinite if some probe has no estimate."""
+        return float(self.likely.max())
 
     def typical(self, shares: Array | None = None) -> float:
         """Return the median error over the domain, of which each probe stands for its share."""
         order = np.argsort(self.likely)
         covered = np.cumsum(np.ones(len(order)) if shares is None else shares[order])
-        return float(self.likely[order[np.searchsorted(covered, covered[-1] / 2)]])
+        middle = np.searchsorted(covered, covered[-1] / 2)
+        return float(self.likely[order[middle]])
 
     def where(self, keep: Array, other: "Candidate") -> "Candidate":
         """Return this candidate in the intervals `keep`, and `other` in the rest."""
-        return patchwork([other, self], keep.astype(int))
+        return combined([other, self], keep.astype(int))
 
 
-def patchwork(candidates: list[Candidate], choices: Array) -> Candidate:
-    """Return the candidate that takes each interval from one of `candidates`."""
-    places = np.arange(len(choices))
+def combined(candidates: list[Candidate], choices: Array) -> Candidate:
+    """Return the candidate that takes interval i from `candidates[choices[i]]`."""
+    intervals = np.arange(len(choices))
     return replace(
         candidates[0],
-        pieces=[candidates[choice].pieces[place] for place, choice in enumerate(choices.tolist())],
-        likely=np.array([x.likely for x in candidates])[choices, places],
-        cautious=np.array([x.cautious for x in candidates])[choices, places],
+        pieces=[candidates[choice].pieces[i] for i, choice in enumerate(choices.tolist())],
+        likely=np.array([x.likely for x in candidates])[choices, intervals],
+        cautious=np.array([x.cautious for x in candidates])[choices, intervals],
     )
 
 
-def first_good(errors: Array, unit: float) -> Array:
+def first_good(errors: Array) -> Array:
     """Return the first row of `errors` that is within `MARGIN` of the best, for each column."""
-    good_enough = np.maximum(MARGIN * errors.min(axis=0), NEGLIGIBLE * unit)
+    good_enough = np.maximum(MARGIN * errors.min(axis=0), NEGLIGIBLE)
     return np.argmax(errors <= good_enough, axis=0)
 
 
-def best_in_each_interval(candidates: list[Candidate], unit: float) -> Candidate:
-    """Let each interval take its own best. Where none has an estimate, it takes the last."""
+def best_in_each_interval(candidates: list[Candidate]) -> Candidate:
+    """Let each interval take its best candidate or, where none has an estimate, the last."""
     errors = np.array([candidate.likely for candidate in candidates])
-    choices = np.where(np.isfinite(errors).any(axis=0), first_good(errors, unit), len(errors) - 1)
-    return patchwork(candidates, choices)
+    has_estimate = np.isfinite(errors).any(axis=0)
+    return combined(candidates, np.where(has_estimate, first_good(errors), len(errors) - 1))
 
 
-def choose(candidates: list[Candidate], unit: float, shares: Array | None = None) -> Candidate:
-    """Return the first candidate that loses little to the best, or else the one that loses least.
+def choose(candidates: list[Candidate], shares: Array | None = None) -> int:
+    """Return the index of the winner, by the rule at the top of this module.
 
-    They are listed with the simplest first: one piece before many, a fast chart before a slow one.
+    The candidates are listed with the simplest first. If none has an estimate, the last one wins.
     """
-    largest = np.array([x.likely.max() for x in candidates])
-    typical = np.array([x.typical(shares) for x in candidates])
+    largest = np.array([candidate.largest for candidate in candidates])
+    typical = np.array([candidate.typical(shares) for candidate in candidates])
     known = np.isfinite(largest)
     if not known.any():
-        return candidates[-1]
-    losses = [
-        errors / max(slack * errors[known].min(), ROUNDING * unit)
-        for errors, slack in ((largest, LARGEST_SLACK), (typical, TYPICAL_SLACK))
-    ]
-    return candidates[int(np.argmin(np.maximum(np.max(losses, axis=0), 1)))]
-
-
-@dataclass(frozen=True)
-class Plan:
-    """The outcome of choosing."""
-
-    pieces: list[Piece]
-    estimate: Estimate
-    jumps: Array = field(default_factory=lambda: np.zeros((0, 2), int))
-    """The pairs of neighbouring sites (count, 2) between which the samples are discontinuous."""
-    neighbour_angles: Array = field(default_factory=lambda: np.zeros((0, 1)))
-    """With one parameter, the principal angles between consecutive sites."""
-    noise: float = np.nan
+        return len(candidates) - 1
+    allowed_largest = max(LARGEST_SLACK * largest[known].min(), ROUNDING)
+    allowed_typical = max(TYPICAL_SLACK * typical[known].min(), ROUNDING)
+    losses = np.maximum(largest / allowed_largest, typical / allowed_typical)
+    return int(np.argmin(np.maximum(losses, 1)))

@@ -1,8 +1,17 @@
 """Estimate the error in an interval from how the interpolant changes as its stencil grows.
 
-A *ladder* is a series of stencils, each with one sample more. The change from one level to the
-next, in the middle of the interval, is a *correction*. A level's error is about its next
-corrections.
+A *ladder* is a series of stencils, each with one sample more than the last. Let Yₖ be the
+interpolant of level k in the middle of the interval, and cₖ = ‖Yₖ₊₁ − Yₖ‖ its *correction*,
+measured on the manifold. The error of Yₖ is the sum of all later corrections. If those shrink at
+the rate ρ, that is about
+
+    truncationₖ = (cₖ + cₖ₊₁) / (1 − ρ).
+
+Two corrections are taken because one alone can vanish by symmetry. Those beyond the last level are
+continued at the last rate that was seen. Noise of size σ in the samples adds σ ‖wₖ‖₂, where wₖ are
+the weights of Yₖ, and σ is the least noise that explains some correction. So
+
+    errorₖ = √(truncationₖ² + σ² ‖wₖ‖₂²).
 """
 
 from typing import NamedTuple
@@ -14,23 +23,23 @@ from grass_mv.polynomials.stencils import farthest_first, midpoints, nested_weig
 from grass_mv.samples.survey import View
 
 WIDEST = {False: 16, True: 10}
-"""The most samples in a stencil that is chosen for one interval, without and with velocities."""
+"""A stencil of one interval has at most this many samples, without and with velocities."""
 FASTEST_DECAY = {False: 0.2, True: 0.08}
-"""Corrections that cannot be measured are not assumed to shrink faster than this."""
+"""Corrections that cannot be measured are not assumed to shrink at a faster rate than this."""
 USUAL_DECAY = 0.3
-"""The rate that is assumed where too few corrections show one."""
+"""Corrections are assumed to shrink at this rate where they are too few to show one."""
 LAST_LEVELS = 5
-"""The stencils, ending with all samples, that tell how a single polynomial converges."""
+"""The last five stencils on the way to all samples tell how one polynomial converges."""
 LONGEST_TAIL = 64
-"""The most that all later corrections together are taken to exceed the next two."""
+"""All later corrections together are taken to be at most this many times the next two."""
 LIKELY_SHARE = 0.25
-"""The power of that tail which enters the likely error. The full tail would shun good stencils."""
+"""The likely error takes 1 / (1 − ρ) to this power. The full factor would shun good stencils."""
 HIDDEN_NOISE = 8
 """Noise is at most this many times the smallest truncation error, or it would have shown there."""
 LEAST_NOISE = 2 * EPSILON
 """Even exact samples have been rounded, and so have their coordinates."""
 NEIGHBOURHOOD = 2
-"""The intervals on each side over which the local spacing is averaged."""
+"""The local spacing of the nodes is the mean over this many intervals on each side."""
 
 
 class Errors(NamedTuple):
@@ -44,10 +53,10 @@ class Ladder(NamedTuple):
     """The weights of nested interpolants in the middle of some intervals."""
 
     weights: Array
-    """Shape (intervals, levels, k·c). The last level has all k samples."""
+    """The weights have shape (intervals, levels, k·c). The last level has all k samples."""
     widths: Array
-    remoteness: Array
-    """For each level, how many times farther off its last sample is than on even nodes."""
+    distance_ratios: Array
+    """Each level's last sample is this many times as far off as it would be on even nodes."""
 
 
 def _spacings(nodes: Array, intervals: Array) -> Array:
@@ -59,77 +68,101 @@ def _spacings(nodes: Array, intervals: Array) -> Array:
 @np.errstate(all="ignore")
 def local_ladder(nodes: Array, members: Array, hermite: bool) -> Ladder:
     """Grow stencils through `members` (i, k), whose first two bound the interval."""
-    (count, size), intervals = members.shape, members[:, 0]
+    count, size = members.shape
+    intervals = members[:, 0]
     offsets = nodes[members] - nodes[intervals, None]
     widths = offsets[:, 1]
-    dropped = np.broadcast_to(np.arange(size - 1, 0, -1), (count, size - 1))
-    even = np.arange(1, size + 1) * _spacings(nodes, intervals)[:, None]
-    weights = nested_weights(offsets, widths / 2, dropped, hermite)
-    return Ladder(weights, widths, np.abs(offsets - widths[:, None] / 2) / even)
+
+    last_to_second = np.broadcast_to(np.arange(size - 1, 0, -1), (count, size - 1))
+    weights = nested_weights(offsets, widths / 2, last_to_second, hermite)
+
+    distances = np.abs(offsets - widths[:, None] / 2)
+    even_distances = np.arange(1, size + 1) * _spacings(nodes, intervals)[:, None]
+    return Ladder(weights, widths, distances / even_distances)
 
 
 @np.errstate(all="ignore")
 def whole_ladder(nodes: Array, intervals: Array, hermite: bool) -> Ladder:
     """Return the last few stencils on the way to all nodes."""
-    levels, middles = min(LAST_LEVELS, len(nodes)), midpoints(nodes)[intervals]
+    levels = min(LAST_LEVELS, len(nodes))
+    middles = midpoints(nodes)[intervals]
     dropped = farthest_first(nodes, intervals, levels - 1)
-    even = len(nodes) * _spacings(nodes, intervals)
-    remoteness = (np.abs(nodes[dropped[:, 0]] - middles) / even)[:, None]
     weights = nested_weights(nodes[None], middles, dropped, hermite)
-    return Ladder(weights, np.diff(nodes)[intervals], np.repeat(remoteness, levels, axis=1))
+
+    farthest = np.abs(nodes[dropped[:, 0]] - middles)
+    ratios = farthest / (len(nodes) * _spacings(nodes, intervals))
+    return Ladder(weights, np.diff(nodes)[intervals], np.repeat(ratios[:, None], levels, axis=1))
 
 
 def _continued(corrections: Array, usable: Array, hermite: bool) -> Array:
     """Return two more corrections than there are, continuing the usable ones at their last rate."""
     rows = np.arange(len(usable))[:, None]
-    backwards = np.maximum(usable[:, None] - 2 - np.arange(4), 0)
-    last, second, third, fourth = corrections[rows, backwards].T
-    rate = (last + second) / (third + fourth)
-    rate = np.where(usable > 4, np.sqrt(rate), np.where(usable > 3, rate, USUAL_DECAY))
+    last_usable = usable[:, None] - 2
+    last, second, third, fourth = corrections[rows, np.maximum(last_usable - np.arange(4), 0)].T
+
+    # With four corrections, the two pairs lie two levels apart. With three, they overlap.
+    ratio = (last + second) / (third + fourth)
+    rate = np.where(usable > 4, np.sqrt(ratio), np.where(usable > 3, ratio, USUAL_DECAY))
     rate = np.fmin(np.fmax(rate, FASTEST_DECAY[hermite]), 1)
-    beyond = np.arange(corrections.shape[1] + 2) - usable[:, None] + 2
-    tail = np.maximum(last, second * rate)[:, None] * rate[:, None] ** np.maximum(beyond, 0)
-    np.copyto(tail[:, :-2], corrections, where=beyond[:, :-2] <= 0)
-    return tail
+
+    levels_beyond = np.arange(corrections.shape[1] + 2) - last_usable
+    start = np.maximum(last, second * rate)
+    continued = start[:, None] * rate[:, None] ** np.maximum(levels_beyond, 0)
+    np.copyto(continued[:, :-2], corrections, where=levels_beyond[:, :-2] <= 0)
+    return continued
 
 
 def _truncation(corrections: Array, usable: Array, sizes: Array, hermite: bool) -> Errors:
     """Return the truncation errors of stencils with `sizes` (levels,) samples."""
-    continued, levels = _continued(corrections, usable, hermite), np.arange(len(sizes))
-    # One correction alone can vanish by symmetry, so take the next two.
+    continued = _continued(corrections, usable, hermite)
     pairs = continued[:, :-1] + continued[:, 1:]
+
+    # The rate ρ of a level is the mean one since the level half as high.
+    levels = np.arange(len(sizes))
     earlier = np.minimum(levels // 2, np.maximum(levels - 2, 0))
-    decay = np.fmin(pairs / pairs[:, earlier], 1) ** (1 / np.maximum(levels - earlier, 1))
-    # Near a kink they shrink so slowly that the many later ones add up to much more.
-    tail = 1 / np.maximum(1 - decay, 1 / np.minimum(sizes, LONGEST_TAIL))
-    return Errors(pairs * tail**LIKELY_SHARE, _envelope(pairs, decay) * tail)
+    rate = np.fmin(pairs / pairs[:, earlier], 1) ** (1 / np.maximum(levels - earlier, 1))
+
+    # Near a kink the corrections shrink so slowly that the many later ones add up to much more.
+    tail = 1 / np.maximum(1 - rate, 1 / np.minimum(sizes, LONGEST_TAIL))
+    return Errors(likely=pairs * tail**LIKELY_SHARE, cautious=_envelope(pairs, rate) * tail)
 
 
-def _envelope(pairs: Array, decay: Array) -> Array:
+def _envelope(pairs: Array, rate: Array) -> Array:
     """Raise corrections to what the two before lead one to expect: choosing favours lucky ones."""
     envelope = pairs.copy()
     for back in (1, 2):
-        later = envelope[:, 2 + back :]
-        np.maximum(later, (pairs * decay**back)[:, 2:-back], out=later)
+        expected = (pairs * rate**back)[:, 2:-back]
+        envelope[:, 2 + back :] = np.maximum(envelope[:, 2 + back :], expected)
     return envelope
 
 
-def _noise_gains(ladder: Ladder, hermite: bool) -> tuple[Array, Array]:
-    """Return how much each level, and each correction, magnifies independent noise."""
+def _noise(
+    ladder: Ladder, corrections: Array, truncation: Array, is_usable: Array, hermite: bool
+) -> Array:
+    """Return σ ‖wₖ‖₂ for each level.
+
+    Noise hardly shows in a correction, whose weights are small. So σ is inferred, and propagated.
+    """
     weights = ladder.weights
-    if hermite:  # Count noise in a velocity by its effect across the interval.
+    if hermite:  # Noise in a velocity counts by its effect across the interval.
         weights = weights.copy()
         weights[..., 1::2] /= ladder.widths[:, None, None]
-    return np.linalg.norm(weights, axis=-1), np.linalg.norm(np.diff(weights, axis=1), axis=-1)
+
+    explaining = corrections / np.linalg.norm(np.diff(weights, axis=1), axis=-1)
+    least_explaining = np.where(is_usable[:, 1:], explaining, np.inf).min(axis=1)
+    most_hidden = HIDDEN_NOISE * np.where(is_usable, truncation, np.inf).min(axis=1)
+    sigma = np.maximum(np.minimum(least_explaining, most_hidden), LEAST_NOISE)
+    return sigma[:, None] * np.linalg.norm(weights, axis=-1)
 
 
-def _remoteness(ladder: Ladder, usable: Array) -> Array:
+def _understatement(ladder: Ladder, usable: Array) -> Array:
     """Return by how much each level's next correction understates its error.
 
-    A remote sample corrects little however large the error is, as on nodes over many decades.
+    A far-off sample corrects little however large the error is, as on nodes over many decades.
     """
     following = np.minimum(np.arange(ladder.weights.shape[1]) + 1, usable[:, None] - 1)
-    return np.clip(np.take_along_axis(ladder.remoteness, following, axis=1), 1, LONGEST_TAIL)
+    ratios = np.take_along_axis(ladder.distance_ratios, following, axis=1)
+    return np.clip(ratios, 1, LONGEST_TAIL)
 
 
 @np.errstate(all="ignore")
@@ -139,31 +172,37 @@ def climb(
     usable: Array,
     near: Array,
     entries: Array | None,
-    unit: float,
     bends_only: bool = False,
 ) -> Errors:
-    """Return the errors of each level, of which each interval can use its first `usable`.
+    """Return the errors of each level of a ladder.
 
-    `near` and `entries` are as in `View.errors`. The first correction is the step itself. It guards
-    against a second that vanishes by symmetry, unless the caller looks both ways and wants
-    `bends_only`.
+    Parameters
+    ----------
+    view, ladder
+    usable : (intervals,)
+        The number of levels that each interval may use.
+    near, entries
+        As in `View.errors`.
+    bends_only
+        The first correction is the step between the interval's ends. It guards against a second
+        one that vanishes by symmetry. A caller that looks both ways needs no such guard.
     """
-    weights, hermite = ladder.weights, view.values.shape[1] > 1
-    count, samples = weights.shape[1], weights.shape[2] // (1 + hermite)
-    corrections = view.errors(np.diff(weights, axis=1), near, entries)
-    allowed, bends = np.arange(count) < usable[:, None], corrections.copy()
+    hermite = view.values.shape[1] > 1
+    _, levels, data = ladder.weights.shape
+    sizes = data // (1 + hermite) - np.arange(levels)[::-1]
+    is_usable = np.arange(levels) < usable[:, None]
+
+    corrections = view.errors(np.diff(ladder.weights, axis=1), near, entries)
+    counted = corrections.copy()
     if bends_only:
-        bends[:, 0] = np.minimum(bends[:, 0], bends[:, -1] / USUAL_DECAY)
-    truncation = _truncation(bends, usable, np.arange(samples - count, samples) + 1, hermite)
-    # Noise hardly shows in a correction. Infer the least that explains one, and propagate it.
-    level_gains, correction_gains = _noise_gains(ladder, hermite)
-    explaining = np.where(allowed[:, 1:], corrections / correction_gains, np.inf).min(axis=1)
-    hidden = HIDDEN_NOISE * np.where(allowed, truncation.likely, np.inf).min(axis=1)
-    in_samples = np.maximum(np.minimum(explaining, hidden), LEAST_NOISE * unit)
-    noise, remoteness = level_gains * in_samples[:, None], _remoteness(ladder, usable)
-    results = []
-    for part in truncation:
-        errors = np.hypot(part * np.where(part > noise, remoteness, 1), noise)
+        counted[:, 0] = np.minimum(counted[:, 0], counted[:, -1] / USUAL_DECAY)
+    truncation = _truncation(counted, usable, sizes, hermite)
+    noise = _noise(ladder, corrections, truncation.likely, is_usable, hermite)
+    understatement = _understatement(ladder, usable)
+
+    def total(truncated: Array) -> Array:
+        errors = np.hypot(truncated * np.where(truncated > noise, understatement, 1), noise)
         errors[:, 0] = corrections[:, 0]  # A constant is off by what the second sample adds.
-        results.append(np.where(allowed & (errors < np.inf), errors, np.inf))
-    return Errors(*results)
+        return np.where(is_usable & (errors < np.inf), errors, np.inf)
+
+    return Errors(total(truncation.likely), total(truncation.cautious))

@@ -1,7 +1,9 @@
-"""Find a kernel's lengths, and the scale of each axis, by the likelihood of a Gaussian process.
+"""Find a kernel's lengths and nugget by the likelihood of a Gaussian process.
 
-The data are features of the points alone, such as a sketch of the projectors, so no chart is
-needed.
+The data F are features of the points alone, such as a sketch of the projectors, so no chart is
+needed. With the variance of the process eliminated, the settings minimise
+
+    cost = log tr(Fᵀ K⁻¹ F) + log det K / m,    K = [φ(‖(sᵢ − sⱼ) / lengths‖)] + nugget·I.
 
 References
 ----------
@@ -18,29 +20,35 @@ from scipy.optimize import minimize
 
 from grass_mv.arrays import TINY, Array
 from grass_mv.geometry.jets import compressed
-from grass_mv.inputs.domain import Domain
 from grass_mv.polynomials.profiles import KERNELS
 from grass_mv.polynomials.radial import distances
 from grass_mv.progress import tick
-from grass_mv.samples.survey import Survey
 from grass_mv.tall.threads import one_blas_thread
 
 MOST_SAMPLES = 256
-"""More would hardly change the lengths, at a cost that grows like the cube."""
-START_LENGTHS, START_NUGGETS = (0.2, 0.5, 1.2, 3.0), (1e-11, 1e-6, 1e-2)
-"""What the search may start from. Lengths are in half widths of the box."""
-SHORTEST, LONGEST = 0.02, 1e3
-"""The bounds of a length: below the spacing of any samples, and where a kernel is flat."""
-LEAST_NUGGET, LARGEST_NUGGET = 1e-13, 10.0
-"""The least keeps Cholesky from failing. With the largest, the samples are mostly noise."""
-LONG, IDLE = 20.0, 1e9
-"""A length that may belong to an idle axis, and one with which the axis has no effect."""
-ITERATIONS, PROGRESS = 25, 1e-3
-"""The search ends after so many steps, or one that gains less. Cross-validation does the rest."""
+"""More samples than this would hardly change the lengths, at a cost that grows like their cube."""
+START_LENGTHS = 0.2, 0.5, 1.2, 3.0
+"""The search starts from the best of these lengths, which are in half widths of the box."""
+START_NUGGETS = 1e-11, 1e-6, 1e-2
+"""The search starts from the best of these nuggets: for exact, rough and noisy samples."""
+SHORTEST = 0.02
+"""No length is shorter than this, which is below the spacing of the samples that are seen."""
+LONGEST = 1e3
+"""No length is longer than this, at which a kernel is flat across the box."""
+LEAST_NUGGET = 1e-13
+"""A nugget of this size keeps the Cholesky factorisation from failing."""
+LARGEST_NUGGET = 10.0
+"""With a nugget of this size, the samples are taken to be mostly noise."""
+LONG = 20.0
+"""An axis with a length above this may have no effect at all."""
+IDLE = 1e9
+"""An axis that has no effect gets this length, with which the kernel ignores it."""
+ITERATIONS = 25
+"""The search ends after this many steps, since cross-validation refines its result."""
+PROGRESS = 1e-3
+"""A change of the cost below this level counts as none."""
 STEPS_PER_OCTAVE = 8
 """Results are rounded to this grid, so that rounding errors in the samples do not move them."""
-LOG_GAIN = 0.2
-"""What a log scale must gain in log likelihood, for each sample, to be taken."""
 
 
 class Likeliest(NamedTuple):
@@ -53,15 +61,17 @@ class Likeliest(NamedTuple):
 
 
 def spread_subset(points: Array, size: int, first: Sequence[int] = (0,)) -> Array:
-    """Return `size` of the points, sorted: the `first`, then always the farthest from those."""
+    """Return the sorted indices of `size` points: the `first`, then always the farthest one."""
     if size >= len(points):
         return np.arange(len(points))
-    chosen, gaps = list(dict.fromkeys(first)), np.full(len(points), np.inf)
+    chosen = list(dict.fromkeys(first))
+    squared_gaps = np.full(len(points), np.inf)
     for count in range(max(size, len(chosen))):
         if count == len(chosen):
-            chosen.append(int(gaps.argmax()))
-        gaps = np.minimum(gaps, np.square(points - points[chosen[count]]).sum(axis=1))
-        gaps[chosen[count]] = -1
+            chosen.append(int(squared_gaps.argmax()))
+        latest = chosen[count]
+        squared_gaps = np.minimum(squared_gaps, np.square(points - points[latest]).sum(axis=1))
+        squared_gaps[latest] = -1
     return np.sort(chosen)
 
 
@@ -80,17 +90,22 @@ def whitener(profile: str, nodes: Array, nugget: float) -> tuple[Array, float] |
 
 
 def _cost(logs: Array, profile: str, nodes: Array, features: Array) -> tuple[float, Array]:
-    """Return log tr(FᵀK⁻¹F) + log det K / m and its gradient, by the logs of lengths and nugget."""
+    """Return the cost and its gradient, as functions of the logs of the lengths and the nugget."""
     tick()
-    nodes, nugget, m = nodes / np.exp(logs[:-1]), np.exp(logs[-1]), len(nodes)
+    m = len(nodes)
+    nodes = nodes / np.exp(logs[:-1])
+    nugget = np.exp(logs[-1])
     if (found := whitener(profile, nodes, nugget)) is None:
         return np.inf, np.zeros_like(logs)
-    half, log_determinant = found
-    whitened = half @ features
-    energy, solved = np.vdot(whitened, whitened) + TINY, half.T @ whitened
-    sensitivity = half.T @ half / m - solved @ solved.T / energy
+    inverse_factor, log_determinant = found
+    whitened = inverse_factor @ features
+    energy = np.vdot(whitened, whitened) + TINY
+
+    # A change dK changes the cost by the sum of the entries of sensitivity ∘ dK.
+    solved = inverse_factor.T @ whitened
+    sensitivity = inverse_factor.T @ inverse_factor / m - solved @ solved.T / energy
     weighted = sensitivity * KERNELS[profile].first(distances(nodes, nodes))
-    by_length = [-np.vdot(weighted, np.subtract.outer(x, x) ** 2) for x in nodes.T]
+    by_length = [-np.vdot(weighted, np.subtract.outer(axis, axis) ** 2) for axis in nodes.T]
     gradient = np.array([*by_length, nugget * sensitivity.trace()])
     return np.log(energy) + log_determinant / m, gradient
 
@@ -98,12 +113,17 @@ def _cost(logs: Array, profile: str, nodes: Array, features: Array) -> tuple[flo
 @one_blas_thread
 def likeliest(profile: str, nodes: Array, features: Array) -> Likeliest:
     """Return one length for each axis of nodes (m, d) in [−1, 1], and the nugget."""
-    features, d = compressed(features - features.mean(axis=0)), nodes.shape[1]  # Only FFᵀ matters.
+    d = nodes.shape[1]
+    features = compressed(features - features.mean(axis=0))  # Only FFᵀ matters.
     arguments = profile, nodes, features / max(np.abs(features).max(), TINY)
+
+    def cost(logs: Array) -> float:
+        return _cost(logs, *arguments)[0]
+
     starts = (np.log([*[x] * d, nugget]) for x, nugget in product(START_LENGTHS, START_NUGGETS))
     result = minimize(
         _cost,
-        min(starts, key=lambda logs: _cost(logs, *arguments)[0]),
+        min(starts, key=cost),
         arguments,
         method="L-BFGS-B",
         jac=True,
@@ -111,35 +131,10 @@ def likeliest(profile: str, nodes: Array, features: Array) -> Likeliest:
         options={"maxfun": 2 * ITERATIONS, "maxiter": ITERATIONS, "ftol": PROGRESS / ITERATIONS},
     )
     logs = np.round(STEPS_PER_OCTAVE * result.x / np.log(2)) / STEPS_PER_OCTAVE * np.log(2)
+
     # The search crawls along an axis that hardly matters, so try whether it matters at all.
     for axis in np.flatnonzero(logs[:-1] > np.log(LONG)):
-        idle = np.where(np.arange(d + 1) == axis, np.log(IDLE), logs)
-        if d > 1 and _cost(idle, *arguments)[0] <= _cost(logs, *arguments)[0] + PROGRESS:
-            logs = idle
+        without_axis = np.where(np.arange(d + 1) == axis, np.log(IDLE), logs)
+        if d > 1 and cost(without_axis) <= cost(logs) + PROGRESS:
+            logs = without_axis
     return Likeliest(np.exp(logs[:-1]), float(np.exp(logs[-1])), float(result.fun))
-
-
-def choose_scales(survey: Survey, scales: tuple[str | None, ...]) -> Domain:
-    """Return the domain on the `scales`. An open axis takes a logarithm if clearly likelier."""
-    domain = survey.domain.on_scale(np.array([scale == "log" for scale in scales]))
-    undecided = [axis for axis in domain.varying if scales[axis] is None]
-    if not undecided or len(domain.sites) <= len(domain.varying) + 2:
-        return domain
-    # By rank, so that the subset favours neither scale.
-    ranks = np.argsort(np.argsort(domain.sites, axis=0, kind="stable"), axis=0)
-    subset = spread_subset(ranks, MOST_SAMPLES)
-    features = survey.features(subset)
-
-    def cost(trial: Domain) -> float:
-        if len(np.unique(trial.sites, axis=0)) < len(np.unique(domain.sites, axis=0)):
-            return np.inf  # The logarithm has rounded two nodes into one.
-        return likeliest("gaussian", scaled(trial.sites[subset]), features).cost
-
-    lowest = cost(domain)
-    # One axis on the wrong scale can mask the gain of another, so all are tried together too.
-    for axes in [undecided, *([axis] for axis in undecided if len(undecided) > 1)]:
-        trial = domain.on_scale(domain.logarithmic ^ np.isin(np.arange(len(scales)), axes))
-        margin = LOG_GAIN if trial.logarithmic[axes[0]] else -LOG_GAIN
-        if (found := cost(trial)) < lowest - margin:
-            domain, lowest = trial, found
-    return domain

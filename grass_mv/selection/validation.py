@@ -1,4 +1,9 @@
-"""Judge weights that span all samples by how they predict those that are left out."""
+"""Judge weights that span all samples by how they predict the samples that are left out.
+
+A fit to the data y, without a set B of them, would miss those by E[B, B]⁻¹ E[B, :] y. Here E is the
+inverse of the kernel matrix or, for least squares, I minus the hat matrix. So no new fit is needed.
+Each miss is then carried from its sample to the probes nearby, as `curves.estimate` describes.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,35 +13,39 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from grass_mv.arrays import TINY, Array, evenly, sized_batches
+from grass_mv.arrays import TINY, Array, evenly
 from grass_mv.curves.estimate import carry, nearest, spread, spread_of
 from grass_mv.curves.piece import Frame, Piece
+from grass_mv.inputs.domain import Domain
 from grass_mv.polynomials.collocation import vandermonde
 from grass_mv.polynomials.grid import JITTER, find_grid
 from grass_mv.polynomials.protocol import CrossValidated, identity_rows
 from grass_mv.polynomials.recipes import Kernel, Recipe
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import midpoints
+from grass_mv.samples.adaptation import Fitted
 from grass_mv.samples.survey import Survey, View
 from grass_mv.selection.candidates import Candidate
 
 MOST_HELD_OUT = 400
-"""So many predictions are plenty to rank the settings and to map the error."""
-RANDOM_PROBES, MOST_CORNERS = (256, 1024), 64
-"""Errors are estimated at a box's corners, and at a random place per sample within these bounds."""
+"""This many predictions are plenty to rank the settings and to map the error."""
+RANDOM_PROBES = 256, 1024
+"""A box has one probe at a random place for each sample, within these bounds."""
+MOST_CORNERS = 64
+"""A box also has a probe at each corner, where errors are largest, up to this many."""
 FADING = 0.5
-"""The power of the spread by which a prediction's error falls once its sample is put back."""
+"""Once its sample is put back, a prediction's error falls like the spread to this power."""
 CAUTION = 2.0
-"""The reported error over the likely one."""
+"""The reported error is this many times the likely one."""
 MET = 1e-10
 """A curve passes through a sample if it is this near."""
 SPARED = 1e-8
-"""A sample whose residual is smaller is needed to determine the fit, and cannot be left out."""
+"""A sample with a smaller entry in E is needed to determine the fit, and cannot be left out."""
 
 
-def probes_of(survey: Survey) -> Array:
+def probes_of(domain: Domain) -> Array:
     """Return the middle of each interval or, in a box, its corners and random places."""
-    domain, d = survey.domain, survey.domain.sites.shape[1]
+    m, d = domain.sites.shape
     if d == 1:
         return midpoints(domain.sites[domain.edges, 0])[:, None]
     random = np.random.default_rng(0)
@@ -44,24 +53,26 @@ def probes_of(survey: Survey) -> Array:
         corners = np.array(list(product((0, 1), repeat=d)))
     else:  # The first corners in order would all be alike.
         corners = random.integers(2, size=(MOST_CORNERS, d))
-    count = np.clip(len(domain.sites), *RANDOM_PROBES)
-    return domain.from_unit_box(np.concatenate([corners, random.random((count, d))]))
+    inner = random.random((np.clip(m, *RANDOM_PROBES), d))
+    return domain.from_unit_box(np.concatenate([corners, inner]))
 
 
-def _folds(unit: Array) -> list[Array]:
+def _folds(places: Array) -> list[Array]:
     """Return the sets of samples to leave out together, because one would give the others away.
 
-    These are twins and, on a grid, whole planes.
+    These are samples at nearly the same place and, on a grid, whole planes.
     """
-    grid = find_grid(unit) if unit.shape[1] > 1 else None
+    m, d = places.shape
+    grid = find_grid(places) if d > 1 else None
     if grid is None:
-        held_out = unit[evenly(len(unit), MOST_HELD_OUT)]
-        twins = KDTree(unit).query_ball_point(held_out, JITTER / len(unit))
-        return [np.array(fold) for fold in sorted(set(map(tuple, twins)))]
+        groups = KDTree(places).query_ball_point(places[evenly(m, MOST_HELD_OUT)], JITTER / m)
+        return [np.array(group) for group in sorted(set(map(tuple, groups)))]
+
     indices = np.unravel_index(grid.places, grid.shape)
     planes = [np.flatnonzero(index == k) for index in indices for k in range(index.max() + 1)]
-    share = MOST_HELD_OUT * len(indices) / sum(map(len, planes))
-    return [planes[k] for k in evenly(len(planes), max(int(share * len(planes)), 2 * len(indices)))]
+    # Each sample lies in d planes. Every axis keeps about two of its planes at least.
+    count = max(int(MOST_HELD_OUT / m * len(planes)), 2 * d)
+    return [planes[k] for k in evenly(len(planes), count)]
 
 
 class LeftOut(NamedTuple):
@@ -69,7 +80,7 @@ class LeftOut(NamedTuple):
 
     sites: Array
     misses: Array
-    """The weights (sites, m·c) of each sample minus its prediction."""
+    """Each row (sites, m·c) holds the weights of a sample minus those of its prediction."""
 
 
 @dataclass(frozen=True)
@@ -80,16 +91,16 @@ class Validator:
     sites: Array
 
     @cached_property
-    def _unit(self) -> Array:
+    def _places(self) -> Array:
         return self.survey.domain.unit_sites[self.sites]
 
     @cached_property
     def _folds(self) -> list[Array]:
-        return _folds(self._unit)
+        return _folds(self._places)
 
     @cached_property
     def probes(self) -> Array:
-        return probes_of(self.survey)
+        return probes_of(self.survey.domain)
 
     def fit(self, recipe: Recipe) -> Scaled:
         """Return the weights of a recipe."""
@@ -98,21 +109,25 @@ class Validator:
     @np.errstate(all="ignore")
     def leave_out(self, weights: Scaled) -> LeftOut:
         """Predict each fold from the rest, in closed form."""
-        held, c = np.concatenate(self._folds), weights.jet_size
-        data = (held[:, None] * c + np.arange(c)).ravel()
+        c = weights.jet_size
+        held_out = np.concatenate(self._folds)
+        data = (held_out[:, None] * c + np.arange(c)).ravel()
         if isinstance(weights.fit, CrossValidated):
             rows = weights.fit.residuals(data)
         else:  # For least squares, the weights at the nodes are the hat matrix.
-            at_nodes = vandermonde(weights.fit, weights.scale(weights.nodes[held]), c > 1)
-            rows = identity_rows(data, len(weights.jet_scales)) - at_nodes
-        misses, start = np.full((len(held), rows.shape[1]), np.nan), 0
+            hat = vandermonde(weights.fit, weights.scale(weights.nodes[held_out]), c > 1)
+            rows = identity_rows(data, len(weights.jet_scales)) - hat
+
+        misses = np.full((len(held_out), rows.shape[1]), np.nan)
+        start = 0
         for fold in self._folds:
-            mine = slice(start * c, (start + len(fold)) * c)
-            block = rows[mine, data[mine]]
+            stop = start + len(fold)
+            own_rows = rows[start * c : stop * c]
+            block = own_rows[:, data[start * c : stop * c]]
             if np.abs(block.diagonal()).min() > SPARED:
-                misses[start : start + len(fold)] = _solve(block, rows[mine])[::c]
-            start += len(fold)
-        return LeftOut(held, misses * weights.jet_scales)
+                misses[start:stop] = _solve(block, own_rows)[::c]
+            start = stop
+        return LeftOut(held_out, misses * weights.jet_scales)
 
     def errors(self, view: View, left_out: LeftOut) -> Array:
         """Return how far each prediction is off."""
@@ -120,43 +135,46 @@ class Validator:
 
     def meets(self, view: View, weights: Scaled, sites: Array) -> bool:
         """Tell whether a fit to all samples passes through those at `sites`."""
-        own = identity_rows(sites * view.values.shape[1], len(weights.jet_scales))
+        own = identity_rows(sites * weights.jet_size, len(weights.jet_scales))
         misses = weights.values(weights.nodes[sites]) - own
-        return bool(
-            view.errors(misses[:, None], sites[:, None]).max() <= MET * self.survey.point_size
-        )
-
-    def disagreement(self, view: View, first: Scaled, second: Scaled, queries: Array) -> Array:
-        """Return the distance between two fits at queries (q, d)."""
-        near = nearest(self._unit, self.survey.domain.to_unit_box(queries), 1)
-        distances = np.empty(len(queries))
-        for part in sized_batches(len(queries), first.query_bytes):
-            difference = first.values(queries[part]) - second.values(queries[part])
-            distances[part] = view.errors(difference[:, None], near[part])[:, 0]
-        return distances
+        return bool(view.errors(misses[:, None], sites[:, None]).max() <= MET)
 
     @np.errstate(all="ignore")
-    def candidate(
-        self, recipe: Recipe, weights: Scaled, frame: Frame, view: View, left_out: LeftOut
-    ) -> Candidate:
-        """Carry the errors of the predictions over to the probes."""
-        domain, c = self.survey.domain, weights.jet_size
-        errors, places = self.errors(view, left_out), self._unit[left_out.sites]
-        # A miss includes the noise of the sample that was left out, which smoothing removes.
-        noises = errors / np.linalg.norm(left_out.misses[:, ::c], axis=1)
+    def candidate(self, recipe: Recipe, fitted: Fitted, left_out: LeftOut) -> Candidate:
+        """Return a fit to all samples, with the errors of its predictions carried to the probes."""
+        errors = self.errors(fitted.view, left_out)
+        # If the misses were all due to noise, the samples would have noise of these sizes.
+        weights_of_points = left_out.misses[:, :: fitted.weights.jet_size]
+        noises = errors / np.linalg.norm(weights_of_points, axis=1)
         if isinstance(recipe, Kernel) and recipe.smooth:
+            # A miss includes the noise of the sample that was left out, which smoothing removes.
             errors = np.sqrt(np.maximum(errors**2 - noises**2, 0))
-        known = np.flatnonzero(np.isfinite(errors))
-        likely = np.full(len(self.probes), np.inf)
-        if len(known):
-            spreads = spread_of(left_out.misses[known], places[known], self._unit)
-            near = nearest(places[known], domain.to_unit_box(self.probes), 2 * places.shape[1])
-            new_spreads = spread(weights, domain, self.probes)[:, None]
-            likely = carry(errors[known][near], spreads[near], new_spreads, FADING).mean(axis=1)
-        edges = domain.edges.tolist() if places.shape[1] == 1 else [0, len(domain.sites) - 1]
-        pieces = [Piece(a, b, range(len(domain.sites)), frame, recipe) for a, b in pairwise(edges)]
-        noise = float(np.sqrt(np.mean(noises[known] ** 2))) if len(known) else np.nan
+
+        pieces = self._pieces(recipe, fitted.frame)
+        known = np.isfinite(errors)
+        if not known.any():
+            unknown = np.full(len(self.probes), np.inf)
+            return Candidate(pieces, self.probes, unknown, unknown)
+        predicted = LeftOut(left_out.sites[known], left_out.misses[known])
+        likely = self._carried(fitted.weights, predicted, errors[known])
+        noise = float(np.sqrt(np.mean(noises[known] ** 2)))
         return Candidate(pieces, self.probes, np.maximum(likely, TINY), CAUTION * likely, noise)
+
+    def _carried(self, weights: Scaled, predicted: LeftOut, errors: Array) -> Array:
+        """Return the mean of what the 2d nearest predictions suggest for each probe."""
+        domain = self.survey.domain
+        places = self._places[predicted.sites]
+        near = nearest(places, domain.to_unit_box(self.probes), 2 * places.shape[1])
+        spreads = spread_of(predicted.misses, places, self._places)
+        spreads_at_probes = spread(weights, domain, self.probes)[:, None]
+        return carry(errors[near], spreads[near], spreads_at_probes, FADING).mean(axis=1)
+
+    def _pieces(self, recipe: Recipe, frame: Frame) -> list[Piece]:
+        """Return one formula as a piece for each interval, or as one for the box."""
+        domain = self.survey.domain
+        m, d = domain.sites.shape
+        edges = domain.edges.tolist() if d == 1 else [0, m - 1]
+        return [Piece(first, last, range(m), frame, recipe) for first, last in pairwise(edges)]
 
 
 def _solve(matrix: Array, right: Array) -> Array:

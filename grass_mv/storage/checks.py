@@ -23,7 +23,7 @@ from grass_mv.polynomials.recipes import Kernel, LeastNorm, Polynomial, Product,
 
 FORMAT = "grass_mv curve"
 SAME_MATRIX = 1e-6
-"""How well an inner product that is passed to `load` must reproduce the stored products."""
+"""An inner product that is passed to `load` must reproduce the stored products to this share."""
 
 
 def expect(condition: object, part: str) -> None:

@@ -53,7 +53,7 @@ NAMES = {
     "polynomials.scaled": "Scaled",
     "polynomials.tensor": "Tensor _Line",
 }
-"""Every name that such a pickle can hold."""
+"""A pickle of format version 1 can hold only these names."""
 
 
 class Record:

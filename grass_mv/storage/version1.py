@@ -7,8 +7,9 @@ import numpy as np
 from grass_mv.arrays import Array, Tall, is_lazy
 from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.host_normal import HostNormalChart
-from grass_mv.coordinates.projective import anchored_blocks
-from grass_mv.coordinates.protocol import Chart, SpanChart, label
+from grass_mv.coordinates.normal import NormalChart
+from grass_mv.coordinates.projective import ProjectiveChart, anchored_blocks
+from grass_mv.coordinates.protocol import Chart, label
 from grass_mv.curves.curve import Curve, Patch
 from grass_mv.curves.estimate import Estimate, ceiling_of, nearest
 from grass_mv.curves.explicit_patch import ExplicitPatch
@@ -30,7 +31,7 @@ from grass_mv.tall import chunks, row_blocks
 CHART_IDENTITY = 1e-3
 """Stored coordinates obey their chart's identity far better than this, even near its pole."""
 ANGLES = np.linspace(np.pi / 2, 1e-8, 2000)
-"""A table that inverts θ cot θ well within that."""
+"""A table at these angles inverts θ cot θ well within `CHART_IDENTITY`."""
 
 
 def plain_domain(values: Array, order: Array, rounding: float) -> Domain:
@@ -109,7 +110,7 @@ def _span_patches(contents: Contents, data: Tall, pieces: list[Piece]) -> list[P
             blocks = anchored_blocks(data, references, sites, np.tile(own, (len(sites), 1)))
         else:
             blocks = chunks.total_over(row_blocks.pair_overlaps, data, references, sites)
-        chart: SpanChart = CHARTS[frame.name]
+        chart = cast(ProjectiveChart | NormalChart, CHARTS[frame.name])
         factors, stack = chart.coordinate_factors(blocks)[0], data[:, window.start : window.stop]
         if is_lazy(data):
             patches.append(SpanPatch(frame, window, chunks.multiply(stack, factors)))

@@ -19,9 +19,9 @@ from grass_mv.tall import row_blocks, threads
 CHUNK_BYTES = 2**26
 """Dask chunks are cut to this size, which leaves a worker room for temporaries."""
 LOWEST_CHUNK = 1024
-"""With fewer rows, the scheduler would take longer than the work."""
+"""With fewer rows in a chunk than this, the scheduler would take longer than the work."""
 FAN_IN = 8
-"""How many partial sums one task adds."""
+"""One task adds this many partial sums."""
 
 
 def refuse_on_dask(feature: str) -> ValueError:

@@ -20,18 +20,18 @@ from grass_mv.tall import chunks, row_blocks
 MOST_PASSES = 5
 """Each pass gains about seven digits of conditioning, so three suffice for what is accepted."""
 ORTHONORMAL = 10 * EPSILON
-"""The loss of orthogonality of a basis that comes from a QR factorisation or an SVD."""
+"""A basis from a QR factorisation or an SVD has lost at most this much orthogonality."""
 SAFE_NORM = 1e100
-"""Beyond this, and below its inverse, the squares of a column come near overflow or underflow."""
+"""Above this norm, and below its inverse, a column's squares come near overflow or underflow."""
 DEPENDENT = 1e-13
 """Unit columns that are this near to dependent have a span that rounding sets."""
 DEPENDENT_ROUNDINGS = 4
-"""In lower precision, columns are dependent if they are within so many roundings of it."""
+"""In lower precision, columns within this many roundings of being dependent count as such."""
 INDEFINITE = 1e-8
-"""A relative negative eigenvalue of UᴴMU that rounding cannot explain."""
+"""Rounding cannot explain an eigenvalue of UᴴMU that is this negative, relatively."""
 
 Namer = Callable[[int, int], str]
-"""Maps a sample and a place in its jet to what the user calls that matrix."""
+"""A namer maps a sample and a place in its jet to what the user calls that matrix."""
 
 
 def is_orthonormal(grams: Array, tolerance: float = ORTHONORMAL) -> bool:

@@ -17,11 +17,11 @@ from grass_mv.geometry.jets import adjoint, product, slopes, value
 from grass_mv.tall import threads
 
 BLOCK_ENTRIES = 2**18
-"""Entries in a block of temporaries: 2 MiB of doubles, which a core's cache holds."""
+"""A block of temporaries has this many entries: 2 MiB of doubles, which a core's cache holds."""
 LOWEST_BLOCK = 256
-"""With fewer rows, Python's overhead shows."""
+"""With fewer rows in a block than this, Python's overhead shows."""
 GOOD_BLOCK = 1024
-"""With so many it no longer does, and the rest of the cache is better spent on more queries."""
+"""More rows in a block than this gain nothing. The cache is better spent on more queries."""
 SMALL_SHARE = 8
 """Temporaries stay this many times smaller than the data, unless they fit the cache anyway."""
 

@@ -16,13 +16,13 @@ from grass_mv.progress import tick
 from grass_mv.tall import row_blocks
 
 SPARE_ROWS = 20
-"""Rows beyond p. They are what is left to measure with once a basis is projected out."""
+"""A sketch has this many rows beyond p, which measure once a basis is projected out."""
 PROJECTOR_ROWS = 14
-"""The order of the sketch of a projector, which gives about a hundred numbers."""
+"""The sketch of a projector has this order, which gives about a hundred numbers."""
 PERIOD = 1024
 """One Gaussian matrix of this width serves all rows, with other signs in each period."""
 GRAM_BLOCK = 3
-"""A block's rows over the Gram matrix's order. With fewer, adding its share to the sum shows."""
+"""A block has this many rows for each row of the Gram matrix, so that adding to it is cheap."""
 
 
 @lru_cache(maxsize=2)

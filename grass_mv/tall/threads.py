@@ -17,15 +17,15 @@ from threadpoolctl import ThreadpoolController
 from grass_mv.arrays import Array
 
 THIN = 64
-"""With more columns, BLAS shares a product well by itself."""
+"""With more columns than this, BLAS shares a product well by itself."""
 ROWS = 256
-"""The height of a shared block."""
+"""A block that a thread takes has this many rows."""
 LARGE = 2**23
-"""The entries of a job that outlasts the starting of threads many times over."""
+"""A job with this many entries outlasts the starting of threads many times over."""
 FEWEST_BLOCKS = 16
-"""With fewer, the threads' shares would be uneven."""
+"""With fewer blocks than this, the threads' shares would be uneven."""
 MOST_THREADS = 4
-"""More would wait for the interpreter between products."""
+"""More threads than this would wait for the interpreter between products."""
 
 
 @cache

@@ -21,6 +21,7 @@ SUITES = [
     "rivals",
     "calibration",
     "surfaces",
+    "rules",
     "dynamics",
 ]
 

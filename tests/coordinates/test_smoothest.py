@@ -5,7 +5,7 @@ import pytest
 
 from grass_mv import ManifoldInterpolator
 from grass_mv.experiments.problems import Rotation, Transcendental
-from grass_mv.selection import kernels
+from grass_mv.samples import adaptation
 from tests import problems
 from tests.problems import bases, inside, sobol
 from tests.support import (
@@ -111,7 +111,7 @@ def test_polynomials_in_the_smoothest_basis(options):
 
 @pytest.mark.parametrize("hermite", [False, True])
 def test_the_basis_of_a_subset_extends_to_all_samples(hermite, monkeypatch):
-    monkeypatch.setattr(kernels, "ROUGHNESS_ORDER", 150)
+    monkeypatch.setattr(adaptation, "ROUGHNESS_ORDER", 150)
     surface, nodes = Surface(complex_=True), sobol(2, 150)
     points, velocities = surface.sample(nodes)
     curve = ManifoldInterpolator(

@@ -99,7 +99,9 @@ ESTIMATES = {
     "whole planes of a grid are left out": case(
         2, "optimism", in_box, "runge", "equispaced grid", 3, noise=1e-4, hermite=True
     ),
-    "a prediction's error fades slowly": case(1.4, "local optimism", in_box, "front", "halton", 3),
+    "a prediction's error fades slowly": case(
+        1.4, "local optimism", in_box, "front", "halton", 3, polynomial="rbf"
+    ),
     "a rival judges what cannot be left out": case(
         3, "pessimism", at_nodes, Surface(), problems.sobol(2, 6), degree=2
     ),

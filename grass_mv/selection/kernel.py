@@ -1,0 +1,198 @@
+"""Choose a kernel by cross-validation, and the smoothest basis with it.
+
+    Y(s) = k(s) (K + nugget·I)⁻¹ [Uⱼ Pⱼ],    Kᵢⱼ = φ(‖(sᵢ − sⱼ) / lengths‖).
+
+The *nugget* keeps K from being singular and, with `smooth=True`, stands for the noise. Each profile
+φ starts from the lengths that `likelihood` finds. It then stretches them while that lowers its
+*score*: the mean log error with which each sample is predicted from the others.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from grass_mv.arrays import EPSILON, Array
+from grass_mv.curves.piece import Frame
+from grass_mv.polynomials.profiles import KERNELS
+from grass_mv.polynomials.recipes import Kernel
+from grass_mv.progress import tick
+from grass_mv.samples.adaptation import Adaptation, Fitted, FrameFinder
+from grass_mv.samples.survey import Survey, View
+from grass_mv.selection.candidates import Candidate
+from grass_mv.selection.likelihood import (
+    LARGEST_NUGGET,
+    LEAST_NUGGET,
+    MOST_SAMPLES,
+    likeliest,
+    scaled,
+    spread_subset,
+)
+from grass_mv.selection.validation import CAUTION, LeftOut, Validator
+from grass_mv.tall.threads import one_blas_thread
+
+STRETCH = 1.5
+"""One step of the search multiplies all lengths by this factor."""
+NUGGET_STEP = 10.0
+"""One step of the search multiplies the nugget by this factor."""
+MOST_STEPS = 4
+"""The search takes at most this many steps along each setting, since it starts near the best."""
+LAST_STEPS = 2
+"""The search on all samples takes at most this many steps from the best setting of a subset."""
+GAIN = 0.03
+"""A step must lower the score by this much, so that rounding decides nothing."""
+SMOOTH_DATA = 1e-5
+"""Where the Gaussian predicts samples this well, a rougher profile cannot win."""
+SAFER_NUGGET = 100
+"""A nugget grows by this factor until the matrices can be factorised."""
+FULL_SEARCH = 800
+"""The search sees up to this many data. Any others are used only to settle its last steps."""
+
+
+class Trial(NamedTuple):
+    """A kernel in a frame, and its score."""
+
+    score: float
+    recipe: Kernel
+    frame: Frame
+
+
+class _Trials:
+    """Tries kernels on some sites, and keeps what is needed to judge the best one."""
+
+    def __init__(self, survey: Survey, sites: Array, find_frame: FrameFinder) -> None:
+        self.validator = Validator(survey, sites)
+        self.ranking: list[Trial] = []
+        """The trials so far, with the best one first."""
+        self.best: tuple[Fitted, LeftOut] | None = None
+        self._find_frame = find_frame
+        self._scores: dict[Kernel, float] = {}
+
+    def score(self, recipe: Kernel) -> float:
+        """Return the score of a kernel, with the least nugget from its own on that works."""
+        if recipe not in self._scores:
+            score, safer = np.inf, recipe
+            while score == np.inf and safer.nugget <= LARGEST_NUGGET:
+                with suppress(np.linalg.LinAlgError):
+                    score = self._try(safer)
+                safer = replace(safer, nugget=SAFER_NUGGET * safer.nugget)
+            self._scores[recipe] = score
+        return self._scores[recipe]
+
+    def _try(self, recipe: Kernel) -> float:
+        tick()
+        validator = self.validator
+        weights = validator.fit(recipe)
+        frame = self._find_frame(weights)
+        view = validator.survey.view_from(frame, validator.sites)
+        if not (frame.has_edge or view.inside.all()):
+            raise np.linalg.LinAlgError("The smoothest basis has lost rank.")
+
+        left_out = validator.leave_out(weights)
+        errors = np.clip(validator.errors(view, left_out), EPSILON, 1 / EPSILON)
+        trial = Trial(float(np.log(errors).mean()), recipe, frame)
+        if not self.ranking or trial.score < self.ranking[0].score - GAIN:
+            self.ranking.insert(0, trial)
+            self.best = Fitted(weights, frame, view), left_out
+        else:
+            self.ranking[1:] = sorted([*self.ranking[1:], trial], key=lambda other: other.score)
+        return trial.score
+
+    def walk(
+        self, start: Kernel, change: Callable[[Kernel, int], Kernel], steps: int = MOST_STEPS
+    ) -> Kernel:
+        """Step up from `start` while that pays or, if the first step does not, down."""
+        for direction in 1, -1:
+            here = start
+            for _ in range(steps):
+                if self.score(change(here, direction)) >= self.score(here) - GAIN:
+                    break
+                here = change(here, direction)
+            if here != start:
+                break
+        return here
+
+
+def _stretched(recipe: Kernel, steps: int) -> Kernel:
+    # The lengths are rounded, so that a step up and down again finds the kernel that was tried.
+    lengths = (float(f"{length * STRETCH**steps:.12g}") for length in recipe.lengths)
+    return replace(recipe, lengths=tuple(lengths))
+
+
+def _blurred(recipe: Kernel, steps: int) -> Kernel:
+    nugget = np.clip(recipe.nugget * NUGGET_STEP**steps, LEAST_NUGGET, LARGEST_NUGGET)
+    return replace(recipe, nugget=float(nugget))
+
+
+@one_blas_thread
+def _explore(trials: _Trials, smooth: bool) -> None:
+    """Start each profile from the likeliest settings for the projectors, and walk from there."""
+    survey, sites = trials.validator.survey, trials.validator.sites
+    nodes = scaled(survey.domain.sites[sites])
+    subset = spread_subset(nodes, MOST_SAMPLES)
+    features = survey.features(sites[subset])
+
+    for profile in KERNELS:
+        lengths, nugget, _ = likeliest(profile, nodes[subset], features)
+        start = Kernel(profile, tuple(lengths.tolist()), nugget if smooth else LEAST_NUGGET, smooth)
+        # Coordinates are smoother than projectors, so their best lengths are mostly longer.
+        found = trials.walk(_stretched(start, 1), _stretched)
+        if smooth:
+            trials.walk(trials.walk(found, _blurred), _stretched)
+        elif nugget > SAFER_NUGGET * LEAST_NUGGET:
+            # Noisy samples are better met by Shepard's weights, which a large nugget calls on.
+            trials.score(replace(start, nugget=nugget))
+        if trials.ranking and not _may_be_rougher(trials.ranking[0], profile):
+            break
+
+
+def _may_be_rougher(best: Trial, profile: str) -> bool:
+    """Tell whether the next profile could win: the last one has, and leaves room for a gain."""
+    return best.recipe.profile == profile and best.score > np.log(SMOOTH_DATA)
+
+
+def _subset(survey: Survey, size: int) -> Array:
+    """Return well spread sites that have the same bounding box as all, and so the same lengths."""
+    sites = survey.domain.sites
+    ends = np.r_[sites.argmin(axis=0), sites.argmax(axis=0)]
+    return spread_subset(survey.domain.unit_sites, size, ends.tolist())
+
+
+def kernel_candidate(survey: Survey, frame: Frame, smooth: bool) -> tuple[Candidate, View] | None:
+    """Return the best kernel fit to all samples, and its view; None if no kernel works."""
+    m, d = survey.domain.sites.shape
+    adaptation = survey.adaptation(frame)
+    affordable = FULL_SEARCH // (1 + d * survey.hermite)
+    sites = _subset(survey, min(affordable, adaptation.capacity))
+    trials = _Trials(survey, sites, adaptation.frame_finder(sites))
+    _explore(trials, smooth)
+
+    if trials.ranking and len(sites) < m:
+        start = trials.ranking[0]
+        extended = adaptation.extended(start.frame, sites, start.recipe)
+        trials = _Trials(survey, np.arange(m), lambda weights: extended)
+        if m <= affordable:
+            _explore(trials, smooth)
+        trials.walk(start.recipe, _stretched, LAST_STEPS)
+    return _judged(trials, adaptation) if trials.ranking else None
+
+
+def _judged(trials: _Trials, adaptation: Adaptation) -> tuple[Candidate, View]:
+    """Return the best of some trials on all samples as a candidate, and its view."""
+    assert trials.best
+    validator = trials.validator
+    best, *others = trials.ranking
+    fitted, left_out = trials.best
+    candidate = validator.candidate(best.recipe, fitted, left_out)
+    if not others:
+        return candidate, fitted.view
+
+    # Leaving samples out sees nothing where no sample is. There, the runner-up is the judge.
+    runner_up = others[0]
+    gaps = adaptation.gaps(
+        fitted, validator.fit(runner_up.recipe), runner_up.frame, candidate.probes
+    )
+    likely = np.maximum(candidate.likely, gaps)
+    return replace(candidate, likely=likely, cautious=CAUTION * likely), fitted.view

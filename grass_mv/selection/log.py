@@ -1,0 +1,84 @@
+"""Log each step of the choice on the logger "grass_mv", at DEBUG and in the user's units."""
+
+import logging
+
+import numpy as np
+
+from grass_mv.arrays import TINY, Array
+from grass_mv.curves.estimate import ceiling_of
+from grass_mv.curves.piece import Frame
+from grass_mv.inputs.domain import Domain
+from grass_mv.samples.survey import Survey
+from grass_mv.selection.candidates import LARGEST_SLACK, ROUNDING, TYPICAL_SLACK, Candidate
+from grass_mv.selection.search import Found
+
+LOGGER = logging.getLogger("grass_mv")
+
+
+def _is_on() -> bool:
+    return LOGGER.isEnabledFor(logging.DEBUG)
+
+
+def _place(domain: Domain, site: Array) -> str:
+    """Write a place (d,) as the user's parameter values."""
+    values = [f"{value:.4g}" for value in domain.in_box(site[None])[0]]
+    return values[0] if len(values) == 1 else f"({', '.join(values)})"
+
+
+def start(survey: Survey) -> None:
+    """Log what the choice is about."""
+    if _is_on():
+        LOGGER.debug(
+            "Choosing a method for %d samples%s; scale: %s.",
+            len(survey.domain.nodes),
+            " with velocities" if survey.hermite else "",
+            ", ".join(survey.domain.scale_names),
+        )
+
+
+def skipped(method: str, frame: Frame, reason: str) -> None:
+    """Log a method that was not tried in a frame."""
+    if _is_on():
+        LOGGER.debug("Skipped %s (%s): %s.", method, frame.label, reason)
+
+
+def tried(survey: Survey, found: Found) -> None:
+    """Log the estimate that a candidate would report."""
+    if not _is_on():
+        return
+    errors = found.candidate.cautious * survey.point_size
+    worst = _place(survey.domain, found.candidate.probes[errors.argmax()])
+    if not np.isfinite(errors.max()):
+        LOGGER.debug("Tried %s: no estimate near s = %s.", found.name, worst)
+        return
+    errors = np.minimum(errors, ceiling_of(survey.of_subspaces))
+    LOGGER.debug(
+        "Tried %s: estimate %.1e near s = %s, median %.1e.",
+        found.name,
+        errors.max(),
+        worst,
+        np.median(errors),
+    )
+
+
+def _why_lost(loser: Candidate, winner: Candidate, shares: Array | None) -> str:
+    if not np.isfinite(loser.largest):
+        return "it has no estimate"
+    largest = loser.largest / max(winner.largest, TINY)
+    if largest > LARGEST_SLACK and loser.largest > ROUNDING:
+        return f"its largest error is likely {largest:.2g} times the winner's"
+    typical = loser.typical(shares) / max(winner.typical(shares), TINY)
+    if typical > TYPICAL_SLACK and loser.typical(shares) > ROUNDING:
+        return f"its median error is likely {typical:.2g} times the winner's"
+    return "it is not clearly better than the winner"
+
+
+def verdicts(found: list[Found], winner: Found, shares: Array | None) -> None:
+    """Log why each candidate lost, and which one won."""
+    if not _is_on():
+        return
+    for other in found:
+        if other is not winner:
+            reason = _why_lost(other.candidate, winner.candidate, shares)
+            LOGGER.debug("Lost: %s, as %s.", other.name, reason)
+    LOGGER.debug("Chose %s.", winner.name)

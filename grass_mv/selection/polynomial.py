@@ -1,0 +1,67 @@
+"""The paper's method: one polynomial through all samples along one parameter, in one chart.
+
+    Y(s) = Σⱼ ℓⱼ(s) Uⱼ Pⱼ,    with the Lagrange or Hermite polynomials ℓⱼ of all nodes.
+
+Its error is estimated from what the last few samples have changed: see `ladder`.
+"""
+
+import numpy as np
+
+from grass_mv.curves.piece import Frame
+from grass_mv.inputs.options import HIGHEST_DEGREE
+from grass_mv.samples.survey import View
+from grass_mv.selection.candidates import ROUNDING, Candidate, choose
+from grass_mv.selection.ladder import Errors, climb
+from grass_mv.selection.line import Line
+from grass_mv.selection.search import Rank, Search
+
+NEAR_ROUNDING = 4 * ROUNDING
+"""A candidate with this error leaves too little to gain for a search that takes long."""
+STABLE = 1.5
+"""A polynomial ends the search only if it magnifies independent noise by at most this factor."""
+CONVERGED = 1e-5
+"""A polynomial ends the search only if its error is below this level."""
+FAR_BELOW_GEODESICS = 1e-3
+"""Geodesics reach about step². A polynomial ends the search only below this share of that."""
+
+
+def one_polynomial(search: Search, frame: Frame) -> Candidate:
+    """Return the polynomial through all samples, with an estimate up to the chart's edge."""
+    # `search.view` would keep the view, which for wide bases is larger than the samples.
+    view = search.survey.whole_view(frame)
+    return through_all_samples(search.line, frame, view, stops_at_edge=True)
+
+
+def through_all_samples(
+    line: Line, frame: Frame, view: View, stops_at_edge: bool = False
+) -> Candidate:
+    """Return one piece through all samples, with the errors of the exact polynomial."""
+    count = len(line.intervals)
+    errors = Errors(*np.full((2, count), np.inf))
+    degree = line.m * (1 + line.hermite) - 1
+    if view.inside.all() and degree <= HIGHEST_DEGREE:
+        ladder = line.whole_ladder
+        ends = line.intervals[:, None] + np.arange(2)
+        # Samples that are much farther off than on Chebyshev nodes correct less than rounding does.
+        is_known = ladder.distance_ratios[:, -1] <= line.m
+        if stops_at_edge and line.may_cross_edge(line.steps.sum()):
+            crossings = np.cumsum(view.edge_crossings())
+            is_known &= (crossings[ends] == crossings[frame.reference]).all(axis=1)
+        usable = np.full(count, ladder.weights.shape[1])
+        levels = climb(view, ladder, usable, ends, None)
+        errors = Errors(*(np.where(is_known, kind[:, -1], np.inf) for kind in levels))
+    return line.candidate([frame] * count, [range(line.m)] * count, errors)
+
+
+def has_converged(search: Search) -> bool:
+    """Tell the paper's case: a stable polynomial so good that nothing else need be tried."""
+    polynomials = search.of_rank(Rank.POLYNOMIAL)
+    if not polynomials or len(polynomials) < len(search.found):
+        return False  # A search that has gone on goes on to its end.
+    line = search.line
+    step = float(np.median(line.steps)) / search.survey.point_size
+    enough = max(min(FAR_BELOW_GEODESICS * step**2, CONVERGED), NEAR_ROUNDING)
+    if polynomials[choose(polynomials, line.widths)].largest > enough:
+        return False
+    weights_of_points = line.whole_ladder.weights[:, -1, :: 1 + line.hermite]
+    return bool(np.linalg.norm(weights_of_points, axis=1).max() <= STABLE)
