@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Array
 from grass_mv.curves.reduce import Reduction
-from grass_mv.storage import old_pickles, version2, writing
+from grass_mv.storage import old_pickles, reading, writing
 from grass_mv.storage.checks import Contents
 
 
@@ -33,7 +33,7 @@ class Reduced:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "members" in state:
             contents = Contents(state["members"], *state["objects"])
-            self._reduction = version2.read_reduction(contents)
+            self._reduction = reading.read_reduction(contents)
             self._extrapolate = contents.header["extrapolate"]
         else:
             self._reduction = old_pickles.reduction_of(state)

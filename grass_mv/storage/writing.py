@@ -19,7 +19,7 @@ from grass_mv.inputs.forms import Form
 from grass_mv.inputs.samples import Space
 from grass_mv.polynomials.recipes import Recipe
 from grass_mv.storage.checks import FORMAT, Contents
-from grass_mv.storage.version2 import RECIPES, checksum
+from grass_mv.storage.reading import RECIPES, checksum
 
 Members = dict[str, Tall]
 Item = TypeVar("Item")
