@@ -1,6 +1,7 @@
 """Array types, and the cutting of work into batches."""
 
 from collections.abc import Iterator
+from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -39,6 +40,18 @@ def working_type(*dtypes: DTypeLike) -> type:
 def precision(dtype: np.dtype[Any]) -> float:
     """Return the relative rounding error that data of `dtype` carry in double precision."""
     return max(float(np.finfo(dtype).eps), EPSILON) if dtype.kind in "fc" else EPSILON
+
+
+def new_result(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Return an empty array for the results of some queries, or say what to do if none fits."""
+    try:
+        return np.empty(shape, dtype)
+    except (MemoryError, ValueError) as error:  # NumPy raises the second for absurd sizes.
+        gigabytes = prod(shape) * np.dtype(dtype).itemsize / 1e9
+        raise MemoryError(
+            f"The result for {shape[0]} queries takes {gigabytes:,.1f} GB, which does not fit in "
+            "memory. Ask for fewer at a time, or pass a memory map to the curve as out=."
+        ) from error
 
 
 def batches(count: int, size: int) -> Iterator[slice]:

@@ -17,8 +17,10 @@ from grass_mv.curves.gauge import Gauge, continuous_gauge
 from grass_mv.curves.piece import Frame, Piece, windows
 from grass_mv.distance import distance_in
 from grass_mv.geometry.manifolds import Subspaces, UserManifold
-from grass_mv.inputs.domain import Domain, fold, read_domain
+from grass_mv.inputs.domain import Domain
+from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import Options, read_options
+from grass_mv.inputs.periods import fold
 from grass_mv.inputs.samples import Samples, manifold_jets, read_samples, subspace_stack
 from grass_mv.progress import fit_progress
 from grass_mv.reporting.causes import Concern, concerns
@@ -27,12 +29,13 @@ from grass_mv.samples.span_survey import SpanSurvey
 from grass_mv.samples.survey import Survey
 from grass_mv.selection import select
 from grass_mv.selection.plan import Plan
-from grass_mv.selection.scales import choose_scales
 from grass_mv.tall import threads
 from grass_mv.tall.chunks import refuse_on_dask
 
 SAME_SAMPLE = 1e-3
 """The two ends of a closed mesh may differ by this much, as two runs of a solver do."""
+LOUD = 0.1
+"""Samples that differ by more than this are not suggested to differ by noise."""
 
 
 def survey_of(domain: Domain, samples: Samples, options: Options) -> Survey:
@@ -76,9 +79,14 @@ def check_closed(domain: Domain, samples: Samples, point_size: float) -> None:
         pair = samples.points[twin], samples.points[node]
         gap = distance_in(samples.space, *pair, domain.nodes[twin])
         if not gap <= SAME_SAMPLE * point_size:
+            axis = np.flatnonzero(domain.periods * (domain.nodes[twin] - domain.nodes[node]))[0]
+            several = len(domain.periods) > 1
             raise ValueError(
-                f"points[{twin}] and points[{node}] are whole periods apart, but differ by "
-                f"{gap:.1e}. Check period or, if the samples are noisy, pass smooth=True."
+                f"The samples do not repeat with the period {domain.periods[axis]:g}"
+                f"{f' of parameter {axis}' * several}: points[{twin}] and points[{node}] are whole "
+                f"periods apart, but differ by {gap:.1e}. Check period"
+                f"{', and give None for a parameter without one' * several}."
+                f"{' If that is noise, pass smooth=True.' * bool(gap < LOUD * point_size)}"
             )
 
 
@@ -104,10 +112,14 @@ def _by_chart(survey: Survey, frames: list[Frame], sites: Array) -> Iterator[_Ba
 
 def _conditions(survey: Survey, pieces: list[Piece]) -> tuple[Array, float]:
     """Return the worst ‖U₁⁻¹‖_F of each node, and the largest angle to any reference."""
-    domain, held = survey.domain, windows(pieces)
-    frames = [frame for frame, window in held.items() for _ in window]
+    domain = survey.domain
+    used: dict[Frame, set[int]] = {}
+    for piece in pieces:
+        used.setdefault(piece.frame, set()).update(piece.samples)
+    frames = [frame for frame, sites in used.items() for _ in sites]
+    sites = np.concatenate([sorted(sites) for sites in used.values()])
     conditions, max_angle = np.full(len(domain.nodes), np.nan), 0.0
-    for batch in _by_chart(survey, frames, np.concatenate(list(held.values()))):
+    for batch in _by_chart(survey, frames, sites):
         found, angles = survey.conditions(batch.frame, batch.references, batch.sites)
         np.fmax.at(conditions, domain.sources[batch.sites], found)
         max_angle = max(max_angle, angles[np.isfinite(angles)].max(initial=0))
@@ -163,11 +175,10 @@ def fit_curve(
         survey = survey_of(domain, samples, options)
         with threads.reserved(survey.is_shared):
             check_closed(domain, samples, survey.point_size)
-            survey.move_to(choose_scales(survey, options.scales))
             plan = select(survey, options)
             findings = _findings(survey, plan)
             found_concerns = concerns(survey, plan, options)
-            gauge = _gauge(survey, plan.pieces)
+            gauge = _gauge(survey, plan.pieces) if plan.cells is None else None
             patches = survey.patches(windows(plan.pieces))
-    curve = build_curve(survey.domain, survey.hermite, plan.pieces, patches, gauge)
+    curve = build_curve(survey.domain, survey.hermite, plan.pieces, patches, gauge, plan.cells)
     return Fit(curve, samples.space, findings), found_concerns

@@ -17,6 +17,7 @@ from grass_mv.curves.results import needs_conversion, results
 from grass_mv.errors import AccuracyWarning
 from grass_mv.fitting import fit_curve
 from grass_mv.geometry.manifolds import UserManifold
+from grass_mv.inputs.queries import read_queries
 from grass_mv.polynomials.protocol import Basis
 from grass_mv.reduced import Reduced
 from grass_mv.reporting.causes import warning_text
@@ -46,7 +47,8 @@ class ManifoldInterpolator:
     Parameters
     ----------
     nodes : (m,) or (m, d) array_like
-        Parameter values, in any order; distinct unless `smooth`.
+        Parameter values, in any order; distinct unless `smooth`. If they are a DataFrame, queries
+        that are a DataFrame or a Series are matched to its columns by name.
     points : (m, n, p) array_like
         Real or complex bases, which need not be orthonormal or aligned. Also a list or cell array
         of them, an (n, p, m) stack, m vectors, m projectors or density matrices, a Dask array that
@@ -72,8 +74,9 @@ class ManifoldInterpolator:
         Allow queries outside the nodes' range (their bounding box).
     period : float or sequence, optional
         The period of the parameter; for several, one for each, and None for an axis without.
-    scale : {"auto", "linear", "log"} or sequence
-        Interpolate in s, or in log s, on each axis. Queries are always in your own units.
+    scale : {"auto", "linear", "log", "asinh"} or sequence
+        Interpolate in s, in log s, or in asinh(s / c) for decades that include zero or are
+        negative. Queries are always in your own units.
     smooth : bool
         Treat the samples as noisy, and fit them instead of passing through them.
 
@@ -197,7 +200,7 @@ class ManifoldInterpolator:
             Continuous in `s`. It is a lazy Dask array if the samples were Dask arrays.
         """
         curve, space = self._curve, self._fit.space
-        queries, batch = curve.domain.read_queries(s, self._extrapolate)
+        queries, batch = read_queries(curve.domain, s, self._extrapolate)
         if out is None:
             point = curve.point(queries) if not (batch or self._converts) else None
             if point is not None:
@@ -237,7 +240,7 @@ class ManifoldInterpolator:
         -------
         (..., n, p) or (..., d, n, p) ndarray
         """
-        queries, batch = self._curve.domain.read_queries(s, self._extrapolate)
+        queries, batch = read_queries(self._curve.domain, s, self._extrapolate)
         parameters = queries.shape[1:] if queries.shape[1] > 1 else ()
         velocities = results(self._curve, self._fit.space, queries, True)
         return velocities.reshape(batch + parameters + self._shape)
@@ -256,7 +259,7 @@ class ManifoldInterpolator:
         -------
         float or (...) ndarray
         """
-        queries, batch = self._curve.domain.read_queries(s, extrapolate=True)
+        queries, batch = read_queries(self._curve.domain, s, extrapolate=True)
         return expected_errors(self._curve, self._fit.findings, queries).reshape(batch)[()]
 
     def reduce(self, K: Operator) -> Reduced:
@@ -314,9 +317,12 @@ class ManifoldInterpolator:
         max_samples: int = 200,
         with_velocity: bool = False,
         workers: Map | int | None = None,
+        samples: Sequence[Any] | None = None,
         **options: Any,
     ) -> "ManifoldInterpolator":
         """Sample `f` where it is needed, until the error estimate is below `tol`.
+
+        Before it stops, it tests the estimate on a few samples at new places, which it keeps too.
 
         Parameters
         ----------
@@ -332,6 +338,9 @@ class ManifoldInterpolator:
         workers : int or map-like callable, optional
             Runs the calls of a round side by side: a number of threads, -1 for one on each core,
             or a map such as ``multiprocessing.Pool().map``.
+        samples : (nodes, points) or (nodes, points, velocities), optional
+            Earlier samples within `interval`, such as an exception's ``samples``. They are kept,
+            and `f` is not called at them.
         **options
             Those of the constructor. `reference` counts in the first round's sorted nodes.
 
@@ -343,11 +352,11 @@ class ManifoldInterpolator:
         Notes
         -----
         An exception from `f`, or a KeyboardInterrupt, propagates with the attribute ``samples``:
-        the (nodes, points, velocities) so far, ready for ``ManifoldInterpolator(*error.samples)``.
+        the (nodes, points, velocities) so far, to pass as `samples` or to the constructor.
         """
         extrapolate = options.pop("extrapolate", False)
         fit, warning = sample_adaptively(
-            f, interval, tol, max_samples, with_velocity, workers, options
+            f, interval, tol, max_samples, with_velocity, workers, samples, options
         )
         if warning:
             warnings.warn(warning, AccuracyWarning, stacklevel=2)

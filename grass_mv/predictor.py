@@ -11,9 +11,9 @@ from grass_mv.curves.estimate import FARTHEST_APART
 from grass_mv.geometry.jets import compressed
 from grass_mv.geometry.manifolds import UserManifold, wrap_host
 from grass_mv.inputs.containers import read_integer, read_numbers
-from grass_mv.inputs.domain import ROUNDINGS
 from grass_mv.inputs.forms import Form, host_form
 from grass_mv.inputs.operators import is_changing, read_inner_product
+from grass_mv.inputs.periods import ROUNDINGS
 from grass_mv.inputs.samples import read_space, refuse_complex_on_real
 from grass_mv.prediction.replay import REPLAYED, Forecast, forecast
 from grass_mv.prediction.tracks import HostTrack, SubspaceTrack

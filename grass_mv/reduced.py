@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Array
 from grass_mv.curves.reduce import Reduction
+from grass_mv.inputs.queries import read_queries
 from grass_mv.storage import old_pickles, reading, writing
 from grass_mv.storage.checks import Contents
 
@@ -23,7 +24,7 @@ class Reduced:
 
     def __call__(self, s: ArrayLike) -> Array:
         """Return U(s)ᴴ K U(s) with shape s.shape + (p, p), or U(s)ᴴ K with (p,) or (p, r)."""
-        queries, batch = self._reduction.curve.domain.read_queries(s, self._extrapolate)
+        queries, batch = read_queries(self._reduction.curve.domain, s, self._extrapolate)
         results = self._reduction.evaluate(queries)
         return results.reshape(batch + results.shape[1:])
 

@@ -1,8 +1,11 @@
 """Arrays as other libraries hold them."""
 
+import pickle
+
 import dask
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 import xarray
 import zarr
@@ -10,7 +13,7 @@ from pymanopt.manifolds import Grassmann
 
 from grass_mv import ManifoldInterpolator, subspace_error
 from grass_mv.experiments.problems import Transcendental, chebyshev_nodes
-from tests.support import orthonormal
+from tests.support import Surface, grid, orthonormal
 
 NODES = chebyshev_nodes(9)
 SAMPLES = Transcendental(30, 3).sample(NODES)
@@ -47,3 +50,24 @@ def test_a_manifold_with_numpy_integers_can_be_saved(tmp_path):
     )
     curve.save(tmp_path / "curve")
     np.testing.assert_array_equal(ManifoldInterpolator.load(tmp_path / "curve")(0.3), curve(0.3))
+
+
+def test_a_table_of_queries_is_matched_by_name(tmp_path):
+    surface, nodes = Surface(), grid(np.linspace(0, 1, 6), np.linspace(0, 1, 6))
+    curve = ManifoldInterpolator(pd.DataFrame(nodes, columns=["a", "b"]), surface.sample(nodes)[0])
+    curve.save(tmp_path / "curve.npz")
+    loaded, reduced = ManifoldInterpolator.load(tmp_path / "curve.npz"), curve.reduce(np.ones(60))
+    for f in (
+        curve,
+        loaded,
+        curve.velocity,
+        curve.error_estimate,
+        pickle.loads(pickle.dumps(reduced)),
+    ):
+        expected = f([0.2, 0.7])
+        np.testing.assert_allclose(
+            f(pd.DataFrame({"b": [0.7], "a": [0.2]}))[0], expected, atol=1e-9
+        )
+        np.testing.assert_array_equal(f(pd.Series({"b": 0.7, "a": 0.2})), expected)
+        with pytest.raises(ValueError, match=r"\['b', 'c'\].*\['a', 'b'\]"):
+            f(pd.DataFrame({"b": [0.7], "c": [0.2]}))

@@ -10,7 +10,7 @@ from geomstats.geometry.stiefel import Stiefel
 from pymanopt import manifolds
 from scipy.linalg import expm
 
-from grass_mv import ManifoldInterpolator, compare
+from grass_mv import AccuracyWarning, ManifoldInterpolator, compare
 from grass_mv.experiments.problems import Transcendental, chebyshev_nodes
 from grass_mv.geomstats import MVGrassmannian
 from grass_mv.pymanopt import MVComplexGrassmann, MVGrassmann
@@ -170,3 +170,11 @@ def test_compare_measures_by_the_manifolds_distance():
 def test_clear_errors(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         ManifoldInterpolator(NODES, [rotation(t, 4)[:, :2] for t in NODES], **options)
+
+
+def test_noise_on_a_sphere_is_named_as_noise():
+    nodes = np.arange(40) * np.pi / 20
+    points = np.c_[np.cos(nodes), np.sin(nodes), 0 * nodes] + 0.01 * random_matrix(1, 40, 3)
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    with pytest.warns(AccuracyWarning, match="^The samples look noisy"):
+        ManifoldInterpolator(nodes, points, manifold=manifolds.Sphere(3), period=2 * np.pi)

@@ -14,8 +14,9 @@ from grass_mv.distance import distance_in
 from grass_mv.fitting import check_closed, survey_of
 from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.containers import read_numbers
-from grass_mv.inputs.domain import read_domain
+from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import Options, read_options
+from grass_mv.inputs.queries import read_queries
 from grass_mv.inputs.samples import read_samples
 from grass_mv.interpolator import ManifoldInterpolator
 from grass_mv.tall.chunks import refuse_on_dask
@@ -41,7 +42,7 @@ class Bench:
             raise refuse_on_dask("compare")
         # Bad data is no row's fault.
         check_closed(domain, samples, survey_of(domain, samples, Options()).point_size)
-        self.domain = domain.on_scale(np.array([scale == "log" for scale in options.scales]))
+        self.domain = domain.on_scales(options.scales)
         self.space = samples.space
         self._points = list(samples.points)
         self._velocities = [np.stack(jet) for jet in zip(*samples.derivatives, strict=True)]
@@ -66,7 +67,7 @@ class Bench:
             else:
                 shares = np.random.default_rng(0).random((TEST_POINTS, d))
             at = self.as_given(domain.in_box(domain.from_unit_box(shares)))
-        self.at = domain.read_queries(at, extrapolate=False)[0]
+        self.at = read_queries(domain, at, extrapolate=False)[0]
         if not len(self.at):
             raise ValueError("at is empty. Give the parameter values to check truth at.")
         self._expected = [self._read_truth(truth(s), s) for s in self.as_given(self.at)]

@@ -63,6 +63,12 @@ class LeastRoughChart(SmoothestChart):
     def _factors_of(self, entries: Entries) -> Array:
         return self.factors[entries.sites]
 
+    def among(self, sites: Array, count: int) -> "LeastRoughChart":
+        """Return this chart for `count` sites, of which its own are the `sites`."""
+        factors = np.zeros((count, *self.factors.shape[1:]), self.factors.dtype)
+        factors[sites] = self.factors
+        return LeastRoughChart(factors)
+
 
 SMOOTHEST = SmoothestChart()
 
@@ -85,7 +91,7 @@ def least_rough(
     precision: Array,
     centre: int,
     start: Array | None,
-    transported: Array | None = None,
+    aligned: Array | None = None,
 ) -> Array:
     """Return the jets Pⱼ (m, c, p, p) that minimise tr(PᴴMP) − Σⱼ log |det Pⱼ|².
 
@@ -102,8 +108,8 @@ def least_rough(
         The sample whose own basis is kept as far as possible.
     start : (m, c, p, p) or None
         The result for another kernel.
-    transported : (m, 1, p, p) or None
-        For real samples on a line, the factors from `transport`, as a second start.
+    aligned : (m, 1, p, p) or None
+        For real samples, unitary factors that give neighbours the same signs, as a second start.
 
     Raises
     ------
@@ -120,11 +126,11 @@ def least_rough(
     else:
         right[:, 0] = adjoint(np.linalg.inv(start[:, 0]))
     cost, factors = _descend(factor, right, SWEEPS if start is None else WARM_SWEEPS)
-    if transported is not None:
-        signs = np.linalg.slogdet(factors[:, 0] @ transported[:, 0])[0]
+    if aligned is not None:
+        signs = np.linalg.slogdet(factors[:, 0] @ aligned[:, 0])[0]
         # No sweep can change the sign of a real determinant, so a wrong one is a local minimum.
         if np.ptp(signs) > 0:
-            right[:, 0] = transported[:, 0]
+            right[:, 0] = aligned[:, 0]
             other_cost, others = _descend(factor, right, SWEEPS)
             factors = others if other_cost < cost else factors
     return factors @ adjoint(nearest_unitary(factors[centre, 0]))

@@ -8,7 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import DOUBLE, TEMPORARIES, Array, Tall, batches, is_lazy, sized_batches
+from grass_mv.arrays import (
+    DOUBLE,
+    TEMPORARIES,
+    Array,
+    Tall,
+    batches,
+    is_lazy,
+    new_result,
+    sized_batches,
+)
 from grass_mv.curves.explicit_patch import ExplicitPatch
 from grass_mv.curves.gauge import Gauge
 from grass_mv.curves.piece import Piece
@@ -50,6 +59,8 @@ class Curve:
     patches: list[Patch]
     """The curve has one patch for each frame of its pieces."""
     gauge: Gauge | None
+    cells: Array | None = None
+    """If the sides of a jump are fitted apart, piece i holds between the corners `cells[i]`."""
     fits: dict[int, Scaled] = field(default_factory=dict)
     """The weights of the pieces that were used last."""
 
@@ -83,7 +94,10 @@ class Curve:
 
     def owners(self, sites: Array) -> Array:
         """Return the piece that each of some places (q, d) falls in."""
-        return np.searchsorted(self._starts, sites[:, 0], side="right")
+        if self.cells is None:
+            return np.searchsorted(self._starts, sites[:, 0], side="right")
+        is_within = (self.cells[:, 0] <= sites[:, None]) & (sites[:, None] < self.cells[:, 1])
+        return is_within.all(axis=2).argmax(axis=1)
 
     def weights(self, index: int) -> Scaled:
         """Return the weights of a piece. Threads may fit one twice, but never see half of one."""
@@ -144,7 +158,8 @@ class Curve:
     def point(self, query: Array) -> Array | None:
         """Return the point at one query (1, d) by a short way, or None if there is none."""
         site = self.domain.to_sites(query)
-        index = bisect_right(self._starts, site.item(0))
+        is_cut = self.cells is not None
+        index = self.owners(site).item() if is_cut else bisect_right(self._starts, site.item(0))
         samples, patch = self.pieces[index].samples, self.patches[self.patch_of[index]]
         if self.is_lazy or not (isinstance(patch, SpanPatch) and isinstance(samples, range)):
             return None
@@ -158,7 +173,7 @@ class Curve:
         shape = (len(queries), queries.shape[1] if velocity else 1, *self.shape)
         if self.is_lazy:
             return self._evaluate_lazily(queries, velocity, shape)
-        out = np.empty(shape, self.dtype) if out is None else out
+        out = new_result(shape, self.dtype) if out is None else out
         for patch, weights, gauges, places in self.jobs(queries, velocity):
             patch.evaluate(weights, gauges, out, places)
         return out
@@ -182,7 +197,12 @@ class Curve:
 
 
 def build_curve(
-    domain: Domain, hermite: bool, pieces: list[Piece], patches: list[Patch], gauge: Gauge | None
+    domain: Domain,
+    hermite: bool,
+    pieces: list[Piece],
+    patches: list[Patch],
+    gauge: Gauge | None,
+    cells: Array | None = None,
 ) -> Curve:
     """Return a curve whose pieces take their frames from the patches.
 
@@ -190,7 +210,7 @@ def build_curve(
     """
     frames = {patch.frame: patch.frame for patch in patches}
     pieces = [piece._replace(frame=frames[piece.frame]) for piece in pieces]
-    curve = Curve(domain, hermite, pieces, patches, gauge)
+    curve = Curve(domain, hermite, pieces, patches, gauge, cells)
     if len(pieces) == 1:
         curve.weights(0)
     return curve

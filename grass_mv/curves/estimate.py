@@ -3,9 +3,11 @@
 Between and beyond the probes, an error is taken to follow the *spread* Σⱼ |wⱼ(s)| ‖s − sⱼ‖ of the
 weights. For a polynomial through all nodes that is a multiple of the node polynomial, as the true
 error is. For any interpolant it vanishes at the nodes, and grows where the weights extrapolate.
+Where the nodes do not fill their box, a kernel's own *uncertainty* takes the place of the spread.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -13,12 +15,15 @@ from scipy.spatial.distance import cdist
 
 from grass_mv.arrays import EPSILON, TINY, Array, sized_batches
 from grass_mv.inputs.domain import Domain
+from grass_mv.polynomials.radial import Radial
 from grass_mv.polynomials.scaled import Scaled
 
 FARTHEST_APART = float(np.sqrt(2))
 """No two subspaces have a larger error than this."""
 AT_A_NODE = 4 * EPSILON
 """Even at a node, rounding leaves this error, relative to the size of a point."""
+EDGE_OF_GAP = 0.1
+"""The error in a gap rises to its full size within this share of the gap's width."""
 
 
 def ceiling_of(subspaces: bool) -> float:
@@ -40,6 +45,13 @@ def spread(weights: Scaled, domain: Domain, queries: Array) -> Array:
         mine = queries[part]
         result[part] = spread_of(weights.values(mine), domain.to_unit_box(mine), nodes)
     return np.nan_to_num(result, nan=np.inf, posinf=np.inf)
+
+
+def uncertainty(weights: Scaled, domain: Domain, queries: Array) -> Array:
+    """Return a kernel's power function at queries (q, d). Unlike the spread, it shows a void."""
+    kernel = cast(Radial, weights.fit)
+    parts = sized_batches(len(queries), weights.query_bytes)
+    return np.concatenate([np.zeros(0), *(kernel.power(weights.scale(queries[x])) for x in parts)])
 
 
 @np.errstate(all="ignore")
@@ -71,9 +83,23 @@ class Interactions:
         return ((offsets @ self.strengths) * offsets).sum(axis=1)
 
 
+class Gap(NamedTuple):
+    """A range of one axis that no sample lies in, and in which the points may do anything."""
+
+    axis: int
+    low: float
+    high: float
+    size: float
+    """The error in the range may be this large."""
+
+    def __call__(self, sites: Array) -> Array:
+        shares = (sites[:, self.axis] - self.low) / (self.high - self.low)
+        return self.size * np.clip(np.minimum(shares, 1 - shares) / EDGE_OF_GAP, 0, 1)
+
+
 @dataclass(frozen=True)
 class Estimate:
-    """The errors expected at some probes."""
+    """The errors expected at some probes, and those that the layout of the nodes hides."""
 
     probes: Array
     """The probes (count, d) are in the units of the sites. On a line, they halve the intervals."""
@@ -81,15 +107,23 @@ class Estimate:
     """The errors are all nan if the samples are too few to tell."""
     floor: float = AT_A_NODE
     interactions: Interactions | None = None
+    gaps: tuple[Gap, ...] = ()
+    near_nodes: float | None = None
+    """If the nodes do not fill their box, this is the usual error near them. Otherwise None."""
 
     def at_probes(self, domain: Domain) -> Array:
         """Return the errors, with what the layout of the nodes hides."""
-        if self.interactions is None:
+        if self.interactions is None and not self.gaps:
             return self.errors
         return np.fmax(self.errors, self.hidden(domain, self.probes))
 
-    def hidden(self, domain: Domain, queries: Array) -> Array:
-        """Return the error at queries (q, d) that leaves no trace in the samples."""
-        if self.interactions is None:
-            return np.zeros(len(queries))
-        return self.interactions(domain.to_unit_box(queries))
+    def largest(self, domain: Domain) -> float:
+        """Return the largest error that is expected anywhere in the box."""
+        return float(np.max([self.at_probes(domain).max(), *(gap.size for gap in self.gaps)]))
+
+    def hidden(self, domain: Domain, sites: Array) -> Array:
+        """Return the error at some places (q, d) that leaves no trace in the samples."""
+        errors = [np.zeros(len(sites)), *(gap(sites) for gap in self.gaps)]
+        if self.interactions is not None:
+            errors.append(self.interactions(domain.to_unit_box(sites)))
+        return np.max(errors, axis=0)

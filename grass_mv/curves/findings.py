@@ -4,17 +4,21 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from grass_mv.arrays import Array
 from grass_mv.curves.curve import Curve, groups
-from grass_mv.curves.estimate import FARTHEST_APART, Estimate, carry, nearest, spread
-from grass_mv.inputs.domain import ROUNDINGS, Domain
+from grass_mv.curves.estimate import FARTHEST_APART, Estimate, carry, nearest, spread, uncertainty
+from grass_mv.inputs.domain import Domain
+from grass_mv.inputs.periods import ROUNDINGS
 from grass_mv.inputs.samples import Space
 
 TOWARDS_NODES = 0.25
 """Near a node, an error fades like the spread to this power. Noise does not fade at all."""
 NEAR_PROBES = 3
 """With several parameters, a query takes the mean of what this many probes suggest."""
+ON_A_NODE = 0.1
+"""A probe is on a node if it is nearer than this share of the probes' usual distance to one."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,9 @@ class Fit(NamedTuple):
     @property
     def largest_error(self) -> float:
         """The estimate for the whole curve."""
-        return float(self.findings.errors(self.curve).max())
+        return float(
+            np.minimum(self.findings.estimate.largest(self.curve.domain), self.findings.ceiling)
+        )
 
 
 def region_around(domain: Domain, estimate: Estimate, probe: int) -> Array:
@@ -72,19 +78,24 @@ def _sources(curve: Curve, estimate: Estimate, sites: Array) -> Array:
     """Return the probes (q, count) that speak for each place."""
     domain = curve.domain
     if sites.shape[1] > 1:
-        return nearest(domain.to_unit_box(estimate.probes), domain.to_unit_box(sites), NEAR_PROBES)
+        probes = domain.to_unit_box(estimate.probes)
+        # At a node the spread vanishes, so a probe on one cannot say how the error grows from it.
+        distances = KDTree(domain.unit_sites).query(probes)[0]
+        useful = np.flatnonzero(distances >= ON_A_NODE * np.median(distances))
+        return useful[nearest(probes[useful], domain.to_unit_box(sites), NEAR_PROBES)]
     return np.searchsorted(domain.sites[domain.edges[1:-1], 0], sites, side="right")
 
 
 def _carried(curve: Curve, estimate: Estimate, sites: Array) -> Array:
     """Return the errors at the probes, carried to some places by the spread of the weights."""
     errors, sources = np.empty(len(sites)), _sources(curve, estimate, sites)
+    measure, fading = (spread, TOWARDS_NODES) if estimate.near_nodes is None else (uncertainty, 1)
     for index, places in groups(curve.owners(sites)):
         weights, mine = curve.weights(index), sources[places]
         used, inverse = np.unique(mine, return_inverse=True)
-        known = spread(weights, curve.domain, estimate.probes[used])[inverse.reshape(mine.shape)]
-        new = spread(weights, curve.domain, sites[places])[:, None]
-        errors[places] = carry(estimate.errors[mine], known, new, TOWARDS_NODES).mean(axis=1)
+        known = measure(weights, curve.domain, estimate.probes[used])[inverse.reshape(mine.shape)]
+        new = measure(weights, curve.domain, sites[places])[:, None]
+        errors[places] = carry(estimate.errors[mine], known, new, fading).mean(axis=1)
     return errors
 
 

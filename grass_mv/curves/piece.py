@@ -4,7 +4,11 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
 
+import numpy as np
+
+from grass_mv.arrays import Array
 from grass_mv.coordinates.protocol import Chart, SpanChart, has_edge, label
+from grass_mv.coordinates.smoothest import LeastRoughChart
 from grass_mv.polynomials.recipes import Recipe
 
 Stencil = range | tuple[int, ...]
@@ -41,7 +45,7 @@ class Piece(NamedTuple):
     """One formula: a region, the samples that it is fitted to, their chart, and their weights.
 
     With one parameter, the region lies between the sites `first` and `last`. With several, the
-    region is the whole box.
+    region is the whole box. Where the sides of a jump are fitted apart, it is one of `Curve.cells`.
     """
 
     first: int
@@ -54,6 +58,19 @@ class Piece(NamedTuple):
     def window(self) -> range:
         """The sites from the piece's first sample to its last, including any that it skips."""
         return range(self.samples[0], self.samples[-1] + 1)
+
+    def among(self, sites: Array, count: int, prefix: str = "") -> "Piece":
+        """Return a piece for some `sites` as one for all `count`, with a prefix to its frame."""
+        chart, frame = self.frame.chart, self.frame
+        if isinstance(chart, LeastRoughChart):
+            chart = chart.among(sites, count)
+        return Piece(
+            int(sites[self.first]),
+            int(sites[self.last]),
+            as_samples(sites[np.asarray(self.samples)].tolist()),
+            Frame(chart, int(sites[frame.reference]), prefix + frame.name, frame.anchors),
+            self.recipe,
+        )
 
 
 def merged(pieces: list[Piece]) -> list[Piece]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grass_mv.arrays import Array, Tall, sized_batches
+from grass_mv.arrays import Array, Tall, new_result, sized_batches
 from grass_mv.curves.curve import Curve
 from grass_mv.errors import not_positive_definite
 from grass_mv.geometry.jets import adjoint
@@ -60,7 +60,7 @@ def results(
         return curve.evaluate(queries, velocity, out)
     (q, d), form, metric = queries.shape, space.form, space.inner_product
     assert form and metric
-    out = np.empty((q, d if velocity else 1, *form.shape), curve.dtype) if out is None else out
+    out = new_result((q, d if velocity else 1, *form.shape), curve.dtype) if out is None else out
     for part in sized_batches(q, out[:1].nbytes):
         jets = curve.evaluate(queries[part], False)
         if velocity:

@@ -112,3 +112,19 @@ def read_positive(value: object, name: str) -> float:
     if not float(number) > 0:
         raise ValueError(f"{name} is {value!r}, but must be positive.")
     return float(number)
+
+
+def for_each_axis(given: object, d: int, name: str) -> list[object]:
+    """Return an option that is one value, or one for each of d axes, as a list."""
+    if given is None or isinstance(given, str) or not np.iterable(given):
+        return [given] * d
+    values = list(given)
+    if len(values) != d:
+        raise ValueError(f"{name} has {len(values)} entries, but there are {d} parameters.")
+    return values
+
+
+def labels_of(table: object, attribute: str = "columns") -> tuple[str, ...] | None:
+    """Return the column labels of a pandas DataFrame, or None for anything that has none."""
+    labels = getattr(table, attribute, None)
+    return tuple(map(str, labels)) if hasattr(labels, "get_loc") and np.iterable(labels) else None

@@ -98,6 +98,11 @@ def infer_form(point: Tall, name: str, overlap: Operator = None) -> Form:
     shape = point.shape
     if len(shape) == 1 or (len(shape) == 2 and shape[0] == 1):
         shape = (point.size, 1)
+    if len(shape) == 3 and shape[0] == 2 and shape[1] >= shape[2]:
+        raise ValueError(
+            f"{name} has shape {shape}, like the densities or orbitals of two spins. Fit one curve "
+            "for each spin: one to points[:, 0], and one to points[:, 1]."
+        )
     if len(shape) != 2 or 0 in shape:
         raise ValueError(
             f"{name} has shape {point.shape}, but a sample is a basis (n, p), a vector (n,) or "

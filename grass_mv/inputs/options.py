@@ -1,14 +1,15 @@
 """Check the options that select a method, before any sample is touched."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from grass_mv.arrays import Array
 from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.protocol import Chart
-from grass_mv.inputs.containers import read_integer
-from grass_mv.inputs.domain import Domain, for_each_axis
+from grass_mv.inputs.containers import for_each_axis, read_integer
+from grass_mv.inputs.domain import Domain
+from grass_mv.inputs.scales import SCALE_NAMES
 from grass_mv.polynomials import POLYNOMIALS, RADIAL_NAMES
 from grass_mv.polynomials.grid import find_grid
 from grass_mv.polynomials.protocol import Basis
@@ -17,8 +18,6 @@ HIGHEST_DEGREE = 2000
 """At this degree the Arnoldi process takes seconds, and its cost grows like the cube."""
 MOST_SCATTERED = 10_000
 """A dense kernel matrix has at most this many data, at which it takes 0.8 GB."""
-WIDE_RANGE = 10
-"""An axis whose ends have a smaller ratio than this is much like its own logarithm."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Options:
     """The site of the sample that was named as the reference."""
     smooth: bool = False
     scales: tuple[str | None, ...] = ()
-    """Each axis's scale is "linear", "log", or None where the samples decide."""
+    """Each axis's scale is one of `SCALE_NAMES`, or None where the samples decide."""
 
     @property
     def names_weights(self) -> bool:
@@ -45,6 +44,12 @@ class Options:
     def names_a_method(self) -> bool:
         """Whether any choice of chart or weights was taken from the library."""
         return self.coordinates is not None or self.names_weights
+
+    def for_sites(self, sites: Array) -> "Options":
+        """Return the options that mean the same for a survey of only these sites."""
+        stencil = self.stencil and min(self.stencil, len(sites))
+        reference = self.reference and int(np.abs(sites - self.reference).argmin())
+        return replace(self, stencil=stencil, reference=reference)
 
 
 def _read_name(name: object, argument: str, known: list[str]) -> str | None:
@@ -86,18 +91,18 @@ def read_stencil(stencil: object, m: int) -> int | None:
 
 
 def read_scales(scale: object, box: Array, periods: Array, free: bool) -> tuple[str | None, ...]:
-    """Return each axis's scale, and None where it is `free` to choose and a logarithm may help."""
+    """Return the name of each axis's scale, and None where the library is `free` to choose."""
     scales = []
     for axis, given in enumerate(for_each_axis(scale, box.shape[1], "scale")):
-        name, (low, high) = _read_name(given, "scale", ["linear", "log"]), box[:, axis]
-        possible = low > 0 and not periods[axis]
-        if name == "log" and not possible:
+        name = _read_name(given, "scale", list(SCALE_NAMES))
+        if name in ("log", "asinh") and periods[axis]:
+            raise ValueError(f'scale="{name}" needs no period, but parameter {axis} has one.')
+        if name == "log" and box[0, axis] <= 0:
             raise ValueError(
-                f'scale="log" needs positive values and no period, but parameter {axis} '
-                + ("has one." if periods[axis] else f"goes down to {low:g}.")
+                f'scale="log" needs positive values, but parameter {axis} goes down to '
+                f'{box[0, axis]:g}. Use scale="asinh", which takes any.'
             )
-        is_open = free and possible and high >= WIDE_RANGE * low
-        scales.append(name or (None if is_open else "linear"))
+        scales.append(name or (None if free and not periods[axis] else "linear"))
     return tuple(scales)
 
 

@@ -1,4 +1,4 @@
-"""Recognise a tensor grid, also with some nodes missing, doubled, or slightly off their lines."""
+"""Recognise a tensor grid, also with some nodes missing, doubled, or off their lines."""
 
 from math import prod
 from typing import NamedTuple
@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from grass_mv.arrays import Array
+from grass_mv.polynomials.levels import Levels, clusters_of, is_evenly_filled, levels_of
 
 ROUNDED = 1e-14
 """Grid lines that were computed twice differ by this share of the axis."""
@@ -39,27 +40,26 @@ class Grid(NamedTuple):
         return np.stack(mesh, axis=-1).reshape(-1, len(self.lines))
 
 
-def _lines(column: Array, tolerance: float) -> tuple[Array, Array]:
-    """Return the clusters' middle values, and the cluster of each entry."""
-    ordered = np.sort(column)
-    starts = np.flatnonzero(np.r_[True, np.diff(ordered) > tolerance * np.ptp(column)])
-    middles = (starts + np.r_[starts[1:], len(column)] - 1) // 2
-    return ordered[middles], np.searchsorted(ordered[starts], column, side="right") - 1
+def _as_grid(axes: list[Levels], exact: bool) -> Grid | None:
+    """Return the grid with these levels, if the nodes fill nearly all of it."""
+    shape = tuple(len(levels.values) for levels in axes)
+    fewest = (1 - MOST_MISSING) * prod(shape)
+    if len(axes[0].labels) < fewest or not all(map(is_evenly_filled, axes)):
+        return None
+    places = np.ravel_multi_index([levels.labels for levels in axes], shape)
+    if len(np.unique(places)) < fewest:
+        return None
+    return Grid([levels.values for levels in axes], places, exact)
 
 
 def find_grid(nodes: Array) -> Grid | None:
     """Return the grid of nodes (m, d), or None if they are scattered."""
     for tolerance in ROUNDED, JITTER:
-        lines, indices = zip(*(_lines(column, tolerance) for column in nodes.T), strict=True)
-        size = prod(map(len, lines))
-        if (1 - MOST_MISSING) * size > len(nodes):
-            continue
-        places = np.ravel_multi_index(indices, tuple(map(len, lines)))
-        # Twins of a whole line's worth of nodes must not pass for a line of their own.
-        is_sparse_line = any(2 * np.bincount(x).min() < np.bincount(x).max() for x in indices)
-        if len(np.unique(places)) >= (1 - MOST_MISSING) * size and not is_sparse_line:
-            return Grid(list(lines), places, exact=tolerance == ROUNDED)
-    return None
+        axes = [clusters_of(column, tolerance) for column in nodes.T]
+        if grid := _as_grid(axes, exact=tolerance == ROUNDED):
+            return grid
+    wandering = [levels for column in nodes.T if (levels := levels_of(column))]
+    return _as_grid(wandering, exact=False) if len(wandering) == nodes.shape[1] else None
 
 
 def _difference(line: Array, index: int, size: int) -> Array:

@@ -15,18 +15,13 @@ from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.spatial.distance import cdist
 
 from grass_mv.arrays import TINY, Array, sized_batches
 from grass_mv.polynomials.collocation import Products
+from grass_mv.polynomials.metric import EUCLIDEAN, Metric
 from grass_mv.polynomials.monomial import power_tables
-from grass_mv.polynomials.profiles import NEAREST, Profile
+from grass_mv.polynomials.profiles import Profile
 from grass_mv.polynomials.protocol import exponents, identity_rows, undetermined
-
-
-def distances(queries: Array, nodes: Array) -> Array:
-    """Return the distances (q, m) that a profile is evaluated at."""
-    return np.maximum(cdist(queries, nodes), NEAREST)
 
 
 class Radial:
@@ -48,11 +43,13 @@ class Radial:
         profile: Profile,
         nugget: float,
         smooth: bool,
+        metric: Metric = EUCLIDEAN,
     ) -> None:
         (m, d), self._profile, self._smooth = nodes.shape, profile, smooth
+        self._metric = metric
         self._nodes, self._c = nodes, 1 + d * hermite
         self._tail = Products(exponents(d, degree), power_tables) if degree >= 0 else None
-        self._count = m * self._c
+        self._count, self._nugget = m * self._c, nugget
         self._matrix = self._at_nodes()
         size = self._matrix.shape[1]
         system = np.zeros((size, size), order="F")
@@ -84,39 +81,46 @@ class Radial:
 
     def _functions(self, queries: Array) -> Array:
         """Return k(s). For Hermite data it includes the kernel's derivatives by each node."""
-        r = distances(queries, self._nodes)
+        r = self._metric.distances(queries, self._nodes)
         rows = self._profile.value(r)
         if self._c > 1:
-            by_node = -self._profile.first(r)[..., None] * (queries[:, None] - self._nodes)
+            by_node = -self._profile.first(r)[..., None] * self._metric.gradients(
+                queries, self._nodes
+            )
             rows = np.concatenate([rows[..., None], by_node], axis=-1).reshape(len(r), -1)
         return np.hstack([rows, self._tail.values(queries)]) if self._tail else rows
 
     def _gradients(self, queries: Array) -> Array:
         """Return ∇k(s), shape (q, d, columns)."""
-        (q, d), r = queries.shape, distances(queries, self._nodes)[:, None]
-        offsets, first = queries[:, :, None] - self._nodes.T, self._profile.first(r)
+        q, d = queries.shape
+        r = self._metric.distances(queries, self._nodes)[:, None]
+        offsets = self._metric.gradients(queries, self._nodes).swapaxes(1, 2)
+        first = self._profile.first(r)
         rows = first * offsets
         if self._c > 1:
             assert self._profile.second
             mixed = (self._profile.second(r) * offsets)[..., None] * offsets.swapaxes(1, 2)[:, None]
-            mixed += first[..., None] * np.eye(d)[:, None]
+            mixed += first[..., None] * self._metric.curvatures(queries, self._nodes)
             rows = np.concatenate([rows[..., None], -mixed], axis=-1).reshape(q, d, -1)
         return np.concatenate([rows, self._tail.slopes(queries)], axis=-1) if self._tail else rows
 
     def _shepard(self, queries: Array, derived: bool) -> Array:
         """Return c(s) or ∇c(s). The shares go like r⁻⁴, so they are flat at every node."""
-        squares = distances(queries, self._nodes) ** 2
+        squares = self._metric.distances(queries, self._nodes) ** 2
         shares = (squares.min(axis=1, keepdims=True) / squares) ** 2
         shares /= shares.sum(axis=1, keepdims=True)
         if self._c == 1 and not derived:
             return shares
-        offsets = queries[:, None] - self._nodes
+        offsets = self._metric.gradients(queries, self._nodes)
         taylor = np.concatenate([np.ones_like(offsets[..., :1]), offsets], axis=-1)[..., : self._c]
         if not derived:
             return (shares[..., None] * taylor).reshape(len(queries), -1)
         rates = -4 * offsets.swapaxes(1, 2) / squares[:, None]
         changes = shares[:, None] * (rates - rates @ shares[..., None])
-        taylor_slopes = np.eye(queries.shape[1], self._c, 1)[:, None]
+        curvatures = self._metric.curvatures(queries, self._nodes)
+        taylor_slopes = np.concatenate([0 * curvatures[..., :1], curvatures], axis=-1)[
+            ..., : self._c
+        ]
         rows = changes[..., None] * taylor[:, None] + shares[:, None, :, None] * taylor_slopes
         return rows.reshape(-1, self._count)
 
@@ -136,6 +140,11 @@ class Radial:
     def residuals(self, data: Array) -> Array:
         """See `protocol.CrossValidated`. They are rows of the inverse matrix."""
         return self._solve(identity_rows(data, len(self._factor)).T)[0].T[:, : self._count]
+
+    def power(self, queries: Array) -> Array:
+        """Return √(1 + nugget − k (K + nugget·I)⁻¹ kᵀ), the deviation of a Gaussian process."""
+        whitened, _ = lapack.dtrtrs(self._factor, self._functions(queries).T, lower=True)
+        return np.sqrt(self._nugget + np.maximum(1 - np.square(whitened).sum(axis=0), 0))
 
     def precision(self) -> Array:
         """Return (K + nugget·I)⁻¹ of a kernel, as a product that rounding keeps positive."""

@@ -5,9 +5,12 @@ from functools import partial
 from math import prod
 from typing import ClassVar
 
+import numpy as np
+
 from grass_mv.arrays import Array
 from grass_mv.polynomials import POLYNOMIALS
 from grass_mv.polynomials.least_norm import least_norm
+from grass_mv.polynomials.metric import Metric
 from grass_mv.polynomials.profiles import KERNELS, SPLINES
 from grass_mv.polynomials.protocol import Basis
 from grass_mv.polynomials.radial import Radial
@@ -84,6 +87,11 @@ class Spline:
         return Scaled(radial, nodes, self.degree, hermite)
 
 
+def in_half_widths(periods: tuple[float, ...], nodes: Array) -> Array:
+    """Return periods (d,), which may be left out, for nodes that are scaled to [−1, 1]."""
+    return 2 * np.array(periods) / np.ptp(nodes, axis=0) if periods else np.zeros(nodes.shape[1])
+
+
 @dataclass(frozen=True)
 class Kernel:
     """A positive definite kernel, with one length for each axis of nodes scaled to [−1, 1]."""
@@ -93,13 +101,21 @@ class Kernel:
     lengths: tuple[float, ...]
     nugget: float
     smooth: bool = False
+    periods: tuple[float, ...] = ()
+    """A periodic kernel has each axis's period here, in the nodes' units, or 0 for none."""
 
     def size(self, samples: int, hermite: bool) -> tuple[int, int]:
         return samples, 0
 
     def fit(self, nodes: Array, hermite: bool) -> Scaled:
-        profile = KERNELS[self.profile]
-        radial = partial(Radial, profile=profile, nugget=self.nugget, smooth=self.smooth)
+        metric = Metric(in_half_widths(self.periods, nodes) / self.lengths)
+        radial = partial(
+            Radial,
+            profile=KERNELS[self.profile],
+            nugget=self.nugget,
+            smooth=self.smooth,
+            metric=metric,
+        )
         return Scaled(radial, nodes, -1, hermite, self.lengths)
 
 

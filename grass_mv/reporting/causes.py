@@ -1,20 +1,18 @@
-"""Every reason to distrust a curve, each with its place and its cure."""
+"""Every reason to distrust a curve. A warning gives the causes and their cures, then where."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
 from grass_mv.arrays import Array
-from grass_mv.curves.estimate import FARTHEST_APART, ceiling_of
-from grass_mv.curves.findings import region_around
-from grass_mv.inputs.domain import Domain, as_region
+from grass_mv.curves.estimate import ceiling_of
 from grass_mv.inputs.options import Options
 from grass_mv.reporting import symptoms
-from grass_mv.reporting.diagnostics import WARNING_LEVEL, describe, list_of
+from grass_mv.reporting.diagnostics import WARNING_LEVEL, list_of
+from grass_mv.reporting.regions import MOST_REGIONS, in_words, regions_of
 from grass_mv.samples.survey import Survey
+from grass_mv.selection import layout
 from grass_mv.selection.jumps import neighbour_pairs
 from grass_mv.selection.plan import Plan
 
@@ -24,41 +22,44 @@ NEAR_POLE = 1.3
 """From this angle to its reference on, a chart is too distorted for a polynomial."""
 OVERSHADOWED = 10
 """An error that the samples cannot show is named once it is this many times the one they show."""
+NOISE_EVERYWHERE = 0.01
+"""Noise is no cause if the median estimate is below this share of the largest."""
+MOSTLY_NOISE = 3.0
+"""A smoothing fit is held back by noise if its median estimate is below this many times that."""
 
 
 class Concern(NamedTuple):
-    """One cause of error, and what to tell the user."""
+    """One cause of error, what to tell the user, and the corners of the regions that it spoils."""
 
     cause: str
     text: str
+    regions: tuple[Array, ...] = ()
+    error: float = np.nan
+    """The error may reach this size in those regions."""
 
 
-def _places(corners: list[Array]) -> str:
-    return list_of([describe(as_region(x)) for x in corners])
+class _Case(NamedTuple):
+    """What the causes are looked for in."""
+
+    survey: Survey
+    plan: Plan
+    options: Options
+
+    @property
+    def level(self) -> float:
+        """The estimate above which a curve should not be trusted."""
+        return WARNING_LEVEL * self.survey.point_size
+
+    def capped(self, error: float) -> float:
+        return min(error, ceiling_of(self.survey.of_subspaces))
 
 
-def _regions(domain: Domain, plan: Plan, above: Array) -> list[Array]:
-    """Return the corners of each connected set of the probes `above`, the worst first."""
-    estimate, count = plan.estimate, len(above)
-    if estimate.probes.shape[1] == 1:
-        left, right = np.arange(count - 1), np.arange(1, count)
-    else:
-        left, right = neighbour_pairs(domain.to_unit_box(estimate.probes)).T
-    linked = above[left] & above[right]
-    links = coo_matrix((np.ones(linked.sum()), (left[linked], right[linked])), (count, count))
-    _, labels = connected_components(links)
-    worst_first = [x for x in np.argsort(-estimate.errors, kind="stable") if above[x]]
-    regions = []
-    for label in dict.fromkeys(labels[worst_first]):
-        probes = np.flatnonzero(labels == label)
-        corners = np.concatenate([region_around(domain, estimate, x) for x in probes])
-        regions.append(np.array([corners.min(axis=0), corners.max(axis=0)]))
-    return regions
-
-
-def _unchecked(survey: Survey) -> Iterator[Concern]:
+def _unchecked(case: _Case) -> Iterator[Concern]:
+    survey = case.survey
     step = survey.angles(*neighbour_pairs(survey.domain.unit_sites).T)[:, 0].max()
-    if step > FAR_APART * survey.point_size:
+    if case.options.smooth:
+        yield Concern("few", "These samples are too few to tell noise from change. Add samples.")
+    elif step > FAR_APART * survey.point_size:
         yield Concern(
             "few",
             f"These samples are too few for an error estimate, and up to {step:.2g} apart, so the "
@@ -66,124 +67,209 @@ def _unchecked(survey: Survey) -> Iterator[Concern]:
         )
 
 
-def _jumps(survey: Survey, jumps: Array) -> Concern:
-    domain = survey.domain
-    if domain.sites.shape[1] == 1:
-        where = "in " + _places([domain.hull(pair) for pair in jumps])
-    else:
-        centres = (domain.hull(pair).mean(axis=0) for pair in jumps)
-        middles = ["(" + ", ".join(f"{x:.3g}" for x in centre) + ")" for centre in centres]
-        where = f"within {_places([domain.hull(jumps.ravel())])}, near {list_of(middles, 4)}"
-    cure = (
-        "This happens when two singular values cross at the truncation rank: keep more or fewer "
-        "modes, so that the rank falls in a gap."
-        if survey.of_subspaces
-        else "Fit each side by itself."
-    )
-    return Concern(
-        "jump", f"The samples jump {where}. {cure} If the change is only steep, add samples there."
-    )
-
-
-def _remedy(survey: Survey, plan: Plan, options: Options, worst: Array) -> Concern:
-    """Return the cause of an error that no single sample and no jump explains."""
-    if not options.smooth and options.degree is None and symptoms.is_noisy(survey, worst):
-        return Concern(
-            "noise",
-            "The samples look noisy, and the curve follows the noise. "
-            "Use smooth=True to fit them instead.",
+def _wrong_velocities(case: _Case) -> Iterator[Concern]:
+    if symptoms.velocities_disagree(*case):
+        yield Concern(
+            "velocities",
+            "The velocities disagree with the points. Check their sign and units, and that they "
+            "are the derivatives of the samples as given, not of those before a QR. Or leave them "
+            "out.",
         )
+
+
+def _wrong_period(case: _Case) -> Concern | None:
+    domain = case.survey.domain
+    several = len(domain.periods) > 1
+    cure = "Check its units" + (", and give None for a parameter without one" if several else "")
+    for axis in np.flatnonzero(domain.periods):
+        period = f"period {domain.periods[axis]:g}" + f" of parameter {axis}" * several
+        if (share := symptoms.covered_share(domain, axis)) < 1:
+            text = f"The nodes span only {share:.1%} of the {period}. {cure}, or sample the rest."
+            return Concern("period", text)
+        if symptoms.fails_to_close(case.survey, axis):
+            return Concern("period", f"The samples do not repeat with the {period}. {cure}.")
+    return None
+
+
+def _outliers(case: _Case, sites: list[int]) -> Concern:
+    names = list(dict.fromkeys(map(case.survey.domain.name, sites)))
+    subject = "disagrees with its" if len(names) == 1 else "each disagree with their"
+    return Concern(
+        "outlier",
+        f"{list_of(names, MOST_REGIONS)} {subject} neighbours, as garbage or another solution "
+        "branch does. Recompute it or leave it out. If it is right, add samples there.",
+    )
+
+
+def _jumps(case: _Case, pairs: Array) -> Concern:
+    survey = case.survey
+    groups = list(pairs) if len(survey.domain.varying) == 1 else [pairs.ravel()]
+    # The copy of a jump beyond a period has no width within the box.
+    hulls = (survey.domain.hull(sites) for sites in groups)
+    regions = tuple(corners for corners in hulls if np.ptp(corners, axis=0).any())
+    cause = (
+        "The samples jump, as when two singular values cross at the truncation rank. Keep more or "
+        "fewer modes, so that the rank falls in a gap."
+        if survey.of_subspaces
+        else "The samples jump, and no result near the jump can be trusted."
+    )
+    text = f"{cause} If the change is only steep, add samples there."
+    return Concern("jump", text, regions, survey.distances(*pairs.T).max())
+
+
+def _named_method(case: _Case) -> Concern | None:
+    survey, plan, options = case
     if options.degree is not None:
         return Concern(
             "method",
             f"degree={options.degree} is too low, or its chart does not suit. Raise it, "
             'or leave the method on "auto".',
         )
+    if options.reference is not None:
+        return Concern("method", "One chart does not suit. Leave out reference, or add samples.")
+    given = {
+        "coordinates": options.coordinates,
+        "polynomial": options.polynomial,
+        "stencil": options.stencil,
+    }
+    named = " and ".join(name for name, value in given.items() if value is not None)
+    if not named:
+        return None
     frame, m = plan.pieces[0].frame, len(survey.domain.sites)
     in_one_chart = len(plan.pieces) == 1 and survey.of_subspaces and frame.has_edge
+    cause = "The method that was named may not suit these samples."
     if in_one_chart and survey.angles(np.full(m, frame.reference), np.arange(m)).max() > NEAR_POLE:
-        return Concern(
-            "method",
-            "The samples turn too far for one chart. "
-            'Leave coordinates and stencil on "auto", or add samples.',
-        )
-    if options.names_a_method:
-        return Concern(
-            "method", 'Leave coordinates, polynomial and stencil on "auto", or add samples there.'
-        )
+        cause = "The samples turn too far for one chart."
+    return Concern("method", f'{cause} Leave {named} on "auto", or add samples.')
+
+
+def _void(case: _Case, above: Array) -> Concern | None:
+    estimate = case.plan.estimate
+    near_nodes = estimate.near_nodes
+    if near_nodes is None or near_nodes > case.level:
+        return None
+    if not layout.in_void(case.survey.domain, estimate.probes)[above].any():
+        return None
     return Concern(
-        "coarse", "Add samples there, or let ManifoldInterpolator.from_function place them."
+        "void",
+        f"The nodes do not fill their box. Near them the error is about {near_nodes:.0e}: "
+        "query only there, and check error_estimate.",
     )
 
 
-def _large_errors(
-    survey: Survey, plan: Plan, options: Options, explained: bool
-) -> Iterator[Concern]:
-    domain, estimate = survey.domain, plan.estimate
-    errors = np.minimum(estimate.errors, ceiling_of(survey.of_subspaces))
-    above, worst = (
-        errors > WARNING_LEVEL * survey.point_size,
-        estimate.probes[estimate.errors.argmax()],
-    )
-    if not above.any():
+def _noise(case: _Case, place: Array) -> Concern | None:
+    survey, plan, options = case
+    typical = np.median(plan.estimate.errors)
+    if options.smooth and typical < MOSTLY_NOISE * plan.noise:
+        return Concern(
+            "noise",
+            f"The samples have noise of about {plan.noise:.0e}, and are too few to average it out. "
+            "Add samples, or make them more accurate.",
+        )
+    is_everywhere = typical > NOISE_EVERYWHERE * case.capped(plan.estimate.errors.max())
+    interpolates = not options.smooth and options.degree is None
+    if interpolates and is_everywhere and symptoms.is_noisy(survey, place):
+        return Concern(
+            "noise",
+            "The samples look noisy, and the curve follows the noise. "
+            "Use smooth=True to fit them instead.",
+        )
+    return None
+
+
+TOO_COARSE = Concern(
+    "coarse",
+    "The samples are too far apart in places. Add samples there, or let "
+    "ManifoldInterpolator.from_function place them.",
+)
+
+
+def _large_errors(case: _Case, is_explained: bool) -> Iterator[Concern]:
+    """Yield the causes of what the estimate shows, from the most specific to the most general."""
+    domain, estimate, jumps = case.survey.domain, case.plan.estimate, case.plan.jumps
+    above = estimate.errors > case.level
+    has_jump = len(jumps) and case.survey.distances(*jumps.T).max() > case.level
+    if not (above.any() or has_jump):
         return
-    yield Concern(
-        "error",
-        f"The error may reach {errors.max():.1e} in {_places(_regions(domain, plan, above))}.",
-    )
-    outliers = symptoms.outliers(survey, worst)
-    for name in dict.fromkeys(map(domain.name, outliers)):
-        yield Concern(
-            "outlier",
-            f"{name} disagrees with its neighbours: it may be garbage, or from another solution "
-            "branch. Recompute it or leave it out. If it is right, the change there needs more "
-            "samples.",
+
+    def spoiling(concern: Concern, probes: Array) -> Concern:
+        regions = tuple(regions_of(domain, estimate, probes))
+        return concern._replace(
+            regions=regions, error=case.capped(estimate.errors[probes].max(initial=0))
         )
-    jumps = plan.jumps[~np.isin(plan.jumps, outliers).any(axis=1)]
+
+    if period := _wrong_period(case):
+        yield spoiling(period, above)
+        return
+    outliers = symptoms.outliers(case.survey, estimate.probes[estimate.errors.argmax()])
+    jumps = jumps[~np.isin(jumps, outliers).any(axis=1)]
+    if outliers:
+        yield spoiling(_outliers(case, outliers), above)
     if len(jumps):
-        yield _jumps(survey, jumps)
-    # With one parameter a jump spoils only its own interval, so the others need their own cause.
-    if domain.sites.shape[1] == 1:
-        elsewhere = above & ~np.isin(domain.edges[:-1], plan.jumps[:, 0])
+        yield _jumps(case, jumps)
+        # A jump spoils only its own interval or gap, unless one formula runs across it in a box.
+        if len(domain.varying) == 1:
+            above &= ~np.isin(domain.edges[:-1], jumps[:, 0])
+        elif case.plan.cells is None:
+            return
+    if outliers or not above.any():
+        return
+
+    place = estimate.probes[np.where(above, estimate.errors, 0).argmax()]
+    if is_explained:
+        yield spoiling(Concern("error", ""), above)
     else:
-        elsewhere = above & (not len(jumps))
-    if elsewhere.any() and not (outliers or explained):
-        place = estimate.probes[np.where(elsewhere, errors, 0).argmax()]
-        yield _remedy(survey, plan, options, place)
+        cause = _void(case, above) or _noise(case, place) or _named_method(case) or TOO_COARSE
+        yield spoiling(cause, above)
 
 
-def _velocities(survey: Survey, plan: Plan, options: Options) -> Iterator[Concern]:
-    if symptoms.velocities_disagree(survey, plan, options):
+def _hidden_errors(case: _Case) -> Iterator[Concern]:
+    """Yield what the layout of the nodes keeps the estimate from showing."""
+    survey, estimate = case.survey, case.plan.estimate
+    shown = estimate.errors.max()
+    if estimate.interactions is not None:
+        hidden = estimate.interactions(survey.domain.to_unit_box(estimate.probes)).max()
+        if hidden > max(
+            min(OVERSHADOWED * shown, case.level), symptoms.VISIBLE * survey.point_size
+        ):
+            yield Concern(
+                "sweep",
+                "The nodes vary one parameter at a time, so they cannot show interactions. Add "
+                f"samples that vary several. Away from those lines the error may reach "
+                f"{case.capped(hidden):.1e}.",
+            )
+    gaps = [gap for gap in layout.gaps_of_switches(survey) if gap.size > case.level]
+    if gaps:
+        axes = list_of([str(survey.domain.varying[gap.axis]) for gap in gaps], MOST_REGIONS)
+        subject = f"Parameter {axes} takes" if len(gaps) == 1 else f"Parameters {axes} take"
         yield Concern(
-            "velocities",
-            "The velocities disagree with the points. Check their sign and units, and that they "
-            "are the derivatives of the bases as given, not of those before a QR. Or leave them "
-            "out.",
-        )
-
-
-def _sweeps(survey: Survey, plan: Plan) -> Iterator[Concern]:
-    estimate, point_size = plan.estimate, survey.point_size
-    hidden = estimate.hidden(survey.domain, estimate.probes).max()
-    stands_out = hidden > min(OVERSHADOWED * estimate.errors.max(), WARNING_LEVEL * point_size)
-    if stands_out and hidden > symptoms.VISIBLE * point_size:
-        yield Concern(
-            "sweep",
-            "The nodes vary one parameter at a time, so they cannot show interactions. Away from "
-            f"those lines the error may reach {min(hidden, FARTHEST_APART * point_size):.1e}. "
-            "Add samples that vary several.",
+            "switch",
+            f"{subject} only two values. Query only those, or sample a third: between them the "
+            f"error may reach {max(gap.size for gap in gaps):.1e}.",
         )
 
 
 def concerns(survey: Survey, plan: Plan, options: Options) -> list[Concern]:
     """Return why a curve should not be trusted; nothing if it can be."""
+    case = _Case(survey, plan, options)
     if np.isnan(plan.estimate.errors).all():
-        return list(_unchecked(survey))
-    velocities = list(_velocities(survey, plan, options))
-    large = _large_errors(survey, plan, options, explained=bool(velocities))
-    return [*velocities, *large, *_sweeps(survey, plan)]
+        return list(_unchecked(case))
+    velocities = list(_wrong_velocities(case))
+    return [*velocities, *_large_errors(case, bool(velocities)), *_hidden_errors(case)]
+
+
+def causes_in_words(found: list[Concern]) -> str:
+    """Join the causes and their cures."""
+    return " ".join(concern.text for concern in found if concern.text)
 
 
 def warning_text(found: list[Concern]) -> str:
     """Join concerns into the one warning that a fit gives."""
-    return " ".join(concern.text for concern in found)
+    placed = sorted((x for x in found if x.regions), key=lambda concern: -concern.error)
+    if not placed:
+        return causes_in_words(found)
+    # Each cause names its own worst region before any names a second.
+    regions = [x.regions[0] for x in placed] + [y for x in placed for y in x.regions[1:]]
+    distinct = list({corners.tobytes(): corners for corners in regions}.values())
+    where = f"The error may reach {placed[0].error:.1e} in {in_words(distinct)}."
+    return f"{causes_in_words(found)} {where}"

@@ -75,7 +75,7 @@ class Diagnostics:
     jumps : tuple
         The intervals (a, b), or boxes, across which the samples are discontinuous.
     scale : tuple of str
-        "linear" or "log" for each parameter.
+        "linear", "log" or "asinh" for each parameter.
     noise : float
         With ``smooth=True``, the estimated error of a sample. Otherwise nan.
     """
@@ -137,12 +137,12 @@ def summarize(pieces: tuple[Piece, ...]) -> str:
     return text
 
 
-def describe(region: Region) -> str:
+def describe(region: Region, fewest_digits: int = 6) -> str:
     """Write an interval or a box, with enough digits to tell its ends apart."""
     sides = []
     for low, high in np.reshape(region, (-1, 2)):
-        enough = (k for k in range(6, 17) if f"{low:.{k - 2}g}" != f"{high:.{k - 2}g}")
-        digits = next(enough, 6 if low == high else 17)
+        enough = (k for k in range(fewest_digits, 17) if f"{low:.{k - 2}g}" != f"{high:.{k - 2}g}")
+        digits = next(enough, fewest_digits if low == high else 17)
         sides.append(f"[{low:.{digits}g}, {high:.{digits}g}]")
     return " × ".join(sides)
 
@@ -167,7 +167,10 @@ def _lebesgue(curve: Curve, index: int) -> float:
         queries = np.linspace(nodes[peak], nodes[peak + 1], LINE_SEARCH)
         return float(_heights(weights, queries).max())
     shares = np.sin(np.pi / 2 * np.random.default_rng(0).random((BOX_SEARCH, d))) ** 2
-    return float(_heights(weights, curve.domain.from_unit_box(shares)).max())
+    low, high = curve.domain.site_box
+    if curve.cells is not None:
+        low, high = np.clip(curve.cells[index], low, high)
+    return float(_heights(weights, low + shares * (high - low)).max())
 
 
 @np.errstate(all="ignore")
@@ -182,9 +185,13 @@ def diagnose(fit: Fit) -> Diagnostics:
     """Collect the diagnostics of a curve."""
     curve, _, findings = fit
     domain, errors, pieces = curve.domain, findings.errors(curve), []
-    for piece in curve.pieces:
+    owners = curve.owners(findings.estimate.probes)
+    for index, piece in enumerate(curve.pieces):
         corners, own = domain.box, errors
-        if len(curve.pieces) > 1:
+        if curve.cells is not None:
+            corners = domain.in_box(np.clip(curve.cells[index], *domain.site_box))
+            own = np.minimum(findings.estimate.errors[owners == index], findings.ceiling)
+        elif len(curve.pieces) > 1:
             corners = domain.hull([piece.first, piece.last])
             own = errors[piece.first - domain.edges[0] : piece.last - domain.edges[0]]
         names = label(piece.frame.chart), label(piece.recipe.basis)
@@ -194,7 +201,7 @@ def diagnose(fit: Fit) -> Diagnostics:
     condition = findings.condition.copy()
     condition.flags.writeable = False
     return Diagnostics(
-        float(errors.max()),
+        fit.largest_error,
         as_region(findings.worst),
         condition,
         *(findings.figures or _figures(curve)),

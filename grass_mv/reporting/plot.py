@@ -46,9 +46,10 @@ def _errors(fit: Fit, sites: Array) -> tuple[Array, Array]:
 def _name_axis(axes: "Axes", which: str, domain: Domain, axis: int) -> None:
     own = domain.varying[axis]
     name = "parameter" if domain.nodes.shape[1] == 1 else f"parameter {own}"
-    axes.set(
-        **{f"{which}label": name, f"{which}scale": "log" if domain.logarithmic[own] else "linear"}
-    )
+    scale = domain.scales[own]
+    settings = {"linear_width": scale.knee} if scale.name == "asinh" else {}
+    getattr(axes, f"set_{which}scale")(scale.name, **settings)
+    getattr(axes, f"set_{which}label")(name)
 
 
 def _draw_estimate(axes: "Axes", fit: Fit, places: Array, errors: Array) -> None:

@@ -7,9 +7,11 @@ import numpy as np
 from grass_mv.arrays import TINY, Array
 from grass_mv.curves.estimate import nearest
 from grass_mv.errors import ChartError
+from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.options import Options
 from grass_mv.samples.survey import Survey
 from grass_mv.selection import select
+from grass_mv.selection.jumps import neighbour_pairs, typical_step
 from grass_mv.selection.likelihood import likeliest, scaled, whitener
 from grass_mv.selection.plan import Plan
 
@@ -41,16 +43,14 @@ NOISE_SHARE = 0.4
 """Noisy samples spend at least this share of their degrees of freedom on noise."""
 EVEN_MISSES = 0.5
 """Noise is everywhere: the median miss is at least this share of the root mean square."""
-
-
-def typical_step(survey: Survey) -> float:
-    """Return the median angle or distance between nearest neighbours."""
-    unit_sites = survey.domain.unit_sites
-    sites = np.arange(len(unit_sites) - 1)[:: max(len(unit_sites) // LOCAL_SAMPLES, 1)]
-    others = (
-        sites + 1 if unit_sites.shape[1] == 1 else nearest(unit_sites, unit_sites[sites], 2)[:, 1]
-    )
-    return float(np.median(survey.angles(sites, others)[:, 0]))
+NOISE_PROFILES = "gaussian", "matern-3/2"
+"""The likelier of these kernels judges the noise. The rough one takes a kink for what it is."""
+LITTLE_COVERED = 0.5
+"""Nodes that span less than this share of their period suggest that it is in other units."""
+USUAL_STEPS = 0.9
+"""The steps across a period are compared with this quantile of the other steps."""
+CHANCE = 2.0
+"""The median of k steps across a period must exceed that by the factor 1 + CHANCE / √k."""
 
 
 def velocities_disagree(survey: Survey, plan: Plan, options: Options) -> bool:
@@ -63,12 +63,13 @@ def velocities_disagree(survey: Survey, plan: Plan, options: Options) -> bool:
     defaults = Options(smooth=options.smooth)
     try:
         both = (select(survey, defaults) if options.names_a_method else plan).estimate.errors
-        alone = select(survey.without_velocities(), defaults).estimate.errors
+        alone = select(survey.without_velocities(), defaults).estimate
     except ChartError:
         return False
+    of_points = alone.errors + max((gap.size for gap in alone.gaps), default=0)
     return bool(
-        np.median(both) > max(HARM_TYPICAL * np.median(alone), visible)
-        or both.max() > max(HARM_LARGEST * alone.max(), HARM_LARGEST * visible)
+        np.median(both) > max(HARM_TYPICAL * np.median(of_points), visible)
+        or both.max() > max(HARM_LARGEST * of_points.max(), HARM_LARGEST * visible)
     )
 
 
@@ -94,7 +95,8 @@ class _Misses(NamedTuple):
 
 
 def _misses(profile: str, nodes: Array, features: Array, nugget: float) -> _Misses:
-    half, _ = whitener(profile, nodes, nugget) or (np.eye(len(nodes)), 0)
+    half = whitener(profile, nodes, nugget)
+    half = np.eye(len(nodes)) if half is None else half
     diagonal = np.square(half).sum(axis=0)
     return _Misses(np.linalg.norm(half.T @ (half @ features), axis=1) / diagonal, diagonal)
 
@@ -134,11 +136,43 @@ def outliers(survey: Survey, place: Array) -> list[int]:
 
 
 def is_noisy(survey: Survey, place: Array) -> bool:
-    """Tell whether even a rough kernel needs white noise to explain the samples near a place."""
+    """Tell whether a kernel needs white noise to explain the samples near a place."""
     _, nodes, features = _around(survey, place)
     if len(nodes) < FEWEST_NOISY:
         return False
-    lengths, nugget, _ = likeliest("matern-3/2", nodes, features)
-    misses, diagonal = _misses("matern-3/2", nodes / lengths, features, nugget)
+    settings = {profile: likeliest(profile, nodes, features) for profile in NOISE_PROFILES}
+    profile = min(settings, key=lambda name: settings[name].cost)
+    lengths, nugget, _ = settings[profile]
+    misses, diagonal = _misses(profile, nodes / lengths, features, nugget)
     is_even = np.median(misses) >= EVEN_MISSES * np.sqrt(np.mean(misses**2))
     return bool(is_even and nugget * diagonal.mean() >= NOISE_SHARE)
+
+
+def covered_share(domain: Domain, axis: int) -> float:
+    """Return the share of an axis's period that the nodes span, or 1 if that is enough."""
+    values = np.unique(domain.nodes[:, axis])
+    span, spacing = np.ptp(values), np.diff(values).max(initial=0)
+    return (
+        span / domain.periods[axis] if span + spacing < LITTLE_COVERED * domain.periods[axis] else 1
+    )
+
+
+def fails_to_close(survey: Survey, axis: int) -> bool:
+    """Tell whether samples that only an axis's period makes neighbours differ more than others."""
+    domain = survey.domain
+    originals = np.unique(domain.sources, return_index=True)[1]
+    as_given = domain.to_unit_box(domain.to_sites(domain.nodes[domain.sources]))
+    plain = originals[neighbour_pairs(as_given[originals])]
+    folded = neighbour_pairs(domain.unit_sites)
+    shifts = np.diff((domain.nodes[domain.sources] - domain.positions)[folded, axis])[:, 0]
+    across = folded[np.abs(shifts) > domain.periods[axis] / 2]
+    if not len(across):
+        return False
+
+    def width(places: Array, pairs: Array) -> float:
+        return float(np.median(np.linalg.norm(np.diff(places[pairs], axis=1), axis=-1)))
+
+    # A step is scaled up to a wider spacing, but not down: noise does not shrink.
+    stretch = max(width(domain.unit_sites, across) / max(width(as_given, plain), TINY), 1)
+    usual = stretch * np.quantile(survey.distances(*plain.T), USUAL_STEPS)
+    return np.median(survey.distances(*across.T)) > (1 + CHANCE / np.sqrt(len(across))) * usual

@@ -10,10 +10,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
+from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from grass_mv.arrays import Array, sized_batches
 from grass_mv.coordinates.smoothest import LeastRoughChart, least_rough, transport
 from grass_mv.curves.piece import Frame
+from grass_mv.geometry.jets import nearest_unitary, squared_norm
 from grass_mv.polynomials.collocation import vandermonde
 from grass_mv.polynomials.radial import Radial
 from grass_mv.polynomials.recipes import Kernel
@@ -71,6 +73,23 @@ class Adaptation:
         return self.survey.disagreement(best.view, best.weights, rival, probes)
 
 
+def _aligned(overlaps: Array, is_line: bool) -> Array:
+    """Return unitary Pⱼ (m, 1, p, p) that carry a basis from neighbour to neighbour.
+
+    The way is the tree of the shortest steps between samples with `overlaps` (m, m, p, p).
+    """
+    m, _, p, _ = overlaps.shape
+    if is_line:
+        return transport(overlaps[np.arange(m - 1), np.arange(1, m)], 0)
+    lengths = p + 1 - squared_norm(overlaps)  # The 1 keeps equal samples joined.
+    order, parents = breadth_first_order(minimum_spanning_tree(lengths), 0, directed=False)
+    turns = nearest_unitary(overlaps[order[1:], parents[order[1:]]])
+    factors = np.tile(np.eye(p), (m, 1, 1))
+    for site, turn in zip(order[1:], turns, strict=True):
+        factors[site] = turn @ factors[parents[site]]
+    return factors[:, None]
+
+
 class SmoothestAdaptation(Adaptation):
     """The adaptation of the smoothest basis."""
 
@@ -89,15 +108,16 @@ class SmoothestAdaptation(Adaptation):
         return Frame(LeastRoughChart(factors), self.frame.reference, LeastRoughChart.kind)
 
     def frame_finder(self, sites: Array) -> FrameFinder:
-        _, m, c, _, p = self.survey.stack.shape
+        m = len(self.survey.members)
+        _, _, c, _, p = self.survey.stack.shape
         grams = self.survey.grams(sites, sites)
         places = self.survey.domain.unit_sites
         centre = int(np.linalg.norm(places[sites] - places[self.frame.reference], axis=1).argmin())
 
-        start = transported = None
-        if places.shape[1] == 1 and not np.iscomplexobj(grams):
-            previous = np.arange(len(sites) - 1)
-            transported = transport(grams[previous, previous + 1, 0, 0], 0)
+        start = None
+        aligned = (
+            None if np.iscomplexobj(grams) else _aligned(grams[:, :, 0, 0], places.shape[1] == 1)
+        )
 
         def find_frame(weights: Scaled) -> Frame:
             nonlocal start
@@ -105,7 +125,7 @@ class SmoothestAdaptation(Adaptation):
             precision = cast(Radial, weights.fit).precision() * scales
             precision = precision.reshape(len(sites), c, -1, c)
             factors = np.zeros((m, c, p, p), grams.dtype)
-            factors[sites] = least_rough(grams, precision, centre, start, transported=transported)
+            factors[sites] = least_rough(grams, precision, centre, start, aligned=aligned)
             # A basis that starts from its rival's is less of a check on that rival. So the next
             # kernel starts from this one only where that saves much time.
             start = factors[sites] if len(sites) * c * p > LARGE_ORDER else None
@@ -116,16 +136,18 @@ class SmoothestAdaptation(Adaptation):
     def extended(self, frame: Frame, sites: Array, kernel: Kernel) -> Frame:
         survey = self.survey
         nodes = survey.domain.sites
-        m, c = survey.stack.shape[1:3]
+        m, c = len(nodes), survey.stack.shape[2]
         # Shepard's weights would make Ŷ meet the samples, but they are not smooth to high order.
         guide = replace(kernel, smooth=True).fit(nodes[sites], survey.hermite)
         parts = sized_batches(m, c * guide.query_bytes)
         rows = [vandermonde(guide, nodes[part], survey.hermite) for part in parts]
-        weights = np.concatenate(rows).reshape(m, c, -1)
+        weights = np.zeros((survey.stack.shape[1], c, len(guide.jet_scales)))
+        weights[survey.members] = np.concatenate(rows).reshape(m, c, -1)
 
         known = cast(LeastRoughChart, frame.chart).factors[sites]
-        factors = chunks.total(row_blocks.projections, survey.stack, sites, known, weights)
-        return self._with_factors(factors)
+        guides = survey.members[sites]
+        factors = chunks.total(row_blocks.projections, survey.stack, guides, known, weights)
+        return self._with_factors(factors[survey.members])
 
     def gaps(self, best: Fitted, rival: Scaled, rival_frame: Frame, probes: Array) -> Array:
         """Compare the spans themselves, since each fit has a basis of its own.

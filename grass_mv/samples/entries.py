@@ -41,8 +41,9 @@ class SpanEntries:
 
     def row_blocks(self, select_rows: RowRule) -> Array:
         rows = self.survey.anchor_rows(select_rows, self.anchors, self.references)
-        return self.survey.stack[0, self.sites[:, None], 0, rows]
+        return self.survey.stack[0, self.survey.members[self.sites, None], 0, rows]
 
     def scaled_row_blocks(self, select_rows: RowRule) -> Array:
         rows = self.survey.anchor_rows(select_rows, self.anchors, self.references)
-        return anchored_blocks(self.survey.stack, self.references, self.sites, rows)
+        references, sites = self.survey.members[self.references], self.survey.members[self.sites]
+        return anchored_blocks(self.survey.stack, references, sites, rows)

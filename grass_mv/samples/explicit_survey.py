@@ -60,6 +60,8 @@ class ExplicitSurvey(Survey):
         self._manifold = manifold
         self._chart = chart
         self._tolerance = tolerance
+        self._members = list(range(len(jets)))
+        """A subset of the survey shares what has been seen, under the sites' first numbers."""
         self._seen: dict[tuple[int, int], Seen | None] = {}
         self._rates: dict[tuple[int, int], list[Array]] = {}
 
@@ -71,9 +73,16 @@ class ExplicitSurvey(Survey):
 
     def _scale_jets(self, factors: Array) -> None:
         self._jets = np.einsum("mc,mc...->mc...", factors, self._jets)
+        self._rates = {}
 
     def _drop_velocities(self) -> None:
         self._jets, self._rates = self._jets[:, :1], {}
+
+    def _keep_only(self, sites: Array) -> None:
+        vars(self)["point_size"] = self.point_size
+        self._jets = self._jets[sites]
+        self._jets.flags.writeable = False
+        self._members = [self._members[site] for site in sites]
 
     @cached_property
     def point_size(self) -> float:  # type: ignore[override]
@@ -90,13 +99,14 @@ class ExplicitSurvey(Survey):
 
     def _see(self, reference: int, site: int) -> Seen | None:
         """Return a sample's coordinates, or None unless they lead back to the sample."""
-        if (reference, site) not in self._seen:
+        pair = self._members[reference], self._members[site]
+        if pair not in self._seen:
             tick()
-            self._seen[reference, site] = None
+            self._seen[pair] = None
             with suppress(ChartError, np.linalg.LinAlgError), warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # Far samples are tried on purpose.
-                self._seen[reference, site] = self._there_and_back(reference, site)
-        return self._seen[reference, site]
+                self._seen[pair] = self._there_and_back(reference, site)
+        return self._seen[pair]
 
     def _there_and_back(self, reference: int, site: int) -> Seen | None:
         base, point = self._jets[reference, 0], self._jets[site, 0]
@@ -114,15 +124,16 @@ class ExplicitSurvey(Survey):
         """Return a sample's coordinates and their derivatives, shape (c, ...)."""
         if (seen := self._see(reference, site)) is None:
             return None
-        if (reference, site) not in self._rates:
+        pair = self._members[reference], self._members[site]
+        if pair not in self._rates:
             (point, *velocities), base = self._jets[site], self._jets[reference, 0]
             rate = partial(coordinate_velocity, self._chart, self._manifold, point)
             try:
                 rates = [rate(velocity, base) for velocity in velocities]
             except (ChartError, np.linalg.LinAlgError):
                 rates = [np.nan * seen.coordinates for _ in velocities]
-            self._rates[reference, site] = rates
-        jet = np.array([seen.coordinates, *self._rates[reference, site]])
+            self._rates[pair] = rates
+        jet = np.array([seen.coordinates, *self._rates[pair]])
         return jet if np.isfinite(jet).all() else None
 
     def _coordinates(self, references: Array, sites: Array) -> tuple[Array, Array]:
@@ -143,7 +154,7 @@ class ExplicitSurvey(Survey):
 
     def view(self, frame: Frame, references: Array, sites: Array) -> View:
         jets, inside = self._coordinates(references, sites)
-        seen = (self._seen[pair] for pair in zip(references.tolist(), sites.tolist(), strict=True))
+        seen = (self._see(*pair) for pair in zip(references.tolist(), sites.tolist(), strict=True))
         misses = np.array([x.miss if x else 0 for x in seen])
 
         def measure(changes: Array, near: Array) -> Array:

@@ -64,6 +64,8 @@ class SpanSurvey(Survey):
         self.stack = raw.stack
         _, m, c, self._n, p = self.stack.shape
         self.hermite = c > 1
+        self.members = np.arange(m)
+        """The place of each site in the stack, which a subset of the survey shares with it."""
         self._rows: dict[tuple[int, int], Array] = {}
 
         with_gram = self._wants_gram()
@@ -122,14 +124,24 @@ class SpanSurvey(Survey):
         self.stack, self._sketch = self.stack[:, :, :1], self._sketch[:, :1]
         self._gram = None if self._gram is None else self._gram[:, :, :1, :1]
 
+    def _keep_only(self, sites: Array) -> None:
+        self.members = self.members[sites]
+        self._sketch = self._sketch[sites]
+        self._rows = {}
+        vars(self).pop("steps", None)
+        for name in vars(self).keys() & {"transported", "_complements"}:
+            vars(self)[name] = vars(self)[name][sites]
+
     def overlaps(self, left: Array, right: Array) -> Array:
         """Return the jets Uᵢᴴ(Uⱼ, U̇ⱼ) for pairs of sites, shape (pairs, c, p, p)."""
+        left, right = self.members[left], self.members[right]
         if self._gram is not None:
             return self._gram[left, right, 0]
         return chunks.total_over(row_blocks.pair_overlaps, self.stack, left, right)
 
     def grams(self, left: Array, right: Array) -> Array:
         """Return the inner products (l, r, c, c, p, p) of the jets in `left` and in `right`."""
+        left, right = self.members[left], self.members[right]
         if self._gram is None:
             return chunks.total_over(row_blocks.cross_grams, self.stack, left, right)
         everything = len(left) == len(right) == len(self._gram)
@@ -138,7 +150,7 @@ class SpanSurvey(Survey):
     @cached_property
     def steps(self) -> Array:
         """The overlaps UⱼᴴUⱼ₊₁ of consecutive sites, shape (m − 1, p, p)."""
-        left = np.arange(self.stack.shape[1] - 1)
+        left = np.arange(len(self.members) - 1)
         return self.overlaps(left, left + 1)[:, 0]
 
     @cached_property
@@ -148,11 +160,12 @@ class SpanSurvey(Survey):
 
     def anchor_rows(self, select_rows: RowRule, anchors: int, references: Array) -> Array:
         """Return the p rows that suit the `anchors` samples around each reference."""
-        m = self.stack.shape[1]
+        m = len(self.members)
         for reference in set(references.tolist()):
             if (reference, anchors) not in self._rows:
                 start = min(max(reference - (anchors - 1) // 2, 0), m - anchors)
-                bases = self.stack[0, start : start + anchors, 0]
+                first, last = self.members[[start, start + anchors - 1]]
+                bases = self.stack[0, first : last + 1, 0]
                 self._rows[reference, anchors] = select_rows(bases)
         return np.array([self._rows[reference, anchors] for reference in references.tolist()])
 
@@ -194,7 +207,9 @@ class SpanSurvey(Survey):
             inner = adjoint(factors[:-1, 0]) @ steps @ factors[1:, 0]
             return np.r_[False, np.linalg.eigvalsh(inner + adjoint(inner))[:, 0] <= 0]
 
-        return View(values.reshape(len(sites), c, -1), inside, measure, edge_crossings)
+        return View(
+            values.reshape(len(sites), c, -1), inside, measure, edge_crossings, not is_tangent
+        )
 
     def span_gaps(self, first: Array, second: Array) -> Array:
         """Return the errors (q,) between the spans of two sums (q, features) of a view's values."""
@@ -204,6 +219,13 @@ class SpanSurvey(Survey):
         # A random sketch keeps the small angles between spans, on average.
         residuals = other - basis @ (adjoint(basis) @ other)
         return np.sqrt(2 * squared_norm(residuals) / basis.shape[-1])
+
+    def misses(self, frame: Frame, samples: Array, weights: Array, sites: Array) -> Array:
+        if _chart(frame).uses_reference:
+            return super().misses(frame, samples, weights, sites)
+        # The smoothest basis has no coordinates for a sample that it was not fitted to.
+        sums = weights @ self.view_from(frame, samples).values.reshape(weights.shape[1], -1)
+        return self.span_gaps(sums, self._sketch[sites, 0])
 
     def angles(self, left: Array, right: Array) -> Array:
         are_consecutive = self.domain.sites.shape[1] == 1 and np.array_equal(left + 1, right)

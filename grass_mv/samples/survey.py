@@ -19,6 +19,7 @@ from grass_mv.curves.estimate import nearest
 from grass_mv.curves.piece import Frame
 from grass_mv.errors import ChartError
 from grass_mv.inputs.domain import Domain
+from grass_mv.polynomials.protocol import identity_rows
 from grass_mv.polynomials.scaled import Scaled
 
 if TYPE_CHECKING:
@@ -40,6 +41,8 @@ class View:
     """A map from changes (i, l, features) of the values, near entries (i, j), to errors (i, l)."""
     edge_crossings: Callable[[], Array]
     """A function that marks each entry to which the path from the last one leaves the chart."""
+    is_projective: bool = False
+    """Whether a multiple of some coordinates is the same point, so that weights need no sum."""
 
     @np.errstate(all="ignore")
     def errors(self, weights: Array, near: Array, entries: Array | None = None) -> Array:
@@ -113,6 +116,10 @@ class Survey(ABC):
         """Return what a curve keeps of the samples. Call this last: it may overwrite them."""
 
     @abstractmethod
+    def _keep_only(self, sites: Array) -> None:
+        """Forget the other sites, without changing any array in place or copying a tall one."""
+
+    @abstractmethod
     def _scale_jets(self, factors: Array) -> None:
         """Multiply each site's point and velocities by `factors` (sites, c)."""
 
@@ -121,9 +128,9 @@ class Survey(ABC):
         """Forget the velocities, without changing any array in place."""
 
     def move_to(self, domain: Domain) -> None:
-        """Change from a linear scale to that of `domain`. Velocities follow by the chain rule."""
-        if self.hermite and domain.logarithmic.any():
-            rates = domain.rates(domain.positions)
+        """Change to the scales of `domain`. Velocities follow by the chain rule."""
+        if self.hermite and domain.scales != self.domain.scales:
+            rates = domain.rates(domain.positions) / self.domain.rates(domain.positions)
             self._scale_jets(np.column_stack([np.ones(len(rates)), rates]))
         self.domain = domain
 
@@ -133,6 +140,20 @@ class Survey(ABC):
         other.hermite = False
         other._drop_velocities()
         return other
+
+    def subset(self, sites: Array, domain: Domain | None = None) -> "Survey":
+        """Return a survey of some sites, which serves to choose a method but builds no patches."""
+        other = copy(self)
+        other._keep_only(sites)
+        other.domain = self.domain.of_sites(sites) if domain is None else domain
+        return other
+
+    def distances(self, left: Array, right: Array) -> Array:
+        """Return the distances (pairs,) between samples, in the measure of the user's errors."""
+        angles = self.angles(left, right)
+        return (
+            np.sqrt(2 * np.mean(np.sin(angles) ** 2, axis=1)) if self.of_subspaces else angles[:, 0]
+        )
 
     def view_from(self, frame: Frame, sites: Array) -> View:
         """Look at some sites from the frame's reference."""
@@ -150,6 +171,15 @@ class Survey(ABC):
             difference = first.values(queries[part]) - second.values(queries[part])
             distances[part] = view.errors(difference[:, None], near[part])[:, 0]
         return distances
+
+    def misses(self, frame: Frame, samples: Array, weights: Array, sites: Array) -> Array:
+        """Return the errors (q,) at `sites` of the fit with `weights` (q, k·c) on k `samples`."""
+        view = self.view_from(frame, np.concatenate([samples, sites]))
+        own = len(samples) + np.arange(len(sites))
+        differences = -identity_rows(own * view.values.shape[1], view.values[..., 0].size)
+        differences[:, : weights.shape[1]] = weights
+        errors = view.errors(differences[:, None], own[:, None])[:, 0]
+        return np.where(view.inside[own], errors, np.nan)
 
     def frame(self, chart: Chart | SpanChart, reference: int, anchors: int) -> Frame:
         """Place a chart. If the chart is anchored to rows, they must suit `anchors` samples."""

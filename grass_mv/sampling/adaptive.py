@@ -2,20 +2,27 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from grass_mv.arrays import EPSILON, Array
-from grass_mv.curves.findings import Fit
+from grass_mv.curves.findings import Fit, expected_errors
+from grass_mv.curves.results import results
+from grass_mv.distance import distance_in
 from grass_mv.inputs.containers import read_integer, read_positive, read_real
-from grass_mv.inputs.domain import Domain, as_region, read_domain, read_periods
+from grass_mv.inputs.domain import Domain
+from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import read_options, read_scales
+from grass_mv.inputs.periods import read_periods
+from grass_mv.inputs.scales import LINEAR, Scale
 from grass_mv.progress import progress
-from grass_mv.reporting.causes import Concern, warning_text
-from grass_mv.reporting.diagnostics import describe
+from grass_mv.reporting.causes import Concern, causes_in_words, warning_text
+from grass_mv.reporting.regions import in_words
 from grass_mv.sampling.box import Greedy
+from grass_mv.sampling.confirm import places_to_confirm
 from grass_mv.sampling.interval import PLATEAU, Bisection
 from grass_mv.sampling.sampler import Map, Sampler, as_map
 
@@ -35,6 +42,13 @@ METHOD = {
 OF_THE_DATA = "manifold", "inner_product", "period"
 OPTIONS = {*METHOD, *OF_THE_DATA, "scale", "smooth"}
 WRONG_VELOCITIES = "the velocities disagree with the points"
+UNCONFIRMED = "no call is left to confirm the estimate"
+FAR_BELOW_TOLERANCE = 10
+"""A new sample that is missed by this many times less than `tol` confirms any estimate."""
+BLIND = 100
+"""A confirmation that fails by this factor shows a feature that all nodes so far have missed."""
+NEAR_ENOUGH = 0.5
+"""An earlier sample stands in for a node of the first round within this share of its spacing."""
 
 
 def _read_box(interval: ArrayLike, options: dict[str, Any]) -> tuple[Domain, bool]:
@@ -52,8 +66,8 @@ def _read_box(interval: ArrayLike, options: dict[str, Any]) -> tuple[Domain, boo
             f"interval is {interval!r}, but must span one whole period on a periodic axis."
         )
     scales = read_scales(options.get("scale", "auto"), box, periods, free=False)
-    logarithmic = np.array([scale == "log" for scale in scales])
-    return Domain(box, box, np.arange(2), periods, logarithmic, EPSILON), given.ndim == 1
+    placing = tuple(Scale("log") if scale == "log" else LINEAR for scale in scales)
+    return Domain(box, box, np.arange(2), periods, placing, EPSILON), given.ndim == 1
 
 
 def _first_round(
@@ -79,25 +93,57 @@ def _first_round(
             size = min(2 * size - 1, budget)
 
 
+class _Outcome(NamedTuple):
+    """The last curve, its concerns, and why sampling gave up, if it did."""
+
+    fit: Fit
+    concerns: list[Concern]
+    reason: str | None = None
+
+
+def _excess(sampler: Sampler, fit: Fit, tol: float, budget: int) -> float:
+    """Sample at a few new places, and return a curve's worst miss over what it may miss by."""
+    nodes = places_to_confirm(fit, budget - len(sampler))
+    sampler.run(nodes)
+    predictions = results(fit.curve, fit.space, nodes, False)[:, 0]
+    misses = [
+        distance_in(fit.space, sampler.point_at(node), np.asarray(prediction), node)
+        for node, prediction in zip(nodes, predictions, strict=True)
+    ]
+    claims = expected_errors(fit.curve, fit.findings, nodes)
+    # A miss far above its claim shows that the estimate is too low, and so may be elsewhere too.
+    allowed = np.clip(claims * tol / fit.largest_error, tol / FAR_BELOW_TOLERANCE, tol)
+    return float((misses / allowed).max())
+
+
 def _refine(
     sampler: Sampler, placer: Bisection | Greedy, nodes: Array, tol: float, budget: int
-) -> tuple[Fit, list[Concern], str | None]:
-    """Return the last curve, its concerns, and why it misses the tolerance if it does."""
+) -> _Outcome:
+    """Sample the `nodes`, and then further rounds until a confirmed estimate meets `tol`."""
     suspected = False
+    sampler.run(nodes)
     while True:
-        sampler.run(nodes)
         fit, concerns = sampler.fit()
         if SAFETY * fit.largest_error <= tol:
-            return fit, concerns, None
+            if len(sampler) >= budget:
+                return _Outcome(fit, concerns, UNCONFIRMED)
+            if (excess := _excess(sampler, fit, tol, budget)) <= 1:
+                with_checks = _Outcome(*sampler.fit())
+                if with_checks.fit.largest_error <= tol:
+                    return with_checks
+            placer.restart(is_blind=excess > BLIND)
+            continue
+
         disagree = any(concern.cause == "velocities" for concern in concerns)
         if disagree and suspected:  # On the first few samples alone, it could be chance.
-            return fit, concerns, WRONG_VELOCITIES
-        suspected, proposal = disagree, placer.propose(fit, tol / SAFETY, budget - len(sampler))
+            return _Outcome(fit, concerns, WRONG_VELOCITIES)
+        suspected = disagree
+        proposal = placer.propose(fit, tol / SAFETY, max(budget - len(sampler), 0))
         if isinstance(proposal, str):
-            return fit, concerns, proposal
+            return _Outcome(fit, concerns, proposal)
         if not len(proposal):
-            return fit, concerns, f"the budget of max_samples={budget} is spent"
-        nodes = proposal
+            return _Outcome(fit, concerns, f"the budget of max_samples={budget} is spent")
+        sampler.run(proposal)
 
 
 def _holding_back(sampler: Sampler, fit: Fit, reason: str) -> str | None:
@@ -110,19 +156,49 @@ def _holding_back(sampler: Sampler, fit: Fit, reason: str) -> str | None:
     return "degree" if "degree" in named else named[0]
 
 
-def _warning(sampler: Sampler, fit: Fit, concerns: list[Concern], reason: str, tol: float) -> str:
+def _warning(sampler: Sampler, outcome: _Outcome, tol: float) -> str:
+    """Return the warning for the last curve, or an empty string if it needs none."""
+    fit, concerns, reason = outcome
+    if reason == UNCONFIRMED:
+        return (
+            "No call was left to confirm the error estimate, so the samples may have missed a "
+            "feature. Raise max_samples by a few."
+        )
+    if reason is None or fit.largest_error <= tol:
+        loose = "The samples are too far apart. Lower tol."
+        return warning_text(
+            [x._replace(text=loose) if x.cause == "coarse" else x for x in concerns]
+        )
+
     cure = "Raise tol or max_samples, or make f more accurate."
     if (option := _holding_back(sampler, fit, reason)) == "degree":
         reason = "the degree is too low"
         cure = f"Raise degree={sampler.options['degree']}, or leave it out."
     elif option:
         reason, cure = f"the {option} that was named holds it back", 'Leave the method on "auto".'
-    in_data = [x for x in concerns if x.cause in ("velocities", "jump", "outlier", "noise")]
+    in_data = [
+        x for x in concerns if x.cause in ("velocities", "period", "jump", "outlier", "noise")
+    ]
     return (
-        f"Sampling stopped after {len(sampler)} calls at an error estimate of "
-        f"{fit.largest_error:.1e} in {describe(as_region(fit.findings.worst))}, "
-        f"above tol={tol:g}, because {reason}. {warning_text(in_data) or cure}"
+        f"Sampling stopped because {reason}. {causes_in_words(in_data) or cure} After "
+        f"{len(sampler)} samples, the error estimate is {fit.largest_error:.1e} in "
+        f"{in_words([fit.findings.worst])}, above tol={tol:g}."
     )
+
+
+def _missing(placer: Bisection | Greedy, first: Array, box: Domain, known: Array) -> Array:
+    """Return the nodes of the first round that earlier samples (count, d) do not make needless."""
+    if not len(known):
+        return first
+    places, taken = (box.to_unit_box(box.to_sites(x)) for x in (first, known))
+    gaps = KDTree(taken).query(places)[0]
+    spacings = KDTree(places).query(places, [2])[0][:, 0]
+    # The curve must reach each face of the box, however near to it an earlier sample is.
+    is_on_bare_face = (np.isin(places, (0, 1)) & ~(places[:, None] == taken).any(axis=1)).any(
+        axis=1
+    )
+    is_far = gaps > NEAR_ENOUGH * spacings
+    return first[is_on_bare_face | (is_far & (len(known) < 2 * placer.first_size))]
 
 
 def sample_adaptively(
@@ -132,6 +208,7 @@ def sample_adaptively(
     max_samples: int,
     with_velocity: bool,
     workers: Map | int | None,
+    samples: object,
     options: dict[str, Any],
 ) -> tuple[Fit, str]:
     """Return the curve for `ManifoldInterpolator.from_function`, and its warning, if it has one."""
@@ -143,16 +220,19 @@ def sample_adaptively(
     nodes = _first_round(placer, box, budget, with_velocity, options)
     with as_map(workers) as parallel_map, progress("Sampling", "call", None) as bar:
         sampler = Sampler(f, scalar, with_velocity, parallel_map, bar, options)
+        sampler.name_reference(nodes)
+        if samples is not None:
+            known = sampler.adopt(samples, box)
+            nodes = _missing(placer, nodes, box, known)
+            budget += len(known)  # The budget counts calls.
         try:
-            fit, concerns, reason = _refine(sampler, placer, nodes, tol, budget)
-            if reason is None or fit.largest_error <= tol:
-                return fit, sampler.with_values(warning_text(concerns))
-            return fit, sampler.with_values(_warning(sampler, fit, concerns, reason, tol))
+            outcome = _refine(sampler, placer, nodes, tol, budget)
+            return outcome.fit, sampler.with_values(_warning(sampler, outcome, tol))
         except BaseException as error:
             with suppress(AttributeError):
                 error.samples = sampler.samples  # type: ignore[attr-defined]
                 error.add_note(  # type: ignore[attr-defined,unused-ignore]
                     f"The {len(sampler)} samples so far are in this exception's attribute "
-                    "`samples`: (nodes, points, velocities)."
+                    "`samples`: (nodes, points, velocities). Pass it as samples= to go on."
                 )
             raise

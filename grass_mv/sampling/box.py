@@ -35,7 +35,8 @@ def _places(domain: Domain, seed: int) -> Array:
     return np.where(domain.periods[domain.varying], shares, np.sin(np.pi / 2 * shares) ** 2)
 
 
-def _nodes(domain: Domain, unit_sites: Array) -> Array:
+def nodes_at(domain: Domain, unit_sites: Array) -> Array:
+    """Return the nodes (count, d) at some places in the unit box."""
     nodes = domain.in_box(domain.from_unit_box(unit_sites))
     # The corners must be exact, for the curve to cover the box.
     for end, corner in enumerate(domain.box[:, domain.varying]):
@@ -60,7 +61,11 @@ class Greedy:
         corners = corners[np.sort(np.unique(corners, axis=0, return_index=True)[1])][:size]
         inner = np.random.default_rng(0).uniform(OFF_FACES, 1 - OFF_FACES, (PLACES, d))
         places = np.concatenate([corners, inner])
-        return _nodes(domain, places[spread_subset(places, size, first=range(len(corners)))])
+        return nodes_at(domain, places[spread_subset(places, size, first=range(len(corners)))])
+
+    def restart(self, is_blind: bool) -> None:
+        """Forget how the error has fallen, because the estimates so far have proved wrong."""
+        self._history.clear()
 
     def propose(self, fit: Fit, goal: float, room: int) -> Array | str:
         """Return up to `room` new nodes (count, d), or why more would not help."""
@@ -76,7 +81,7 @@ class Greedy:
                 return PLATEAU
         places = _places(domain, seed=m)
         gaps = KDTree(domain.unit_sites).query(places)[0]
-        errors = expected_errors(fit.curve, fit.findings, _nodes(domain, places))
+        errors = expected_errors(fit.curve, fit.findings, nodes_at(domain, places))
         # Where the estimate is unknown or at its ceiling, the distance to the nodes decides.
         scores = np.nan_to_num(errors, nan=1, posinf=1) * np.sqrt(gaps)
         chosen = []
@@ -85,4 +90,4 @@ class Greedy:
             # A new node will mend the error around it, about as far as the next node is.
             distances = np.linalg.norm(places - places[chosen[-1]], axis=1)
             scores *= np.minimum(distances / (2 * gaps[chosen[-1]]), 1) ** 2
-        return _nodes(domain, places[chosen])
+        return nodes_at(domain, places[chosen])

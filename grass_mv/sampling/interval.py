@@ -34,6 +34,8 @@ MOST_FAILURES = 2
 """An interval is given up after this many failed bisections in a row."""
 ABOVE_NOISE = 10
 """An interval is given up once its error is within this factor of the noise."""
+UNSPLIT = 0.6
+"""A round that was cut short has yet to split the intervals above this share of the widest."""
 PLATEAU, NOT_SMOOTH = "noise in f holds it on a plateau", "f is not smooth there"
 
 
@@ -59,6 +61,7 @@ class Bisection:
 
     def __init__(self) -> None:
         self._noise = 0.0
+        self._is_blind = False
         self._failures: Array = np.zeros(0, int)
         self._errors: Array = np.zeros(0)
         self._bisected: Array = np.zeros(0, int)
@@ -67,6 +70,10 @@ class Bisection:
     def first_nodes(domain: Domain, size: int) -> Array:
         """Return the first round's nodes (size, 1) in the box of `domain`."""
         return _nodes(domain, np.linspace(0, 1, size, endpoint=not domain.periods.any()))
+
+    def restart(self, is_blind: bool) -> None:
+        """Go on after a failed confirmation. If the nodes were blind to a feature, refine all."""
+        self._bisected, self._is_blind = self._bisected[:0], is_blind
 
     def _record(self, errors: Array, steps: Array, point_size: float) -> None:
         """Take in a new curve, whose intervals are the old ones with the bisected ones halved."""
@@ -91,17 +98,20 @@ class Bisection:
             errors, findings.neighbour_angles[domain.edges[1:] - 1, 0], findings.point_size
         )
         phases, ends = _phases(domain), domain.positions[domain.edges, 0]
-        widths, middles = np.diff(phases), _nodes(domain, (phases[:-1] + phases[1:]) / 2)[:, 0]
+        widths = np.diff(phases)
+        middles = _nodes(domain, (phases[:-1] + phases[1:]) / 2)[:, 0]
         clearance = np.minimum(middles - ends[:-1], ends[1:] - middles)
         at_jump = np.isin(domain.edges[:-1], findings.jumps[:, 0])
         narrowest = np.where(at_jump, NARROWEST_JUMP, NARROWEST)
         divisible = (clearance > CLEARANCE * np.spacing(np.abs(middles))) & (widths > narrowest)
         noisy = (self._failures >= MOST_FAILURES) | (errors <= ABOVE_NOISE * self._noise)
         wanted = divisible & (errors > goal) & ~noisy
+        if self._is_blind:
+            wanted, self._is_blind = divisible, False
         if not wanted.any():
             return PLATEAU if noisy[errors.argmax()] else NOT_SMOOTH
         if len(errors) <= FULL_ROUNDS and not len(findings.jumps):
-            wanted = divisible
+            wanted = divisible & (widths > UNSPLIT * widths[divisible].max())
         worst_first = np.argsort(-np.where(wanted, errors, -1), kind="stable")[: wanted.sum()]
         self._bisected = np.sort(worst_first[:room])
         return middles[self._bisected, None]

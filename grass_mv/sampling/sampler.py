@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import Array, is_lazy
+from grass_mv.arrays import Array, Tall, is_lazy
 from grass_mv.curves.findings import Fit
 from grass_mv.fitting import fit_curve
 from grass_mv.inputs.containers import read_integer, read_numbers
+from grass_mv.inputs.domain import Domain
 from grass_mv.progress import Progress
 from grass_mv.reporting.causes import Concern
+from grass_mv.sampling.earlier import read_earlier
 
 Map = Callable[[Callable[..., Any], Iterable[Any]], Iterable[Any]]
 
@@ -95,10 +97,26 @@ class Sampler:
                     "or sample elsewhere."
                 )
 
+    def name_reference(self, first_nodes: Array) -> None:
+        """Fix the node that the option `reference` means: it counts in the first round."""
+        if self.options.get("reference") is not None:
+            self._reference = sorted(map(tuple, first_nodes.tolist()))[self.options["reference"]]
+
+    def adopt(self, samples: object, box: Domain) -> Array:
+        """Take earlier samples for results of f, and return their nodes (count, d)."""
+        nodes, found = read_earlier(samples, box, self._with_velocity, self.options.get("manifold"))
+        for node, result in zip(nodes, found, strict=True):
+            self._results[tuple(node.tolist())] = result
+        return nodes
+
+    def point_at(self, node: Array) -> Tall:
+        """Return the point that f gave at a node (d,)."""
+        result = self._results[tuple(node.tolist())]
+        return read_numbers(result[0] if self._with_velocity else result, self._call_name(node))
+
     def run(self, nodes: Array) -> None:
-        """Call f at nodes (count, d)."""
-        if not self._results and self.options.get("reference") is not None:
-            self._reference = sorted(map(tuple, nodes.tolist()))[self.options["reference"]]
+        """Call f at those of some nodes (count, d) that have no sample yet."""
+        nodes = nodes[np.array([tuple(node) not in self._results for node in nodes.tolist()], bool)]
         arguments = nodes[:, 0].tolist() if self._scalar else list(nodes.copy())
         results = (self._workers or map)(_Guarded(self._f), arguments)
         failures = []
@@ -138,7 +156,8 @@ class Sampler:
         """Fit the samples so far. A reference stays the node that it was in the first round."""
         options = dict(self.options)
         if self._reference is not None:
-            options["reference"] = sorted(self._results).index(self._reference)
+            offsets = np.array(sorted(self._results)) - self._reference
+            options["reference"] = int(np.linalg.norm(offsets, axis=1).argmin())
         try:
             return fit_curve(*self.samples, **{**options, **changes})
         except ValueError as error:

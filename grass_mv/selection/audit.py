@@ -64,11 +64,11 @@ def _misses(view: View, fit: Scaled, ends: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def _audit(survey: Survey, piece: Piece, exact_errors: Array) -> Array | None:
-    """Return the errors in a piece's intervals, or None if `exact_errors` hold as they are."""
+def _audit(survey: Survey, piece: Piece, lefts: Array, exact_errors: Array) -> Array | None:
+    """Return the errors in the intervals `lefts`, or None if `exact_errors` hold as they are."""
     sites = np.asarray(piece.samples)
     fit = piece.recipe.fit(survey.domain.sites[sites], survey.hermite)
-    intervals = np.searchsorted(sites, np.arange(piece.first, piece.last))
+    intervals = np.searchsorted(sites, lefts)
     probes = midpoints(fit.nodes[:, 0])[intervals]
     deviations, is_exact = _deviations(fit, probes)
     if is_exact and np.isfinite(exact_errors).all():
@@ -89,10 +89,10 @@ def _audit(survey: Survey, piece: Piece, exact_errors: Array) -> Array | None:
 def audited(survey: Survey, candidate: Candidate, longer_than: int = 0) -> Candidate:
     """Correct the errors where weights are not exact, in pieces with more than so many samples."""
     likely, cautious = candidate.likely.copy(), candidate.cautious.copy()
-    start = candidate.pieces[0].first
+    lefts = np.array([piece.first for piece in candidate.pieces])
     long_pieces = [piece for piece in merged(candidate.pieces) if len(piece.samples) > longer_than]
     for piece in long_pieces:
-        places = slice(piece.first - start, piece.last - start)
-        if (errors := _audit(survey, piece, cautious[places])) is not None:
+        places = slice(*np.searchsorted(lefts, [piece.first, piece.last]))
+        if (errors := _audit(survey, piece, lefts[places], cautious[places])) is not None:
             likely[places] = cautious[places] = errors
     return replace(candidate, likely=likely, cautious=cautious)

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from grass_mv.arrays import Array
+from grass_mv.curves.estimate import Gap
 from grass_mv.curves.piece import Frame, Piece
 from grass_mv.polynomials.recipes import Recipe
 
@@ -26,7 +27,7 @@ TYPICAL_SLACK = 4.0
 MARGIN = 1.2
 """Within one interval or axis, a later choice must be this much better than an earlier one."""
 KERNEL_FLOOR = 3e-8
-"""A kernel's nugget keeps its error from going far below this level."""
+"""On few data, a kernel is so flat that its nugget keeps its error near this level or above."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,14 @@ class Candidate:
     """The errors to report. They are higher, because choosing favours what looks good by luck."""
     noise: float = np.nan
     """The estimated noise of a sample, which means something only if the fit smooths."""
+    raised_by: Array | None = None
+    """A comparison with a rival fit has raised the errors by these factors."""
+    cells: Array | None = None
+    """If the sides of a jump are fitted apart, piece i holds between the corners `cells[i]`."""
+    gaps: tuple[Gap, ...] = ()
+    """No sample tells where in these ranges a jump between two cells lies."""
+    near_nodes: float | None = None
+    """For nodes that do not fill their box, see `Estimate.near_nodes`."""
 
     @property
     def frame(self) -> Frame:

@@ -14,7 +14,7 @@ from grass_mv.polynomials.stencils import CROWDED
 from grass_mv.selection.candidates import Candidate
 from grass_mv.selection.ladder import Errors
 from grass_mv.selection.line import Line, Order
-from grass_mv.selection.search import Search
+from grass_mv.selection.search import Rank, Search
 
 
 def geodesics(search: Search, frame: Frame) -> Candidate:
@@ -42,6 +42,14 @@ def geodesics(search: Search, frame: Frame) -> Candidate:
     frames = [frame.at(reference) for reference in references.tolist()]
     pairs = [range(site, site + 2) for site in left.tolist()]
     return line.candidate(frames, pairs, Errors(likely, cautious))
+
+
+def with_geodesics_at_jumps(search: Search, candidate: Candidate) -> Candidate:
+    """Return a candidate with the geodesic in each interval of a jump, where no formula holds."""
+    at_jump = search.line.at_jump
+    return (
+        candidate.where(~at_jump, *search.of_rank(Rank.GEODESICS)) if at_jump.any() else candidate
+    )
 
 
 def _third_samples(line: Line, ends: Array) -> tuple[Array, Array]:

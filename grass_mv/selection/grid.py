@@ -31,6 +31,7 @@ from grass_mv.selection.ladder import (
     local_ladder,
     whole_ladder,
 )
+from grass_mv.selection.layout import on_settings, switches
 from grass_mv.selection.search import Search
 from grass_mv.selection.validation import Validator
 
@@ -44,14 +45,17 @@ WORST_PROBES = 64
 """This many of the worst cells keep their estimate too, so that no peak is lost."""
 
 
-def grid_polynomials(search: Search, frame: Frame) -> Candidate:
+def grid_polynomials(search: Search, frame: Frame) -> Candidate | None:
     """Return the best product of polynomials in one frame."""
     survey, validator, view = search.survey, search.validator, search.view(frame)
     m = len(survey.domain.sites)
     grid = find_grid(survey.domain.sites)
-    assert grid is not None
-    sizes, errors = _choose_sizes(_on_grid(validator, view, grid), grid, search.options.stencil)
+    if grid is None:  # Without the samples that a refit holds out, too many may be missing.
+        return None
+    on_grid = _on_grid(validator, view, grid)
+    sizes, errors = _choose_sizes(on_grid, grid, search.options.stencil, list(switches(survey)))
     cells, probes = _probes(grid, errors.cautious, survey.domain.site_box)
+    probes = on_settings(probes, survey, grid.points[cells])
 
     recipe = Product(search.options.polynomial or default_polynomial(survey.hermite), sizes)
     unseen = _unseen_on_lines(validator, view, grid, recipe, probes)
@@ -124,14 +128,22 @@ def _size(errors: Errors, count: int, hermite: bool, stencil: int | None) -> int
     return min(stencil, count)
 
 
-def _choose_sizes(view: View, grid: Grid, stencil: int | None) -> tuple[tuple[int, ...], Errors]:
-    """Return each axis's stencil, and the axes' summed errors in the cell beside each point."""
+def _choose_sizes(
+    view: View, grid: Grid, stencil: int | None, unjudged: list[int]
+) -> tuple[tuple[int, ...], Errors]:
+    """Return each axis's stencil, and the axes' summed errors in the cell beside each point.
+
+    The errors along the axes `unjudged`, which have two lines each, are left out.
+    """
     hermite = view.values.shape[1] > 1
     entries = np.arange(len(view.values)).reshape(grid.shape)
     sizes = []
     total = np.zeros((2, entries.size))
     for axis, line in enumerate(grid.lines):
         count = len(line)
+        if axis in unjudged:
+            sizes.append(count)
+            continue
         grid_lines = np.moveaxis(entries, axis, -1).reshape(-1, count)
         one_axis = replace(view, values=view.values[:, [0, 1 + axis]]) if hermite else view
         errors = _along(one_axis, line, grid_lines)

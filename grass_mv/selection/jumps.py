@@ -5,10 +5,13 @@ what the steps straight before and after it lead one to expect, or if it is near
 and stands out from one of those steps.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from grass_mv.arrays import TINY, Array
 from grass_mv.curves.estimate import nearest
+from grass_mv.inputs.domain import Domain
 from grass_mv.samples.survey import Survey
 
 SUDDEN = 6.0
@@ -23,8 +26,24 @@ STRAIGHT_ON = 0.7
 """A step continues another one if the cosine between their directions is at least this."""
 FEWEST_CROSSINGS = 3
 """A line of jumps through a box parts at least this many pairs. Fewer pairs are chance."""
-RESOLVED = 1e-3
-"""A kernel whose estimate is below this level everywhere has found no jump."""
+RESOLVED = 0.03
+"""A sudden step is no jump if a kernel's estimate there is below this share of the step."""
+SUSPECT = 1e-2
+"""An estimate above this level may be due to a jump, however far apart the samples are."""
+SUSPECT_SHARE = 0.5
+"""A lower estimate may be due to a jump if it is above this share of the typical step."""
+MEASURED_STEPS = 200
+"""The typical step is the median of about this many."""
+
+
+class Cut(NamedTuple):
+    """A plane across one axis, which parts the samples on the two sides of a jump."""
+
+    axis: int
+    low: float
+    """The last sites before the plane have this coordinate."""
+    high: float
+    """The first sites after the plane have this coordinate."""
 
 
 def _is_jump(
@@ -44,9 +63,9 @@ def _before_and_after(values: Array) -> Array:
     return np.array([padded[:-2], padded[2:]])
 
 
-def jumps_on_line(survey: Survey, steps: Array) -> Array:
-    """Return the intervals with a jump, from the steps between consecutive sites."""
-    widths = np.diff(survey.domain.sites[:, 0])
+def jumps_on_line(survey: Survey, sites: Array, steps: Array) -> Array:
+    """Return the places of the jumps among the `steps` between consecutive `sites`."""
+    widths = np.diff(survey.domain.sites[sites, 0])
     beside, beside_widths = _before_and_after(steps), _before_and_after(widths)
     return np.flatnonzero(_is_jump(survey, steps, widths, beside, beside_widths))
 
@@ -59,29 +78,85 @@ def neighbour_pairs(places: Array) -> Array:
     return np.unique(np.sort(pairs, axis=1), axis=0)
 
 
+def _evened(domain: Domain) -> Array:
+    """Return the sites (m, d) so that a grid's have their nearest neighbours along every axis."""
+    labels = [levels.labels for levels in domain.levels if levels]
+    return np.transpose(labels) if len(labels) == len(domain.levels) else domain.unit_sites
+
+
 def _straight_on(survey: Survey, starts: Array, ends: Array) -> tuple[Array, Array]:
     """Return the steps that continue some steps beyond their ends, and their widths."""
-    places = survey.domain.unit_sites
+    places = _evened(survey.domain)
     directions = places[ends] - places[starts]
     choices = nearest(places, places[ends] + directions, 2)
     onward = np.where(choices[:, 0] == ends, choices[:, 1], choices[:, 0])
 
     next_directions = places[onward] - places[ends]
-    widths = np.linalg.norm(next_directions, axis=1)
-    along = (directions * next_directions).sum(axis=1)
-    is_straight = along > STRAIGHT_ON * widths * np.linalg.norm(directions, axis=1)
-    return np.where(is_straight, survey.angles(ends, onward)[:, 0], np.nan), widths
+    lengths = np.linalg.norm(directions, axis=1) * np.linalg.norm(next_directions, axis=1)
+    is_straight = (directions * next_directions).sum(axis=1) > STRAIGHT_ON * lengths
+    steps = np.where(is_straight, survey.angles(ends, onward)[:, 0], np.nan)
+    return steps, _widths(survey.domain, ends, onward)
 
 
-def jumps_in_box(survey: Survey) -> Array:
-    """Return the pairs of neighbours (count, 2) with a jump."""
-    places = survey.domain.unit_sites
-    pairs = neighbour_pairs(places)
+def _widths(domain: Domain, first: Array, second: Array) -> Array:
+    return np.linalg.norm(domain.unit_sites[second] - domain.unit_sites[first], axis=1)
+
+
+def _jumps_in_box(survey: Survey) -> Array:
+    pairs = neighbour_pairs(_evened(survey.domain))
     first, second = pairs.T
     steps = survey.angles(first, second)[:, 0]
-    widths = np.linalg.norm(places[second] - places[first], axis=1)
+    widths = _widths(survey.domain, first, second)
 
     before, after = _straight_on(survey, second, first), _straight_on(survey, first, second)
     beside, beside_widths = np.stack([before, after], axis=1)
     found = pairs[_is_jump(survey, steps, widths, beside, beside_widths)]
     return found if len(found) >= FEWEST_CROSSINGS else found[:0]
+
+
+def jumps_in(survey: Survey) -> Array:
+    """Return the pairs of neighbours (count, 2) with a jump, for any nodes, even repeated ones."""
+    if survey.domain.sites.shape[1] > 1:
+        return _jumps_in_box(survey)
+    sites = np.unique(survey.domain.sites[:, 0], return_index=True)[1]
+    pairs = np.column_stack([sites[:-1], sites[1:]])
+    return pairs[jumps_on_line(survey, sites, survey.angles(*pairs.T)[:, 0])]
+
+
+def typical_step(survey: Survey) -> float:
+    """Return the median angle or distance between nearest neighbours."""
+    places = survey.domain.unit_sites
+    sites = np.arange(len(places) - 1)[:: max(len(places) // MEASURED_STEPS, 1)]
+    others = sites + 1 if places.shape[1] == 1 else nearest(places, places[sites], 2)[:, 1]
+    return float(np.median(survey.angles(sites, others)[:, 0]))
+
+
+def may_jump(survey: Survey, estimate: float) -> bool:
+    """Tell whether the relative `estimate` of one formula for all samples is as a jump makes it."""
+    if estimate <= BLUR:
+        return False
+    return estimate > SUSPECT or estimate * survey.point_size > SUSPECT_SHARE * typical_step(survey)
+
+
+def _crossings(column: Array, pairs: Array, planes: Array) -> Array:
+    """Return how many pairs of sites each plane across an axis parts."""
+    ends = np.sort(np.sort(column[pairs], axis=1), axis=0)
+    return np.searchsorted(ends[:, 0], planes) - np.searchsorted(ends[:, 1], planes)
+
+
+def cut_along(survey: Survey, jumps: Array) -> Cut | None:
+    """Return the plane that the most `jumps` cross, if they are most of the steps across it."""
+    domain = survey.domain
+    pairs = jumps if domain.sites.shape[1] == 1 else neighbour_pairs(_evened(domain))
+    best, most = None, 0
+    for axis, (column, levels) in enumerate(zip(domain.sites.T, domain.levels, strict=True)):
+        starts, stops = levels.ends if levels else [np.unique(column)] * 2
+        # Each side keeps two values of the axis at least.
+        lows, highs = stops[1:-2], starts[2:-1]
+        planes = (lows + highs) / 2
+        crossing = _crossings(column, jumps, planes)
+        crossing[2 * crossing <= _crossings(column, pairs, planes)] = 0
+        if crossing.max(initial=0) > most:
+            most, place = crossing.max(), crossing.argmax()
+            best = Cut(axis, lows[place], highs[place])
+    return best

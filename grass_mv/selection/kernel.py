@@ -17,11 +17,12 @@ import numpy as np
 from grass_mv.arrays import EPSILON, Array
 from grass_mv.curves.piece import Frame
 from grass_mv.polynomials.profiles import KERNELS
-from grass_mv.polynomials.recipes import Kernel
+from grass_mv.polynomials.recipes import Kernel, in_half_widths
 from grass_mv.progress import tick
 from grass_mv.samples.adaptation import Adaptation, Fitted, FrameFinder
 from grass_mv.samples.survey import Survey, View
 from grass_mv.selection.candidates import Candidate
+from grass_mv.selection.layout import in_void
 from grass_mv.selection.likelihood import (
     LARGEST_NUGGET,
     LEAST_NUGGET,
@@ -47,6 +48,8 @@ SMOOTH_DATA = 1e-5
 """Where the Gaussian predicts samples this well, a rougher profile cannot win."""
 SAFER_NUGGET = 100
 """A nugget grows by this factor until the matrices can be factorised."""
+USUAL_MISSES = 0.9
+"""The usual error near the nodes is this quantile of the misses. The rest lie at their edge."""
 FULL_SEARCH = 800
 """The search sees up to this many data. Any others are used only to settle its last steps."""
 
@@ -59,11 +62,20 @@ class Trial(NamedTuple):
     frame: Frame
 
 
+class Given(NamedTuple):
+    """What is settled about a kernel before its search."""
+
+    smooth: bool
+    periods: tuple[float, ...]
+    known: Kernel | None
+    """This kernel is taken without a search, though its smoothest basis is found anew."""
+
+
 class _Trials:
     """Tries kernels on some sites, and keeps what is needed to judge the best one."""
 
-    def __init__(self, survey: Survey, sites: Array, find_frame: FrameFinder) -> None:
-        self.validator = Validator(survey, sites)
+    def __init__(self, validator: Validator, find_frame: FrameFinder) -> None:
+        self.validator = validator
         self.ranking: list[Trial] = []
         """The trials so far, with the best one first."""
         self.best: tuple[Fitted, LeftOut] | None = None
@@ -90,7 +102,7 @@ class _Trials:
         if not (frame.has_edge or view.inside.all()):
             raise np.linalg.LinAlgError("The smoothest basis has lost rank.")
 
-        left_out = validator.leave_out(weights)
+        left_out = validator.leave_out(weights, view)
         errors = np.clip(validator.errors(view, left_out), EPSILON, 1 / EPSILON)
         trial = Trial(float(np.log(errors).mean()), recipe, frame)
         if not self.ranking or trial.score < self.ranking[0].score - GAIN:
@@ -127,16 +139,19 @@ def _blurred(recipe: Kernel, steps: int) -> Kernel:
 
 
 @one_blas_thread
-def _explore(trials: _Trials, smooth: bool) -> None:
+def _explore(trials: _Trials, given: Given) -> None:
     """Start each profile from the likeliest settings for the projectors, and walk from there."""
     survey, sites = trials.validator.survey, trials.validator.sites
     nodes = scaled(survey.domain.sites[sites])
     subset = spread_subset(nodes, MOST_SAMPLES)
     features = survey.features(sites[subset])
+    smooth, periods, _ = given
+    scaled_periods = in_half_widths(periods, survey.domain.sites[sites])
 
     for profile in KERNELS:
-        lengths, nugget, _ = likeliest(profile, nodes[subset], features)
-        start = Kernel(profile, tuple(lengths.tolist()), nugget if smooth else LEAST_NUGGET, smooth)
+        lengths, nugget, _ = likeliest(profile, nodes[subset], features, scaled_periods)
+        first_nugget = nugget if smooth else LEAST_NUGGET
+        start = Kernel(profile, tuple(lengths.tolist()), first_nugget, smooth, periods)
         # Coordinates are smoother than projectors, so their best lengths are mostly longer.
         found = trials.walk(_stretched(start, 1), _stretched)
         if smooth:
@@ -160,22 +175,31 @@ def _subset(survey: Survey, size: int) -> Array:
     return spread_subset(survey.domain.unit_sites, size, ends.tolist())
 
 
-def kernel_candidate(survey: Survey, frame: Frame, smooth: bool) -> tuple[Candidate, View] | None:
+def kernel_candidate(
+    validator: Validator, frame: Frame, given: Given
+) -> tuple[Candidate, View] | None:
     """Return the best kernel fit to all samples, and its view; None if no kernel works."""
+    survey = validator.survey
     m, d = survey.domain.sites.shape
     adaptation = survey.adaptation(frame)
     affordable = FULL_SEARCH // (1 + d * survey.hermite)
     sites = _subset(survey, min(affordable, adaptation.capacity))
-    trials = _Trials(survey, sites, adaptation.frame_finder(sites))
-    _explore(trials, smooth)
+    trials = _Trials(replace(validator, sites=sites), adaptation.frame_finder(sites))
+    if given.known:
+        trials.score(given.known)
+    else:
+        _explore(trials, given)
 
     if trials.ranking and len(sites) < m:
         start = trials.ranking[0]
         extended = adaptation.extended(start.frame, sites, start.recipe)
-        trials = _Trials(survey, np.arange(m), lambda weights: extended)
-        if m <= affordable:
-            _explore(trials, smooth)
-        trials.walk(start.recipe, _stretched, LAST_STEPS)
+        trials = _Trials(validator, lambda weights: extended)
+        if given.known:
+            trials.score(start.recipe)
+        else:
+            if m <= affordable:
+                _explore(trials, given)
+            trials.walk(start.recipe, _stretched, LAST_STEPS)
     return _judged(trials, adaptation) if trials.ranking else None
 
 
@@ -186,6 +210,9 @@ def _judged(trials: _Trials, adaptation: Adaptation) -> tuple[Candidate, View]:
     best, *others = trials.ranking
     fitted, left_out = trials.best
     candidate = validator.candidate(best.recipe, fitted, left_out)
+    if validator.wanted is None and in_void(validator.survey.domain, candidate.probes).any():
+        usual = np.quantile(validator.errors(fitted.view, left_out), USUAL_MISSES, method="lower")
+        candidate = replace(candidate, near_nodes=CAUTION * float(usual))
     if not others:
         return candidate, fitted.view
 
@@ -195,4 +222,5 @@ def _judged(trials: _Trials, adaptation: Adaptation) -> tuple[Candidate, View]:
         fitted, validator.fit(runner_up.recipe), runner_up.frame, candidate.probes
     )
     likely = np.maximum(candidate.likely, gaps)
-    return replace(candidate, likely=likely, cautious=CAUTION * likely), fitted.view
+    raised = replace(candidate, likely=likely, cautious=CAUTION * likely)
+    return replace(raised, raised_by=likely / candidate.likely), fitted.view

@@ -15,13 +15,14 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
 from grass_mv.arrays import TINY, Array
 from grass_mv.geometry.jets import compressed
+from grass_mv.polynomials.metric import EUCLIDEAN, Metric
 from grass_mv.polynomials.profiles import KERNELS
-from grass_mv.polynomials.radial import distances
 from grass_mv.progress import tick
 from grass_mv.tall.threads import one_blas_thread
 
@@ -29,10 +30,12 @@ MOST_SAMPLES = 256
 """More samples than this would hardly change the lengths, at a cost that grows like their cube."""
 START_LENGTHS = 0.2, 0.5, 1.2, 3.0
 """The search starts from the best of these lengths, which are in half widths of the box."""
+FEW_SPACINGS = 1.5
+"""Dense nodes add a start of this many spacings. Many waves look like noise to a longer kernel."""
 START_NUGGETS = 1e-11, 1e-6, 1e-2
 """The search starts from the best of these nuggets: for exact, rough and noisy samples."""
-SHORTEST = 0.02
-"""No length is shorter than this, which is below the spacing of the samples that are seen."""
+SHORTEST = 0.01
+"""No length is shorter than this, which is about the spacing of the samples that are seen."""
 LONGEST = 1e3
 """No length is longer than this, at which a kernel is flat across the box."""
 LEAST_NUGGET = 1e-13
@@ -80,51 +83,84 @@ def scaled(sites: Array) -> Array:
     return 2 * (sites - sites.min(axis=0)) / np.maximum(np.ptp(sites, axis=0), TINY) - 1
 
 
-def whitener(profile: str, nodes: Array, nugget: float) -> tuple[Array, float] | None:
-    """Return L⁻¹ and log det LLᵀ for LLᵀ = K + nugget·I, or None if that is indefinite."""
-    matrix = KERNELS[profile].value(distances(nodes, nodes)) + nugget * np.eye(len(nodes))
+def _factor(profile: str, distances: Array, nugget: float) -> Array | None:
+    """Return L with LLᵀ = K + nugget·I, or None if that is indefinite."""
+    matrix = KERNELS[profile].value(distances) + nugget * np.eye(len(distances))
     lower, failed = lapack.dpotrf(matrix, lower=True)
-    if failed:
-        return None
-    return lapack.dtrtri(lower, lower=True)[0], 2 * np.log(lower.diagonal()).sum()
+    return None if failed else lower
 
 
-def _cost(logs: Array, profile: str, nodes: Array, features: Array) -> tuple[float, Array]:
-    """Return the cost and its gradient, as functions of the logs of the lengths and the nugget."""
-    tick()
-    m = len(nodes)
-    nodes = nodes / np.exp(logs[:-1])
-    nugget = np.exp(logs[-1])
-    if (found := whitener(profile, nodes, nugget)) is None:
-        return np.inf, np.zeros_like(logs)
-    inverse_factor, log_determinant = found
-    whitened = inverse_factor @ features
-    energy = np.vdot(whitened, whitened) + TINY
+def whitener(profile: str, nodes: Array, nugget: float) -> Array | None:
+    """Return L⁻¹ for nodes in units of the lengths, or None if K + nugget·I is indefinite."""
+    lower = _factor(profile, EUCLIDEAN.distances(nodes, nodes), nugget)
+    return None if lower is None else lapack.dtrtri(lower, lower=True)[0]
 
-    # A change dK changes the cost by the sum of the entries of sensitivity ∘ dK.
-    solved = inverse_factor.T @ whitened
-    sensitivity = inverse_factor.T @ inverse_factor / m - solved @ solved.T / energy
-    weighted = sensitivity * KERNELS[profile].first(distances(nodes, nodes))
-    by_length = [-np.vdot(weighted, np.subtract.outer(axis, axis) ** 2) for axis in nodes.T]
-    gradient = np.array([*by_length, nugget * sensitivity.trace()])
-    return np.log(energy) + log_determinant / m, gradient
+
+class _Cost:
+    """The cost of some features, as a function of the logs of the lengths and of the nugget."""
+
+    def __init__(self, profile: str, nodes: Array, features: Array, periods: ArrayLike) -> None:
+        self._profile, self._nodes = profile, nodes
+        self._periods = np.broadcast_to(periods, nodes.shape[1])
+        features = compressed(features - features.mean(axis=0))  # Only FFᵀ matters.
+        self._features = features / max(np.abs(features).max(), TINY)
+
+    def _measured(self, logs: Array) -> tuple[Array, Metric]:
+        lengths = np.exp(logs[:-1])
+        return self._nodes / lengths, Metric(self._periods / lengths)
+
+    def __call__(self, logs: Array) -> float:
+        nodes, metric = self._measured(logs)
+        lower = _factor(self._profile, metric.distances(nodes, nodes), np.exp(logs[-1]))
+        if lower is None:
+            return np.inf
+        whitened, _ = lapack.dtrtrs(lower, self._features, lower=True)
+        return np.log(np.square(whitened).sum() + TINY) + 2 * np.log(lower.diagonal()).mean()
+
+    def with_gradient(self, logs: Array) -> tuple[float, Array]:
+        """Return the cost and its gradient."""
+        tick()
+        nodes, metric = self._measured(logs)
+        m, d = nodes.shape
+        distances, nugget = metric.distances(nodes, nodes), np.exp(logs[-1])
+        if (lower := _factor(self._profile, distances, nugget)) is None:
+            return np.inf, np.zeros_like(logs)
+        inverse_factor, _ = lapack.dtrtri(lower, lower=True)
+        whitened = inverse_factor @ self._features
+        energy = np.vdot(whitened, whitened) + TINY
+
+        # A change dK changes the cost by the sum of the entries of sensitivity ∘ dK.
+        solved = inverse_factor.T @ whitened
+        sensitivity = inverse_factor.T @ inverse_factor / m - solved @ solved.T / energy
+        weighted = sensitivity * KERNELS[self._profile].first(distances)
+        by_length = [-np.vdot(weighted, metric.chords(nodes, axis) ** 2) for axis in range(d)]
+        gradient = np.array([*by_length, nugget * sensitivity.trace()])
+        return np.log(energy) + 2 * np.log(lower.diagonal()).mean(), gradient
+
+    def best_start(self) -> Array:
+        """Return the best of a few settings that have one length for all axes."""
+        m, d = self._nodes.shape
+        spacing = 2 / m ** (1 / d)
+        shortest = [FEW_SPACINGS * spacing] * (FEW_SPACINGS * spacing < START_LENGTHS[0])
+        settings = product([*shortest, *START_LENGTHS], START_NUGGETS)
+        return min((np.log([*[length] * d, nugget]) for length, nugget in settings), key=self)
 
 
 @one_blas_thread
-def likeliest(profile: str, nodes: Array, features: Array) -> Likeliest:
+def rough_cost(nodes: Array, features: Array) -> float:
+    """Return the Gaussian kernel's cost before any search, to screen ways to place the nodes."""
+    cost = _Cost("gaussian", nodes, features, 0)
+    return cost(cost.best_start())
+
+
+@one_blas_thread
+def likeliest(profile: str, nodes: Array, features: Array, periods: ArrayLike = 0) -> Likeliest:
     """Return one length for each axis of nodes (m, d) in [−1, 1], and the nugget."""
     d = nodes.shape[1]
-    features = compressed(features - features.mean(axis=0))  # Only FFᵀ matters.
-    arguments = profile, nodes, features / max(np.abs(features).max(), TINY)
-
-    def cost(logs: Array) -> float:
-        return _cost(logs, *arguments)[0]
-
-    starts = (np.log([*[x] * d, nugget]) for x, nugget in product(START_LENGTHS, START_NUGGETS))
+    cost = _Cost(profile, nodes, features, periods)
     result = minimize(
-        _cost,
-        min(starts, key=cost),
-        arguments,
+        cost.with_gradient,
+        cost.best_start(),
         method="L-BFGS-B",
         jac=True,
         bounds=np.log([*[(SHORTEST, LONGEST)] * d, (LEAST_NUGGET, LARGEST_NUGGET)]),

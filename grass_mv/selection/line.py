@@ -63,6 +63,8 @@ class Line:
         The chart that must serve where no other one does.
     is_strict
         Whether that is the only chart, so that a sample outside it is an error.
+    places : (count, 1), optional
+        Only the intervals around these places are looked at. Default: all.
     """
 
     def __init__(
@@ -73,6 +75,7 @@ class Line:
         jumps: Array,
         last_chart: Chart | SpanChart,
         is_strict: bool,
+        places: Array | None = None,
     ) -> None:
         self.survey = survey
         self.recipe = recipe
@@ -80,6 +83,8 @@ class Line:
         self.nodes = survey.domain.sites[:, 0]
         self.m = len(self.nodes)
         self.intervals = survey.domain.edges[:-1]
+        if places is not None:
+            self.intervals = np.unique(np.searchsorted(self.nodes, places[:, 0])) - 1
         self.probes = midpoints(self.nodes)[self.intervals, None]
         self.widths = np.diff(self.nodes)[self.intervals]
         self.angles = angles
@@ -113,10 +118,11 @@ class Line:
             return self.intervals
 
         # The cost of an interval is the share of one run that it takes up.
+        intervals = self.survey.domain.edges[:-1]
         longest = LONGEST_RUN if self.survey.of_subspaces else HOST_RUN
-        costs = np.full(len(self.intervals), 1 / longest)
+        costs = np.full(len(intervals), 1 / longest)
         if self.survey.of_subspaces and frame.has_edge:
-            steps = self.steps[self.intervals]
+            steps = self.steps[intervals]
             costs = np.clip(steps / SHARED_TURN, costs, 1 / SHORTEST_RUN)
             costs = np.maximum(costs, steps / WIDEST_TURN)
 
@@ -124,12 +130,13 @@ class Line:
         count = np.ceil(costs.sum() - TIE)
         middles = np.cumsum(costs) - costs / 2
         runs = np.floor(middles * count / costs.sum()).astype(int)
-        runs = runs * self.m + self.jumps_before[self.intervals]
+        runs = runs * self.m + self.jumps_before[intervals]
 
         first = np.searchsorted(runs, runs)
         stop = np.searchsorted(runs, runs, side="right")
         middle_is_a_site = (stop - first) % 2 == 0
-        return self.intervals[(first + stop - 1) // 2] + middle_is_a_site
+        references = intervals[(first + stop - 1) // 2] + middle_is_a_site
+        return references[self.intervals - intervals[0]]
 
     def ladders(self, frame: Frame, references: Array, order: Order, needed: int = 0) -> Errors:
         """Return the errors (i, k) of the stencils through the first 1 to k members of `order`.

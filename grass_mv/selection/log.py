@@ -30,7 +30,7 @@ def start(survey: Survey) -> None:
     if _is_on():
         LOGGER.debug(
             "Choosing a method for %d samples%s; scale: %s.",
-            len(survey.domain.nodes),
+            len(np.unique(survey.domain.sources)),
             " with velocities" if survey.hermite else "",
             ", ".join(survey.domain.scale_names),
         )
@@ -82,3 +82,17 @@ def verdicts(found: list[Found], winner: Found, shares: Array | None) -> None:
             reason = _why_lost(other.candidate, winner.candidate, shares)
             LOGGER.debug("Lost: %s, as %s.", other.name, reason)
     LOGGER.debug("Chose %s.", winner.name)
+
+
+def refitted(count: int, excess: float) -> None:
+    """Log how the refits of the winner did on the samples that were held out."""
+    LOGGER.debug(
+        "Refitted it without %d samples, which it missed by up to %.2g times its claim.",
+        count,
+        excess,
+    )
+
+
+def chose_scales(domain: Domain) -> None:
+    """Log the scales that won, where several were searched."""
+    LOGGER.debug("Chose the scale: %s.", ", ".join(domain.scale_names))

@@ -19,7 +19,7 @@ def formula(search: Search, frame: Frame) -> Candidate:
 
 
 def first_chart(search: Search) -> list[Frame]:
-    """Return the one chart under which `stencils` stands in the log."""
+    """Return the one chart under which a method that mixes charts stands in the log."""
     return search.frames[:1]
 
 

@@ -4,24 +4,20 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from grass_mv.arrays import TINY, Array
-from grass_mv.curves.estimate import AT_A_NODE, Estimate, Interactions, nearest
+from grass_mv.arrays import Array
+from grass_mv.curves.estimate import AT_A_NODE, Estimate, nearest
 from grass_mv.curves.piece import Piece, merged
 from grass_mv.polynomials import default_polynomial
-from grass_mv.polynomials.grid import JITTER
 from grass_mv.polynomials.recipes import Kernel
-from grass_mv.samples.survey import Survey
 from grass_mv.selection.audit import audited
 from grass_mv.selection.candidates import KERNEL_FLOOR, Candidate
-from grass_mv.selection.jumps import jumps_in_box
 from grass_mv.selection.ladder import WIDEST
-from grass_mv.selection.patchwork import wary_of_kinks
+from grass_mv.selection.layout import gaps_of_switches, unseen_interactions
+from grass_mv.selection.patchwork import errors_at_kinks
+from grass_mv.selection.refit import errors_from_tests, tests_of
 from grass_mv.selection.search import Found, Rank, Search
 from grass_mv.selection.stencils import WIDER_WITHOUT_EDGE
 from grass_mv.selection.validation import CAUTION
-
-SUSPECT = 1e-2
-"""A box is searched for jumps only if its estimate is above this level, as a jump would make it."""
 
 
 @dataclass(frozen=True)
@@ -36,17 +32,28 @@ class Plan:
     """With one parameter, the principal angles between consecutive sites."""
     noise: float = np.nan
     """The estimated noise of a sample; nan unless `smooth=True`."""
+    cells: Array | None = None
+    """If the sides of a jump are fitted apart, these are the `Curve.cells`."""
 
 
-def plan_of(search: Search, winner: Found) -> Plan:
-    """Return the plan for the winner of a search."""
+def with_final_estimate(search: Search, winner: Found) -> Candidate:
+    """Return the winner of a search, with the estimate that the user will see."""
     chosen = winner.candidate
-    if search.of_rank(Rank.PATCHWORK):
-        chosen = wary_of_kinks(search, chosen)
     if search.is_on_line and not search.wants_kernel and search.options.stencil is None:
         chosen = _audited_if_inexact(search, chosen)
-    if not search.charts_with_edge():
+    if not search.charts_with_edge() and winner.rank not in (Rank.KERNEL, Rank.SIDES):
         chosen = _at_least_the_kernels(search, chosen)
+
+    errors = [chosen.cautious]
+    if search.of_rank(Rank.PATCHWORK):
+        errors.append(errors_at_kinks(search, chosen))
+    if tests := tests_of(search, winner):
+        errors.append(errors_from_tests(search.survey, chosen, tests))
+    return replace(chosen, cautious=np.max(errors, axis=0))
+
+
+def plan_of(search: Search, chosen: Candidate) -> Plan:
+    """Return the plan for the candidate that a search has ended with."""
     return _plan_on_line(search, chosen) if search.is_on_line else _plan_in_box(search, chosen)
 
 
@@ -89,44 +96,25 @@ def _plan_on_line(search: Search, chosen: Candidate) -> Plan:
 
 
 def _plan_in_box(search: Search, chosen: Candidate) -> Plan:
+    """Return the plan for several parameters, or for smoothing along one."""
     survey, point_size = search.survey, search.survey.point_size
     m, d = survey.domain.sites.shape
-    errors = chosen.cautious * (np.nan if search.has_too_few else point_size)
-    noise = chosen.noise * point_size if search.options.smooth else np.nan
-    interactions = None if search.has_too_few or d == 1 else _unseen_interactions(survey)
-    estimate = Estimate(chosen.probes, errors, AT_A_NODE * point_size, interactions)
-    if d == 1:
-        angles = survey.angles(np.arange(m - 1), np.arange(1, m))
-        return Plan(merged(chosen.pieces), estimate, neighbour_angles=angles, noise=noise)
-    if errors.max() > SUSPECT * point_size:
-        return Plan(chosen.pieces, estimate, jumps_in_box(survey), noise=noise)
-    return Plan(chosen.pieces, estimate, noise=noise)
-
-
-def _unseen_interactions(survey: Survey) -> Interactions | None:
-    """Return the error that the samples cannot show, if some parameters never vary together.
-
-    Two such parameters are taken to interact as strongly as they act alone.
-    """
-    places = survey.domain.unit_sites
-    m, d = places.shape
-    centre = np.array([_commonest(column) for column in places.T])
-    is_moved = np.abs(places - centre) > JITTER
-    times_moved_together = is_moved.T.astype(int) @ is_moved
-    is_unseen = (times_moved_together == 0) & ~np.eye(d, dtype=bool)
-    if not is_unseen.any():
-        return None
-
-    offsets = np.linalg.norm(places - centre, axis=1)
-    angles = survey.angles(np.full(m, offsets.argmin()), np.arange(m))[:, 0]
-    rates = angles / np.maximum(offsets, JITTER)
-    rates_alone = np.array([np.median(rates[moved]) for moved in is_moved.T])
-    strengths = np.sqrt(np.outer(rates_alone, rates_alone) + TINY) / 2
-    return Interactions(centre, is_unseen * strengths)
-
-
-def _commonest(column: Array) -> float:
-    """Return the value that most entries share, up to jitter."""
-    ordered = np.sort(column)
-    counts = np.searchsorted(ordered, ordered + JITTER) - np.arange(len(ordered))
-    return float(ordered[counts.argmax()])
+    estimate = Estimate(chosen.probes, np.nan * chosen.cautious, AT_A_NODE * point_size)
+    if not search.has_too_few:
+        estimate = replace(
+            estimate,
+            errors=chosen.cautious * point_size,
+            interactions=unseen_interactions(survey) if d > 1 else None,
+            gaps=(*chosen.gaps, *gaps_of_switches(survey)),
+            near_nodes=None if chosen.near_nodes is None else chosen.near_nodes * point_size,
+        )
+    plan = Plan(
+        merged(chosen.pieces),
+        estimate,
+        search.jumps,
+        noise=chosen.noise * point_size if search.options.smooth else np.nan,
+        cells=chosen.cells,
+    )
+    if d > 1:
+        return plan
+    return replace(plan, neighbour_angles=survey.angles(np.arange(m - 1), np.arange(1, m)))

@@ -10,7 +10,7 @@ import numpy as np
 from grass_mv.curves.piece import Frame
 from grass_mv.inputs.options import HIGHEST_DEGREE
 from grass_mv.samples.survey import View
-from grass_mv.selection.candidates import ROUNDING, Candidate, choose
+from grass_mv.selection.candidates import ROUNDING, Candidate
 from grass_mv.selection.ladder import Errors, climb
 from grass_mv.selection.line import Line
 from grass_mv.selection.search import Rank, Search
@@ -23,6 +23,8 @@ CONVERGED = 1e-5
 """A polynomial ends the search only if its error is below this level."""
 FAR_BELOW_GEODESICS = 1e-3
 """Geodesics reach about step². A polynomial ends the search only below this share of that."""
+FAST_RATE = 0.5
+"""An error that falls more slowly than this for each datum shows a pole, which a kernel absorbs."""
 
 
 def one_polynomial(search: Search, frame: Frame) -> Candidate:
@@ -60,8 +62,9 @@ def has_converged(search: Search) -> bool:
         return False  # A search that has gone on goes on to its end.
     line = search.line
     step = float(np.median(line.steps)) / search.survey.point_size
-    enough = max(min(FAR_BELOW_GEODESICS * step**2, CONVERGED), NEAR_ROUNDING)
-    if polynomials[choose(polynomials, line.widths)].largest > enough:
+    beyond_kernel = max(FAST_RATE**search.data, search.kernel_floor)
+    enough = max(min(FAR_BELOW_GEODESICS * step**2, CONVERGED, beyond_kernel), NEAR_ROUNDING)
+    if min(polynomial.largest for polynomial in polynomials) > enough:
         return False
     weights_of_points = line.whole_ladder.weights[:, -1, :: 1 + line.hermite]
     return bool(np.linalg.norm(weights_of_points, axis=1).max() <= STABLE)

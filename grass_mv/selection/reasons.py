@@ -1,27 +1,19 @@
 """The reasons to skip a method. Each is a sentence for the log, and a test."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from grass_mv.curves.piece import Frame
 from grass_mv.selection.candidates import KERNEL_FLOOR, ROUNDING
 from grass_mv.selection.polynomial import NEAR_ROUNDING, has_converged
-from grass_mv.selection.search import Rank, Search
+from grass_mv.selection.search import Rank, Reason, Search
 from grass_mv.selection.stencils import could_gain
 
 CHEAP_DATA = 128
 """One polynomial through up to this many data is so cheap that it is tried before anything else."""
 
 Test = Callable[[Search, Frame], object]
-
-
-class Reason(NamedTuple):
-    """Why a method is not tried in a chart."""
-
-    text: str
-    holds: Test
 
 
 def because(text: str) -> Callable[[Test], Reason]:
@@ -40,13 +32,28 @@ MANY_DATA = Reason("stencils are cheaper for so many data", lambda x, _: x.data 
 FEW_DATA = Reason("these data need no high degree", lambda x, _: x.data <= CHEAP_DATA)
 TOO_FEW = Reason("the samples are too few to choose its settings", lambda x, _: x.has_too_few)
 NO_GRID = Reason("it needs exact samples on a grid", lambda x, _: not x.suits_grid)
-WEIGHTS_NAMED = Reason("other weights were named", lambda x, _: x.options.names_weights)
+OTHER_WEIGHTS = Reason(
+    "other weights were named", lambda x, _: x.options.names_weights and not x.wants_kernel
+)
+NO_PERIOD_IN_BOX = Reason(
+    "it needs several parameters, and a period",
+    lambda x, _: len(x.survey.domain.varying) == 1 or not x.survey.domain.periods.any(),
+)
+ONE_FORMULA_NAMED = Reason(
+    "one formula for all samples was named",
+    lambda x, frame: x.is_on_line or x.options.stencil is not None or frame.anchors,
+)
+TWO_LINES = Reason(
+    "two lines with velocities cannot test it, since each is needed to predict the other",
+    lambda x, _: x.survey.hermite and x.suits_grid and x.has_two_lines,
+)
 TOO_DENSE_FOR_KERNEL = Reason(
     "stencils resolve so many samples as well", lambda x, _: not x.kernel_suits_line
 )
 
 # Reasons that lie in the candidates so far.
 POLYNOMIAL_CONVERGED = Reason("one polynomial has converged", lambda x, _: has_converged(x))
+NO_CUT = Reason("no jump runs straight across an axis", lambda x, _: x.cut is None)
 AT_ROUNDING = Reason(
     "stencils have reached rounding", lambda x, _: x.local_errors().max() <= NEAR_ROUNDING
 )
@@ -68,7 +75,7 @@ def CHART_GAINS_NOTHING(search: Search, frame: Frame) -> bool:
 @because("polynomials are already more accurate than a kernel can be")
 def BELOW_KERNEL_FLOOR(search: Search, frame: Frame) -> bool:
     if search.is_on_line:
-        return search.local_errors().max() <= KERNEL_FLOOR
+        return search.local_errors().max() <= search.kernel_floor
     return any(found.candidate.largest <= KERNEL_FLOOR for found in search.found)
 
 

@@ -1,17 +1,34 @@
-"""Decide for each axis whether to interpolate in s or in log s.
+"""Find the scales that are worth a search: linear, or one that spreads out decades.
 
-An axis takes the logarithm if a Gaussian process finds the samples clearly likelier with it.
+There are two witnesses. The *layout* speaks for the scale on which the nodes are more even, since
+users space their nodes as they expect the points to change. The *likelihood* of a Gaussian process
+speaks for the scale on which the samples look smoother, but it misses a weak effect at the small
+end. Where the two disagree, both scales are searched.
 """
 
 import numpy as np
 
 from grass_mv.arrays import Array
 from grass_mv.inputs.domain import Domain
+from grass_mv.inputs.scales import scale_named, smallest_size
 from grass_mv.samples.survey import Survey
-from grass_mv.selection.likelihood import MOST_SAMPLES, likeliest, scaled, spread_subset
+from grass_mv.selection.likelihood import (
+    MOST_SAMPLES,
+    likeliest,
+    rough_cost,
+    scaled,
+    spread_subset,
+)
 
+WIDE_RANGE = 10
+"""Nodes whose sizes have a smaller ratio than this are much like their own logarithms."""
+MORE_EVEN = 0.6
+"""The layout speaks for another scale if that leaves this share of the nodes' unevenness."""
 LOG_GAIN = 0.2
-"""A log scale must gain this much in log likelihood, for each sample, to be taken."""
+"""The likelihood speaks for another scale if that gains this much for each sample."""
+
+Names = tuple[str | None, ...]
+"""The name of each axis's scale, where None stands for linear."""
 
 
 def _unevenness(column: Array) -> float:
@@ -21,35 +38,81 @@ def _unevenness(column: Array) -> float:
     return float(np.abs(shares - np.linspace(0, 1, len(values))).mean())
 
 
-def _may_gain(domain: Domain, axis: int) -> bool:
-    """Tell whether a logarithm is worth a trial, which in a box takes much of a fit's time."""
-    column = domain.positions[:, axis]
-    return len(domain.varying) == 1 or _unevenness(np.log(column)) < _unevenness(column)
+def _is_more_even(column: Array, name: str) -> bool:
+    return _unevenness(scale_named(name, column)(column)) < MORE_EVEN * _unevenness(column)
 
 
-def choose_scales(survey: Survey, scales: tuple[str | None, ...]) -> Domain:
-    """Return the domain on the `scales`, where None leaves the choice to the samples."""
-    domain = survey.domain.on_scale(np.array([scale == "log" for scale in scales]))
-    undecided = [x for x in domain.varying if scales[x] is None and _may_gain(domain, x)]
-    if not undecided or len(domain.sites) <= len(domain.varying) + 2:
-        return domain
+def _other_scale(column: Array) -> str | None:
+    """Return the scale that could suit an axis better than the linear one, if there is any."""
+    if np.abs(column).max() < WIDE_RANGE * smallest_size(column):
+        return None
+    name = "log" if column.min() >= smallest_size(column) or _has_no_zero(column) else "asinh"
+    if len(np.unique(scale_named(name, column)(column))) < len(np.unique(column)):
+        return None  # The scale has rounded two nodes into one.
+    # Most axes start at zero or pass through it. Only the layout can show that they span decades.
+    return name if name == "log" or column.max() < 0 or _is_more_even(column, name) else None
 
+
+def _has_no_zero(column: Array) -> bool:
+    """Tell positive nodes over so many decades that the smallest only look like a rounded zero."""
+    return bool(column.min() > 0 and (column < smallest_size(column)).sum() > 1)
+
+
+def _switched(names: Names, others: dict[int, str], axes: list[int]) -> Names:
+    """Return the names with each of some axes changed from linear to its other scale, or back."""
+    return tuple(
+        name if axis not in axes else None if name else others[axis]
+        for axis, name in enumerate(names)
+    )
+
+
+def _likeliest_scales(
+    survey: Survey, named: Names, others: dict[int, str], even: list[int]
+) -> Names:
+    """Return the scales under which the samples are likeliest. The `even` axes are tried first."""
+    domain = survey.domain
     # The subset is spread by rank, so that it favours neither scale.
     ranks = np.argsort(np.argsort(domain.sites, axis=0, kind="stable"), axis=0)
     subset = spread_subset(ranks, MOST_SAMPLES)
     features = survey.features(subset)
 
-    def cost(trial: Domain) -> float:
-        if len(np.unique(trial.sites, axis=0)) < len(np.unique(domain.sites, axis=0)):
-            return np.inf  # The logarithm has rounded two nodes into one.
-        return likeliest("gaussian", scaled(trial.sites[subset]), features).cost
+    def nodes(names: Names) -> Array:
+        return scaled(domain.on_scales(names).sites[subset])
+
+    # A full comparison takes much of a fit's time, so an axis with no other witness is screened.
+    rough = rough_cost(nodes(named), features) if len(others) > len(even) else np.inf
+    axes = [
+        axis
+        for axis in others
+        if axis in even or rough_cost(nodes(_switched(named, others, [axis])), features) < rough
+    ]
+    if not axes:
+        return named
 
     # One axis on the wrong scale can mask the gain of another, so all are first tried together.
-    switches = [undecided] + [[axis] for axis in undecided if len(undecided) > 1]
-    lowest = cost(domain)
-    for axes in switches:
-        trial = domain.on_scale(domain.logarithmic ^ np.isin(np.arange(len(scales)), axes))
-        margin = LOG_GAIN if trial.logarithmic[axes[0]] else -LOG_GAIN
-        if (found := cost(trial)) < lowest - margin:
-            domain, lowest = trial, found
-    return domain
+    best, lowest = named, likeliest("gaussian", nodes(named), features).cost
+    for switch in [axes] + [[axis] for axis in axes if len(axes) > 1]:
+        trial = _switched(best, others, switch)
+        margin = LOG_GAIN if trial[switch[0]] else -LOG_GAIN
+        if (cost := likeliest("gaussian", nodes(trial), features).cost) < lowest - margin:
+            best, lowest = trial, cost
+    return best
+
+
+def scales_to_search(survey: Survey, named: Names) -> list[Domain]:
+    """Return the domain on one or two sets of scales, with the layout's first.
+
+    In `named`, None leaves an axis open. Without any entry, the survey keeps its scales.
+    """
+    domain = survey.domain
+    if not named:
+        return [domain]
+    found = {x: _other_scale(domain.nodes[:, x]) for x in domain.varying if named[x] is None}
+    others = {axis: name for axis, name in found.items() if name}
+    if not others or len(domain.sites) <= len(domain.varying) + 2:
+        return [domain.on_scales(named)]
+
+    even = [axis for axis, name in others.items() if _is_more_even(domain.nodes[:, axis], name)]
+    by_layout = _switched(named, others, even)
+    by_likelihood = _likeliest_scales(survey, named, others, even)
+    return [domain.on_scales(names) for names in dict.fromkeys([by_layout, by_likelihood])]

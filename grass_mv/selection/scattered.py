@@ -91,7 +91,7 @@ def _trials(search: Search, frame: Frame) -> list[Candidate]:
         # The matrix of a least-norm polynomial may be singular to rounding.
         if not isinstance(recipe, LeastNorm) or validator.meets(view, weights, validator.sites):
             fitted = Fitted(weights, frame, view)
-            trials.append(validator.candidate(recipe, fitted, validator.leave_out(weights)))
+            trials.append(validator.candidate(recipe, fitted, validator.leave_out(weights, view)))
     return trials
 
 

@@ -3,6 +3,7 @@
 Whatever two methods need is computed here, once, and only when the first of them asks.
 """
 
+from collections.abc import Callable
 from enum import IntEnum, auto
 from functools import cached_property
 from typing import NamedTuple
@@ -18,14 +19,25 @@ from grass_mv.polynomials import RADIAL_NAMES, default_polynomial
 from grass_mv.polynomials.grid import find_grid
 from grass_mv.polynomials.recipes import Kernel, Polynomial, Recipe, Spline
 from grass_mv.samples.survey import Survey, View
-from grass_mv.selection.candidates import Candidate, best_in_each_interval, choose
-from grass_mv.selection.jumps import RESOLVED, jumps_on_line
-from grass_mv.selection.kernel import kernel_candidate
+from grass_mv.selection.candidates import KERNEL_FLOOR, Candidate, best_in_each_interval, choose
+from grass_mv.selection.jumps import (
+    RESOLVED,
+    Cut,
+    cut_along,
+    jumps_in,
+    jumps_on_line,
+    may_jump,
+)
+from grass_mv.selection.kernel import Given, kernel_candidate
 from grass_mv.selection.line import Line
 from grass_mv.selection.validation import Validator
 
 KERNEL_DATA = 300
 """With more data than this along one parameter, stencils resolve whatever a kernel could."""
+FLAT_KERNEL_DATA = 40
+"""With up to this many data along one parameter, a kernel stops at `KERNEL_FLOOR`."""
+DENSE_KERNEL_FLOOR = 1e-12
+"""With more data, a kernel is short beside their range, and can reach this error."""
 FEW_ANCHORS = 4
 """Unless a stencil is named, a chart's rows must suit this many samples around its reference."""
 SHORT_KERNEL = Kernel("gaussian", (4.0,), 1e-13)
@@ -38,26 +50,70 @@ class Rank(IntEnum):
     POLYNOMIAL = auto()
     KERNEL = auto()
     SCATTERED = auto()
+    SIDES = auto()
     STENCILS = auto()
     PATCHWORK = auto()
     GEODESICS = auto()
 
 
-class Found(NamedTuple):
-    """A candidate, with the name and the rank of the method that made it."""
+class Reason(NamedTuple):
+    """Why a method is not tried in a chart."""
+
+    text: str
+    holds: Callable[["Search", Frame], object]
+
+
+class Method(NamedTuple):
+    """A row of a table."""
 
     name: str
     rank: Rank
+    charts: Callable[["Search"], list[Frame]]
+    build: Callable[["Search", Frame], Candidate | None]
+    """A function that returns the method's candidate in one chart, or None if it finds none."""
+    unless: tuple[Reason, ...] = ()
+
+
+class Found(NamedTuple):
+    """A candidate, with its name in the log, and the method and the chart that made it."""
+
+    name: str
+    method: Method
+    frame: Frame
     candidate: Candidate
+
+    @property
+    def rank(self) -> Rank:
+        return self.method.rank
+
+
+class Repeat(NamedTuple):
+    """What a search takes over from an earlier one, to refit its winner on fewer samples."""
+
+    places: Array
+    """Only these places (count, d) need an estimate."""
+    recipe: Recipe
+    """A kernel keeps these settings."""
+    jumps: Array
+    """Along one parameter, these intervals have a jump."""
 
 
 class Search:
     """The samples, the options, and the candidates so far."""
 
-    def __init__(self, survey: Survey, options: Options) -> None:
+    def __init__(
+        self,
+        survey: Survey,
+        options: Options,
+        repeat: Repeat | None = None,
+        is_periodic: bool = False,
+    ) -> None:
         m, d = survey.domain.sites.shape
         self.survey = survey
         self.options = options
+        self.repeat = repeat
+        self.is_periodic = is_periodic
+        """Whether a kernel is to have the periods itself, in place of copies of the samples."""
         self.data = m * (1 + d * survey.hermite)
         """The count of all points and velocities."""
         self.is_on_line = d == 1 and not options.smooth
@@ -99,6 +155,11 @@ class Search:
         capacity = self.survey.adaptation(self.frames[0]).capacity
         return self.data <= KERNEL_DATA and len(self.survey.domain.sites) <= capacity
 
+    @property
+    def kernel_floor(self) -> float:
+        """The error below which a kernel is not expected to gain along one parameter."""
+        return KERNEL_FLOOR if self.data <= FLAT_KERNEL_DATA else DENSE_KERNEL_FLOOR
+
     @cached_property
     def _is_grid(self) -> bool:
         return find_grid(self.survey.domain.sites) is not None
@@ -110,6 +171,11 @@ class Search:
         if options.degree is not None or options.polynomial in RADIAL_NAMES or options.smooth:
             return False
         return self._is_grid
+
+    @property
+    def has_two_lines(self) -> bool:
+        """Whether some axis takes only two values."""
+        return any(levels and len(levels.values) == 2 for levels in self.survey.domain.levels)
 
     @property
     def has_too_few(self) -> bool:
@@ -169,7 +235,11 @@ class Search:
     @cached_property
     def validator(self) -> Validator:
         """The cross-validation on all samples."""
-        return Validator(self.survey, np.arange(len(self.survey.domain.sites)))
+        return Validator(self.survey, np.arange(len(self.survey.domain.sites)), self._places)
+
+    @property
+    def _places(self) -> Array | None:
+        return self.repeat.places if self.repeat else None
 
     @cached_property
     def kernel(self) -> Candidate | None:
@@ -181,7 +251,13 @@ class Search:
             frame = self.charts_holding_all()[-1]
         if self.data > MOST_SCATTERED:
             return None
-        if found := kernel_candidate(self.survey, frame, self.options.smooth):
+        recipe = self.repeat.recipe if self.repeat else None
+        domain = self.survey.domain
+        periods = tuple(domain.periods[domain.varying].tolist()) if self.is_periodic else ()
+        settings = Given(
+            self.options.smooth, periods, recipe if isinstance(recipe, Kernel) else None
+        )
+        if found := kernel_candidate(self.validator, frame, settings):
             self.kernel_found, view = found
             self._views[self.kernel_found.frame] = view
         return self.kernel_found
@@ -205,17 +281,35 @@ class Search:
         """The intervals of the one parameter, with their jumps."""
         left = np.arange(len(self.survey.domain.sites) - 1)
         angles = self.survey.angles(left, left + 1)
-        jumps = jumps_on_line(self.survey, angles[:, 0])
-        if len(jumps) and self._kernel_resolves_all():
-            jumps = jumps[:0]
-        charts = [frame.chart for frame in self.frames]
-        return Line(self.survey, self._recipe(), angles, jumps, charts[-1], self._is_strict)
+        jumps = self.repeat.jumps if self.repeat else self._unresolved_jumps(angles[:, 0])
+        last_chart = self.frames[-1].chart
+        return Line(
+            self.survey, self._recipe(), angles, jumps, last_chart, self._is_strict, self._places
+        )
 
-    def _kernel_resolves_all(self) -> bool:
-        """Tell whether a kernel follows even the sudden steps, as it does through a resonance."""
-        may_try = not self.options.names_weights and self.kernel_suits_line
-        kernel = self.kernel if self.wants_kernel or may_try else None
-        return kernel is not None and kernel.cautious.max() < RESOLVED
+    def _unresolved_jumps(self, steps: Array) -> Array:
+        """Return the sudden steps, less those that a kernel follows, as through a resonance."""
+        jumps = jumps_on_line(self.survey, np.arange(len(steps) + 1), steps)
+        may_try = self.wants_kernel or (not self.options.names_weights and self.kernel_suits_line)
+        if not (len(jumps) and may_try and self.kernel):
+            return jumps
+        domain = self.survey.domain
+        # The copy of an interval beyond a period is judged by the interval itself.
+        interval_of_node = np.zeros(len(domain.nodes), int)
+        interval_of_node[domain.sources[domain.edges[:-1]]] = np.arange(len(domain.edges) - 1)
+        errors = self.kernel.cautious[interval_of_node[domain.sources[jumps]]]
+        return jumps[errors > RESOLVED * steps[jumps] / self.survey.point_size]
+
+    @cached_property
+    def jumps(self) -> Array:
+        """The pairs of sites (count, 2) with a jump that no one formula has resolved."""
+        least = min((found.candidate.cautious.max() for found in self.found), default=np.inf)
+        return jumps_in(self.survey) if may_jump(self.survey, least) else np.zeros((0, 2), int)
+
+    @cached_property
+    def cut(self) -> Cut | None:
+        """The plane across one axis that the jumps lie along, if there is one."""
+        return cut_along(self.survey, self.jumps) if len(self.jumps) else None
 
     def _recipe(self) -> Recipe:
         """Return the weights of each piece along one parameter."""
@@ -229,12 +323,13 @@ class Search:
 
     # The candidates so far.
 
-    def add(self, method: str, rank: Rank, frame: Frame, candidate: Candidate) -> Found:
+    def add(self, method: Method, frame: Frame, candidate: Candidate) -> Found:
         """Keep the candidate that a method has made in a frame."""
         has_one_chart = len({piece.frame.name for piece in candidate.pieces}) == 1
         chart = (candidate.frame if has_one_chart else frame).label
-        name = method if rank is Rank.PATCHWORK else f"{method} ({chart})"
-        self.found.append(Found(name, rank, candidate))
+        mixes_charts = method.rank in (Rank.PATCHWORK, Rank.SIDES)
+        name = method.name if mixes_charts else f"{method.name} ({chart})"
+        self.found.append(Found(name, method, frame, candidate))
         return self.found[-1]
 
     def of_rank(self, *ranks: Rank) -> list[Candidate]:
@@ -253,9 +348,8 @@ class Search:
     def winner(self) -> Found:
         """Return the simplest candidate that is about as good as the best."""
         if not self.found:
-            raise ChartError(
-                "No fit passes through all samples. If they are noisy, pass smooth=True."
-            )
+            cure = "Name no method." if self.options.smooth else "If noisy, they need smooth=True."
+            raise ChartError(f"No fit passes through all samples. {cure}")
         if not any(np.isfinite(found.candidate.largest) for found in self.found):
             return self.found[-1]  # Each table ends with the method that asks the least.
         ranked = sorted(self.found, key=lambda found: found.rank)

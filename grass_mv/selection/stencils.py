@@ -19,9 +19,10 @@ from grass_mv.selection.candidates import (
     best_in_each_interval,
     first_good,
 )
+from grass_mv.selection.geodesics import with_geodesics_at_jumps
 from grass_mv.selection.ladder import WIDEST, Errors
 from grass_mv.selection.line import Line, Order
-from grass_mv.selection.search import Rank, Search
+from grass_mv.selection.search import Search
 
 WIDER_WITHOUT_EDGE = 4
 """Stencils may have this many more samples in the smoothest basis, where no pole limits them."""
@@ -48,8 +49,7 @@ def growing_stencils(search: Search, frame: Frame) -> Candidate:
         samples = [as_samples(sorted(members[: level + 1])) for members, level in rows]
         chosen = Errors(errors.likely[everywhere, levels], errors.cautious[everywhere, levels])
         candidates.append(line.candidate(frames, samples, chosen))
-    # No stencil reaches across a jump, so the interval of a jump keeps its geodesic.
-    return best_in_each_interval(candidates).where(~line.at_jump, *search.of_rank(Rank.GEODESICS))
+    return with_geodesics_at_jumps(search, best_in_each_interval(candidates))
 
 
 def _orders(line: Line, frame: Frame, places: Array) -> list[Order]:

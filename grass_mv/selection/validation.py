@@ -16,9 +16,8 @@ from scipy.spatial import KDTree
 from grass_mv.arrays import TINY, Array, evenly
 from grass_mv.curves.estimate import carry, nearest, spread, spread_of
 from grass_mv.curves.piece import Frame, Piece
-from grass_mv.inputs.domain import Domain
 from grass_mv.polynomials.collocation import vandermonde
-from grass_mv.polynomials.grid import JITTER, find_grid
+from grass_mv.polynomials.grid import JITTER
 from grass_mv.polynomials.protocol import CrossValidated, identity_rows
 from grass_mv.polynomials.recipes import Kernel, Recipe
 from grass_mv.polynomials.scaled import Scaled
@@ -26,6 +25,7 @@ from grass_mv.polynomials.stencils import midpoints
 from grass_mv.samples.adaptation import Fitted
 from grass_mv.samples.survey import Survey, View
 from grass_mv.selection.candidates import Candidate
+from grass_mv.selection.layout import graded_axes, on_settings
 
 MOST_HELD_OUT = 400
 """This many predictions are plenty to rank the settings and to map the error."""
@@ -35,6 +35,8 @@ MOST_CORNERS = 64
 """A box also has a probe at each corner, where errors are largest, up to this many."""
 FADING = 0.5
 """Once its sample is put back, a prediction's error falls like the spread to this power."""
+LONE_MISS = 0.3
+"""One large miss among small ones counts by this share. It is an outlier, or just at an edge."""
 CAUTION = 2.0
 """The reported error is this many times the likely one."""
 MET = 1e-10
@@ -43,8 +45,9 @@ SPARED = 1e-8
 """A sample with a smaller entry in E is needed to determine the fit, and cannot be left out."""
 
 
-def probes_of(domain: Domain) -> Array:
+def probes_of(survey: Survey) -> Array:
     """Return the middle of each interval or, in a box, its corners and random places."""
+    domain = survey.domain
     m, d = domain.sites.shape
     if d == 1:
         return midpoints(domain.sites[domain.edges, 0])[:, None]
@@ -54,25 +57,26 @@ def probes_of(domain: Domain) -> Array:
     else:  # The first corners in order would all be alike.
         corners = random.integers(2, size=(MOST_CORNERS, d))
     inner = random.random((np.clip(m, *RANDOM_PROBES), d))
-    return domain.from_unit_box(np.concatenate([corners, inner]))
+    return on_settings(domain.from_unit_box(np.concatenate([corners, inner])), survey)
 
 
-def _folds(places: Array) -> list[Array]:
+def _folds(survey: Survey, sites: Array) -> list[Array]:
     """Return the sets of samples to leave out together, because one would give the others away.
 
-    These are samples at nearly the same place and, on a grid, whole planes.
+    These are samples at nearly the same place and, on an axis with levels, each whole level.
     """
-    m, d = places.shape
-    grid = find_grid(places) if d > 1 else None
-    if grid is None:
-        groups = KDTree(places).query_ball_point(places[evenly(m, MOST_HELD_OUT)], JITTER / m)
-        return [np.array(group) for group in sorted(set(map(tuple, groups)))]
+    places = survey.domain.unit_sites[sites]
+    m = len(sites)
+    labels = [levels.labels[sites] for levels in graded_axes(survey).values()]
+    planes = [np.flatnonzero(column == k) for column in labels for k in np.unique(column)]
+    # Each sample lies in one plane of each such axis, which keeps about two of its planes at least.
+    count = max(int(MOST_HELD_OUT / m * len(planes)), 2 * len(labels))
+    folds = [planes[k] for k in evenly(len(planes), count)]
+    if labels and all(survey.domain.levels):
+        return folds
 
-    indices = np.unravel_index(grid.places, grid.shape)
-    planes = [np.flatnonzero(index == k) for index in indices for k in range(index.max() + 1)]
-    # Each sample lies in d planes. Every axis keeps about two of its planes at least.
-    count = max(int(MOST_HELD_OUT / m * len(planes)), 2 * d)
-    return [planes[k] for k in evenly(len(planes), count)]
+    groups = KDTree(places).query_ball_point(places[evenly(m, MOST_HELD_OUT)], JITTER / m)
+    return folds + [np.array(group) for group in sorted(set(map(tuple, groups)))]
 
 
 class LeftOut(NamedTuple):
@@ -89,6 +93,8 @@ class Validator:
 
     survey: Survey
     sites: Array
+    wanted: Array | None = None
+    """Only these places (count, d) need an estimate. Default: the whole domain."""
 
     @cached_property
     def _places(self) -> Array:
@@ -96,18 +102,18 @@ class Validator:
 
     @cached_property
     def _folds(self) -> list[Array]:
-        return _folds(self._places)
+        return _folds(self.survey, self.sites)
 
     @cached_property
     def probes(self) -> Array:
-        return probes_of(self.survey.domain)
+        return probes_of(self.survey) if self.wanted is None else self.wanted
 
     def fit(self, recipe: Recipe) -> Scaled:
         """Return the weights of a recipe."""
         return recipe.fit(self.survey.domain.sites[self.sites], self.survey.hermite)
 
     @np.errstate(all="ignore")
-    def leave_out(self, weights: Scaled) -> LeftOut:
+    def leave_out(self, weights: Scaled, view: View) -> LeftOut:
         """Predict each fold from the rest, in closed form."""
         c = weights.jet_size
         held_out = np.concatenate(self._folds)
@@ -127,7 +133,13 @@ class Validator:
             if np.abs(block.diagonal()).min() > SPARED:
                 misses[start:stop] = _solve(block, own_rows)[::c]
             start = stop
-        return LeftOut(held_out, misses * weights.jet_scales)
+        misses *= weights.jet_scales
+        if view.is_projective:
+            # A prediction that has shrunk is still the same point, and would seem to miss by less.
+            own = identity_rows(held_out * c, misses.shape[1])
+            predictions = own - misses
+            misses = own - predictions / predictions[:, ::c].sum(axis=1, keepdims=True)
+        return LeftOut(held_out, misses)
 
     def errors(self, view: View, left_out: LeftOut) -> Array:
         """Return how far each prediction is off."""
@@ -167,7 +179,11 @@ class Validator:
         near = nearest(places, domain.to_unit_box(self.probes), 2 * places.shape[1])
         spreads = spread_of(predicted.misses, places, self._places)
         spreads_at_probes = spread(weights, domain, self.probes)[:, None]
-        return carry(errors[near], spreads[near], spreads_at_probes, FADING).mean(axis=1)
+        suggested = carry(errors[near], spreads[near], spreads_at_probes, FADING)
+        if any(domain.levels):  # The levels of each axis are missed for a reason of their own.
+            return suggested.mean(axis=1)
+        typical = np.exp(np.log(suggested + TINY).mean(axis=1))
+        return np.maximum(typical, LONE_MISS * suggested.mean(axis=1))
 
     def _pieces(self, recipe: Recipe, frame: Frame) -> list[Piece]:
         """Return one formula as a piece for each interval, or as one for the box."""

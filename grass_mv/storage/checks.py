@@ -167,9 +167,10 @@ def check_recipe(recipe: Recipe, nodes: Array, hermite: bool) -> None:
         case Spline(profile, degree):
             has_tail = is_number(degree, int, 0, k) and comb(degree + d, d) <= k
             fits = profile in LOWEST_DEGREES and has_tail
-        case Kernel(profile, lengths, nugget, smooth):
+        case Kernel(profile, lengths, nugget, smooth, periods):
             positive = all(is_number(x, float, EPSILON) for x in (*lengths, nugget))
             fits = profile in KERNELS and len(lengths) == d and positive and type(smooth) is bool
+            fits = fits and len(periods) in (0, d) and all(is_number(x, float, 0) for x in periods)
         case _:
             fits = False
     expect(fits, "weights")

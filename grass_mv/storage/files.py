@@ -16,7 +16,7 @@ from grass_mv.storage.archive import read_archive, write_archive
 from grass_mv.storage.checks import Contents
 from grass_mv.tall.chunks import refuse_on_dask
 
-READERS = {1: version1.read, 2: reading.read}
+READERS = {1: version1.read, 2: reading.read, 3: reading.read}
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,

@@ -1,7 +1,8 @@
-"""Read format version 2, which docs/file-format.md describes."""
+"""Read the format versions 2 and 3, which docs/file-format.md describes. Version 3 only adds."""
 
 import json
 import zlib
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from grass_mv.arrays import Array
 from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.host_normal import HostNormalChart
 from grass_mv.curves.curve import Curve, Patch
-from grass_mv.curves.estimate import Estimate, Interactions, ceiling_of
+from grass_mv.curves.estimate import Estimate, Gap, Interactions, ceiling_of
 from grass_mv.curves.explicit_patch import ExplicitPatch
 from grass_mv.curves.findings import Findings, Fit
 from grass_mv.curves.gauge import Gauge
@@ -20,6 +21,7 @@ from grass_mv.curves.span_patch import SpanPatch
 from grass_mv.geometry.manifolds import Subspaces
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import Space
+from grass_mv.inputs.scales import Scale
 from grass_mv.polynomials.recipes import Kernel, LeastNorm, Polynomial, Product, Recipe, Spline
 from grass_mv.storage.checks import (
     Contents,
@@ -52,16 +54,30 @@ def checksum(header: dict[str, Any]) -> int:
     return zlib.crc32(json.dumps({**header, "checksum": None}, sort_keys=True).encode())
 
 
+def _read_scales(contents: Contents, logarithmic: Array) -> tuple[Scale, ...]:
+    knees = np.zeros(len(logarithmic))
+    if "knees" in contents.members:
+        knees = contents.numbers("knees", len(logarithmic), kinds="f")
+        expect((knees >= 0).all() and not knees[logarithmic].any(), "nodes")
+    return tuple(
+        Scale("log" if is_log else "asinh" if knee else "linear", knee)
+        for is_log, knee in zip(logarithmic, knees.tolist(), strict=True)
+    )
+
+
 def _read_domain(contents: Contents) -> Domain:
     nodes = contents.numbers("nodes", None, None, kinds="f")
     positions = contents.numbers("positions", None, nodes.shape[1], kinds="f")
     sources = contents.indices("sources", len(nodes), len(positions))
     periods = contents.numbers("periods", nodes.shape[1], kinds="f")
     logarithmic = contents.array("logarithmic", "b", nodes.shape[1])
+    scales = _read_scales(contents, logarithmic)
+    names = contents.header.get("names")
+    expect(names is None or [type(name) for name in names] == [str] * len(scales), "names")
     in_order = np.array_equal(positions[np.lexsort(positions.T[::-1])], positions)
     expect(in_order and (periods >= 0).all() and (positions[:, logarithmic] > 0).all(), "nodes")
     rounding = contents.header["node_rounding"]
-    domain = Domain(nodes, positions, sources, periods, logarithmic, rounding)
+    domain = Domain(nodes, positions, sources, periods, scales, rounding, names and tuple(names))
     plain = (periods == 0) & np.isin(np.arange(len(periods)), domain.varying)
     expect(len(domain.varying), "nodes")
     expect(np.array_equal(nodes[sources][:, plain], positions[:, plain]), "nodes")
@@ -98,7 +114,7 @@ def _read_span_patches(contents: Contents, domain: Domain, space: Space, c: int)
     data = contents.numbers("data", None, None, c, None, None)
     slots, p = _read_slots(contents, domain, data.shape[1]), data.shape[-1]
     # The inner product was taken before any axis got a log scale.
-    centre = domain.on_scale(np.zeros_like(domain.logarithmic)).centre
+    centre = domain.on_scales([None] * len(domain.scales)).centre
     check_stack(data, space, domain.nodes[domain.sources[centre]])
 
     def split(name: str, counts: Array, *shape: int) -> list[Any]:
@@ -128,14 +144,17 @@ def _read_pieces(contents: Contents, domain: Domain, patches: list[Patch]) -> li
     table, m = contents.array("pieces", "i", None, 5), len(domain.sites)
     recipes = [_read_recipe(contents, **recipe) for recipe in contents.header["recipes"]]
     firsts, lasts, patch_of, recipe_of, counts = table.T
-    check_tiling(firsts, lasts, domain)
+    if "cells" not in contents.members:
+        check_tiling(firsts, lasts, domain)
     expect((table >= 0).all(), "pieces")
     samples = np.split(contents.indices("samples", m, counts.sum()), np.cumsum(counts)[:-1])
     pieces = []
     for index, used in enumerate(samples):
         first, last = int(firsts[index]), int(lasts[index])
         patch, recipe = patches[patch_of[index]], recipes[recipe_of[index]]
-        is_held = patch.sites.start <= used[0] <= first and last <= used[-1] < patch.sites.stop
+        is_held = patch.sites.start <= used[0] and used[-1] < patch.sites.stop
+        if len(domain.varying) == 1:
+            is_held = is_held and used[0] <= first and last <= used[-1]
         expect(is_held and (np.diff(used) > 0).all(), "pieces")
         check_recipe(recipe, domain.sites[used], contents.header["hermite"])
         pieces.append(Piece(first, last, as_samples(used.tolist()), patch.frame, recipe))
@@ -152,21 +171,38 @@ def _read_curve(contents: Contents) -> tuple[Curve, Space]:
         p, kind = patches[0].shape[-1], patches[0].dtype.kind
         twist = contents.numbers("twist", p, p, kinds=kind) if "twist" in contents.members else None
         gauge = Gauge(contents.numbers("gauges", len(pieces), p, p, kinds=kind), twist)
-    return Curve(domain, contents.header["hermite"], pieces, patches, gauge), space
+    cells = None
+    if "cells" in contents.members:
+        cells = contents.array("cells", "f", len(pieces), 2, len(domain.varying))
+        expect((cells[:, 0] < cells[:, 1]).all(), "cells")
+    return Curve(domain, contents.header["hermite"], pieces, patches, gauge, cells), space
+
+
+def _read_estimate(contents: Contents, curve: Curve, floor: float) -> Estimate:
+    d = len(curve.domain.varying)
+    count = len(curve.domain.edges) - 1 if d == 1 else None
+    probes = contents.numbers("probes", count, d, kinds="f")
+    estimate = Estimate(probes, contents.array("estimates", "f", len(probes)), floor)
+    if "interactions" in contents.members:
+        sweeps = contents.numbers("interactions", d + 1, d, kinds="f")
+        estimate = replace(estimate, interactions=Interactions(sweeps[0], strengths=sweeps[1:]))
+    if "gaps" in contents.members:
+        rows = contents.array("gaps", "f", None, 4).tolist()
+        expect(all(axis in range(d) and low < high for axis, low, high, _ in rows), "gaps")
+        estimate = replace(estimate, gaps=tuple(Gap(int(axis), *rest) for axis, *rest in rows))
+    if "near_nodes" in contents.members:
+        expect(isinstance(curve.pieces[0].recipe, Kernel), "estimates")
+        estimate = replace(estimate, near_nodes=contents.array("near_nodes", "f").item())
+    return estimate
 
 
 def read(contents: Contents) -> Fit:
-    """Return the curve of a file of version 2."""
+    """Return the curve of a file of version 2 or 3."""
     curve, space = _read_curve(contents)
     domain, (m, d) = curve.domain, curve.domain.sites.shape
-    probes = contents.numbers("probes", len(domain.edges) - 1 if d == 1 else None, d, kinds="f")
     max_angle, noise, point_size, floor, *figures = contents.array("figures", "f", None).tolist()
-    interactions = None
-    if "interactions" in contents.members:
-        sweeps = contents.numbers("interactions", d + 1, d, kinds="f")
-        interactions = Interactions(centre=sweeps[0], strengths=sweeps[1:])
     findings = Findings(
-        Estimate(probes, contents.array("estimates", "f", len(probes)), floor, interactions),
+        _read_estimate(contents, curve, floor),
         ceiling_of(space.form is not None),
         contents.numbers("worst", 2, domain.nodes.shape[1], kinds="f"),
         contents.indices("jumps", m, None, 2),

@@ -21,6 +21,7 @@ from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import Subspaces
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import Space
+from grass_mv.inputs.scales import LINEAR
 from grass_mv.polynomials.profiles import LOWEST_DEGREES
 from grass_mv.polynomials.recipes import LeastNorm, Polynomial, Product, Recipe, Spline
 from grass_mv.polynomials.stencils import midpoints
@@ -40,8 +41,7 @@ def plain_domain(values: Array, order: Array, rounding: float) -> Domain:
     in_order = np.array_equal(np.lexsort(values.T[::-1]), np.arange(m))
     expect(m > 1 and in_order and np.diff(values, axis=0).any(axis=1).all(), "nodes")
     expect(np.array_equal(np.sort(order), np.arange(m)), "nodes")
-    periods, logarithmic = np.zeros(d), np.zeros(d, bool)
-    domain = Domain(values[np.argsort(order)], values, order, periods, logarithmic, rounding)
+    domain = Domain(values[np.argsort(order)], values, order, np.zeros(d), (LINEAR,) * d, rounding)
     expect(len(domain.varying) == d, "nodes")
     return domain
 

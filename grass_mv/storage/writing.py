@@ -1,4 +1,4 @@
-"""Write the current format, version 2, which docs/file-format.md describes. Pickles hold it too."""
+"""Write the current format, version 3, which docs/file-format.md describes. Pickles hold it too."""
 
 import json
 from collections.abc import Sequence
@@ -87,6 +87,7 @@ def _curve(curve: Curve, space: Space, extrapolate: bool, **more: Tall) -> Conte
         "hermite": curve.hermite,
         "extrapolate": extrapolate,
         "node_rounding": domain.rounding,
+        "names": domain.names,
         "form": space.form and asdict(space.form),
         "manifold": space.host and space.host.name,
         "changing": function is not None,
@@ -95,15 +96,17 @@ def _curve(curve: Curve, space: Space, extrapolate: bool, **more: Tall) -> Conte
     }
     ends, counts = [(x.first, x.last) for x in pieces], [len(x.samples) for x in pieces]
     members = {
-        "format_version": np.array(2),
+        "format_version": np.array(3),
         "header": np.array(json.dumps({**header, "checksum": checksum(header)})),
         "nodes": domain.nodes,
         "positions": domain.positions,
         "sources": domain.sources,
         "periods": domain.periods,
         "logarithmic": domain.logarithmic,
+        "knees": np.array([scale.knee for scale in domain.scales]),
         "pieces": np.column_stack([ends, curve.patch_of, recipe_of, counts]),
         "samples": np.concatenate([np.asarray(piece.samples) for piece in pieces]),
+        "cells": curve.cells,
         "gauges": curve.gauge and curve.gauge.steps,
         "twist": curve.gauge and curve.gauge.twist,
         **_patches(curve.patches),
@@ -125,6 +128,8 @@ def write(fit: Fit, extrapolate: bool) -> Contents:
         probes=estimate.probes,
         estimates=estimate.errors,
         interactions=sweeps and np.vstack([sweeps.centre, sweeps.strengths]),
+        gaps=np.array(estimate.gaps) if estimate.gaps else None,
+        near_nodes=None if estimate.near_nodes is None else np.array(estimate.near_nodes),
         worst=findings.worst,
         jumps=findings.jumps,
         geometric_condition=findings.condition,

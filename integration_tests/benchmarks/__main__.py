@@ -21,6 +21,7 @@ SUITES = [
     "rivals",
     "calibration",
     "surfaces",
+    "layouts",
     "rules",
     "dynamics",
 ]

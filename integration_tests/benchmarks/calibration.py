@@ -15,6 +15,9 @@ from grass_mv.experiments.problems import (
     chebyshev_nodes,
 )
 
+EQUAL = 1e-12
+"""Errors below this level count as equal."""
+
 
 class Formula(Problem):
     """Y₀ + Σᵢ gᵢ(t) Yᵢ for a function g that may be called on complex t."""
@@ -104,6 +107,8 @@ class Case(NamedTuple):
     """The median of those estimates over the errors."""
     worst_ratio: float = np.nan
     median_ratio: float = np.nan
+    behind: float = np.nan
+    """The largest error over that of the best option which a user could have named."""
 
 
 def judge(name, curve, queries, errors, *ratios):
@@ -139,6 +144,19 @@ def blurred(points, velocities, noise, hermite, random):
     return noisy[0], noisy[1] if hermite else None
 
 
+def behind_named(errors, queries, truth, nodes, points, velocities=None, **options):
+    """Return the defaults' largest error over the least that a named option gives."""
+    named = [{"coordinates": "smoothest"}, {"polynomial": "kernel"}]
+    if np.any(np.min(nodes, axis=0) > 0) and "period" not in options:
+        logarithms = np.where(np.min(nodes, axis=0) > 0, "log", "linear").tolist()
+        named += [{"scale": "linear"}, {"scale": logarithms}]
+    rivals = [_errors(queries, truth, nodes, points, velocities, **options | x)[0] for x in named]
+    if np.ndim(nodes) == 1:
+        geodesics = {"coordinates": "normal", "stencil": 2, "smooth": False}
+        rivals.append(_errors(queries, truth, nodes, points, **options | geodesics)[0])
+    return max(errors.max(), EQUAL) / max(min(map(np.max, rivals)), EQUAL)
+
+
 def run_case(name, problem, nodes, noise, hermite, queries, truth, random):
     points, velocities = blurred(*problem.sample(nodes), noise, hermite, random)
     errors, curve = _errors(queries, truth, nodes, points, velocities)
@@ -148,7 +166,8 @@ def run_case(name, problem, nodes, noise, hermite, queries, truth, random):
     ]
     # Below 1e-13, ratios compare rounding errors.
     ratios = [f(errors) / max(min(map(f, classical)), 1e-13) for f in (np.max, np.median)]
-    return judge(name, curve, queries, errors, *ratios)
+    behind = behind_named(errors, queries, truth, nodes, points, velocities)
+    return judge(name, curve, queries, errors, *ratios, behind)
 
 
 def all_cases(seed=0, sizes=(5, 9, 14, 25, 60), noises=(0, 1e-8, 1e-3), stride=1):
@@ -172,7 +191,7 @@ def all_cases(seed=0, sizes=(5, 9, 14, 25, 60), noises=(0, 1e-8, 1e-3), stride=1
 
 def summary(cases):
     """Return (criterion, share of the cases that meet it, the worst ratio)."""
-    error, estimate, _, caution, worst, median = np.array([case[1:] for case in cases]).T
+    error, estimate, _, caution, worst, median, behind = np.array([case[1:] for case in cases]).T
     optimism = np.where(error < 1e-12, 0, error / estimate)
     pessimism = estimate / np.maximum(error, 1e-14)
     criteria = [
@@ -181,6 +200,7 @@ def summary(cases):
         ("median estimate at a query ≤ 30 × its error", caution, 30),
         ("largest error ≤ 2 × the better classical one", worst, 2),
         ("median error ≤ 1.5 × the better classical one", median, 1.5),
+        ("largest error ≤ 3 × the best named option's", behind, 3),
     ]
     return [(text, np.mean(ratio <= bound), ratio.max()) for text, ratio, bound in criteria]
 

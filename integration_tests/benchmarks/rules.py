@@ -50,7 +50,7 @@ SWITCHES = {
         "selection.plan._at_least_the_kernels"
     ),
     "least squares is audited": second_argument("selection.named.audited"),
-    "whole planes of a grid are left out": constant("selection.validation.find_grid", None),
+    "whole planes of a grid are left out": constant("selection.validation.graded_axes", {}),
     "a prediction's error fades slowly": replaced("selection.validation.FADING", 1),
     "a rival judges what cannot be left out": constant("selection.scattered._rival", None),
     "a stencil ends at the edge of its chart": constant(
@@ -74,7 +74,7 @@ SWITCHES = {
     "a geodesic stays unless it is beaten": replaced("selection.patchwork.MARGIN", 0),
     "the median error counts too": replaced("selection.candidates.TYPICAL_SLACK", 1e30),
     "one piece may lose a little to many": replaced("selection.candidates.LARGEST_SLACK", 1),
-    "a kernel is tried above its floor": replaced("selection.reasons.KERNEL_FLOOR", np.inf),
+    "a kernel is tried above its floor": replaced("selection.search.KERNEL_FLOOR", np.inf),
     "a kernel is tried on a grid too": replaced("selection.reasons.KERNEL_FLOOR", np.inf),
     "a kernel's length is searched for": replaced(
         "selection.kernel._Trials.walk", lambda trials, start, *_: trials.score(start) and start
@@ -88,7 +88,7 @@ SWITCHES = {
         "selection.kernel.SAFER_NUGGET", np.inf
     ),
     "the smoothest basis has a second start": called_with(
-        "samples.adaptation.least_rough", transported=None
+        "samples.adaptation.least_rough", aligned=None
     ),
     "a grid must meet the samples that it leaves unused": constant(
         "selection.validation.Validator.meets", True

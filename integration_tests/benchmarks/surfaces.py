@@ -1,14 +1,14 @@
 """How often the error estimate holds with several parameters."""
 
 import warnings
-from itertools import product
+from itertools import count, product
 
 import numpy as np
 from scipy.stats import qmc
 
 from grass_mv import AccuracyWarning, ManifoldInterpolator, subspace_error
 from grass_mv.experiments.problems import chebyshev_nodes
-from integration_tests.benchmarks.calibration import blurred, curves, judge, report
+from integration_tests.benchmarks.calibration import behind_named, blurred, curves, judge, report
 from tests.support import grid
 
 ALONG = "example 1", "rotation", "eigenspace", "runge", "front", "layer", "kink"
@@ -46,8 +46,8 @@ def node_sets(side, d, random):
     }
 
 
-def all_cases(seed=0, sizes=((4, 2), (7, 2), (4, 3)), noises=(0, 1e-4)):
-    random, cases = np.random.default_rng(seed), []
+def all_cases(seed=0, sizes=((4, 2), (7, 2), (4, 3)), noises=(0, 1e-4), stride=1):
+    random, cases, places = np.random.default_rng(seed), [], count()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
         for label, (side, d) in product(ALONG, sizes):
@@ -59,9 +59,14 @@ def all_cases(seed=0, sizes=((4, 2), (7, 2), (4, 3)), noises=(0, 1e-4)):
                 truth = np.array([problem(s) for s in queries])
                 exact = [np.array([f(s) for s in nodes]) for f in (problem, problem.velocity)]
                 for noise, hermite in product(noises, (False, True)):
-                    curve = ManifoldInterpolator(nodes, *blurred(*exact, noise, hermite, random))
+                    if next(places) % stride:
+                        continue
+                    samples = nodes, *blurred(*exact, noise, hermite, random)
+                    curve = ManifoldInterpolator(*samples)
+                    errors = subspace_error(curve(queries), truth)
+                    behind = behind_named(errors, queries, truth, *samples)
                     name = label, kind, side, d, noise, hermite
-                    cases.append(judge(name, curve, queries, subspace_error(curve(queries), truth)))
+                    cases.append(judge(name, curve, queries, errors)._replace(behind=behind))
     return cases
 
 

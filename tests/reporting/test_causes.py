@@ -159,3 +159,59 @@ def test_the_estimate_holds_beyond_the_nodes(options):
         and estimates[1, 0] < 0.1
         and isinstance(curve.error_estimate(0.3), float)
     )
+
+
+CIRCLE = random_matrix(1, 3, 20, 2)
+
+
+def around(angle, height=0.0):
+    return 2 * CIRCLE[0] + np.cos(angle) * CIRCLE[1] + (np.sin(angle) + height) * CIRCLE[2]
+
+
+def only_warning(*arguments, **options):
+    with pytest.warns(AccuracyWarning) as caught:
+        ManifoldInterpolator(*arguments, **options)
+    (warning,) = caught
+    return str(warning.message)
+
+
+@pytest.mark.parametrize("m", [12, 36])
+def test_a_period_in_other_units_is_the_cause(m):
+    degrees = np.arange(m) * 360 / m
+    points = [around(angle) for angle in np.radians(degrees)]
+    assert only_warning(degrees, points, period=2 * np.pi).startswith("The samples do not repeat")
+    assert only_warning(np.radians(degrees), points, period=360).startswith(
+        "The nodes span only 1."
+    )
+
+
+@pytest.mark.parametrize("heights", [np.linspace(0, 1, 6), np.linspace(0, 5.5, 8)])
+def test_one_period_for_two_parameters_is_the_cause(heights):
+    nodes = grid(np.arange(12) * np.pi / 6, heights)
+    text = only_warning(nodes, [around(u[0], u[1] / 2) for u in nodes], period=2 * np.pi)
+    assert "of parameter 1" in text.split(". ")[0] and "None" in text
+    assert "nois" not in text and "cross" not in text
+
+
+def test_a_right_period_is_not_blamed_for_noise():
+    nodes = np.linspace(0, 30, 90)
+    points = np.array([around(s) for s in nodes]) + 0.1 * random_matrix(2, 90, 20, 2)
+    assert only_warning(nodes, points, period=2 * np.pi).startswith("The samples look noisy")
+
+
+def test_a_warning_has_its_cause_first_and_few_regions():
+    nodes = np.linspace(0, 1, 80)
+    points = [[[1], [3 * abs(np.sin(19 * s))], [s]] for s in nodes]
+    text = only_warning(nodes, points, coordinates="normal", stencil=2)
+    assert text.index("auto") < text.index("[") and text.count("[") == 3 and text.endswith("more.")
+
+
+def test_two_spins_are_told_to_take_a_curve_each():
+    with pytest.raises(ValueError, match="one curve for each spin"):
+        ManifoldInterpolator([0, 1, 2], np.tile(np.diag([1.0, 0, 0, 0]), (3, 2, 1, 1)))
+
+
+def test_a_result_that_cannot_fit_names_its_size_and_out():
+    curve = ManifoldInterpolator([0, 1], np.ones((2, 1_000_000, 1)))
+    with pytest.raises(MemoryError, match=r"160,000.0 GB.*out="):
+        curve(np.zeros(20_000_000))

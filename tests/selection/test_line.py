@@ -105,7 +105,7 @@ def test_symmetry_does_not_hide_the_error(m):
 )
 def test_a_named_method_that_fails_warns_once(problem, options):
     nodes = np.linspace(0, 1, 62)
-    with pytest.warns(AccuracyWarning, match=r"in \[.*\].*auto") as caught:
+    with pytest.warns(AccuracyWarning, match=r"auto.*in \[.*\]") as caught:
         curve = ManifoldInterpolator(nodes, problem.sample(nodes)[0], **options)
         error = largest_error(curve, problem)
     assert len(caught) == 1 and caught[0].filename == __file__

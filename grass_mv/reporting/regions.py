@@ -1,0 +1,65 @@
+"""Find the regions where an estimate is large, and put the worst few into words."""
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from grass_mv.arrays import Array
+from grass_mv.curves.estimate import Estimate
+from grass_mv.curves.findings import region_around
+from grass_mv.inputs.domain import Domain, as_region
+from grass_mv.reporting.diagnostics import describe, list_of
+from grass_mv.selection.jumps import neighbour_pairs
+
+MOST_REGIONS = 3
+"""A warning names at most this many regions."""
+ROOM_FOR_REGIONS = 120
+"""A warning names a further region only while all of them take at most this many characters."""
+BOX_DIGITS = 3
+"""The corners of a box are written with this many digits, unless they need more to differ."""
+
+
+def _hull(corners: Array) -> Array:
+    return np.array([corners.min(axis=0), corners.max(axis=0)])
+
+
+def _joined(regions: list[Array]) -> list[Array]:
+    """Replace boxes that overlap by their hull, which takes the place of the earlier one."""
+    for later, box in enumerate(regions):
+        for earlier, other in enumerate(regions[:later]):
+            if (box[0] < other[1]).all() and (other[0] < box[1]).all():
+                rest = regions[:later] + regions[later + 1 :]
+                rest[earlier] = _hull(np.concatenate([box, other]))
+                return _joined(rest)
+    return regions
+
+
+def regions_of(domain: Domain, estimate: Estimate, chosen: Array) -> list[Array]:
+    """Return the corners (2, d) of each connected set of the `chosen` probes, the worst first."""
+    count = len(chosen)
+    if estimate.probes.shape[1] == 1:
+        left, right = np.arange(count - 1), np.arange(1, count)
+    else:
+        left, right = neighbour_pairs(domain.to_unit_box(estimate.probes)).T
+    linked = chosen[left] & chosen[right]
+    links = coo_matrix((np.ones(linked.sum()), (left[linked], right[linked])), (count, count))
+    _, labels = connected_components(links)
+
+    worst_first = [x for x in np.argsort(-estimate.errors, kind="stable") if chosen[x]]
+    regions = []
+    for label in dict.fromkeys(labels[worst_first]):
+        probes = np.flatnonzero(labels == label)
+        regions.append(_hull(np.concatenate([region_around(domain, estimate, x) for x in probes])))
+    return regions if estimate.probes.shape[1] == 1 else _joined(regions)
+
+
+def in_words(regions: list[Array]) -> str:
+    """Name the first few of some regions, and count the others."""
+    names = [
+        describe(as_region(corners), BOX_DIGITS)
+        if corners.shape[1] > 1
+        else describe(as_region(corners))
+        for corners in regions
+    ]
+    lengths = np.cumsum([len(name) for name in names[:MOST_REGIONS]])
+    return list_of(names, max(int((lengths <= ROOM_FOR_REGIONS).sum()), 1))

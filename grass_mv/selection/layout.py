@@ -1,0 +1,104 @@
+"""What the layout of the nodes in a box keeps the samples from showing.
+
+Validation sees an error only where there are samples to compare. Three layouts leave room for more:
+
+- A *switch* is a parameter with only two values, such as off and on. Nothing tests between them.
+- A *sweep* varies one parameter at a time, and so hides how the parameters interact.
+- Nodes on a surface, or in a part of their box, leave a *void*.
+"""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from grass_mv.arrays import TINY, Array
+from grass_mv.curves.estimate import Gap, Interactions, nearest
+from grass_mv.inputs.domain import Domain
+from grass_mv.polynomials.grid import JITTER
+from grass_mv.polynomials.levels import Levels
+from grass_mv.samples.survey import Survey
+
+BETWEEN_SETTINGS = 0.5
+"""Between the two values of a switch, the error is taken to be this share of the step across."""
+NEIGHBOUR_RANK = 3
+"""The spacing of scattered nodes is the median distance to their third nearest neighbour."""
+VOID_DISTANCE = 1.5
+"""A place lies in a void if it is this many spacings from all nodes, as few do by chance."""
+VOID_SHARE = 0.05
+"""The nodes do not fill their box if this share of the box is void."""
+
+
+def switches(survey: Survey) -> dict[int, Levels]:
+    """Return the axes with two levels. With velocities there is none, since those test between."""
+    found = {
+        axis: levels
+        for axis, levels in enumerate(survey.domain.levels)
+        if levels and len(levels.values) == 2 and not survey.hermite
+    }
+    return found if len(found) < len(survey.domain.levels) else {}
+
+
+def graded_axes(survey: Survey) -> dict[int, Levels]:
+    """Return the axes with levels that are no switches."""
+    unjudged = switches(survey)
+    return {a: x for a, x in enumerate(survey.domain.levels) if x and a not in unjudged}
+
+
+def on_settings(probes: Array, survey: Survey, guides: Array | None = None) -> Array:
+    """Move probes to the value of each switch that is nearer to them, or to their `guides`."""
+    guides = probes if guides is None else guides
+    moved = probes.copy()
+    for axis, levels in switches(survey).items():
+        off, on = levels.values
+        moved[:, axis] = np.where(guides[:, axis] < (off + on) / 2, off, on)
+    return moved
+
+
+def gaps_of_switches(survey: Survey) -> list[Gap]:
+    """Return the range between the two values of each switch, with the error to expect there."""
+    places = survey.domain.unit_sites
+    gaps = []
+    for axis, levels in switches(survey).items():
+        off, on = np.flatnonzero(levels.labels == 0), np.flatnonzero(levels.labels == 1)
+        across = on[nearest(places[on], places[off], 1)[:, 0]]
+        size = BETWEEN_SETTINGS * survey.distances(off, across).max()
+        gaps.append(Gap(axis, levels.ends[1, 0], levels.ends[0, 1], size))
+    return gaps
+
+
+def unseen_interactions(survey: Survey) -> Interactions | None:
+    """Return the error that the samples cannot show, if some parameters never vary together.
+
+    Two such parameters are taken to interact as strongly as they act alone.
+    """
+    places = survey.domain.unit_sites
+    m, d = places.shape
+    centre = np.array([_commonest(column) for column in places.T])
+    is_moved = np.abs(places - centre) > JITTER
+    times_moved_together = is_moved.T.astype(int) @ is_moved
+    is_unseen = (times_moved_together == 0) & ~np.eye(d, dtype=bool)
+    if not is_unseen.any():
+        return None
+
+    offsets = np.linalg.norm(places - centre, axis=1)
+    angles = survey.angles(np.full(m, offsets.argmin()), np.arange(m))[:, 0]
+    rates = angles / np.maximum(offsets, JITTER)
+    rates_alone = np.array([np.median(rates[moved]) for moved in is_moved.T])
+    strengths = np.sqrt(np.outer(rates_alone, rates_alone) + TINY) / 2
+    return Interactions(centre, is_unseen * strengths)
+
+
+def _commonest(column: Array) -> float:
+    """Return the value that most entries share, up to jitter."""
+    ordered = np.sort(column)
+    counts = np.searchsorted(ordered, ordered + JITTER) - np.arange(len(ordered))
+    return float(ordered[counts.argmax()])
+
+
+def in_void(domain: Domain, probes: Array) -> Array:
+    """Tell the probes that are far from all nodes, unless those are too few to be a void."""
+    if probes.shape[1] == 1 or any(domain.levels):
+        return np.zeros(len(probes), bool)
+    tree = KDTree(domain.unit_sites)
+    spacing = np.median(tree.query(domain.unit_sites, [1 + NEIGHBOUR_RANK])[0])
+    is_far = tree.query(domain.to_unit_box(probes))[0] > VOID_DISTANCE * spacing
+    return is_far & (is_far.mean() > VOID_SHARE)

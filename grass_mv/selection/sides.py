@@ -1,0 +1,96 @@
+"""Fit the two sides of a jump apart, where one formula would carry the jump's error everywhere.
+
+Each side is a problem of its own, which goes through the whole table, and may be cut again. Its
+formula holds in its *cell*: up to the middle of the gap between the sides.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from grass_mv.arrays import Array
+from grass_mv.curves.estimate import Gap, nearest
+from grass_mv.curves.piece import merged
+from grass_mv.errors import ChartError
+from grass_mv.selection.candidates import Candidate
+from grass_mv.selection.jumps import Cut, typical_step
+from grass_mv.selection.search import Search
+
+
+def fit_each_side(search: Search, best_for: Callable[[Search], Candidate]) -> Candidate | None:
+    """Return the candidate that joins what is `best_for` each side of the search's cut."""
+    survey, cut = search.survey, search.cut
+    assert cut is not None
+    try:
+        found = [_fit_side(search, cut, is_upper, best_for) for is_upper in (False, True)]
+    except ChartError:
+        return None
+    sides = [side for side in found if side]
+    if len(sides) == 1:  # The cut lies among the copies beyond a period.
+        return sides[0]
+
+    lower, upper = sides
+    assert lower.cells is not None and upper.cells is not None
+    ends = survey.domain.sites[search.jumps, cut.axis]
+    across = search.jumps[(ends.min(axis=1) <= cut.low) & (ends.max(axis=1) >= cut.high)]
+    gap = Gap(*cut, survey.distances(*across.T).max())
+
+    # One probe stands in the gap. Apart from the jump, its error is that of the nearest other.
+    middle = survey.domain.sites[across[0]].mean(axis=0, keepdims=True)
+    middle[0, cut.axis] = (cut.low + cut.high) / 2
+    beside = nearest(lower.probes, middle, 1)[0]
+    return Candidate(
+        lower.pieces + upper.pieces,
+        np.concatenate([lower.probes, middle, upper.probes]),
+        np.concatenate([lower.likely, lower.likely[beside], upper.likely]),
+        np.concatenate([lower.cautious, lower.cautious[beside], upper.cautious]),
+        noise=float(np.fmax(lower.noise, upper.noise)),
+        cells=np.concatenate([lower.cells, upper.cells]),
+        gaps=(*lower.gaps, gap, *upper.gaps),
+    )
+
+
+def _fit_side(
+    search: Search, cut: Cut, is_upper: bool, best_for: Callable[[Search], Candidate]
+) -> Candidate | None:
+    """Return the best candidate for one side, or None if that side has no part in the box."""
+    domain = search.survey.domain
+    plane = (cut.low + cut.high) / 2
+    sites = np.flatnonzero((domain.sites[:, cut.axis] > plane) == is_upper)
+
+    # The side's box ends at its own last samples.
+    box, axis = domain.box.copy(), domain.varying[cut.axis]
+    box[int(not is_upper), axis] = domain.hull(sites)[int(not is_upper), axis]
+    if box[0, axis] == box[1, axis]:
+        return None
+    part = domain.of_sites(sites, box)
+    part = replace(part, periods=np.where(np.arange(len(box.T)) == axis, 0, domain.periods))
+    side = Search(search.survey.subset(sites, part), search.options)
+    candidate = best_for(side)
+
+    # A side with too few samples to judge is not expected to be off by more than one step.
+    is_known = np.isfinite(candidate.likely) & (not side.has_too_few)
+    step = typical_step(side.survey) / side.survey.point_size
+    pieces = [
+        piece.among(sites, len(domain.sites), f"side {int(is_upper)} of ")
+        for piece in merged(candidate.pieces)
+    ]
+    return replace(
+        candidate,
+        pieces=pieces,
+        likely=np.where(is_known, candidate.likely, step),
+        cautious=np.where(is_known, candidate.cautious, step),
+        cells=_cells(candidate, cut.axis, plane, is_upper),
+        near_nodes=None,
+    )
+
+
+def _cells(candidate: Candidate, axis: int, plane: float, is_upper: bool) -> Array:
+    """Return the cells (pieces, 2, d) of a side's candidate, which end at the plane."""
+    d = candidate.probes.shape[1]
+    everywhere = np.array([[[-np.inf] * d, [np.inf] * d]])
+    cells = everywhere if candidate.cells is None else candidate.cells.copy()
+    limits = (plane, np.inf) if is_upper else (-np.inf, plane)
+    cells[:, :, axis] = np.clip(cells[:, :, axis], *limits)
+    return cells
