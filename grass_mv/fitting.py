@@ -11,7 +11,6 @@ from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.host_normal import HostNormalChart
 from grass_mv.coordinates.protocol import label
 from grass_mv.curves.curve import build_curve
-from grass_mv.curves.estimate import ceiling_of
 from grass_mv.curves.findings import Findings, Fit, region_around
 from grass_mv.curves.gauge import Gauge, continuous_gauge
 from grass_mv.curves.piece import Frame, Piece, windows
@@ -127,18 +126,19 @@ def _conditions(survey: Survey, pieces: list[Piece]) -> tuple[Array, float]:
 
 
 def _findings(survey: Survey, plan: Plan) -> Findings:
-    domain, estimate = survey.domain, plan.estimate
+    domain, size = survey.domain, survey.point_size
+    estimate = plan.estimate.in_units(size, survey.sizes(plan.estimate.probes))
     conditions, max_angle = _conditions(survey, plan.pieces)
     return Findings(
         estimate,
-        ceiling=ceiling_of(survey.of_subspaces),
+        ceiling=survey.ceiling,
         worst=region_around(domain, estimate, int(estimate.at_probes(domain).argmax())),
         jumps=plan.jumps,
         condition=conditions[domain.order],
-        max_angle=max_angle,
-        neighbour_angles=plan.neighbour_angles,
-        noise=plan.noise,
-        point_size=survey.point_size,
+        max_angle=max_angle * size,
+        neighbour_angles=plan.neighbour_angles * size,
+        noise=plan.noise * size,
+        point_size=size,
     )
 
 

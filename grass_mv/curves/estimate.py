@@ -6,7 +6,7 @@ error is. For any interpolant it vanishes at the nodes, and grows where the weig
 Where the nodes do not fill their box, a kernel's own *uncertainty* takes the place of the spread.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -110,6 +110,18 @@ class Estimate:
     gaps: tuple[Gap, ...] = ()
     near_nodes: float | None = None
     """If the nodes do not fill their box, this is the usual error near them. Otherwise None."""
+
+    def in_units(self, size: float, sizes_at_probes: Array) -> "Estimate":
+        """Return the estimate for points of some size, if this one is relative."""
+        sweeps = self.interactions
+        return replace(
+            self,
+            errors=self.errors * sizes_at_probes,
+            floor=self.floor * size,
+            interactions=sweeps and replace(sweeps, strengths=sweeps.strengths * size),
+            gaps=tuple(gap._replace(size=gap.size * size) for gap in self.gaps),
+            near_nodes=self.near_nodes and self.near_nodes * size,
+        )
 
     def at_probes(self, domain: Domain) -> Array:
         """Return the errors, with what the layout of the nodes hides."""

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_mv.arrays import Array
-from grass_mv.curves.estimate import ceiling_of
 from grass_mv.inputs.options import Options
 from grass_mv.reporting import symptoms
 from grass_mv.reporting.diagnostics import WARNING_LEVEL, list_of
@@ -45,13 +44,9 @@ class _Case(NamedTuple):
     plan: Plan
     options: Options
 
-    @property
-    def level(self) -> float:
-        """The estimate above which a curve should not be trusted."""
-        return WARNING_LEVEL * self.survey.point_size
-
-    def capped(self, error: float) -> float:
-        return min(error, ceiling_of(self.survey.of_subspaces))
+    def in_units(self, error: float) -> float:
+        """Return a relative error as the user measures it."""
+        return min(error * self.survey.point_size, self.survey.ceiling)
 
 
 def _unchecked(case: _Case) -> Iterator[Concern]:
@@ -59,11 +54,12 @@ def _unchecked(case: _Case) -> Iterator[Concern]:
     step = survey.angles(*neighbour_pairs(survey.domain.unit_sites).T)[:, 0].max()
     if case.options.smooth:
         yield Concern("few", "These samples are too few to tell noise from change. Add samples.")
-    elif step > FAR_APART * survey.point_size:
+    elif step > FAR_APART:
         yield Concern(
             "few",
-            f"These samples are too few for an error estimate, and up to {step:.2g} apart, so the "
-            "result may be far off. Add samples between them.",
+            f"These samples are too few for an error estimate, and up to "
+            f"{case.in_units(step):.2g} apart, "
+            "so the result may be far off. Add samples between them.",
         )
 
 
@@ -114,7 +110,7 @@ def _jumps(case: _Case, pairs: Array) -> Concern:
         else "The samples jump, and no result near the jump can be trusted."
     )
     text = f"{cause} If the change is only steep, add samples there."
-    return Concern("jump", text, regions, survey.distances(*pairs.T).max())
+    return Concern("jump", text, regions, case.in_units(survey.distances(*pairs.T).max()))
 
 
 def _named_method(case: _Case) -> Concern | None:
@@ -146,14 +142,14 @@ def _named_method(case: _Case) -> Concern | None:
 def _void(case: _Case, above: Array) -> Concern | None:
     estimate = case.plan.estimate
     near_nodes = estimate.near_nodes
-    if near_nodes is None or near_nodes > case.level:
+    if near_nodes is None or near_nodes > WARNING_LEVEL:
         return None
     if not layout.in_void(case.survey.domain, estimate.probes)[above].any():
         return None
     return Concern(
         "void",
-        f"The nodes do not fill their box. Near them the error is about {near_nodes:.0e}: "
-        "query only there, and check error_estimate.",
+        f"The nodes do not fill their box. Near them the error is about "
+        f"{case.in_units(near_nodes):.0e}: query only there, and check error_estimate.",
     )
 
 
@@ -163,10 +159,10 @@ def _noise(case: _Case, place: Array) -> Concern | None:
     if options.smooth and typical < MOSTLY_NOISE * plan.noise:
         return Concern(
             "noise",
-            f"The samples have noise of about {plan.noise:.0e}, and are too few to average it out. "
-            "Add samples, or make them more accurate.",
+            f"The samples have noise of about {case.in_units(plan.noise):.0e}, and are too few to "
+            "average it out. Add samples, or make them more accurate.",
         )
-    is_everywhere = typical > NOISE_EVERYWHERE * case.capped(plan.estimate.errors.max())
+    is_everywhere = typical > NOISE_EVERYWHERE * min(plan.estimate.errors.max(), 1)
     interpolates = not options.smooth and options.degree is None
     if interpolates and is_everywhere and symptoms.is_noisy(survey, place):
         return Concern(
@@ -187,15 +183,17 @@ TOO_COARSE = Concern(
 def _large_errors(case: _Case, is_explained: bool) -> Iterator[Concern]:
     """Yield the causes of what the estimate shows, from the most specific to the most general."""
     domain, estimate, jumps = case.survey.domain, case.plan.estimate, case.plan.jumps
-    above = estimate.errors > case.level
-    has_jump = len(jumps) and case.survey.distances(*jumps.T).max() > case.level
+    above = estimate.errors > WARNING_LEVEL
+    has_jump = len(jumps) and case.survey.distances(*jumps.T).max() > WARNING_LEVEL
     if not (above.any() or has_jump):
         return
+
+    in_units = estimate.errors * case.survey.sizes(estimate.probes)
 
     def spoiling(concern: Concern, probes: Array) -> Concern:
         regions = tuple(regions_of(domain, estimate, probes))
         return concern._replace(
-            regions=regions, error=case.capped(estimate.errors[probes].max(initial=0))
+            regions=regions, error=min(in_units[probes].max(initial=0), case.survey.ceiling)
         )
 
     if period := _wrong_period(case):
@@ -229,23 +227,21 @@ def _hidden_errors(case: _Case) -> Iterator[Concern]:
     shown = estimate.errors.max()
     if estimate.interactions is not None:
         hidden = estimate.interactions(survey.domain.to_unit_box(estimate.probes)).max()
-        if hidden > max(
-            min(OVERSHADOWED * shown, case.level), symptoms.VISIBLE * survey.point_size
-        ):
+        if hidden > max(min(OVERSHADOWED * shown, WARNING_LEVEL), symptoms.VISIBLE):
             yield Concern(
                 "sweep",
                 "The nodes vary one parameter at a time, so they cannot show interactions. Add "
                 f"samples that vary several. Away from those lines the error may reach "
-                f"{case.capped(hidden):.1e}.",
+                f"{case.in_units(hidden):.1e}.",
             )
-    gaps = [gap for gap in layout.gaps_of_switches(survey) if gap.size > case.level]
+    gaps = [gap for gap in layout.gaps_of_switches(survey) if gap.size > WARNING_LEVEL]
     if gaps:
         axes = list_of([str(survey.domain.varying[gap.axis]) for gap in gaps], MOST_REGIONS)
         subject = f"Parameter {axes} takes" if len(gaps) == 1 else f"Parameters {axes} take"
         yield Concern(
             "switch",
             f"{subject} only two values. Query only those, or sample a third: between them the "
-            f"error may reach {max(gap.size for gap in gaps):.1e}.",
+            f"error may reach {case.in_units(max(gap.size for gap in gaps)):.1e}.",
         )
 
 

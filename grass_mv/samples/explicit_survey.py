@@ -55,6 +55,7 @@ class ExplicitSurvey(Survey):
         self.domain = domain
         self.hermite = jets.shape[1] > 1
         self.of_subspaces = isinstance(manifold, Subspaces)
+        self.has_cheap_charts = self.of_subspaces
         self.entry_bytes = jets[0].nbytes
         self._jets = jets
         self._manifold = manifold
@@ -189,7 +190,8 @@ class ExplicitSurvey(Survey):
 
     def angles(self, left: Array, right: Array) -> Array:
         if not self.of_subspaces:
-            return np.array([[self._distance(*pair)] for pair in zip(left, right, strict=True)])
+            distances = [[self._distance(*pair)] for pair in zip(left, right, strict=True)]
+            return np.array(distances) / self.point_size
         overlaps = adjoint(self._jets[left, 0]) @ self._jets[right, 0]
         cosines = np.linalg.svd(overlaps, compute_uv=False)
         return np.arccos(np.minimum(cosines[:, ::-1], 1))

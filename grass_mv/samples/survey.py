@@ -15,7 +15,7 @@ import numpy as np
 from grass_mv.arrays import Array, sized_batches
 from grass_mv.coordinates.protocol import Chart, SpanChart, label
 from grass_mv.curves.curve import Patch
-from grass_mv.curves.estimate import nearest
+from grass_mv.curves.estimate import ceiling_of, nearest
 from grass_mv.curves.piece import Frame
 from grass_mv.errors import ChartError
 from grass_mv.inputs.domain import Domain
@@ -77,11 +77,18 @@ class Survey(ABC):
     hermite: bool
     of_subspaces: bool
     point_size: float = 1.0
-    """An error of this size is as large as a point itself. Thresholds are shares of this size."""
+    """An error of this size is as large as a point itself. A survey's figures are shares of it."""
+    has_cheap_charts: bool = True
+    """Whether a chart is known to hold far-off samples, and costs little for each."""
     is_shared: bool = False
     """Whether all large work runs on our own threads, so that BLAS needs none."""
     entry_bytes: int
     """The memory that one entry of a view takes."""
+
+    @property
+    def ceiling(self) -> float:
+        """The largest error that is possible."""
+        return ceiling_of(self.of_subspaces)
 
     @abstractmethod
     def charts(self, named: str | Chart | None) -> list[Chart | SpanChart]:
@@ -97,7 +104,7 @@ class Survey(ABC):
 
     @abstractmethod
     def angles(self, left: Array, right: Array) -> Array:
-        """Return the principal angles (pairs, p), largest first, or a host's distances."""
+        """Return the principal angles (pairs, p), largest first, or else (pairs, 1) distances."""
 
     @abstractmethod
     def features(self, sites: Array) -> Array:
@@ -149,11 +156,15 @@ class Survey(ABC):
         return other
 
     def distances(self, left: Array, right: Array) -> Array:
-        """Return the distances (pairs,) between samples, in the measure of the user's errors."""
+        """Return the distances (pairs,) between samples, in the measure of the errors."""
         angles = self.angles(left, right)
         return (
             np.sqrt(2 * np.mean(np.sin(angles) ** 2, axis=1)) if self.of_subspaces else angles[:, 0]
         )
+
+    def sizes(self, places: Array) -> Array:
+        """Return what a relative error of 1 is in the user's units, at some places (q, d)."""
+        return np.full(len(places), self.point_size)
 
     def view_from(self, frame: Frame, sites: Array) -> View:
         """Look at some sites from the frame's reference."""

@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from grass_mv.arrays import Array
 from grass_mv.curves.findings import Fit, expected_errors
 from grass_mv.inputs.domain import Domain
+from grass_mv.sampling.history import History
 from grass_mv.sampling.interval import LOUDEST_NOISE, NOT_SMOOTH, PLATEAU
 from grass_mv.selection.likelihood import spread_subset
 
@@ -23,10 +24,6 @@ ROUND_SHARE = 0.12
 """Each round adds this share of the samples: little is wasted, and the fits are not too many."""
 SMALLEST_ROUND = 4
 """Each round adds at least this many samples, which can be computed side by side."""
-STALLED = 0.7
-"""Sampling has stalled if doubling the samples leaves this share of the error."""
-FEWEST_TO_STALL = 40
-"""With fewer samples than this, the error may not have begun to fall yet."""
 
 
 def _places(domain: Domain, seed: int) -> Array:
@@ -49,7 +46,7 @@ class Greedy:
 
     def __init__(self, d: int) -> None:
         self.first_size = FIRST_FOR_EACH * (d + 1)
-        self._history: list[tuple[int, float]] = []
+        self._history = History()
 
     @staticmethod
     def first_nodes(domain: Domain, size: int) -> Array:
@@ -65,16 +62,13 @@ class Greedy:
 
     def restart(self, is_blind: bool) -> None:
         """Forget how the error has fallen, because the estimates so far have proved wrong."""
-        self._history.clear()
+        self._history = History()
 
     def propose(self, fit: Fit, goal: float, room: int) -> Array | str:
         """Return up to `room` new nodes (count, d), or why more would not help."""
         domain, m = fit.curve.domain, len(fit.curve.domain.nodes)
         largest = fit.largest_error
-        earlier = [error for count, error in self._history if FEWEST_TO_STALL <= 2 * count <= m]
-        self._history.append((m, largest))
-        recent = min(error for count, error in self._history if 2 * count > m)
-        if earlier and recent > STALLED * min(earlier):
+        if self._history.has_stalled(m, largest):
             if len(fit.findings.jumps):
                 return NOT_SMOOTH
             if largest < LOUDEST_NOISE * fit.findings.point_size:

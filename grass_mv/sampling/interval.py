@@ -11,6 +11,7 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.curves.findings import Fit
 from grass_mv.inputs.domain import Domain
+from grass_mv.sampling.history import History
 
 FIRST_NODES = 9
 """The first round has this many nodes, the fewest that show how a polynomial converges."""
@@ -60,6 +61,7 @@ class Bisection:
     first_size = FIRST_NODES
 
     def __init__(self) -> None:
+        self._history = History()
         self._noise = 0.0
         self._is_blind = False
         self._failures: Array = np.zeros(0, int)
@@ -74,6 +76,7 @@ class Bisection:
     def restart(self, is_blind: bool) -> None:
         """Go on after a failed confirmation. If the nodes were blind to a feature, refine all."""
         self._bisected, self._is_blind = self._bisected[:0], is_blind
+        self._history = History()
 
     def _record(self, errors: Array, steps: Array, point_size: float) -> None:
         """Take in a new curve, whose intervals are the old ones with the bisected ones halved."""
@@ -94,9 +97,11 @@ class Bisection:
         """Return up to `room` new nodes (count, 1), or why more would not help."""
         domain, findings = fit.curve.domain, fit.findings
         errors = np.nan_to_num(findings.errors(fit.curve), nan=np.inf)
-        self._record(
-            errors, findings.neighbour_angles[domain.edges[1:] - 1, 0], findings.point_size
-        )
+        steps = findings.neighbour_angles[domain.edges[1:] - 1, 0]
+        self._record(errors, steps, findings.point_size)
+        is_faint = (errors < FAINT * steps).all()
+        if self._history.has_stalled(len(domain.nodes), errors.max()) and is_faint:
+            return PLATEAU
         phases, ends = _phases(domain), domain.positions[domain.edges, 0]
         widths = np.diff(phases)
         middles = _nodes(domain, (phases[:-1] + phases[1:]) / 2)[:, 0]

@@ -13,8 +13,8 @@
 `likelihood`, `scales`, `jumps`        what is found out about the samples before any fit
 =====================================  ==========================================================
 
-All errors in this package are relative: they are shares of `Survey.point_size`. Only the `Plan`
-and the log are in the user's units.
+All errors in this package are relative: they are shares of `Survey.point_size`. Only the log
+is in the user's units.
 """
 
 from grass_mv.selection.methods import select

@@ -53,7 +53,7 @@ def _is_jump(
     # A neighbour's step is scaled up to a wider interval, but not down: noise does not shrink.
     expected = beside * np.maximum(widths / np.maximum(beside_widths, TINY), 1)
     # With one neighbour only, a sudden step may be a boundary layer. The maximum is then nan.
-    is_sudden = steps > SUDDEN * np.maximum(expected.max(axis=0), BLUR * survey.point_size)
+    is_sudden = steps > SUDDEN * np.maximum(expected.max(axis=0), BLUR)
     is_swap = (steps > RIGHT_ANGLE) & (steps > STANDS_OUT * np.fmin(*expected))
     return is_sudden | (is_swap & survey.of_subspaces)
 
@@ -135,7 +135,7 @@ def may_jump(survey: Survey, estimate: float) -> bool:
     """Tell whether the relative `estimate` of one formula for all samples is as a jump makes it."""
     if estimate <= BLUR:
         return False
-    return estimate > SUSPECT or estimate * survey.point_size > SUSPECT_SHARE * typical_step(survey)
+    return estimate > SUSPECT or estimate > SUSPECT_SHARE * typical_step(survey)
 
 
 def _crossings(column: Array, pairs: Array, planes: Array) -> Array:

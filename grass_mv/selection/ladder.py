@@ -38,8 +38,6 @@ HIDDEN_NOISE = 8
 """Noise is at most this many times the smallest truncation error, or it would have shown there."""
 LEAST_NOISE = 2 * EPSILON
 """Even exact samples have been rounded, and so have their coordinates."""
-NEIGHBOURHOOD = 2
-"""The local spacing of the nodes is the mean over this many intervals on each side."""
 
 
 class Errors(NamedTuple):
@@ -55,14 +53,6 @@ class Ladder(NamedTuple):
     weights: Array
     """The weights have shape (intervals, levels, k·c). The last level has all k samples."""
     widths: Array
-    distance_ratios: Array
-    """Each level's last sample is this many times as far off as it would be on even nodes."""
-
-
-def _spacings(nodes: Array, intervals: Array) -> Array:
-    low = np.maximum(intervals - NEIGHBOURHOOD, 0)
-    high = np.minimum(intervals + 1 + NEIGHBOURHOOD, len(nodes) - 1)
-    return (nodes[high] - nodes[low]) / (high - low)
 
 
 @np.errstate(all="ignore")
@@ -75,10 +65,7 @@ def local_ladder(nodes: Array, members: Array, hermite: bool) -> Ladder:
 
     last_to_second = np.broadcast_to(np.arange(size - 1, 0, -1), (count, size - 1))
     weights = nested_weights(offsets, widths / 2, last_to_second, hermite)
-
-    distances = np.abs(offsets - widths[:, None] / 2)
-    even_distances = np.arange(1, size + 1) * _spacings(nodes, intervals)[:, None]
-    return Ladder(weights, widths, distances / even_distances)
+    return Ladder(weights, widths)
 
 
 @np.errstate(all="ignore")
@@ -88,10 +75,7 @@ def whole_ladder(nodes: Array, intervals: Array, hermite: bool) -> Ladder:
     middles = midpoints(nodes)[intervals]
     dropped = farthest_first(nodes, intervals, levels - 1)
     weights = nested_weights(nodes[None], middles, dropped, hermite)
-
-    farthest = np.abs(nodes[dropped[:, 0]] - middles)
-    ratios = farthest / (len(nodes) * _spacings(nodes, intervals))
-    return Ladder(weights, np.diff(nodes)[intervals], np.repeat(ratios[:, None], levels, axis=1))
+    return Ladder(weights, np.diff(nodes)[intervals])
 
 
 def _continued(corrections: Array, usable: Array, hermite: bool) -> Array:
@@ -124,16 +108,7 @@ def _truncation(corrections: Array, usable: Array, sizes: Array, hermite: bool) 
 
     # Near a kink the corrections shrink so slowly that the many later ones add up to much more.
     tail = 1 / np.maximum(1 - rate, 1 / np.minimum(sizes, LONGEST_TAIL))
-    return Errors(likely=pairs * tail**LIKELY_SHARE, cautious=_envelope(pairs, rate) * tail)
-
-
-def _envelope(pairs: Array, rate: Array) -> Array:
-    """Raise corrections to what the two before lead one to expect: choosing favours lucky ones."""
-    envelope = pairs.copy()
-    for back in (1, 2):
-        expected = (pairs * rate**back)[:, 2:-back]
-        envelope[:, 2 + back :] = np.maximum(envelope[:, 2 + back :], expected)
-    return envelope
+    return Errors(likely=pairs * tail**LIKELY_SHARE, cautious=pairs * tail)
 
 
 def _noise(
@@ -153,16 +128,6 @@ def _noise(
     most_hidden = HIDDEN_NOISE * np.where(is_usable, truncation, np.inf).min(axis=1)
     sigma = np.maximum(np.minimum(least_explaining, most_hidden), LEAST_NOISE)
     return sigma[:, None] * np.linalg.norm(weights, axis=-1)
-
-
-def _understatement(ladder: Ladder, usable: Array) -> Array:
-    """Return by how much each level's next correction understates its error.
-
-    A far-off sample corrects little however large the error is, as on nodes over many decades.
-    """
-    following = np.minimum(np.arange(ladder.weights.shape[1]) + 1, usable[:, None] - 1)
-    ratios = np.take_along_axis(ladder.distance_ratios, following, axis=1)
-    return np.clip(ratios, 1, LONGEST_TAIL)
 
 
 @np.errstate(all="ignore")
@@ -198,10 +163,9 @@ def climb(
         counted[:, 0] = np.minimum(counted[:, 0], counted[:, -1] / USUAL_DECAY)
     truncation = _truncation(counted, usable, sizes, hermite)
     noise = _noise(ladder, corrections, truncation.likely, is_usable, hermite)
-    understatement = _understatement(ladder, usable)
 
     def total(truncated: Array) -> Array:
-        errors = np.hypot(truncated * np.where(truncated > noise, understatement, 1), noise)
+        errors = np.hypot(truncated, noise)
         errors[:, 0] = corrections[:, 0]  # A constant is off by what the second sample adds.
         return np.where(is_usable & (errors < np.inf), errors, np.inf)
 

@@ -119,7 +119,7 @@ class Line:
 
         # The cost of an interval is the share of one run that it takes up.
         intervals = self.survey.domain.edges[:-1]
-        longest = LONGEST_RUN if self.survey.of_subspaces else HOST_RUN
+        longest = LONGEST_RUN if self.survey.has_cheap_charts else HOST_RUN
         costs = np.full(len(intervals), 1 / longest)
         if self.survey.of_subspaces and frame.has_edge:
             steps = self.steps[intervals]

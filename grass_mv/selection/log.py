@@ -5,7 +5,6 @@ import logging
 import numpy as np
 
 from grass_mv.arrays import TINY, Array
-from grass_mv.curves.estimate import ceiling_of
 from grass_mv.curves.piece import Frame
 from grass_mv.inputs.domain import Domain
 from grass_mv.samples.survey import Survey
@@ -46,12 +45,12 @@ def tried(survey: Survey, found: Found) -> None:
     """Log the estimate that a candidate would report."""
     if not _is_on():
         return
-    errors = found.candidate.cautious * survey.point_size
+    errors = found.candidate.cautious * survey.sizes(found.candidate.probes)
     worst = _place(survey.domain, found.candidate.probes[errors.argmax()])
     if not np.isfinite(errors.max()):
         LOGGER.debug("Tried %s: no estimate near s = %s.", found.name, worst)
         return
-    errors = np.minimum(errors, ceiling_of(survey.of_subspaces))
+    errors = np.minimum(errors, survey.ceiling)
     LOGGER.debug(
         "Tried %s: estimate %.1e near s = %s, median %.1e.",
         found.name,

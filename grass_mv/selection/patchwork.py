@@ -1,7 +1,7 @@
 """Compare the methods along one parameter interval by interval.
 
 Each interval takes the most accurate of the stencils, the polynomial and the kernel, but keeps its
-geodesic unless that is clearly beaten. Where even the winner gains little on the geodesic, the
+geodesic unless that is beaten. Where even the winner gains little on the geodesic, the
 samples are not smooth, and the estimate is raised towards the geodesic's.
 """
 
@@ -10,7 +10,7 @@ from scipy.ndimage import maximum_filter1d
 
 from grass_mv.arrays import Array
 from grass_mv.curves.piece import Frame
-from grass_mv.selection.candidates import MARGIN, NEGLIGIBLE, Candidate, best_in_each_interval
+from grass_mv.selection.candidates import NEGLIGIBLE, Candidate, best_in_each_interval
 from grass_mv.selection.search import Rank, Search
 
 SURE = 3e-5
@@ -29,7 +29,7 @@ def best_of_each_interval(search: Search, frame: Frame) -> Candidate:
     """Return the candidate that takes each interval from the method that suits it best."""
     (geodesics,) = search.of_rank(Rank.GEODESICS)
     best = best_in_each_interval(search.of_rank(Rank.STENCILS, Rank.POLYNOMIAL, Rank.KERNEL))
-    is_better = MARGIN * best.likely < geodesics.likely
+    is_better = best.likely < geodesics.likely
     matters = geodesics.likely > NEGLIGIBLE
     return best.where(is_better & matters & ~search.line.at_jump, geodesics)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from grass_mv.arrays import Array
-from grass_mv.curves.estimate import AT_A_NODE, Estimate, nearest
+from grass_mv.curves.estimate import Estimate, nearest
 from grass_mv.curves.piece import Piece, merged
 from grass_mv.polynomials import default_polynomial
 from grass_mv.polynomials.recipes import Kernel
@@ -22,7 +22,7 @@ from grass_mv.selection.validation import CAUTION
 
 @dataclass(frozen=True)
 class Plan:
-    """The outcome of choosing. Its errors are in the user's units."""
+    """The outcome of choosing. Its errors are relative, like all of a survey's."""
 
     pieces: list[Piece]
     estimate: Estimate
@@ -83,36 +83,35 @@ def _at_least_the_kernels(search: Search, chosen: Candidate) -> Candidate:
 
 
 def _plan_on_line(search: Search, chosen: Candidate) -> Plan:
-    line, point_size = search.line, search.survey.point_size
-    errors = chosen.cautious * point_size
+    line, errors = search.line, chosen.cautious.copy()
     jumps = line.intervals[line.at_jump]
     # Anywhere in the interval of a jump, the truth may be on either side of the jump.
     jump_sizes = np.sqrt((line.angles[jumps] ** 2).mean(axis=1))
     errors[line.at_jump] = np.fmax(errors[line.at_jump], jump_sizes)
     if search.has_too_few:
         errors[:] = np.nan
-    estimate = Estimate(line.probes, errors, AT_A_NODE * point_size)
+    estimate = Estimate(line.probes, errors)
     return Plan(merged(chosen.pieces), estimate, np.column_stack([jumps, jumps + 1]), line.angles)
 
 
 def _plan_in_box(search: Search, chosen: Candidate) -> Plan:
     """Return the plan for several parameters, or for smoothing along one."""
-    survey, point_size = search.survey, search.survey.point_size
+    survey = search.survey
     m, d = survey.domain.sites.shape
-    estimate = Estimate(chosen.probes, np.nan * chosen.cautious, AT_A_NODE * point_size)
+    estimate = Estimate(chosen.probes, np.nan * chosen.cautious)
     if not search.has_too_few:
         estimate = replace(
             estimate,
-            errors=chosen.cautious * point_size,
+            errors=chosen.cautious,
             interactions=unseen_interactions(survey) if d > 1 else None,
             gaps=(*chosen.gaps, *gaps_of_switches(survey)),
-            near_nodes=None if chosen.near_nodes is None else chosen.near_nodes * point_size,
+            near_nodes=chosen.near_nodes,
         )
     plan = Plan(
         merged(chosen.pieces),
         estimate,
         search.jumps,
-        noise=chosen.noise * point_size if search.options.smooth else np.nan,
+        noise=chosen.noise if search.options.smooth else np.nan,
         cells=chosen.cells,
     )
     if d > 1:

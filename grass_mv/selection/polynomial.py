@@ -7,6 +7,7 @@ Its error is estimated from what the last few samples have changed: see `ladder`
 
 import numpy as np
 
+from grass_mv.arrays import Array
 from grass_mv.curves.piece import Frame
 from grass_mv.inputs.options import HIGHEST_DEGREE
 from grass_mv.samples.survey import View
@@ -21,8 +22,8 @@ STABLE = 1.5
 """A polynomial ends the search only if it magnifies independent noise by at most this factor."""
 CONVERGED = 1e-5
 """A polynomial ends the search only if its error is below this level."""
-FAR_BELOW_GEODESICS = 1e-3
-"""Geodesics reach about step². A polynomial ends the search only below this share of that."""
+NEIGHBOURHOOD = 2
+"""The local spacing of the nodes is the mean over this many intervals on each side."""
 FAST_RATE = 0.5
 """An error that falls more slowly than this for each datum shows a pole, which a kernel absorbs."""
 
@@ -44,8 +45,7 @@ def through_all_samples(
     if view.inside.all() and degree <= HIGHEST_DEGREE:
         ladder = line.whole_ladder
         ends = line.intervals[:, None] + np.arange(2)
-        # Samples that are much farther off than on Chebyshev nodes correct less than rounding does.
-        is_known = ladder.distance_ratios[:, -1] <= line.m
+        is_known = ~_has_remote_samples(line)
         if stops_at_edge and line.may_cross_edge(line.steps.sum()):
             crossings = np.cumsum(view.edge_crossings())
             is_known &= (crossings[ends] == crossings[frame.reference]).all(axis=1)
@@ -55,15 +55,23 @@ def through_all_samples(
     return line.candidate([frame] * count, [range(line.m)] * count, errors)
 
 
+def _has_remote_samples(line: Line) -> Array:
+    """Tell the intervals whose last samples lie so far off that they correct less than rounding."""
+    low = np.maximum(line.intervals - NEIGHBOURHOOD, 0)
+    high = np.minimum(line.intervals + 1 + NEIGHBOURHOOD, line.m - 1)
+    spacings = (line.nodes[high] - line.nodes[low]) / (high - low)
+    farthest = np.abs(line.probes - line.nodes[[0, -1]]).max(axis=1)
+    return farthest > line.m**2 * spacings  # Even at the ends of Chebyshev nodes it is less.
+
+
 def has_converged(search: Search) -> bool:
     """Tell the paper's case: a stable polynomial so good that nothing else need be tried."""
     polynomials = search.of_rank(Rank.POLYNOMIAL)
     if not polynomials or len(polynomials) < len(search.found):
         return False  # A search that has gone on goes on to its end.
     line = search.line
-    step = float(np.median(line.steps)) / search.survey.point_size
     beyond_kernel = max(FAST_RATE**search.data, search.kernel_floor)
-    enough = max(min(FAR_BELOW_GEODESICS * step**2, CONVERGED, beyond_kernel), NEAR_ROUNDING)
+    enough = max(min(CONVERGED, beyond_kernel), NEAR_ROUNDING)
     if min(polynomial.largest for polynomial in polynomials) > enough:
         return False
     weights_of_points = line.whole_ladder.weights[:, -1, :: 1 + line.hermite]

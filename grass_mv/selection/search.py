@@ -298,7 +298,7 @@ class Search:
         interval_of_node = np.zeros(len(domain.nodes), int)
         interval_of_node[domain.sources[domain.edges[:-1]]] = np.arange(len(domain.edges) - 1)
         errors = self.kernel.cautious[interval_of_node[domain.sources[jumps]]]
-        return jumps[errors > RESOLVED * steps[jumps] / self.survey.point_size]
+        return jumps[errors > RESOLVED * steps[jumps]]
 
     @cached_property
     def jumps(self) -> Array:

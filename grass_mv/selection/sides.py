@@ -71,7 +71,7 @@ def _fit_side(
 
     # A side with too few samples to judge is not expected to be off by more than one step.
     is_known = np.isfinite(candidate.likely) & (not side.has_too_few)
-    step = typical_step(side.survey) / side.survey.point_size
+    step = typical_step(side.survey)
     pieces = [
         piece.among(sites, len(domain.sites), f"side {int(is_upper)} of ")
         for piece in merged(candidate.pieces)

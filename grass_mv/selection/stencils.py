@@ -26,10 +26,6 @@ from grass_mv.selection.search import Search
 
 WIDER_WITHOUT_EDGE = 4
 """Stencils may have this many more samples in the smoothest basis, where no pole limits them."""
-LONG_PATH = np.pi
-"""A path that is longer than this needs several charts with an edge, which slow every query."""
-WORTH_MANY_CHARTS = 4.0
-"""On a long path, such charts must be this many times as accurate as the smoothest basis."""
 TRIAL_RANKS = 0.5, 0.75, 1.0
 """A further chart is first tried in the intervals at these quantiles of the error so far."""
 
@@ -68,13 +64,8 @@ def _orders(line: Line, frame: Frame, places: Array) -> list[Order]:
 
 def could_gain(line: Line, frame: Frame, errors: Array) -> bool:
     """Try a chart in a few intervals, to tell whether it might beat the likely `errors` so far."""
-    gain, quantiles = LARGEST_SLACK, np.array(TRIAL_RANKS)
-    if line.steps[line.intervals].sum() > LONG_PATH and errors.max() < np.inf:
-        # The worst interval alone cannot justify slowing every query.
-        gain, quantiles = WORTH_MANY_CHARTS, quantiles[quantiles < 1]
-
     ranked = np.argsort(np.where(line.at_jump, 0, errors))
-    places = np.unique(ranked[np.round(quantiles * (len(ranked) - 1)).astype(int)])
+    places = np.unique(ranked[np.round(np.array(TRIAL_RANKS) * (len(ranked) - 1)).astype(int)])
     places = places[errors[places] > NEGLIGIBLE]
     if not len(places):
         return False
@@ -82,7 +73,7 @@ def could_gain(line: Line, frame: Frame, errors: Array) -> bool:
     references = line.shared_references(frame)[places]
     trials = [line.ladders(frame, references, order) for order in _orders(line, frame, places)]
     least = np.min([trial.likely for trial in trials], axis=(0, 2))
-    return bool((gain * least < errors[places]).any())
+    return bool((LARGEST_SLACK * least < errors[places]).any())
 
 
 def fixed_stencils(line: Line, frame: Frame, size: int) -> Candidate:

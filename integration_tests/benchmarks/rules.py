@@ -36,10 +36,8 @@ SWITCHES = {
     "unseen corrections decay slowly": replaced(
         "selection.ladder.FASTEST_DECAY", {False: 0, True: 0}
     ),
-    "a correction that is small by luck is not reported": replaced(
-        "selection.ladder._envelope", lambda pairs, _: pairs
-    ),
-    "a remote sample corrects little": constant("selection.ladder._understatement", 1),
+    "a slow decay counts against a stencil": replaced("selection.ladder.LIKELY_SHARE", 0),
+    "a refit raises the estimate": constant("selection.plan.tests_of", None),
     "a geodesic is judged by its bends": called_with("selection.line.climb", bends_only=False),
     "a small gain on the geodesic is not claimed": replaced("selection.patchwork.LITTLE_GAIN", 0),
     "a kernel's estimate is raised where it peaks": replaced("selection.patchwork.SURE", np.inf),
@@ -61,17 +59,11 @@ SWITCHES = {
     "stencils are wider in the smoothest basis": replaced(
         "selection.stencils.WIDER_WITHOUT_EDGE", 0
     ),
-    "a slow decay counts against a stencil": replaced("selection.ladder.LIKELY_SHARE", 0),
     "other charts are tried where they could gain": constant("selection.reasons.could_gain", False),
-    "a far sweep keeps to one basis": replaced("selection.stencils.LONG_PATH", np.inf),
     "an unstable polynomial needs a search": replaced("selection.polynomial.STABLE", np.inf),
     "a polynomial that has not converged needs a search": replaced(
         "selection.polynomial.CONVERGED", np.inf
     ),
-    "a polynomial that gains little on geodesics needs a search": replaced(
-        "selection.polynomial.FAR_BELOW_GEODESICS", np.inf
-    ),
-    "a geodesic stays unless it is beaten": replaced("selection.patchwork.MARGIN", 0),
     "the median error counts too": replaced("selection.candidates.TYPICAL_SLACK", 1e30),
     "one piece may lose a little to many": replaced("selection.candidates.LARGEST_SLACK", 1),
     "a kernel is tried above its floor": replaced("selection.search.KERNEL_FLOOR", np.inf),
@@ -80,10 +72,6 @@ SWITCHES = {
         "selection.kernel._Trials.walk", lambda trials, start, *_: trials.score(start) and start
     ),
     "rough profiles are tried on rough data": replaced("selection.kernel.SMOOTH_DATA", np.inf),
-    "twins are left out together": replaced("selection.validation.JITTER", 0),
-    "a kernel that fails is tried with a larger nugget": replaced(
-        "selection.kernel.SAFER_NUGGET", np.inf
-    ),
     "noisy samples are tried with their likeliest nugget": replaced(
         "selection.kernel.SAFER_NUGGET", np.inf
     ),
@@ -93,7 +81,6 @@ SWITCHES = {
     "a grid must meet the samples that it leaves unused": constant(
         "selection.validation.Validator.meets", True
     ),
-    "a logarithm must be clearly likelier": replaced("selection.scales.LOG_GAIN", 0),
     "a sudden step is a jump": replaced("selection.jumps.SUDDEN", np.inf),
     "a right angle among wide steps is a jump": replaced("selection.jumps.RIGHT_ANGLE", np.inf),
     "a step that a kernel resolves is no jump": replaced("selection.search.RESOLVED", 0),

@@ -12,7 +12,7 @@ import numpy as np
 
 from grass_mv import ManifoldInterpolator
 from grass_mv.experiments.problems import Rotation
-from tests import problems
+from tests import kinds, problems
 from tests.selection.figures import calibration, figures, in_box, on_line
 from tests.support import Surface, errors, grid, random_matrix, unwarned
 
@@ -49,6 +49,18 @@ def with_a_jump(angle, speed):
     return {"misplaced jumps": len(set(curve.diagnostics.jumps) ^ {(nodes[7], nodes[8])})}
 
 
+def four_smoothed():
+    kind = kinds.few_exact_samples_smoothed(np.random.default_rng(0))
+    return figures(kind.model, kind.nodes, kind.queries, smooth=True)
+
+
+def two_kinks():
+    def model(t):
+        return np.array([[1], [3 * abs(t - 0.21)], [3 * abs(t - 0.77)]])
+
+    return figures(model, np.linspace(0, 1, 25), np.arange(1, 48, 2) / 48)
+
+
 def at_nodes(problem, nodes, **options):
     return figures(problem, nodes, problems.inside(nodes), **options)
 
@@ -62,7 +74,7 @@ def with_a_twin_on_a_grid():
 
 
 smoothest_stencils = partial(on_line, coordinates="smoothest", stencil=6)
-FEW, MANY = np.random.default_rng(0).random((12, 2)), problems.sobol(2, 200)
+FEW = np.random.default_rng(0).random((12, 2))
 TWINS = np.r_[problems.sobol(2, 30), problems.sobol(2, 30) + 1e-6]
 kernel_on_line = partial(on_line, polynomial="kernel")
 DECADES = np.geomspace(1e-4, 1, 20), np.geomspace(1.1e-4, 0.9, 100)
@@ -76,10 +88,8 @@ ESTIMATES = {
     "unseen corrections decay slowly": case(
         10, "optimism", on_line, "faint kink", "random", 9, hermite=True
     ),
-    "a correction that is small by luck is not reported": case(
-        3.3, "local optimism", on_line, "kink", "jittered", 25, hermite=True
-    ),
-    "a remote sample corrects little": case(100, "local optimism", over_decades, scale="linear"),
+    "a slow decay counts against a stencil": case(3, "local optimism", two_kinks),
+    "a refit raises the estimate": case(10, "optimism", four_smoothed),
     "a geodesic is judged by its bends": case(
         6, "pessimism", on_line, "geodesic", "random", 9, noise=1e-3
     ),
@@ -87,7 +97,7 @@ ESTIMATES = {
         3, "optimism", on_line, "kink", "equispaced", 14
     ),
     "a kernel's estimate is raised where it peaks": case(
-        5, "optimism", on_line, "kink", "equispaced", 25
+        20, "local optimism", on_line, "kink", "graded", 25, hermite=True
     ),
     "a kernel is checked against its runner-up": case(
         10, "optimism", on_line, "kink", "chebyshev", 14, hermite=True
@@ -109,7 +119,7 @@ ESTIMATES = {
 
 CHOICES = {
     "a stencil ends at the edge of its chart": case(
-        0.15, "largest", on_line, "front", "random", 14, hermite=True, coordinates="normal"
+        10, "local optimism", on_line, "front", "graded", 25, noise=1e-3
     ),
     "a chart is not shared across a wide turn": case(
         1e-3, "largest", on_line, "rotation", "jittered", 25, coordinates="normal"
@@ -120,30 +130,20 @@ CHOICES = {
     "stencils are wider in the smoothest basis": case(
         1e-11, "largest", on_line, "rotation", "chebyshev", 25, hermite=True
     ),
-    "a slow decay counts against a stencil": case(
-        7e-4, "largest", on_line, "rotation", "graded", 25
-    ),
     "other charts are tried where they could gain": case(
         1e-14, "median", on_line, "example 1", "random", 60
     ),
-    "a far sweep keeps to one basis": case(2, "charts", far_sweep),
     "an unstable polynomial needs a search": case(
-        1e-9, "largest", on_line, "odd", "equispaced", 25, hermite=True
+        1e-7, "median", on_line, "geodesic", "random", 9, noise=1e-8
     ),
     "a polynomial that has not converged needs a search": case(
         1e-6, "largest", on_line, "example 1", "chebyshev", 5, hermite=True
-    ),
-    "a polynomial that gains little on geodesics needs a search": case(
-        1e-9, "largest", on_line, "runge", "chebyshev", 25, hermite=True
-    ),
-    "a geodesic stays unless it is beaten": case(
-        3e-7, "largest", on_line, "geodesic", "graded", 9, noise=1e-8
     ),
     "the median error counts too": case(
         1e-12, "median", on_line, "kink", "jittered", 25, hermite=True
     ),
     "one piece may lose a little to many": case(
-        2, "pieces", on_line, "front", "equispaced", 25, noise=1e-3, hermite=True
+        2, "pieces", on_line, "geodesic", "chebyshev", 14, noise=1e-3, hermite=True
     ),
     "a kernel is tried above its floor": case(1e-7, "largest", on_line, "runge", "equispaced", 25),
     "a kernel is tried on a grid too": case(
@@ -153,22 +153,17 @@ CHOICES = {
         1e-4, "largest", on_line, "runge", "equispaced", 5, hermite=True
     ),
     "rough profiles are tried on rough data": case(
-        0.08, "median", at_nodes, problems.front, MANY, polynomial="kernel"
-    ),
-    "twins are left out together": case(0.5, "largest", at_nodes, problems.front, TWINS),
-    "a kernel that fails is tried with a larger nugget": case(
-        0.05, "largest", on_line, "layer", "graded", 5, hermite=True
+        5e-3, "largest", on_line, "front", "graded", 25, noise=1e-3
     ),
     "noisy samples are tried with their likeliest nugget": case(
         1e-2, "largest", kernel_on_line, "runge", "random", 60, noise=1e-3
     ),
     "the smoothest basis has a second start": case(
-        0.11, "median", on_line, "waves", "chebyshev", 5, noise=1e-3, hermite=True
+        8e-3, "median", on_line, "rotation", "equispaced", 9, noise=1e-8
     ),
     "a grid must meet the samples that it leaves unused": case(
         1e-10, "at nodes", with_a_twin_on_a_grid
     ),
-    "a logarithm must be clearly likelier": case(1e-3, "largest", over_a_wide_range),
 }
 
 JUMPS = {
@@ -183,3 +178,25 @@ JUMPS = {
     "a lone crossing is chance": case(1, "jumps", at_nodes, problems.turn, FEW),
 }
 HARD_CASES = ESTIMATES | CHOICES | JUMPS
+
+MET_IN_SEVERAL_WAYS = {
+    "a correction that is small by luck": case(
+        3.3, "local optimism", on_line, "kink", "jittered", 25, hermite=True
+    ),
+    "corrections that decay slowly": case(7e-4, "largest", on_line, "rotation", "graded", 25),
+    "a polynomial near a pole": case(
+        1e-9, "largest", on_line, "runge", "chebyshev", 25, hermite=True
+    ),
+    "a noisy geodesic": case(3e-7, "largest", on_line, "geodesic", "graded", 9, noise=1e-8),
+    "a wide range that needs no logarithm": case(1e-3, "largest", over_a_wide_range),
+    "a kernel matrix that is singular": case(
+        0.05, "largest", on_line, "layer", "graded", 5, hermite=True
+    ),
+    "twins": case(0.5, "largest", at_nodes, problems.front, TWINS),
+    "a chart's edge": case(
+        0.15, "largest", on_line, "front", "random", 14, hermite=True, coordinates="normal"
+    ),
+    "a far sweep": case(2, "charts", far_sweep),
+    "samples that are far off": case(100, "local optimism", over_decades, scale="linear"),
+}
+"""No single rule decides these."""
