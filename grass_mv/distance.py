@@ -170,4 +170,6 @@ def orthonormal_sides(bases: Tall, matrix: Operator, name: str) -> Tall:
     def label(sample: int, _: int) -> str:
         return name + "".join(f"[{i}]" for i in np.unravel_index(sample, batch))
 
-    return orthonormalize(stack, matrix, label, precision(bases.dtype)).reshape(-1, *bases.shape)
+    return orthonormalize(stack, matrix, label, precision(bases.dtype)).stack.reshape(
+        -1, *bases.shape
+    )

@@ -15,7 +15,7 @@ from grass_mv.curves.findings import Findings, Fit, region_around
 from grass_mv.curves.gauge import Gauge, continuous_gauge
 from grass_mv.curves.piece import Frame, Piece, windows
 from grass_mv.distance import distance_in
-from grass_mv.geometry.manifolds import Subspaces, UserManifold
+from grass_mv.geometry.manifolds import Euclidean, Subspaces, UserManifold
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import Options, read_options
@@ -23,10 +23,12 @@ from grass_mv.inputs.periods import fold
 from grass_mv.inputs.samples import Samples, manifold_jets, read_samples, subspace_stack
 from grass_mv.progress import fit_progress
 from grass_mv.reporting.causes import Concern, concerns
+from grass_mv.samples.array_samples import ArraySamples, read_arrays
 from grass_mv.samples.explicit_survey import ExplicitSurvey
 from grass_mv.samples.span_survey import SpanSurvey
 from grass_mv.samples.survey import Survey
 from grass_mv.selection import select
+from grass_mv.selection.arrays import choose_for_arrays
 from grass_mv.selection.plan import Plan
 from grass_mv.tall import threads
 from grass_mv.tall.chunks import refuse_on_dask
@@ -37,18 +39,9 @@ LOUD = 0.1
 """Samples that differ by more than this are not suggested to differ by noise."""
 
 
-def survey_of(domain: Domain, samples: Samples, options: Options) -> Survey:
-    """Check the samples, and return them ready for choosing a method."""
+def _survey_of_subspaces(domain: Domain, samples: Samples, options: Options) -> Survey:
     chart, space = options.coordinates, samples.space
     own = None if isinstance(chart, str) else chart
-    if space.host:
-        if isinstance(chart, str) and chart != "normal":
-            raise ValueError(
-                f'coordinates="{chart}" needs a Grassmannian, but manifold is a '
-                f'{type(space.host.original).__name__}. Only coordinates="normal" works there.'
-            )
-        jets = manifold_jets(domain, samples, space.host)
-        return ExplicitSurvey(domain, jets, space.host, own or HostNormalChart(space.host))
     assert space.form
     if samples.lazy and (own or (isinstance(chart, str) and CHARTS[chart].select_rows)):
         raise refuse_on_dask(f'The "{label(chart)}" chart')
@@ -61,7 +54,27 @@ def survey_of(domain: Domain, samples: Samples, options: Options) -> Survey:
         )
     if space.form.k > 1:
         raise ValueError(f'The chart "{label(own)}" cannot be used on a product. Fit each factor.')
-    return ExplicitSurvey(domain, raw.orthonormalized()[0], Subspaces(), own)
+    return ExplicitSurvey(domain, raw.orthonormalized().stack[0], Subspaces(), own)
+
+
+def survey_of(domain: Domain, samples: Samples, options: Options) -> Survey | ArraySamples:
+    """Check the samples, and return them ready for choosing a method."""
+    chart, host = options.coordinates, samples.space.host
+    own = None if isinstance(chart, str) else chart
+    if host is None:
+        return _survey_of_subspaces(domain, samples, options)
+    if isinstance(host, Euclidean) and own is None:
+        return read_arrays(domain, samples)
+    if samples.lazy:
+        raise refuse_on_dask(f'The "{label(chart)}" chart')
+    if isinstance(chart, str) and chart != "normal":
+        raise ValueError(
+            f'coordinates="{chart}" needs a Grassmannian, but manifold is a '
+            f'{type(host.original).__name__}. Only coordinates="normal" works there.'
+        )
+    return ExplicitSurvey(
+        domain, manifold_jets(domain, samples, host), host, own or HostNormalChart(host)
+    )
 
 
 def _twins(domain: Domain) -> Array:
@@ -125,10 +138,14 @@ def _conditions(survey: Survey, pieces: list[Piece]) -> tuple[Array, float]:
     return np.fmax(conditions, conditions[_twins(domain)]), float(max_angle)
 
 
-def _findings(survey: Survey, plan: Plan) -> Findings:
+def findings_of(survey: Survey, plan: Plan) -> Findings:
+    """Return what a curve keeps for its reports, in the user's units."""
     domain, size = survey.domain, survey.point_size
     estimate = plan.estimate.in_units(size, survey.sizes(plan.estimate.probes))
     conditions, max_angle = _conditions(survey, plan.pieces)
+    steps = plan.neighbour_angles
+    if len(steps) and not survey.gives_subspaces:
+        steps = size * survey.distances(np.arange(len(steps)), np.arange(len(steps)) + 1)[:, None]
     return Findings(
         estimate,
         ceiling=survey.ceiling,
@@ -136,7 +153,7 @@ def _findings(survey: Survey, plan: Plan) -> Findings:
         jumps=plan.jumps,
         condition=conditions[domain.order],
         max_angle=max_angle * size,
-        neighbour_angles=plan.neighbour_angles * size,
+        neighbour_angles=steps,
         noise=plan.noise * size,
         point_size=size,
     )
@@ -148,7 +165,7 @@ def _gauge(survey: Survey, pieces: list[Piece]) -> Gauge | None:
     periodic = domain.sites.shape[1] == 1 and bool(domain.periods.any())
     # The smoothest basis is the same whatever the reference.
     all_smoothest = len({x.name for x in frames}) == 1 and not pieces[0].frame.has_edge
-    if not survey.of_subspaces or ((len(frames) == 1 or all_smoothest) and not periodic):
+    if not survey.gives_subspaces or ((len(frames) == 1 or all_smoothest) and not periodic):
         return None
     ends = np.array([(piece.first, piece.last) for piece in pieces]).ravel()
     batches = list(_by_chart(survey, [piece.frame for piece in pieces for _ in range(2)], ends))
@@ -172,13 +189,21 @@ def fit_curve(
     options = read_options(domain, velocities is not None, **method)
     with fit_progress():
         samples = read_samples(domain, points, velocities, manifold, inner_product)
-        survey = survey_of(domain, samples, options)
-        with threads.reserved(survey.is_shared):
-            check_closed(domain, samples, survey.point_size)
-            plan = select(survey, options)
-            findings = _findings(survey, plan)
-            found_concerns = concerns(survey, plan, options)
-            gauge = _gauge(survey, plan.pieces) if plan.cells is None else None
-            patches = survey.patches(windows(plan.pieces))
+        return fit_samples(domain, samples, options)
+
+
+def fit_samples(domain: Domain, samples: Samples, options: Options) -> tuple[Fit, list[Concern]]:
+    """Return the fit for arguments that have been read, and why to distrust it."""
+    surveyed = survey_of(domain, samples, options)
+    with threads.reserved(isinstance(surveyed, Survey) and surveyed.is_shared):
+        check_closed(domain, samples, surveyed.point_size)
+        if isinstance(surveyed, Survey):
+            survey, plan = surveyed, select(surveyed, options)
+        else:
+            survey, plan, _ = choose_for_arrays(domain, surveyed, options)
+        findings = findings_of(survey, plan)
+        found_concerns = concerns(survey, plan, options)
+        gauge = _gauge(survey, plan.pieces) if plan.cells is None else None
+        patches = survey.patches(windows(plan.pieces))
     curve = build_curve(survey.domain, survey.hermite, plan.pieces, patches, gauge, plan.cells)
     return Fit(curve, samples.space, findings), found_concerns

@@ -1,7 +1,7 @@
 """The public class."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from grass_mv import carrying
 from grass_mv.arrays import Array, Operator
 from grass_mv.coordinates.protocol import Chart
 from grass_mv.curves.findings import Fit, expected_errors
@@ -18,6 +19,7 @@ from grass_mv.errors import AccuracyWarning
 from grass_mv.fitting import fit_curve
 from grass_mv.geometry.manifolds import UserManifold
 from grass_mv.inputs.queries import read_queries
+from grass_mv.inputs.riders import named_terms, read_sides
 from grass_mv.polynomials.protocol import Basis
 from grass_mv.reduced import Reduced
 from grass_mv.reporting.causes import warning_text
@@ -55,8 +57,10 @@ class ManifoldInterpolator:
         is chunked by rows, or points of `manifold`.
     velocities : (m, n, p) or (m, d, n, p) array_like, optional
         The derivatives of `points` as given, for Hermite interpolation.
-    manifold : geomstats space or pymanopt manifold, optional
-        Points then come and go in its form. Only a Grassmannian has charts other than "normal".
+    manifold : "euclidean", geomstats space or pymanopt manifold, optional
+        With "euclidean", points are numbers or arrays of any one shape, such as solutions, and the
+        first axis counts them. Otherwise they come and go in the manifold's own form.
+        Only a Grassmannian has charts other than "normal".
     coordinates : str or chart object
         "auto", "mv-householder", "smoothest", "normal", "maxvol" or "local".
     polynomial : str or basis object
@@ -204,8 +208,8 @@ class ManifoldInterpolator:
         if out is None:
             point = curve.point(queries) if not (batch or self._converts) else None
             if point is not None:
-                return point
-            return results(curve, space, queries, False).reshape(batch + self._shape)
+                return point[()]
+            return results(curve, space, queries, False).reshape(batch + self._shape)[()]
         self._check_out(out, batch + self._shape)
         target = np.asarray(out)
         # Leading axes that no view can merge, as in a transposed array, are walked one by one.
@@ -243,7 +247,7 @@ class ManifoldInterpolator:
         queries, batch = read_queries(self._curve.domain, s, self._extrapolate)
         parameters = queries.shape[1:] if queries.shape[1] > 1 else ()
         velocities = results(self._curve, self._fit.space, queries, True)
-        return velocities.reshape(batch + parameters + self._shape)
+        return velocities.reshape(batch + parameters + self._shape)[()]
 
     def error_estimate(self, s: ArrayLike) -> float | Array:
         """Return the error expected at each s, also beyond the nodes.
@@ -267,16 +271,78 @@ class ManifoldInterpolator:
 
         Parameters
         ----------
-        K : (n, n), (n, r) or (n,) array, sparse matrix or LinearOperator
-            If it is not square, the function is s ↦ U(s)ᴴ K.
+        K : (n, n), (n, r) or (n,) array, sparse matrix or LinearOperator, or a dict of these
+            If it is not square, the function is s ↦ U(s)ᴴ K. The terms of a dict share their work.
 
         Returns
         -------
-        callable
-            It takes `s` as the curve does, returns (..., p, p), (..., p, r) or (..., p), and can be
-            pickled.
+        Reduced
+            It takes `s` as the curve does, and returns (..., p, p), (..., p, r) or (..., p), or a
+            dict of these.
         """
-        return Reduced(reduce_curve(self._curve, self._fit.space, K), self._extrapolate)
+        terms, keys = named_terms(K, "K")
+        return Reduced(reduce_curve(self._curve, self._fit.space, terms), self._extrapolate, keys)
+
+    def carry(self, matrices: Any, two_sided: bool | Mapping[Any, bool] | None = None) -> Reduced:
+        """Interpolate each sample's own reduced matrices, without the full operator.
+
+        From Aⱼ = WⱼᴴKⱼWⱼ or bⱼ = Wⱼᴴfⱼ, in the bases Wⱼ exactly as they were given, it returns
+
+            A(s) ≈ U(s)ᴴ K(s) U(s),    b(s) ≈ U(s)ᴴ f(s),    with U(s) = curve(s).
+
+        Hermitian samples give Hermitian results.
+
+        Parameters
+        ----------
+        matrices : (m, p, p), (m, p, r) or (m, p) array_like, or a dict of these
+            In the order in which the nodes were given. The terms of a dict share their work.
+        two_sided : bool, or a dict of them, optional
+            False says that square samples are p loads Wⱼᴴfⱼ. Default: square ones are matrices.
+
+        Returns
+        -------
+        Reduced
+            It takes `s` as the curve does, and has its own `error_estimate`.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the estimate exceeds 1e-2.
+        """
+        terms, keys = named_terms(matrices, "matrices")
+        carried, warning = carrying.carry(self._fit, terms, read_sides(two_sided, keys))
+        if warning:
+            warnings.warn(warning, AccuracyWarning, stacklevel=2)
+        return Reduced(carried, self._extrapolate, keys)
+
+    def modes(self, eigenvalues: ArrayLike) -> Reduced:
+        """Interpolate eigenvalues and their modes, through crossings.
+
+        The columns Wⱼ = UⱼRⱼ of a sample and their values Λⱼ give the matrix RⱼΛⱼRⱼ⁻¹, which is
+        carried. The columns may have any scale, be complex, and need not be orthogonal. With the
+        singular values of a POD, the modes come in order of energy.
+
+        Parameters
+        ----------
+        eigenvalues : (m, p) array_like
+            One for each column of each sample, in the order in which both were given.
+
+        Returns
+        -------
+        Reduced
+            It takes `s` as the curve does, and returns `values` (..., p) and `mix` (..., p, p). The
+            modes are ``curve(s) @ mix``, each of length one. The values descend if those of all
+            samples do, and else ascend by their real parts.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the estimate exceeds 1e-2.
+        """
+        modes, warning = carrying.modes(self._fit, eigenvalues)
+        if warning:
+            warnings.warn(warning, AccuracyWarning, stacklevel=2)
+        return Reduced(modes, self._extrapolate)
 
     def plot(self) -> "Figure":
         """Draw the error estimate: with the pieces for one parameter, and as a map for two.

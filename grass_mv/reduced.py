@@ -1,41 +1,110 @@
-"""What `ManifoldInterpolator.reduce` returns."""
+"""What `reduce`, `carry` and `modes` return."""
 
+import warnings
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Array
+from grass_mv.curves.carried import Carried
+from grass_mv.curves.modes import Modes
 from grass_mv.curves.reduce import Reduction
+from grass_mv.errors import AccuracyWarning
 from grass_mv.inputs.queries import read_queries
-from grass_mv.storage import old_pickles, reading, writing
-from grass_mv.storage.checks import Contents
+from grass_mv.storage import reduced_pickles
 
 
 class Reduced:
-    """The projection of K on a curve. Call it like the curve.
+    """Small matrices that ride on a curve. Call it like the curve.
 
     It holds nothing that grows with n, and can be pickled.
     """
 
     __module__ = "grass_mv"  # So that pickles name no internal module.
 
-    def __init__(self, reduction: Reduction, extrapolate: bool) -> None:
-        self._reduction, self._extrapolate = reduction, extrapolate
+    def __init__(
+        self, source: Reduction | Carried | Modes, extrapolate: bool, keys: list[Any] | None = None
+    ) -> None:
+        self._source, self._extrapolate, self._keys = source, extrapolate, keys
+        carried = source.carried if isinstance(source, Modes) else source
+        self._domain = (carried.basis if isinstance(carried, Carried) else carried).curve.domain
 
-    def __call__(self, s: ArrayLike) -> Array:
-        """Return U(s)ᴴ K U(s) with shape s.shape + (p, p), or U(s)ᴴ K with (p,) or (p, r)."""
-        queries, batch = read_queries(self._reduction.curve.domain, s, self._extrapolate)
-        results = self._reduction.evaluate(queries)
-        return results.reshape(batch + results.shape[1:])
+    def __repr__(self) -> str:
+        kinds = {Reduction: "reduce", Carried: "carry", Modes: "modes"}
+        keys = "" if self._keys is None else f", with the keys {self._keys}"
+        return f"<Reduced: from {kinds[type(self._source)]}{keys}>"
+
+    def _shaped(self, results: list[Array], batch: tuple[int, ...]) -> Any:
+        shaped = [result.reshape(batch + result.shape[1:])[()] for result in results]
+        return shaped[0] if self._keys is None else dict(zip(self._keys, shaped, strict=True))
+
+    def __call__(self, s: ArrayLike) -> Any:
+        """Return the matrices at s, in the basis curve(s).
+
+        Parameters
+        ----------
+        s : (...) or (..., d) array_like
+
+        Returns
+        -------
+        (..., p, p), (..., p, r) or (..., p) ndarray
+            For a dict of terms, a dict of these. For `modes`, the values (..., p) and the matrix
+            (..., p, p) that makes the modes of the curve's basis.
+
+        Warns
+        -----
+        AccuracyWarning
+            If a carried matrix is not positive definite, although all its samples are.
+        """
+        queries, batch = read_queries(self._domain, s, self._extrapolate)
+        results = self._source.evaluate(queries)
+        if isinstance(self._source, Modes):
+            return tuple(result.reshape(batch + result.shape[1:]) for result in results)
+        if isinstance(self._source, Carried):
+            for place, item in enumerate(self._source.cargo):
+                if item.is_definite:
+                    self._check_definite(results[place], place, queries)
+        return self._shaped(list(results), batch)
+
+    def _check_definite(self, matrices: Array, place: int, queries: Array) -> None:
+        try:
+            np.linalg.cholesky(matrices)
+        except np.linalg.LinAlgError:
+            name = "matrix" if self._keys is None else f"matrix {self._keys[place]!r}"
+            worst = queries[np.linalg.eigvalsh(matrices)[:, 0].argmin()].squeeze().tolist()
+            warnings.warn(
+                f"The carried {name} is not positive definite at s = {worst}, although all its "
+                "samples are. Add samples there.",
+                AccuracyWarning,
+                stacklevel=3,
+            )
+
+    def error_estimate(self, s: ArrayLike) -> Any:
+        """Return the error expected of `carry` or `modes` at each s, also beyond the nodes.
+
+        It is relative, in the Frobenius norm of the matrix or of the vector of values.
+
+        Parameters
+        ----------
+        s : (...) or (..., d) array_like
+
+        Returns
+        -------
+        float or (...) ndarray
+            For a dict of terms, a dict of these.
+        """
+        if isinstance(self._source, Reduction):
+            raise ValueError(
+                "reduce projects exactly, so its only error is that of the basis. "
+                "Call error_estimate on the curve."
+            )
+        queries, batch = read_queries(self._domain, s, extrapolate=True)
+        errors = self._source.errors(queries)
+        return self._shaped(errors if isinstance(errors, list) else [errors], batch)
 
     def __getstate__(self) -> dict[str, Any]:
-        return writing.write_reduction(self._reduction, self._extrapolate).state
+        return {**reduced_pickles.state_of(self._source, self._extrapolate), "keys": self._keys}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "members" in state:
-            contents = Contents(state["members"], *state["objects"])
-            self._reduction = reading.read_reduction(contents)
-            self._extrapolate = contents.header["extrapolate"]
-        else:
-            self._reduction = old_pickles.reduction_of(state)
-            self._extrapolate = state["_extrapolate"]
+        Reduced.__init__(self, *reduced_pickles.source_of(state), state.get("keys"))

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from grass_mv import ManifoldInterpolator, compare, subspace_error
 from grass_mv.experiments.problems import Rotation, Transcendental, chebyshev_nodes
-from tests.support import Surface, errors, grid, orthogonality, orthonormal, unwarned
+from tests.support import Surface, errors, grid, orthogonality, orthonormal, random_matrix, unwarned
 
 N, NODES, QUERIES = 2500, chebyshev_nodes(10), np.array([0.9, 0.004, 0.5, 0.52, 0.1])
 POINTS = Transcendental(N, 3).sample(NODES)[0]
@@ -159,3 +159,25 @@ def test_what_would_gather_refuses(tmp_path):
                 job()
         with pytest.raises(ValueError, match=r"points\[9\] contains NaN"):
             ManifoldInterpolator(NODES, points * np.r_[np.ones(9), np.nan][:, None, None])
+
+
+@pytest.mark.parametrize("shape", [(600,), (600, 2), (2, 600), (30, 20)])
+def test_arrays_stay_lazy(shape):
+    nodes, residues = np.linspace(0, 1, 14), random_matrix(0, 2, *shape)
+
+    def response(s, power=1):
+        return np.tensordot(np.subtract.outer([0.31, 1.2], s).T ** -power, residues, 1)
+
+    points = da.from_array(response(nodes), chunks=(1, *(max(size // 3, 2) for size in shape)))
+    curve, queries = ManifoldInterpolator(nodes, points, manifold="euclidean"), np.r_[0.7, 0.2]
+    assert isinstance(curve(queries), da.Array) and curve(0.7).shape == shape
+    np.testing.assert_allclose(curve(queries).compute(), response(queries), atol=1e-5)
+    np.testing.assert_allclose(curve.velocity(0.7).compute(), response(0.7, 2), atol=1e-3)
+
+
+def test_a_lazy_curve_carries():
+    nodes, (first, second) = np.linspace(0, 1, 12), random_matrix(0, 2, 900, 2)
+    bases, weights = first + np.multiply.outer(np.sin(nodes), second), np.linspace(1, 2, 900)
+    curve = ManifoldInterpolator(nodes, da.from_array(bases, chunks=(1, 300, 2)))
+    carried, basis = curve.carry(bases.swapaxes(1, 2) * weights @ bases), curve(0.3).compute()
+    np.testing.assert_allclose(carried(0.3), basis.T * weights @ basis, atol=1e-7)

@@ -112,3 +112,10 @@ def test_an_output_that_is_a_file_is_reported(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(SystemExit, match="file"):
         main(["--output", str(tmp_path / "file")])
+
+
+@pytest.mark.parametrize("d", [1, 2, 3])
+def test_arrays_are_plotted(d):
+    nodes = np.random.default_rng(0).random((60, d))
+    curve = ManifoldInterpolator(nodes, np.exp(nodes.sum(axis=1)), manifold="euclidean")
+    assert curve.plot().axes

@@ -87,3 +87,12 @@ class Surface:
 
 def grid(*lines):
     return np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1).reshape(-1, len(lines))
+
+
+def distances(found, expected):
+    """Return the Frobenius distance of each pair of arrays."""
+    return np.linalg.norm(np.reshape(found - np.asarray(expected), (len(expected), -1)), axis=1)
+
+
+def relative_errors(found, expected):
+    return distances(found, expected) / distances(0, expected)

@@ -11,9 +11,10 @@ import grass_mv
 
 LAYERS = [
     *("__main__", "experiments", "comparison", "geomstats", "pymanopt"),
-    *("interpolator", "reduced", "predictor", "prediction", "sampling", "fitting"),
+    *("interpolator", "reduced", "predictor", "prediction", "sampling"),
+    *("carrying", "fitting"),
     *("reporting", "storage", "selection", "samples", "curves", "distance", "inputs"),
-    *("coordinates", "polynomials", "tall", "geometry"),
+    *("embeddings", "coordinates", "polynomials", "tall", "geometry"),
 ]
 
 

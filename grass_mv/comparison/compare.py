@@ -16,7 +16,7 @@ from grass_mv.comparison.rows import Row
 from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.protocol import Chart, label
 from grass_mv.errors import AccuracyWarning
-from grass_mv.geometry.manifolds import UserManifold
+from grass_mv.geometry.manifolds import UserManifold, is_euclidean
 from grass_mv.inputs.options import read_coordinates, read_polynomial, read_stencil
 from grass_mv.polynomials import POLYNOMIALS
 from grass_mv.polynomials.protocol import Basis
@@ -88,6 +88,8 @@ def compare(
     hermite, d = velocities is not None, len(bench.domain.varying)
     if coordinates is None:
         coordinates = list(CHARTS) if bench.space.form else ["normal"]
+        if is_euclidean(manifold):  # There, "normal" is the same as "local".
+            coordinates = [name for name in CHARTS if name != "normal"]
     charts = [read_coordinates(chart) or "auto" for chart in _listed(coordinates)]
     sizes = [size.lower() if isinstance(size, str) else size for size in _listed(stencils)]
     for size in sizes:

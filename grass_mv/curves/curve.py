@@ -21,6 +21,7 @@ from grass_mv.arrays import (
 from grass_mv.curves.explicit_patch import ExplicitPatch
 from grass_mv.curves.gauge import Gauge
 from grass_mv.curves.piece import Piece
+from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import OVERFLOW, SpanPatch
 from grass_mv.inputs.domain import Domain
 from grass_mv.polynomials.scaled import Scaled
@@ -28,7 +29,7 @@ from grass_mv.polynomials.scaled import Scaled
 MOST_FITS = 256
 """A curve keeps the weights of this many pieces, which take about a megabyte."""
 
-Patch = SpanPatch | ExplicitPatch
+Patch = SpanPatch | RatioPatch | ExplicitPatch
 
 
 class Job(NamedTuple):
@@ -77,7 +78,7 @@ class Curve:
     @cached_property
     def is_lazy(self) -> bool:
         """Whether Dask holds the samples."""
-        return isinstance(self.patches[0], SpanPatch) and is_lazy(self.patches[0].stack)
+        return not isinstance(self.patches[0], ExplicitPatch) and is_lazy(self.patches[0].stack)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -161,7 +162,7 @@ class Curve:
         is_cut = self.cells is not None
         index = self.owners(site).item() if is_cut else bisect_right(self._starts, site.item(0))
         samples, patch = self.pieces[index].samples, self.patches[self.patch_of[index]]
-        if self.is_lazy or not (isinstance(patch, SpanPatch) and isinstance(samples, range)):
+        if self.is_lazy or isinstance(patch, ExplicitPatch) or not isinstance(samples, range):
             return None
         gauge = None
         if self.gauge:
@@ -185,7 +186,7 @@ class Curve:
             return dask.array.empty(shape, dtype=self.dtype, chunks=-1)
         parts, order = [], []
         for patch, weights, gauges, places in self.jobs(queries, velocity):
-            assert isinstance(patch, SpanPatch)
+            assert not isinstance(patch, ExplicitPatch)
             # A chunk of the result is no larger than the chunk of samples that it comes from.
             for part in batches(len(places), len(self.domain.sites) // weights.shape[1]):
                 turns = None if gauges is None else gauges[part]

@@ -64,6 +64,12 @@ def carry(errors: Array, spreads: Array, new_spreads: Array, fading: float) -> A
     return errors * np.maximum(ratios, ratios**fading)
 
 
+@np.errstate(over="ignore")
+def growth_at_pole(nearness: Array) -> Array:
+    """Return the factor on the error of a ratio. Towards a pole, both it and its share grow."""
+    return np.maximum(nearness, nearness**2)
+
+
 def nearest(known: Array, queries: Array, count: int) -> Array:
     """Return the indices (q, count or fewer) of the `known` points nearest each query."""
     return KDTree(known).query(queries, range(1, min(count, len(known)) + 1))[1]
@@ -110,6 +116,13 @@ class Estimate:
     gaps: tuple[Gap, ...] = ()
     near_nodes: float | None = None
     """If the nodes do not fill their box, this is the usual error near them. Otherwise None."""
+    peaks: Array | None = None
+    """For a ratio, this is the largest `RatioPatch.nearness_to_pole` around each probe."""
+
+    @property
+    def relative(self) -> Array:
+        """The errors at the probes as they grow towards a pole, beside the points that grow too."""
+        return self.errors if self.peaks is None else self.errors * np.maximum(self.peaks, 1)
 
     def in_units(self, size: float, sizes_at_probes: Array) -> "Estimate":
         """Return the estimate for points of some size, if this one is relative."""
@@ -125,9 +138,10 @@ class Estimate:
 
     def at_probes(self, domain: Domain) -> Array:
         """Return the errors, with what the layout of the nodes hides."""
+        errors = self.errors if self.peaks is None else self.errors * growth_at_pole(self.peaks)
         if self.interactions is None and not self.gaps:
-            return self.errors
-        return np.fmax(self.errors, self.hidden(domain, self.probes))
+            return errors
+        return np.fmax(errors, self.hidden(domain, self.probes))
 
     def largest(self, domain: Domain) -> float:
         """Return the largest error that is expected anywhere in the box."""

@@ -1,14 +1,23 @@
 """What a fit found out about its samples, and the error that follows at any parameter value."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import Array, sized_batches
 from grass_mv.curves.curve import Curve, groups
-from grass_mv.curves.estimate import FARTHEST_APART, Estimate, carry, nearest, spread, uncertainty
+from grass_mv.curves.estimate import (
+    FARTHEST_APART,
+    Estimate,
+    carry,
+    growth_at_pole,
+    nearest,
+    spread,
+    uncertainty,
+)
+from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.periods import ROUNDINGS
 from grass_mv.inputs.samples import Space
@@ -99,6 +108,26 @@ def _carried(curve: Curve, estimate: Estimate, sites: Array) -> Array:
     return errors
 
 
+def nearness_to_pole(curve: Curve, sites: Array) -> Array:
+    """Return `RatioPatch.nearness_to_pole` at some places (q, d), for a curve of arrays."""
+    domain, nearness = curve.domain, np.empty(len(sites))
+    for index, places in groups(curve.owners(sites)):
+        patch, weights = (
+            cast(RatioPatch, curve.patches[curve.patch_of[index]]),
+            curve.weights(index),
+        )
+        samples, here = np.asarray(curve.pieces[index].samples), sites[places]
+        if sites.shape[1] == 1:
+            right = np.searchsorted(domain.sites[samples, 0], here, side="right")
+            near = np.clip(right, 1, len(samples) - 1) + np.array([-1, 0])
+        else:
+            near = nearest(domain.unit_sites[samples], domain.to_unit_box(here), 2 * here.shape[1])
+        for part in sized_batches(len(places), weights.query_bytes):
+            found = patch.nearness_to_pole(weights.values(here[part]), samples, samples[near[part]])
+            nearness[places[part]] = found
+    return nearness
+
+
 def _faded(curve: Curve, sites: Array) -> Array:
     """Return the relative error that shows in weights whose sum has fallen below one.
 
@@ -125,6 +154,8 @@ def expected_errors(curve: Curve, findings: Findings, queries: Array) -> Array:
     beyond = np.linalg.norm(domain.to_unit_box(sites) - domain.to_unit_box(clipped), axis=1)
     outside = beyond > 0
     errors[~outside] = np.minimum(errors[~outside], estimate.errors.max())
+    if estimate.peaks is not None:
+        errors *= growth_at_pole(nearness_to_pole(curve, sites))
     faded = _faded(curve, sites[outside]) * findings.point_size * FARTHEST_APART
     errors[outside] = np.maximum(errors[outside], faded)
     # A spline goes on straight, where the truth goes on bending.

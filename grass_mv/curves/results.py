@@ -38,7 +38,9 @@ def _in_own_inner_product(domain: Domain, space: Space, s: Array, jet: Array) ->
     matrix = space.inner_product.at(s)
     if matrix.dtype.kind == "c" and jet.dtype.kind != "c":
         raise not_positive_definite("it is complex at some s and real at others")
-    jet[:] = orthonormalize(np.array([jet, jet])[:, None], matrix, lambda *_: "the curve")[0, 0]
+    jet[:] = orthonormalize(np.array([jet, jet])[:, None], matrix, lambda *_: "the curve").stack[
+        0, 0
+    ]
     if space.form.projectors and len(jet) > 1:
         # A density moves with its overlap too, since UᴴSU must stay I.
         for place, axis in enumerate(domain.varying):

@@ -57,6 +57,8 @@ class SpanPatch:
     """If the coordinates would take too much memory, these are the Pⱼ, and the stack holds Uⱼ."""
     table: Array | None = None
     """The inner products YᵢᴴYⱼ (k·c, k·c, p, p) give YᴴY without any work of size n."""
+    mixings: Array | None = None
+    """The matrices Tⱼ (k, p, p) with Yⱼ = Wⱼ Tⱼ, for the bases Wⱼ as the user gave them."""
 
     @cached_property
     def chart(self) -> SpanChart:

@@ -88,6 +88,16 @@ def inverse_cholesky(gram: Array) -> Array:
     return np.linalg.inv(adjoint(lower))
 
 
+def inverse_or_nan(matrices: Array) -> Array:
+    """Invert matrices (..., p, p), with NaN for each that is singular."""
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        is_regular = (np.linalg.slogdet(matrices)[0] != 0)[..., None, None]
+        inverses = np.linalg.inv(np.where(is_regular, matrices, np.eye(matrices.shape[-1])))
+        return np.where(is_regular, inverses, np.nan)
+
+
 def nearest_unitary(matrix: Array) -> Array:
     """Return the unitary factor of the polar decomposition of matrices (..., p, p)."""
     left, _, right = np.linalg.svd(matrix)

@@ -8,13 +8,14 @@ from threading import RLock
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+import scipy.linalg
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import Array, working_type
 from grass_mv.errors import KindError
 from grass_mv.geometry import geodesics
 
 UserManifold: TypeAlias = Any
-"""A geomstats space, a pymanopt manifold, or any object with `exp` and `log` like the latter."""
+"""A geomstats space, a pymanopt manifold, an object with `exp` and `log`, or "euclidean"."""
 
 ON_MANIFOLD = 1e-4
 """A point may be off its manifold by this share of its size, as with 5 printed digits."""
@@ -174,8 +175,48 @@ class PymanoptHost(Host):
         return bool(np.linalg.norm(still - point) <= ON_MANIFOLD * np.linalg.norm(point))
 
 
+class Euclidean(Host):
+    """Arrays of any one shape, in the Frobenius norm. Users ask for it by its name."""
+
+    name = original = "euclidean"
+
+    def _exp(self, base: Array, tangent: Array) -> Array:
+        return base + tangent
+
+    def _log(self, base: Array, point: Array) -> Array:
+        return point - base
+
+    def _norm(self, base: Array, tangent: Array) -> float:
+        return self.norm(base, tangent)
+
+    def contains(self, point: Array) -> bool:
+        return True
+
+    def exp(self, base: Array, tangent: Array) -> Array:
+        return self._exp(base, tangent)
+
+    def log(self, base: Array, point: Array) -> Array:
+        return np.subtract(point, base, dtype=working_type(base.dtype, point.dtype))
+
+    def norm(self, base: Array, tangent: Array) -> float:
+        # BLAS's norm does not overflow or underflow on the way, as a sum of squares does.
+        return float(scipy.linalg.norm(np.asarray(tangent).ravel(), check_finite=False))
+
+
+def is_euclidean(manifold: UserManifold) -> bool:
+    """Tell whether the user has asked for arrays as they are."""
+    if isinstance(manifold, str) and manifold.lower() != Euclidean.name:
+        raise ValueError(
+            f'manifold="{manifold}" is unknown. Pass "euclidean" for arrays, None for subspaces, '
+            "or a manifold of geomstats or pymanopt."
+        )
+    return isinstance(manifold, str)
+
+
 def wrap_host(manifold: UserManifold) -> Host:
     """Return the user's manifold behind the `Manifold` protocol."""
+    if is_euclidean(manifold):
+        return Euclidean()
     if derives_from(manifold, "geomstats", "Manifold", "ComplexManifold"):
         return GeomstatsHost(manifold)
     if derives_from(manifold, "geomstats", "Connection"):

@@ -17,7 +17,7 @@ def _is_cell_array(data: Any) -> bool:
     return boxed and not all(map(np.isscalar, np.ravel(data)))
 
 
-def _split(given: object, name: str) -> Any:
+def split_samples(given: object, name: str) -> Any:
     """Return one numeric array, or a list of them for lists and MATLAB cell arrays."""
     data = unwrap(given)
     if hasattr(type(data), "shape") or hasattr(data, "__array__"):
@@ -54,11 +54,16 @@ def _check_count(samples: Sequence[Tall], m: int, name: str) -> None:
         )
 
 
-def split_points(points: object, m: int, shape: tuple[int, ...] | None = None) -> Sequence[Tall]:
-    """Return the m points, all of one shape. A known `shape` settles an ambiguous layout."""
-    samples = _split(points, "points")
+def split_points(
+    points: object, m: int, shape: tuple[int, ...] | None = None, are_arrays: bool = False
+) -> Sequence[Tall]:
+    """Return the m points, all of one shape. A known `shape` settles an ambiguous layout.
+
+    Points that `are_arrays` have no shape to tell by, so their first axis must count the samples.
+    """
+    samples = split_samples(points, "points")
     if not isinstance(samples, list):
-        if samples.shape[1:] != shape and _samples_last(samples, m):
+        if not are_arrays and samples.shape[1:] != shape and _samples_last(samples, m):
             samples = samples.transpose(samples.ndim - 1, *range(samples.ndim - 1))
         if not samples.ndim:
             raise ValueError("points is one number, but must hold a sample for each node.")
@@ -66,29 +71,31 @@ def split_points(points: object, m: int, shape: tuple[int, ...] | None = None) -
     first = samples[0].shape
     for index, sample in enumerate(samples if isinstance(samples, list) else []):
         if sample.shape != first:
-            raise ValueError(_mismatch(index, samples))
+            raise ValueError(_mismatch(index, samples, are_arrays))
     return samples
 
 
-def _mismatch(index: int, samples: Sequence[Tall]) -> str:
+def _mismatch(index: int, samples: Sequence[Tall], are_arrays: bool) -> str:
     first, other = samples[0].shape, samples[index].shape
-    if len(first) == len(other) == 2 and first[0] == other[0]:
+    if not are_arrays and len(first) == len(other) == 2 and first[0] == other[0]:
         return (
             f"points[{index}] has {other[1]} columns, but points[0] has {first[1]}. All bases need "
-            f"the same number: truncate them to {min(x.shape[-1] for x in samples)}."
+            f"the same number: keep {max(x.shape[-1] for x in samples)} modes in every sample. "
+            "Cutting all to the smallest number can cost most of the accuracy. If you cannot, "
+            'see "nested curves" in the manual.'
         )
     cure = "Transpose one." if first == other[::-1] else "Bring all samples onto the same mesh."
     return f"points[{index}] has shape {other}, but points[0] has shape {first}. {cure}"
 
 
 def split_velocities(
-    velocities: object, m: int, d: int, shape: tuple[int, ...]
+    velocities: object, m: int, d: int, shape: tuple[int, ...], are_arrays: bool = False
 ) -> list[Sequence[Tall]]:
     """Return, for each of d parameters, the m derivatives of points that have `shape`."""
-    samples, full = _split(velocities, "velocities"), (d, *shape)
+    samples, full = split_samples(velocities, "velocities"), (d, *shape)
     allowed = [full, shape] if d == 1 else [full]
     from_matlab = [(*shape, d, m), (*shape, m)] if d == 1 else [(*shape, d, m)]
-    if not isinstance(samples, list) and samples.shape in from_matlab:
+    if not (are_arrays or isinstance(samples, list)) and samples.shape in from_matlab:
         ambiguous = len(samples) == m and samples.shape[1:] in allowed
         if not ambiguous or (samples.ndim == 3 and _samples_last(samples, m)):
             samples = np.moveaxis(samples.reshape(*shape, d, m), (-1, -2), (0, 1))

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_mv.arrays import Array, Operator, Tall, is_lazy, precision, working_type
-from grass_mv.geometry.manifolds import Host, UserManifold, derives_from, wrap_host
+from grass_mv.geometry.manifolds import Host, UserManifold, derives_from, is_euclidean, wrap_host
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.forms import Form, host_form, infer_form, is_square
 from grass_mv.inputs.layout import split_points, split_velocities
 from grass_mv.inputs.operators import InnerProduct
 from grass_mv.tall.chunks import lazy_stack, refuse_on_dask
-from grass_mv.tall.orthonormal import orthonormalize
+from grass_mv.tall.orthonormal import Namer, Orthonormalized, orthonormalize
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def read_space(
         host = wrap_host(manifold)
         if inner_product is not None:
             raise ValueError(
-                f"inner_product needs a Grassmannian, but manifold is a {type(manifold).__name__}, "
+                f"inner_product needs a Grassmannian, but manifold is {host.name}, "
                 "which has its own metric."
             )
         return Space(None, None, host)
@@ -104,11 +104,14 @@ def read_samples(
 ) -> Samples:
     """Find the layout and form of the samples, and check their shapes. Nothing is copied."""
     m, d = domain.nodes.shape
-    split = split_points(points, m, expected_shape(manifold))
-    derivatives = [] if velocities is None else split_velocities(velocities, m, d, split[0].shape)
+    are_arrays = is_euclidean(manifold)
+    split = split_points(points, m, expected_shape(manifold), are_arrays)
+    derivatives = []
+    if velocities is not None:
+        derivatives = split_velocities(velocities, m, d, split[0].shape, are_arrays)
     space = read_space(split[0], "points[0]", domain.nodes[0], manifold, inner_product)
     samples = Samples(split, derivatives, space)
-    if samples.lazy and not (space.form and space.form.is_plain):
+    if samples.lazy and not (are_arrays or (space.form and space.form.is_plain)):
         raise refuse_on_dask("This manifold")
     if samples.lazy and space.inner_product and space.inner_product.function:
         raise refuse_on_dask("An inner_product that changes")
@@ -120,10 +123,15 @@ class RawStack(NamedTuple):
     """A private stack (sides, sites, c, n, p) of the samples, whose entries are not yet checked."""
 
     stack: Tall
-    orthonormalized: Callable[[], Tall]
+    orthonormalized: Callable[[], Orthonormalized]
     """This function checks the stack, and makes its bases orthonormal and velocities horizontal."""
     weighted: bool
     """Whether the stack has a second side, for an inner product."""
+
+
+def small_stack(jets: Array, name: Namer) -> RawStack:
+    """Return bases (sites, c, n, p) that the library has made itself. They are overwritten."""
+    return RawStack(jets[None], partial(orthonormalize, jets[None], None, name), weighted=False)
 
 
 def subspace_stack(domain: Domain, samples: Samples) -> RawStack:

@@ -11,8 +11,6 @@ Rippa, "An algorithm for selecting a good value for the parameter c in radial ba
 interpolation", 1999.
 """
 
-from functools import partial
-
 import numpy as np
 from scipy.linalg import lapack
 
@@ -22,6 +20,7 @@ from grass_mv.polynomials.metric import EUCLIDEAN, Metric
 from grass_mv.polynomials.monomial import power_tables
 from grass_mv.polynomials.profiles import Profile
 from grass_mv.polynomials.protocol import exponents, identity_rows, undetermined
+from grass_mv.triangular import solve_cholesky, solve_lower
 
 
 class Radial:
@@ -57,16 +56,26 @@ class Radial:
         system[: self._count, self._count :] = tail = self._matrix[:, self._count :]
         system[range(self._count), range(self._count)] += nugget
         self._norm = lapack.dlange("1", system)
+        self._pivots = None
         if self._tail is None:
             self._factor, failed = lapack.dpotrf(system, lower=True, overwrite_a=True)
-            self._solve = partial(lapack.dpotrs, self._factor, lower=True)
         else:
             if np.linalg.matrix_rank(tail) < tail.shape[1]:
                 raise undetermined(degree)
-            self._factor, pivots, failed = lapack.dgetrf(system, overwrite_a=True)
-            self._solve = partial(lapack.dgetrs, self._factor, pivots)
+            self._factor, self._pivots, failed = lapack.dgetrf(system, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError("The kernel matrix is singular.")
+
+    def _solve(self, rows: Array) -> Array:
+        """Return some rows (q, columns) times the inverse matrix, without the tail's columns."""
+        if self._pivots is not None:
+            # SciPy changes the pivots in place during the call, so threads must not share them.
+            solved, _ = lapack.dgetrs(self._factor, self._pivots.copy(), rows.T)
+        elif len(rows) == 1:  # For one row, SciPy is faster, and wakes none of its threads.
+            solved, _ = lapack.dpotrs(self._factor, rows.T, lower=True)
+        else:
+            solved = solve_cholesky(self._factor, rows.T)
+        return solved.T[:, : self._count]
 
     def _at_nodes(self) -> Array:
         """Return the functions at the nodes: a row for each datum."""
@@ -74,14 +83,17 @@ class Radial:
         columns = self._count + (len(self._tail.powers) if self._tail else 0)
         rows = np.empty((m, self._c, columns))
         for part in sized_batches(m, rows[0].nbytes + m * d):
-            rows[part, 0] = self._functions(self._nodes[part])
+            nodes = self._nodes[part]
+            rows[part, 0] = self._functions(nodes, self._distances(nodes))
             if self._c > 1:
-                rows[part, 1:] = self._gradients(self._nodes[part])
+                rows[part, 1:] = self._gradients(nodes)
         return rows.reshape(self._count, columns)
 
-    def _functions(self, queries: Array) -> Array:
+    def _distances(self, queries: Array) -> Array:
+        return self._metric.distances(queries, self._nodes)
+
+    def _functions(self, queries: Array, r: Array) -> Array:
         """Return k(s). For Hermite data it includes the kernel's derivatives by each node."""
-        r = self._metric.distances(queries, self._nodes)
         rows = self._profile.value(r)
         if self._c > 1:
             by_node = -self._profile.first(r)[..., None] * self._metric.gradients(
@@ -93,7 +105,7 @@ class Radial:
     def _gradients(self, queries: Array) -> Array:
         """Return ∇k(s), shape (q, d, columns)."""
         q, d = queries.shape
-        r = self._metric.distances(queries, self._nodes)[:, None]
+        r = self._distances(queries)[:, None]
         offsets = self._metric.gradients(queries, self._nodes).swapaxes(1, 2)
         first = self._profile.first(r)
         rows = first * offsets
@@ -104,9 +116,9 @@ class Radial:
             rows = np.concatenate([rows[..., None], -mixed], axis=-1).reshape(q, d, -1)
         return np.concatenate([rows, self._tail.slopes(queries)], axis=-1) if self._tail else rows
 
-    def _shepard(self, queries: Array, derived: bool) -> Array:
+    def _shepard(self, queries: Array, r: Array, derived: bool) -> Array:
         """Return c(s) or ∇c(s). The shares go like r⁻⁴, so they are flat at every node."""
-        squares = self._metric.distances(queries, self._nodes) ** 2
+        squares = r * r
         shares = (squares.min(axis=1, keepdims=True) / squares) ** 2
         shares /= shares.sum(axis=1, keepdims=True)
         if self._c == 1 and not derived:
@@ -124,26 +136,29 @@ class Radial:
         rows = changes[..., None] * taylor[:, None] + shares[:, None, :, None] * taylor_slopes
         return rows.reshape(-1, self._count)
 
-    def _weights(self, rows: Array, queries: Array, derived: bool) -> Array:
+    def _weights(self, rows: Array, queries: Array, r: Array, derived: bool) -> Array:
         if self._smooth:
-            return self._solve(rows.T)[0].T[:, : self._count]
-        cardinal = self._shepard(queries, derived)
-        return cardinal + self._solve((rows - cardinal @ self._matrix).T)[0].T[:, : self._count]
+            return self._solve(rows)
+        cardinal = self._shepard(queries, r, derived)
+        return cardinal + self._solve(rows - cardinal @ self._matrix)
 
     def values(self, queries: Array) -> Array:
-        return self._weights(self._functions(queries), queries, derived=False)
+        r = self._distances(queries)
+        return self._weights(self._functions(queries, r), queries, r, derived=False)
 
     def slopes(self, queries: Array) -> Array:
         rows = self._gradients(queries).reshape(queries.size, -1)
-        return self._weights(rows, queries, derived=True).reshape(*queries.shape, -1)
+        weights = self._weights(rows, queries, self._distances(queries), derived=True)
+        return weights.reshape(*queries.shape, -1)
 
     def residuals(self, data: Array) -> Array:
         """See `protocol.CrossValidated`. They are rows of the inverse matrix."""
-        return self._solve(identity_rows(data, len(self._factor)).T)[0].T[:, : self._count]
+        return self._solve(identity_rows(data, len(self._factor)))
 
     def power(self, queries: Array) -> Array:
         """Return √(1 + nugget − k (K + nugget·I)⁻¹ kᵀ), the deviation of a Gaussian process."""
-        whitened, _ = lapack.dtrtrs(self._factor, self._functions(queries).T, lower=True)
+        rows = self._functions(queries, self._distances(queries))
+        whitened = solve_lower(self._factor, rows.T)
         return np.sqrt(self._nugget + np.maximum(1 - np.square(whitened).sum(axis=0), 0))
 
     def precision(self) -> Array:

@@ -1,6 +1,7 @@
 """Every reason to distrust a curve. A warning gives the causes and their cures, then where."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -106,7 +107,7 @@ def _jumps(case: _Case, pairs: Array) -> Concern:
     cause = (
         "The samples jump, as when two singular values cross at the truncation rank. Keep more or "
         "fewer modes, so that the rank falls in a gap."
-        if survey.of_subspaces
+        if survey.gives_subspaces
         else "The samples jump, and no result near the jump can be trusted."
     )
     text = f"{cause} If the change is only steep, add samples there."
@@ -247,7 +248,11 @@ def _hidden_errors(case: _Case) -> Iterator[Concern]:
 
 def concerns(survey: Survey, plan: Plan, options: Options) -> list[Concern]:
     """Return why a curve should not be trusted; nothing if it can be."""
-    case = _Case(survey, plan, options)
+    case = _Case(
+        survey,
+        replace(plan, estimate=replace(plan.estimate, errors=plan.estimate.relative)),
+        options,
+    )
     if np.isnan(plan.estimate.errors).all():
         return list(_unchecked(case))
     velocities = list(_wrong_velocities(case))

@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from grass_mv.arrays import Array, sized_batches
 from grass_mv.coordinates.smoothest import LeastRoughChart, least_rough, transport
+from grass_mv.curves.estimate import nearest
 from grass_mv.curves.piece import Frame
 from grass_mv.geometry.jets import nearest_unitary, squared_norm
 from grass_mv.polynomials.collocation import vandermonde
@@ -165,9 +166,10 @@ class SmoothestAdaptation(Adaptation):
         if probes.shape[1] == 1:
             widths = np.diff(domain.sites[domain.edges, 0])
             queries = (probes + np.outer(widths, ACROSS_INTERVAL)).reshape(-1, 1)
+        near = nearest(domain.unit_sites, domain.to_unit_box(queries), 1)[:, 0]
         gaps = np.empty(len(queries))
         for part in sized_batches(len(queries), 2 * survey.entry_bytes + rival.query_bytes):
             best_sums = best.weights.values(queries[part]) @ best_values
             rival_sums = rival.values(queries[part]) @ rival_values
-            gaps[part] = survey.span_gaps(best_sums, rival_sums)
+            gaps[part] = survey.span_gaps(best_sums, rival_sums, near[part])
         return gaps.reshape(len(probes), -1).max(axis=1)

@@ -24,12 +24,14 @@ from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import RawStack
 from grass_mv.samples.adaptation import Adaptation, SmoothestAdaptation
 from grass_mv.samples.entries import SpanEntries
-from grass_mv.samples.survey import Survey, View
+from grass_mv.samples.survey import Measure, Survey, View
 from grass_mv.tall import chunks, row_blocks, sketch, threads
 from grass_mv.tall.orthonormal import ORTHONORMAL, is_orthonormal
 
 DEFAULT_CHARTS = "smoothest", "mv-householder", "normal"
 """The defaults choose among these charts. The last is the one that joins samples by geodesics."""
+RATIO_CHARTS = "smoothest", "mv-householder", "smoothest"
+"""A ratio needs points that are plain sums of coordinates, which rules out the normal chart."""
 FEW_SAMPLES = 64
 """For up to this many samples, all inner products cost no more than those that stencils need."""
 GRAM_ORDER = 3000
@@ -58,6 +60,7 @@ class SpanSurvey(Survey):
     """Subspaces in the built-in charts."""
 
     of_subspaces = True
+    default_charts: tuple[str, ...] = DEFAULT_CHARTS
 
     def __init__(self, domain: Domain, raw: RawStack) -> None:
         self.domain = domain
@@ -66,6 +69,8 @@ class SpanSurvey(Survey):
         self.hermite = c > 1
         self.members = np.arange(m)
         """The place of each site in the stack, which a subset of the survey shares with it."""
+        self._to_orthonormal: Array | None = None
+        """The factors that have made the user's bases orthonormal, unless they came so."""
         self._rows: dict[tuple[int, int], Array] = {}
 
         with_gram = self._wants_gram()
@@ -85,7 +90,7 @@ class SpanSurvey(Survey):
                 self._summarize(with_gram)
                 if is_orthonormal(self.overlaps(everyone, everyone), LIKE_THE_FIRST):
                     return
-        self.stack = raw.orthonormalized()
+        self.stack, self._to_orthonormal = raw.orthonormalized()
         self._summarize(with_gram)
 
     def _wants_gram(self) -> bool:
@@ -108,7 +113,7 @@ class SpanSurvey(Survey):
         self.entry_bytes = self._sketch[0].nbytes
 
     def charts(self, named: str | Chart | None) -> list[Chart | SpanChart]:
-        names = [named] if isinstance(named, str) else DEFAULT_CHARTS
+        names = [named] if isinstance(named, str) else self.default_charts
         return [CHARTS[name] for name in names]
 
     def adaptation(self, frame: Frame) -> Adaptation:
@@ -177,26 +182,34 @@ class SpanSurvey(Survey):
         """The matrices that apply I − UⱼUⱼᴴ to a sketch, for each site."""
         return sketch.complement(self._sketch[:, 0], self._n)
 
-    def view(self, frame: Frame, references: Array, sites: Array) -> View:
-        factors, inside, pivots = self._stage_one(frame, references, sites)
-        c, sides, r, p = self._sketch.shape[1:]
-        is_tangent = _chart(frame).uses_reference
-        values = product(self._sketch[sites].reshape(len(sites), c, sides * r, p), factors)
+    def _measure(self, bases: Array, stage_one: StageOne, is_tangent: bool) -> Measure:
+        """Return `View.measure` for entries whose coordinates change at the sites `bases`."""
+        sides, r, p = self._sketch.shape[2:]
         # In single precision, so that rounding decides no tie.
-        lengths = squared_norm(factors[:, 0]).astype(np.float32)
+        lengths = squared_norm(stage_one.factors[:, 0]).astype(np.float32)
 
         def measure(changes: Array, near: Array) -> Array:
             # A change of Y = U U₁⁻¹ turns the subspace by (I − UUᴴ) ΔY U₁, most where Y is short.
             # A change of a logarithm is horizontal at the reference, and exp stretches none.
             entry = near[np.arange(len(near)), lengths[near].argmin(axis=1)]
-            base = references[entry] if is_tangent else sites[entry]
             changes = changes.reshape(*changes.shape[:2], sides, r, p)
-            turned = self._complements[base, None] @ changes
+            turned = self._complements[bases[entry], None] @ changes
             if not is_tangent:
-                turned = (turned.reshape(len(near), -1, p) @ pivots[entry]).reshape(turned.shape)
+                flat = turned.reshape(len(near), -1, p) @ stage_one.pivots[entry]
+                turned = flat.reshape(turned.shape)
             # With an inner product, the norms of the two sides bound the norm in that product.
             norms = np.sqrt(squared_norm(turned))
             return np.sqrt(2 / p * norms[..., 0] * norms[..., -1])
+
+        return measure
+
+    def view(self, frame: Frame, references: Array, sites: Array) -> View:
+        stage_one = self._stage_one(frame, references, sites)
+        factors, inside, _ = stage_one
+        c, sides, r, p = self._sketch.shape[1:]
+        is_tangent = _chart(frame).uses_reference
+        values = product(self._sketch[sites].reshape(len(sites), c, sides * r, p), factors)
+        measure = self._measure(references if is_tangent else sites, stage_one, is_tangent)
 
         def edge_crossings() -> Array:
             # The factors of a chart that is anchored to rows are too skewed for the test below.
@@ -211,8 +224,8 @@ class SpanSurvey(Survey):
             values.reshape(len(sites), c, -1), inside, measure, edge_crossings, not is_tangent
         )
 
-    def span_gaps(self, first: Array, second: Array) -> Array:
-        """Return the errors (q,) between the spans of two sums (q, features) of a view's values."""
+    def span_gaps(self, first: Array, second: Array, near: Array) -> Array:
+        """Return the errors (q,) between two sums (q, features) of values, near the sites (q,)."""
         shape = (len(first), *self._sketch.shape[2:])
         basis = np.linalg.qr(first.reshape(shape)[:, 0])[0]
         other = np.linalg.qr(second.reshape(shape)[:, 0])[0]
@@ -225,7 +238,7 @@ class SpanSurvey(Survey):
             return super().misses(frame, samples, weights, sites)
         # The smoothest basis has no coordinates for a sample that it was not fitted to.
         sums = weights @ self.view_from(frame, samples).values.reshape(weights.shape[1], -1)
-        return self.span_gaps(sums, self._sketch[sites, 0])
+        return self.span_gaps(sums, self._sketch[sites, 0], sites)
 
     def angles(self, left: Array, right: Array) -> Array:
         are_consecutive = self.domain.sites.shape[1] == 1 and np.array_equal(left + 1, right)
@@ -273,17 +286,20 @@ class SpanSurvey(Survey):
             references = np.full(len(window), frame.reference)
             factors = self._stage_one(frame, references, np.asarray(window)).factors
             stack = self.stack[:, window.start : window.stop]
+            mixings = factors[:, 0]
+            if self._to_orthonormal is not None:
+                mixings = self._to_orthonormal[window.start : window.stop] @ mixings
             # From here on only the way back is needed, which the chart's name determines.
             frame = replace(frame, chart=CHARTS[_chart(frame).name])
             if not may_form:
-                patches.append(SpanPatch(frame, window, stack, factors))
+                patches.append(SpanPatch(frame, window, stack, factors, mixings=mixings))
                 continue
             if lazy or len(windows) == 1:
                 stack = chunks.multiply(stack, factors)
             else:  # Windows overlap, so the samples must not be overwritten.
                 stack = row_blocks.multiply(stack, factors, np.empty(stack.shape, stack.dtype))
             table = self._table(window, factors, stack) if may_table else None
-            patches.append(SpanPatch(frame, window, stack, table=table))
+            patches.append(SpanPatch(frame, window, stack, table=table, mixings=mixings))
         return patches
 
     def _may_table(self, sizes: Array) -> bool:

@@ -1,7 +1,8 @@
-"""The seam between choosing a method and the two ways of holding samples.
+"""The seam between choosing a method and the ways of holding samples.
 
-`span_survey` holds tall bases and works through p×p matrices. `explicit_survey` holds any points
-and works through a `Chart`. The choice of method sees only what is on this page.
+`span_survey` holds tall bases and works through p×p matrices. `plain_survey` and `graph_survey`
+hold arrays. `explicit_survey` holds any points and works through a `Chart`.
+The choice of method sees only what is on this page.
 """
 
 from abc import ABC, abstractmethod
@@ -26,6 +27,10 @@ if TYPE_CHECKING:
     from grass_mv.samples.adaptation import Adaptation
 
 
+Measure = Callable[[Array, Array], Array]
+"""A map from changes (i, l, features) of some values, near entries (i, j), to errors (i, l)."""
+
+
 @dataclass(frozen=True)
 class View:
     """Small stand-ins for the coordinates of *entries*: samples, each seen from a reference.
@@ -37,12 +42,21 @@ class View:
     """The stand-ins (entries, c, features) are linear in the coordinates and their derivatives."""
     inside: Array
     """Whether the chart holds each entry."""
-    measure: Callable[[Array, Array], Array]
-    """A map from changes (i, l, features) of the values, near entries (i, j), to errors (i, l)."""
+    measure: Measure
     edge_crossings: Callable[[], Array]
     """A function that marks each entry to which the path from the last one leaves the chart."""
     is_projective: bool = False
     """Whether a multiple of some coordinates is the same point, so that weights need no sum."""
+
+    @np.errstate(all="ignore")
+    def normalised(self, weights: Array) -> Array:
+        """Return weights (q, k·c) for the same points, whose differences `errors` can measure.
+
+        In a projective view, weights that have shrunk would seem to be nearer to every sample.
+        """
+        if not self.is_projective:
+            return weights
+        return weights / weights[:, :: self.values.shape[1]].sum(axis=1, keepdims=True)
 
     @np.errstate(all="ignore")
     def errors(self, weights: Array, near: Array, entries: Array | None = None) -> Array:
@@ -86,9 +100,14 @@ class Survey(ABC):
     """The memory that one entry of a view takes."""
 
     @property
+    def gives_subspaces(self) -> bool:
+        """Whether the user's points are subspaces, and are not only embedded as such."""
+        return self.of_subspaces
+
+    @property
     def ceiling(self) -> float:
         """The largest error that is possible."""
-        return ceiling_of(self.of_subspaces)
+        return ceiling_of(self.gives_subspaces)
 
     @abstractmethod
     def charts(self, named: str | Chart | None) -> list[Chart | SpanChart]:
@@ -114,9 +133,9 @@ class Survey(ABC):
     def conditions(self, frame: Frame, references: Array, sites: Array) -> tuple[Array, Array]:
         """Return ‖U₁⁻¹‖_F and the largest angle to the reference, for entries as in `view`."""
 
-    @abstractmethod
     def turns(self, frame: Frame, references: Array, sites: Array) -> Array:
-        """Return the unitary Ω for which a sample U comes back from the chart as UΩ."""
+        """Return the unitary Ω for which a subspace's basis U comes back from the chart as UΩ."""
+        raise NotImplementedError
 
     @abstractmethod
     def patches(self, windows: dict[Frame, range]) -> list[Patch]:
@@ -179,7 +198,8 @@ class Survey(ABC):
         near = nearest(self.domain.unit_sites, self.domain.to_unit_box(queries), 1)
         distances = np.empty(len(queries))
         for part in sized_batches(len(queries), first.query_bytes):
-            difference = first.values(queries[part]) - second.values(queries[part])
+            one, other = (view.normalised(x.values(queries[part])) for x in (first, second))
+            difference = one - other
             distances[part] = view.errors(difference[:, None], near[part])[:, 0]
         return distances
 
@@ -188,7 +208,7 @@ class Survey(ABC):
         view = self.view_from(frame, np.concatenate([samples, sites]))
         own = len(samples) + np.arange(len(sites))
         differences = -identity_rows(own * view.values.shape[1], view.values[..., 0].size)
-        differences[:, : weights.shape[1]] = weights
+        differences[:, : weights.shape[1]] = view.normalised(weights)
         errors = view.errors(differences[:, None], own[:, None])[:, 0]
         return np.where(view.inside[own], errors, np.nan)
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from grass_mv.arrays import Array
-from grass_mv.geometry.manifolds import UserManifold
+from grass_mv.geometry.manifolds import UserManifold, is_euclidean
 from grass_mv.inputs.containers import read_real
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.layout import split_points, split_velocities
@@ -43,9 +43,9 @@ def read_earlier(
             f"samples has {'no ' * with_velocity}velocities, but with_velocity is {with_velocity}."
         )
 
-    points = list(split_points(given_points, m, expected_shape(manifold)))
+    points = list(split_points(given_points, m, expected_shape(manifold), is_euclidean(manifold)))
     if velocities is None:
         return nodes, points
-    by_axis = split_velocities(velocities, m, d, points[0].shape)
+    by_axis = split_velocities(velocities, m, d, points[0].shape, is_euclidean(manifold))
     jets = [np.stack(jet) if d > 1 else jet[0] for jet in zip(*by_axis, strict=True)]
     return nodes, list(zip(points, jets, strict=True))

@@ -7,7 +7,7 @@ A candidate's *loss* compares its largest and its median error with the best of 
 The first candidate with a loss of at most 1 wins. If there is none, the least loss wins.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -45,6 +45,8 @@ class Candidate:
     """The estimated noise of a sample, which means something only if the fit smooths."""
     raised_by: Array | None = None
     """A comparison with a rival fit has raised the errors by these factors."""
+    misses: dict[int, float] = field(default_factory=dict)
+    """A refit without each of these sites has missed it by this much."""
     cells: Array | None = None
     """If the sides of a jump are fitted apart, piece i holds between the corners `cells[i]`."""
     gaps: tuple[Gap, ...] = ()

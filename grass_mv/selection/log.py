@@ -95,3 +95,13 @@ def refitted(count: int, excess: float) -> None:
 def chose_scales(domain: Domain) -> None:
     """Log the scales that won, where several were searched."""
     LOGGER.debug("Chose the scale: %s.", ", ".join(domain.scale_names))
+
+
+def embedding(name: str) -> None:
+    """Log the way in which the next choice sees the points."""
+    LOGGER.debug("Interpolating %s.", name)
+
+
+def chose_embedding(name: str) -> None:
+    """Log the way to see the points that has won."""
+    LOGGER.debug("Chose to interpolate %s.", name)

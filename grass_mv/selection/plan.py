@@ -34,6 +34,8 @@ class Plan:
     """The estimated noise of a sample; nan unless `smooth=True`."""
     cells: Array | None = None
     """If the sides of a jump are fitted apart, these are the `Curve.cells`."""
+    misses: dict[int, float] = field(default_factory=dict)
+    """A refit without each of these sites has missed it by this much."""
 
 
 def with_final_estimate(search: Search, winner: Found) -> Candidate:
@@ -49,12 +51,14 @@ def with_final_estimate(search: Search, winner: Found) -> Candidate:
         errors.append(errors_at_kinks(search, chosen))
     if tests := tests_of(search, winner):
         errors.append(errors_from_tests(search.survey, chosen, tests))
+        chosen = replace(chosen, misses=dict(zip(tests.sites.tolist(), tests.misses, strict=True)))
     return replace(chosen, cautious=np.max(errors, axis=0))
 
 
 def plan_of(search: Search, chosen: Candidate) -> Plan:
     """Return the plan for the candidate that a search has ended with."""
-    return _plan_on_line(search, chosen) if search.is_on_line else _plan_in_box(search, chosen)
+    plan = _plan_on_line(search, chosen) if search.is_on_line else _plan_in_box(search, chosen)
+    return replace(plan, misses=chosen.misses)
 
 
 def _audited_if_inexact(search: Search, chosen: Candidate) -> Candidate:
@@ -86,7 +90,7 @@ def _plan_on_line(search: Search, chosen: Candidate) -> Plan:
     line, errors = search.line, chosen.cautious.copy()
     jumps = line.intervals[line.at_jump]
     # Anywhere in the interval of a jump, the truth may be on either side of the jump.
-    jump_sizes = np.sqrt((line.angles[jumps] ** 2).mean(axis=1))
+    jump_sizes = search.survey.distances(jumps, jumps + 1) if len(jumps) else 0
     errors[line.at_jump] = np.fmax(errors[line.at_jump], jump_sizes)
     if search.has_too_few:
         errors[:] = np.nan

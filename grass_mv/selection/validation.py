@@ -135,10 +135,8 @@ class Validator:
             start = stop
         misses *= weights.jet_scales
         if view.is_projective:
-            # A prediction that has shrunk is still the same point, and would seem to miss by less.
             own = identity_rows(held_out * c, misses.shape[1])
-            predictions = own - misses
-            misses = own - predictions / predictions[:, ::c].sum(axis=1, keepdims=True)
+            misses = own - view.normalised(own - misses)
         return LeftOut(held_out, misses)
 
     def errors(self, view: View, left_out: LeftOut) -> Array:

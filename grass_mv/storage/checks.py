@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from grass_mv.arrays import EPSILON, Array, Operator, Tall, is_lazy
-from grass_mv.geometry.manifolds import UserManifold, wrap_host
+from grass_mv.geometry.manifolds import Euclidean, UserManifold, wrap_host
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.forms import Form, host_form
 from grass_mv.inputs.operators import InnerProduct
@@ -100,7 +100,9 @@ class Contents:
     def space(self) -> Space:
         """Return the space of the points, checked against the manifold that the caller passed."""
         if self.header["form"] is None:
-            host = None if self.manifold is None else wrap_host(self.manifold)
+            needs_none = self.manifold is None and self.header["manifold"] == Euclidean.name
+            manifold = Euclidean.name if needs_none else self.manifold
+            host = None if manifold is None else wrap_host(manifold)
             if host is None or host.name != self.header["manifold"]:
                 raise ValueError(
                     f"its points lie on {self.header['manifold']}. Pass that as manifold="

@@ -18,7 +18,7 @@ from grass_mv.coordinates import CHARTS
 from grass_mv.curves.curve import Curve
 from grass_mv.curves.gauge import Gauge
 from grass_mv.curves.piece import Frame, Piece, as_samples
-from grass_mv.curves.reduce import Reduction, assemble
+from grass_mv.curves.reduce import Reduction, Term, assemble
 from grass_mv.curves.span_patch import SpanPatch
 from grass_mv.polynomials import default_polynomial
 from grass_mv.polynomials.protocol import Weights, highest_degree
@@ -191,4 +191,6 @@ def reduction_of(old: dict[str, Any]) -> Reduction:
         patches.append(SpanPatch(frame, range(start, start + size), patch.stack, patch.mix))
     gauge = None if gauges[0] is None else Gauge(np.array(gauges))
     curve = Curve(domain, c > 1, pieces, list(patches), gauge)
-    return assemble(curve, [patch.stack for patch in patches], operators, old["_two_sided"])
+    return assemble(
+        curve, [patch.stack for patch in patches], [Term(list(operators), old["_two_sided"])]
+    )

@@ -3,6 +3,7 @@
 import json
 import zlib
 from dataclasses import replace
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,10 +17,11 @@ from grass_mv.curves.explicit_patch import ExplicitPatch
 from grass_mv.curves.findings import Findings, Fit
 from grass_mv.curves.gauge import Gauge
 from grass_mv.curves.piece import Frame, Piece, as_samples
-from grass_mv.curves.reduce import Reduction
+from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import SpanPatch
 from grass_mv.geometry.manifolds import Subspaces
 from grass_mv.inputs.domain import Domain
+from grass_mv.inputs.matrices import AsMatrix
 from grass_mv.inputs.samples import Space
 from grass_mv.inputs.scales import Scale
 from grass_mv.polynomials.recipes import Kernel, LeastNorm, Polynomial, Product, Recipe, Spline
@@ -110,6 +112,23 @@ def _read_explicit_patches(contents: Contents, domain: Domain, space: Space, c: 
     return patches
 
 
+def _read_ratio_patches(contents: Contents, domain: Domain, space: Space, c: int) -> list[Patch]:
+    data = contents.numbers("data", 1, None, c, None, None)
+    _, stored, _, n, k = data.shape
+    denominators = contents.numbers("denominators", stored, c, k, k)
+    columns, is_transposed, *shape = contents.array("layout", "i", None).tolist()
+    as_matrix = AsMatrix(tuple(shape), columns, bool(is_transposed))
+    has_shape = min(columns, *shape, 1) > 0 and prod(shape) == n * k == as_matrix.rows * columns
+    expect(has_shape and k in (1, columns) and space.host, "layout")
+    patches: list[Patch] = []
+    for index, slot in enumerate(_read_slots(contents, domain, stored)):
+        frame = Frame(CHARTS[contents.header["charts"][index]], slot.reference, str(index))
+        patches.append(
+            RatioPatch(frame, slot.sites, data[:, slot.place], denominators[slot.place], as_matrix)
+        )
+    return patches
+
+
 def _read_span_patches(contents: Contents, domain: Domain, space: Space, c: int) -> list[Patch]:
     data = contents.numbers("data", None, None, c, None, None)
     slots, p = _read_slots(contents, domain, data.shape[1]), data.shape[-1]
@@ -125,11 +144,14 @@ def _read_span_patches(contents: Contents, domain: Domain, space: Space, c: int)
 
     sizes = np.array([len(slot.sites) for slot in slots])
     factors, tables = split("factors", sizes, c, p, p), split("tables", (sizes * c) ** 2, p, p)
+    mixings = split("mixings", sizes, p, p)
     patches: list[Patch] = []
     for index, slot in enumerate(slots):
         frame = Frame(CHARTS[contents.header["charts"][index]], slot.reference, str(index))
         table = None if tables[index] is None else tables[index].reshape(sizes[index] * c, -1, p, p)
-        patches.append(SpanPatch(frame, slot.sites, data[:, slot.place], factors[index], table))
+        patches.append(
+            SpanPatch(frame, slot.sites, data[:, slot.place], factors[index], table, mixings[index])
+        )
     return patches
 
 
@@ -161,9 +183,14 @@ def _read_pieces(contents: Contents, domain: Domain, patches: list[Patch]) -> li
     return pieces
 
 
-def _read_curve(contents: Contents) -> tuple[Curve, Space]:
+def read_curve(contents: Contents) -> tuple[Curve, Space]:
+    """Undo `writing.write_curve`."""
     domain, space = _read_domain(contents), contents.space()
-    reader = _read_explicit_patches if "references" in contents.members else _read_span_patches
+    reader = _read_span_patches
+    if "references" in contents.members:
+        reader = _read_explicit_patches
+    elif "denominators" in contents.members:
+        reader = _read_ratio_patches
     patches = reader(contents, domain, space, 1 + len(domain.varying) * contents.header["hermite"])
     pieces, gauge = _read_pieces(contents, domain, patches), None
     expect(contents.header["checksum"] == checksum(contents.header), "header's fields")
@@ -190,6 +217,9 @@ def _read_estimate(contents: Contents, curve: Curve, floor: float) -> Estimate:
         rows = contents.array("gaps", "f", None, 4).tolist()
         expect(all(axis in range(d) and low < high for axis, low, high, _ in rows), "gaps")
         estimate = replace(estimate, gaps=tuple(Gap(int(axis), *rest) for axis, *rest in rows))
+    if "peaks" in contents.members:
+        expect(isinstance(curve.patches[0], RatioPatch), "estimates")
+        estimate = replace(estimate, peaks=contents.array("peaks", "f", len(probes)))
     if "near_nodes" in contents.members:
         expect(isinstance(curve.pieces[0].recipe, Kernel), "estimates")
         estimate = replace(estimate, near_nodes=contents.array("near_nodes", "f").item())
@@ -198,7 +228,7 @@ def _read_estimate(contents: Contents, curve: Curve, floor: float) -> Estimate:
 
 def read(contents: Contents) -> Fit:
     """Return the curve of a file of version 2 or 3."""
-    curve, space = _read_curve(contents)
+    curve, space = read_curve(contents)
     domain, (m, d) = curve.domain, curve.domain.sites.shape
     max_angle, noise, point_size, floor, *figures = contents.array("figures", "f", None).tolist()
     findings = Findings(
@@ -214,10 +244,3 @@ def read(contents: Contents) -> Fit:
         (figures[0], figures[1]) if figures else None,
     )
     return Fit(curve, space, findings)
-
-
-def read_reduction(contents: Contents) -> Reduction:
-    """Undo `writing.write_reduction`."""
-    curve, operators = _read_curve(contents)[0], list(contents.members["operators"])
-    numbers = contents.indices("operator_of", len(operators), len(curve.patches))
-    return Reduction(curve, [operators[x] for x in numbers], bool(contents.members["two_sided"]))

@@ -13,9 +13,8 @@ from grass_mv.coordinates.host_normal import HostNormalChart
 from grass_mv.curves.curve import Curve, Patch
 from grass_mv.curves.explicit_patch import ExplicitPatch
 from grass_mv.curves.findings import Fit
-from grass_mv.curves.reduce import Reduction
+from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import SpanPatch, joined
-from grass_mv.inputs.forms import Form
 from grass_mv.inputs.samples import Space
 from grass_mv.polynomials.recipes import Recipe
 from grass_mv.storage.checks import FORMAT, Contents
@@ -25,7 +24,7 @@ Members = dict[str, Tall]
 Item = TypeVar("Item")
 
 
-def _numbered(items: Sequence[Item]) -> tuple[list[Item], list[int]]:
+def numbered(items: Sequence[Item]) -> tuple[list[Item], list[int]]:
     """Return the distinct objects, and each item's place among them. They need not be hashable."""
     distinct = {id(item): item for item in items}
     places = {key: place for place, key in enumerate(distinct)}
@@ -38,7 +37,7 @@ def _name(backend: Any, own: list[Any]) -> str | int:
         return backend
     if isinstance(backend, HostNormalChart) or any(backend is x for x in CHARTS.values()):
         return backend.name
-    own[:], places = _numbered([*own, backend])
+    own[:], places = numbered([*own, backend])
     return places[-1]
 
 
@@ -63,24 +62,39 @@ def _span_data(patches: list[SpanPatch]) -> tuple[Members, list[int]]:
     members = {"data": data}
     if factors := [patch.factors for patch in patches if patch.factors is not None]:
         members["factors"] = np.concatenate(factors)
+    if mixings := [patch.mixings for patch in patches if patch.mixings is not None]:
+        members["mixings"] = np.concatenate(mixings)
     if tables := [patch.table for patch in patches if patch.table is not None]:
         members["tables"] = np.concatenate([x.reshape(-1, *x.shape[2:]) for x in tables])
     return members, [place.start for place in places]
 
 
+def _ratio_data(patches: list[RatioPatch]) -> tuple[Members, list[int]]:
+    as_matrix, stacks = patches[0].as_matrix, [patch.stack for patch in patches]
+    members = {
+        "data": np.concatenate(stacks, axis=1) if len(stacks) > 1 else stacks[0],
+        "denominators": np.concatenate([patch.denominators for patch in patches]),
+        "layout": np.array([as_matrix.columns, as_matrix.is_transposed, *as_matrix.shape]),
+    }
+    return members, np.cumsum([0, *(len(patch.sites) for patch in patches[:-1])]).tolist()
+
+
 def _patches(patches: list[Patch]) -> Members:
     if explicit := [patch for patch in patches if isinstance(patch, ExplicitPatch)]:
         members, offsets = _explicit_data(explicit)
+    elif ratios := [patch for patch in patches if isinstance(patch, RatioPatch)]:
+        members, offsets = _ratio_data(ratios)
     else:
         members, offsets = _span_data([patch for patch in patches if isinstance(patch, SpanPatch)])
     rows = [(patch.frame.reference, patch.sites.start, patch.sites.stop) for patch in patches]
     return {**members, "patches": np.column_stack([rows, offsets])}
 
 
-def _curve(curve: Curve, space: Space, extrapolate: bool, **more: Tall) -> Contents:
+def write_curve(curve: Curve, space: Space, extrapolate: bool, **more: Tall) -> Contents:
+    """Return what evaluation needs as named arrays, with some `more` of them."""
     own: list[Any] = []
     domain, pieces = curve.domain, curve.pieces
-    recipes, recipe_of = _numbered([piece.recipe for piece in pieces])
+    recipes, recipe_of = numbered([piece.recipe for piece in pieces])
     function = space.inner_product and space.inner_product.function
     header = {
         "format": FORMAT,
@@ -121,7 +135,7 @@ def write(fit: Fit, extrapolate: bool) -> Contents:
     findings, estimate = fit.findings, fit.findings.estimate
     sweeps = estimate.interactions
     figures = findings.max_angle, findings.noise, findings.point_size, estimate.floor
-    return _curve(
+    return write_curve(
         fit.curve,
         fit.space,
         extrapolate,
@@ -130,23 +144,10 @@ def write(fit: Fit, extrapolate: bool) -> Contents:
         interactions=sweeps and np.vstack([sweeps.centre, sweeps.strengths]),
         gaps=np.array(estimate.gaps) if estimate.gaps else None,
         near_nodes=None if estimate.near_nodes is None else np.array(estimate.near_nodes),
+        peaks=estimate.peaks,
         worst=findings.worst,
         jumps=findings.jumps,
         geometric_condition=findings.condition,
         neighbour_angles=findings.neighbour_angles,
         figures=np.array([*figures, *(findings.figures or ())]),
-    )
-
-
-def write_reduction(reduction: Reduction, extrapolate: bool) -> Contents:
-    """Return the result of `reduce` as a small curve with its operators."""
-    operators, operator_of = _numbered(reduction.operators)
-    rank, p = reduction.curve.shape
-    return _curve(
-        reduction.curve,
-        Space(Form(rank, p), None),
-        extrapolate,
-        operators=np.array(operators),
-        operator_of=np.array(operator_of),
-        two_sided=np.array(reduction.two_sided),
     )

@@ -9,6 +9,7 @@ factorization of ill-conditioned matrices", 2020.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,14 @@ INDEFINITE = 1e-8
 
 Namer = Callable[[int, int], str]
 """A namer maps a sample and a place in its jet to what the user calls that matrix."""
+
+
+class Orthonormalized(NamedTuple):
+    """A stack with the orthonormal bases Uⱼ = Wⱼ Fⱼ, where the Wⱼ are the bases as they came."""
+
+    stack: Tall
+    factors: Array
+    """The matrices Fⱼ have shape (m, p, p)."""
 
 
 def is_orthonormal(grams: Array, tolerance: float = ORTHONORMAL) -> bool:
@@ -61,7 +70,9 @@ def polish(stack: Array) -> None:
             return
 
 
-def orthonormalize(stack: Tall, matrix: Operator, name: Namer, rounding: float = EPSILON) -> Tall:
+def orthonormalize(
+    stack: Tall, matrix: Operator, name: Namer, rounding: float = EPSILON
+) -> Orthonormalized:
     """Orthonormalise a user's stack (in place for NumPy), and refuse what has no span of rank p.
 
     Parameters
@@ -76,17 +87,19 @@ def orthonormalize(stack: Tall, matrix: Operator, name: Namer, rounding: float =
         The relative precision of the data, which sets when columns count as dependent.
     """
     stack, grams = _measure(stack, matrix)
+    total = np.broadcast_to(np.eye(grams.shape[-1]), grams[:, 0].shape)
     if is_orthonormal(grams):
-        return stack
+        return Orthonormalized(stack, total)
     norms = _column_norms(grams)
     if not (np.isfinite(grams).all() and 1 / SAFE_NORM < norms.min() <= norms.max() < SAFE_NORM):
-        stack, grams = _measure(_rescale(stack, name), matrix)
+        stack, total = _rescale(stack, name)
+        stack, grams = _measure(stack, matrix)
     growth = _column_norms(grams)[..., None] * np.eye(grams.shape[-1])
     for _ in range(MOST_PASSES):
         if matrix is not None:
             _check_definite(grams[:, 0], name)
         factors = orthonormalizer(grams)
-        growth = growth @ factors[:, 0]
+        growth, total = growth @ factors[:, 0], total @ factors[:, 0]
         independent = (
             np.abs(growth).max(axis=(1, 2)) * max(DEPENDENT_ROUNDINGS * rounding, DEPENDENT) < 1
         )
@@ -96,7 +109,9 @@ def orthonormalize(stack: Tall, matrix: Operator, name: Namer, rounding: float =
         if one_pass_suffices(grams, factors):
             break
         stack, grams = _measure(stack, matrix)
-    return stack if matrix is None else chunks.with_second_side(stack, matrix)
+    return Orthonormalized(
+        stack if matrix is None else chunks.with_second_side(stack, matrix), total
+    )
 
 
 @np.errstate(all="ignore")  # NaN and overflow are looked for in the result.
@@ -105,21 +120,27 @@ def _measure(stack: Tall, matrix: Operator) -> tuple[Tall, Array]:
     return stack, chunks.total(row_blocks.own_grams, stack)
 
 
-def _rescale(stack: Tall, name: Namer) -> Tall:
-    """Scale columns whose squares overflow or underflow, unless the cause is bad data."""
+def checked_sizes(stack: Tall, name: Namer) -> Array:
+    """Return the 1-norms (m, c, p) of all columns, or name a matrix that is not finite."""
     sizes = chunks.total(row_blocks.column_sums, stack)
     if not np.isfinite(sizes).all():
         sample, part, _ = np.argwhere(~np.isfinite(sizes))[0]
         raise ValueError(
             f"{name(sample, part)} contains NaN or infinity. Recompute that sample or leave it out."
         )
+    return sizes
+
+
+def _rescale(stack: Tall, name: Namer) -> tuple[Tall, Array]:
+    """Scale columns whose squares overflow or underflow, unless the cause is bad data."""
+    sizes = checked_sizes(stack, name)
     has_zero_column = (sizes[:, 0] < np.finfo(float).tiny).any(axis=1)
     if has_zero_column.any():
         raise _dependent(name(int(has_zero_column.argmax()), 0))
     factors = np.zeros((*sizes.shape, sizes.shape[-1]))
     factors[:, 0] = np.eye(sizes.shape[-1]) / sizes[:, :1]
     with np.errstate(all="ignore"):  # The second side may have overflowed. It is computed anew.
-        return chunks.multiply(stack, factors)
+        return chunks.multiply(stack, factors), factors[:, 0]
 
 
 def _check_definite(grams: Array, name: Namer) -> None:

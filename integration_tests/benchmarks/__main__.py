@@ -22,6 +22,7 @@ SUITES = [
     "calibration",
     "surfaces",
     "layouts",
+    "arrays",
     "rules",
     "dynamics",
 ]

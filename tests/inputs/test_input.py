@@ -114,7 +114,7 @@ def spoiled(index, value):
 @pytest.mark.parametrize(
     ("nodes", "points", "message"),
     [
-        (NODES, spoiled(3, POINTS[3, :, :2]), r"points\[3\] has 2 columns.*truncate"),
+        (NODES, spoiled(3, POINTS[3, :, :2]), r"points\[3\] has 2 columns.*keep 3 modes"),
         (NODES, spoiled(3, POINTS[3, 1:]), r"points\[3\] has shape.*mesh"),
         (NODES, POINTS.swapaxes(1, 2), "transpose"),
         (NODES, POINTS[1:], "9 nodes, but points has 8"),

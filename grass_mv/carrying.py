@@ -1,0 +1,197 @@
+"""From the arguments of `carry` and `modes` to what evaluates them.
+
+The user's matrices are turned into small orthonormal bases, `embeddings.riders` makes spans of
+both, and those spans go through the same choice of method as any other subspaces.
+"""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from grass_mv.arrays import Array
+from grass_mv.curves.carried import Cargo, Carried
+from grass_mv.curves.compression import compress, on_small_samples, span_patches
+from grass_mv.curves.curve import Patch, build_curve
+from grass_mv.curves.findings import Fit
+from grass_mv.curves.modes import Modes
+from grass_mv.curves.piece import windows
+from grass_mv.curves.ratio_patch import RatioPatch
+from grass_mv.curves.span_patch import SpanPatch
+from grass_mv.embeddings.riders import Rider, frobenius, with_riders
+from grass_mv.fitting import findings_of
+from grass_mv.geometry.jets import adjoint
+from grass_mv.geometry.manifolds import Euclidean
+from grass_mv.inputs.forms import Form
+from grass_mv.inputs.matrices import AsMatrix
+from grass_mv.inputs.options import Options, read_scales
+from grass_mv.inputs.riders import read_for_each_sample
+from grass_mv.inputs.samples import Space, small_stack
+from grass_mv.progress import fit_progress
+from grass_mv.reporting.diagnostics import WARNING_LEVEL
+from grass_mv.reporting.regions import in_words, regions_of
+from grass_mv.samples.span_survey import RATIO_CHARTS, SpanSurvey
+from grass_mv.selection import select
+
+FAINT_DIRECTION = 1e-7
+"""A direction with this share of the samples is dropped. Inner products feel only its square."""
+NEARLY_HERMITIAN = 1e-8
+"""A matrix that was projected in double precision counts as Hermitian within this share."""
+HERMITIAN_ROUNDINGS = 100
+"""In lower precision, a matrix counts as Hermitian within this many roundings."""
+MANY_DECADES = 30
+"""Positive values are also tried as logarithms if the largest is this many times the smallest."""
+
+
+class _Bases(NamedTuple):
+    """A curve on small samples, and for each site an orthonormal basis Uⱼ = Wⱼ Sⱼ."""
+
+    fit: Fit
+    samples: Array
+    from_given: Array
+    """The matrices Sⱼ, which act on the bases Wⱼ as the user gave them."""
+
+
+def _small_bases(fit: Fit, member: str) -> _Bases:
+    curve, domain = fit.curve, fit.curve.domain
+    patches = span_patches(curve, fit.space, member)
+    if patches[0].mixings is None:
+        raise ValueError(
+            f"{member} needs the bases as you gave them, which files of format versions 1 and 2 "
+            "do not hold. Fit the curve again."
+        )
+    small = compress(patches)
+    weights, directions = np.linalg.eigh(small.gram)
+    samples = np.sqrt(np.maximum(weights, 0))[:, None] * (adjoint(directions) @ small.samples)
+    _, sizes, right = np.linalg.svd(samples, full_matrices=False)
+    is_kept = sizes > FAINT_DIRECTION * sizes[0]
+    compressed = on_small_samples(curve, small.stacks(sizes[is_kept, None] * right[is_kept]))
+
+    # Each node takes its coordinates Yⱼ = Wⱼ Tⱼ from some piece that uses it.
+    r, p = compressed.shape
+    coordinates = np.zeros((len(domain.nodes), r, p), curve.dtype)
+    mixings = np.zeros((len(domain.nodes), p, p), curve.dtype)
+    for piece, index in zip(curve.pieces, curve.patch_of, strict=True):
+        sites = np.asarray(piece.samples)
+        nodes, places = domain.sources[sites], sites - patches[index].sites.start
+        coordinates[nodes] = cast(SpanPatch, compressed.patches[index]).stack[0, places, 0]
+        mixings[nodes] = cast(Array, patches[index].mixings)[places]
+    bases, triangles = np.linalg.qr(coordinates[domain.sources])
+    from_given = mixings[domain.sources] @ np.linalg.inv(triangles)
+    return _Bases(Fit(compressed, Space(Form(r, p), None), fit.findings), bases, from_given)
+
+
+def _is_hermitian(matrices: Array, rounding: float) -> bool:
+    tolerance = max(NEARLY_HERMITIAN, HERMITIAN_ROUNDINGS * rounding)
+    return bool((frobenius(matrices - adjoint(matrices)) <= tolerance * frobenius(matrices)).all())
+
+
+def _cargo(rider: Rider, shape: tuple[int, ...], rounding: float) -> Cargo:
+    is_hermitian = rider.two_sided and _is_hermitian(rider.values, rounding)
+    is_definite = is_hermitian and bool(np.linalg.eigvalsh(rider.values).min() > 0)
+    is_real = np.isrealobj(rider.values)
+    return Cargo(
+        shape, rider.two_sided, is_real, is_hermitian, is_definite, rider.shift, rider.spread
+    )
+
+
+class _RiderSurvey(SpanSurvey):
+    default_charts = RATIO_CHARTS
+
+
+def _carried(bases: _Bases, riders: list[Rider], cargo: list[Cargo]) -> Carried:
+    """Fit the spans of the riders, and keep only the small matrices of the result."""
+    domain = bases.fit.curve.domain
+    scales = read_scales("auto", domain.box, domain.periods, free=True)
+    options = Options(smooth=bool(np.isfinite(bases.fit.findings.noise)), scales=scales)
+    spans = with_riders(bases.samples, riders)[:, None]
+    survey = _RiderSurvey(domain.on_scales([None] * len(scales)), small_stack(spans, domain.name))
+    plan = select(survey, options)
+    findings = findings_of(survey, plan)
+
+    matrices_first = sorted(riders, key=lambda rider: not rider.two_sided)
+    rows = np.concatenate([rider.small_rows for rider in matrices_first], axis=1)
+    as_matrix = AsMatrix(rows.shape[1:], rows.shape[2])
+    patches: list[Patch] = []
+    for patch in cast(list[SpanPatch], survey.patches(windows(plan.pieces))):
+        factors = cast(Array, patch.mixings)[:, None]
+        numerators = rows[patch.sites.start : patch.sites.stop, None] @ factors
+        patches.append(RatioPatch(patch.frame, patch.sites, numerators[None], factors, as_matrix))
+    curve = build_curve(survey.domain, False, plan.pieces, patches, None, plan.cells)
+    return Carried(
+        bases.fit, bases.samples, Fit(curve, Space(None, None, Euclidean()), findings), cargo
+    )
+
+
+def _warning(carried: Carried, cause: str) -> str:
+    """Return the warning for a large estimate, or an empty string."""
+    curve, _, findings = carried.ratio
+    errors = findings.errors(curve)
+    if not errors.max() > WARNING_LEVEL:
+        return ""
+    regions = regions_of(curve.domain, findings.estimate, errors > WARNING_LEVEL)
+    return f"{cause} The error may reach {errors.max():.1e} in {in_words(regions)}."
+
+
+def carry(fit: Fit, terms: dict[str, object], two_sided: list[bool | None]) -> tuple[Carried, str]:
+    """Return what `ManifoldInterpolator.carry` evaluates, and its warning if it has one."""
+    domain, p = fit.curve.domain, fit.curve.shape[-1] if fit.curve.shape else 0
+    with fit_progress():
+        bases = _small_bases(fit, "carry")
+        riders, cargo = [], []
+        for (name, term), wish in zip(terms.items(), two_sided, strict=True):
+            given = read_for_each_sample(term, name, len(domain.nodes), p, most_axes=2)
+            shape = given.values.shape[1:]
+            if wish and shape != (p, p):
+                raise ValueError(
+                    f"two_sided=True needs ({p}, {p}) matrices, but {name} has {shape}."
+                )
+            is_form = shape == (p, p) and wish is not False
+            values = adjoint(bases.from_given) @ given.values[domain.sources].reshape(
+                len(bases.samples), p, -1
+            )
+            riders.append(Rider(values @ bases.from_given if is_form else values, is_form))
+            cargo.append(_cargo(riders[-1], shape, given.rounding))
+        carried = _carried(bases, riders, cargo)
+    cause = (
+        "The carried matrices change fast between the samples. Check that each is in the basis of "
+        "its own sample, with that basis's signs and order. If so, add samples."
+    )
+    return carried, _warning(carried, cause)
+
+
+def _modes(bases: _Bases, values: Array, rounding: float, is_logarithmic: bool) -> Modes:
+    """Carry A = S⁻¹ΛS for the values (sites, p)."""
+    # The scale of a mode does not matter, and must not make S look singular.
+    scaled = bases.from_given / np.abs(bases.from_given).max(axis=2, keepdims=True)
+    diagonals = np.log(values) if is_logarithmic else values
+    rider = Rider(np.linalg.solve(scaled, diagonals[:, :, None] * scaled), two_sided=True)
+    cargo = _cargo(rider, rider.values.shape[1:], rounding)
+    steps = np.diff(values.real, axis=1)
+    descends = bool((steps <= 0).all() and steps.any())
+    return Modes(_carried(bases, [rider], [cargo]), is_logarithmic, descends, np.isrealobj(values))
+
+
+def _error_of_least_value(modes: Modes, values: Array) -> float:
+    """Return the usual relative error of the smallest value, as far as the carried fit tells."""
+    curve, _, findings = modes.carried.ratio
+    error = float(np.median(findings.errors(curve))) * modes.carried.cargo[0].spread
+    return error if modes.is_logarithmic else error / float(np.median(values.min(axis=1)))
+
+
+def modes(fit: Fit, eigenvalues: object) -> tuple[Modes, str]:
+    """Return what `ManifoldInterpolator.modes` evaluates, and its warning if it has one."""
+    domain = fit.curve.domain
+    with fit_progress():
+        bases = _small_bases(fit, "modes")
+        p = bases.samples.shape[-1]
+        given = read_for_each_sample(eigenvalues, "eigenvalues", len(domain.nodes), p, most_axes=1)
+        values = given.values[domain.sources]
+        found = [_modes(bases, values, given.rounding, is_logarithmic=False)]
+        if np.isrealobj(values) and 0 < MANY_DECADES * values.min() < values.max():
+            found.append(_modes(bases, values, given.rounding, is_logarithmic=True))
+            found.sort(key=lambda candidate: _error_of_least_value(candidate, values))
+    cause = (
+        "The modes do not vary smoothly with their values. Check that each value belongs to its "
+        "own column. If the last mode crosses the next one, keep one more. Otherwise add samples."
+    )
+    return found[0], _warning(found[0].carried, cause)

@@ -1,0 +1,153 @@
+"""Evaluate what the samples carry: reduced matrices and loads, in the curve's own basis B(s).
+
+`embeddings.riders` makes spans of the samples. Those have weights wⱼ and factors Tⱼ of their own,
+and with Oⱼ = B(s)ᴴUⱼ, the way back is a ratio again:
+
+    A(s) = (Σⱼ wⱼ Oⱼ Aⱼ Tⱼ) D⁻¹,    b(s)ᴴ = (Σⱼ wⱼ bⱼᴴ Tⱼ) D⁻¹,    D = Σⱼ wⱼ Oⱼ Tⱼ.
+
+B and the Uⱼ appear only in their inner products, so `compression` makes both small.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from grass_mv.arrays import TEMPORARIES, TINY, Array, sized_batches, working_type
+from grass_mv.curves.curve import groups
+from grass_mv.curves.findings import Fit, expected_errors
+from grass_mv.curves.ratio_patch import RatioPatch
+from grass_mv.embeddings.riders import frobenius
+from grass_mv.geometry.jets import adjoint, inverse_or_nan
+
+
+class Cargo(NamedTuple):
+    """What is known of one carried matrix or load."""
+
+    shape: tuple[int, ...]
+    two_sided: bool
+    is_real: bool
+    is_hermitian: bool
+    is_definite: bool
+    shift: complex
+    spread: float
+
+
+class _Terms(NamedTuple):
+    """The small matrices of the samples of one piece."""
+
+    bases: Array
+    """The adjoints Uⱼᴴ are stacked, shape (k·p, r)."""
+    matrices: Array
+    """Tⱼ and each AⱼTⱼ stand side by side, shape (k·p, (1 + matrices)·p)."""
+    loads: Array
+    """All bⱼᴴTⱼ are flattened, shape (k, rows·p)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Carried:
+    """Some carried matrices and loads."""
+
+    basis: Fit
+    """The curve B(s), on small samples."""
+    samples: Array
+    """The small orthonormal bases Uⱼ of all sites, shape (sites, r, p)."""
+    ratio: Fit
+    """Its patches hold the Tⱼ as denominators, and all AⱼTⱼ and then all bⱼᴴTⱼ as numerators."""
+    cargo: list[Cargo]
+
+    @cached_property
+    def _terms(self) -> list[_Terms]:
+        """The terms of each patch."""
+        _, r, p = self.samples.shape
+        split = p * sum(item.two_sided for item in self.cargo)
+        found = []
+        for patch in cast(list[RatioPatch], self.ratio.curve.patches):
+            numerators, k = patch.stack[0, :, 0], len(patch.sites)
+            blocks = np.concatenate([patch.denominators[:, 0], numerators[:, :split]], axis=1)
+            matrices = blocks.reshape(k, -1, p, p).swapaxes(1, 2).reshape(k * p, -1)
+            bases = adjoint(self.samples[patch.sites.start : patch.sites.stop]).reshape(-1, r)
+            found.append(_Terms(bases, matrices, numerators[:, split:].reshape(k, -1)))
+        return found
+
+    def _batches(self, queries: Array) -> Iterator[tuple[int, Array]]:
+        """Yield the pieces of the ratio, each with some of the queries that fall in it."""
+        curve = self.ratio.curve
+        owners = curve.owners(curve.domain.to_sites(queries))
+        query_bytes = TEMPORARIES * (
+            self.samples[0].nbytes + self.samples[:, 0].nbytes * self.samples.shape[-1]
+        )
+        for index, places in groups(owners):
+            for part in sized_batches(len(places), query_bytes):
+                yield index, places[part]
+
+    def _ratios(self, index: int, queries: Array, bases: Array) -> tuple[Array, Array]:
+        """Return all A (q, matrices, p, p) and all bᴴ (q, rows, p), for queries in one piece."""
+        curve, (q, r, p) = self.ratio.curve, bases.shape
+        piece, patch = curve.pieces[index], curve.patch_of[index]
+        weights = curve.weights(index).values(curve.domain.to_sites(queries))
+        if len(piece.samples) < len(piece.window):  # The stencil passes over some samples.
+            own, weights = weights, np.zeros((q, len(piece.window)))
+            weights[:, np.asarray(piece.samples) - piece.window.start] = own
+        start = piece.window.start - curve.patches[patch].sites.start
+        stop = start + len(piece.window)
+        terms = self._terms[patch]
+
+        overlaps = adjoint(
+            terms.bases[start * p : stop * p] @ bases.swapaxes(0, 1).reshape(r, q * p)
+        )
+        weighted = overlaps.reshape(q, p, -1, p) * weights[:, None, :, None]
+        sums = weighted.reshape(q * p, -1) @ terms.matrices[start * p : stop * p]
+        sums = sums.reshape(q, p, -1, p).swapaxes(1, 2)
+        inverses = inverse_or_nan(sums[:, 0])
+        loads = (weights @ terms.loads[start:stop]).reshape(q, -1, p)
+        return sums[:, 1:] @ inverses[:, None], loads @ inverses
+
+    def _all_ratios(self, queries: Array) -> tuple[Array, Array]:
+        small, curve = self.basis.curve, self.ratio.curve
+        if len(queries) == 1 and (basis := small.point(queries)) is not None:
+            index = curve.owners(curve.domain.to_sites(queries)).item() if curve.pieces[1:] else 0
+            return self._ratios(index, queries, basis[None])
+
+        (rows, p), count = curve.shape, sum(item.two_sided for item in self.cargo)
+        dtype = working_type(curve.dtype, small.dtype)
+        matrices: Array = np.empty((len(queries), count, p, p), dtype)
+        loads: Array = np.empty((len(queries), rows - count * p, p), dtype)
+        for index, places in self._batches(queries):
+            bases = small.evaluate(queries[places], False)[:, 0]
+            matrices[places], loads[places] = self._ratios(index, queries[places], bases)
+        return matrices, loads
+
+    def evaluate(self, queries: Array) -> list[Array]:
+        """Return (q, p, p), (q, p, r) or (q, p) for each item of the cargo, at queries (q, d)."""
+        matrices, loads = self._all_ratios(queries)
+        results, matrix, row = [], 0, 0
+        for item in self.cargo:
+            if item.two_sided:
+                result, matrix = matrices[:, matrix], matrix + 1
+                if item.is_hermitian:
+                    result = (result + adjoint(result)) / 2
+            else:
+                count = item.shape[1] if len(item.shape) > 1 else 1
+                result, row = adjoint(loads[:, row : row + count]), row + count
+                result = result.reshape(len(queries), *item.shape)
+            results.append(result.real if item.is_real else result)
+        return results
+
+    def errors(self, queries: Array) -> list[Array]:
+        """Return the relative error (q,) that is expected of each item."""
+        span_errors = np.maximum(
+            *(expected_errors(x.curve, x.findings, queries) for x in (self.basis, self.ratio))
+        )
+        # An error of the span is shared by all its blocks, and each has the size of its spread.
+        shares = span_errors * np.sqrt((1 + len(self.cargo)) / 2)
+        errors = []
+        for item, result in zip(self.cargo, self.evaluate(queries), strict=True):
+            matrices = result[..., None] if result.ndim == 2 else result
+            sizes = frobenius(matrices - item.shift * np.eye(*matrices.shape[1:]))
+            errors.append(
+                shares * np.maximum(sizes, item.spread) / np.maximum(frobenius(matrices), TINY)
+            )
+        return errors

@@ -1,0 +1,78 @@
+"""The state of a `Reduced` in a pickle: plain arrays, which docs/file-format.md describes."""
+
+from typing import Any
+
+import numpy as np
+
+from grass_mv.curves.carried import Cargo, Carried
+from grass_mv.curves.findings import Fit
+from grass_mv.curves.modes import Modes
+from grass_mv.curves.reduce import Reduction, Term
+from grass_mv.inputs.forms import Form
+from grass_mv.inputs.samples import Space
+from grass_mv.storage import files, old_pickles, reading, writing
+from grass_mv.storage.checks import Contents
+
+State = dict[str, Any]
+MODE_FLAGS = "is_logarithmic", "descends", "has_real_values"
+"""A result of `modes` keeps these fields beside its carried matrix."""
+
+
+def _suffix(place: int) -> str:
+    """The first term has the names that the only one had in format version 2."""
+    return f"_{place}" if place else ""
+
+
+def _reduction_state(reduction: Reduction, extrapolate: bool) -> State:
+    members = {}
+    for place, term in enumerate(reduction.terms):
+        operators, operator_of = writing.numbered(term.operators)
+        members[f"operators{_suffix(place)}"] = np.array(operators)
+        members[f"operator_of{_suffix(place)}"] = np.array(operator_of)
+        members[f"two_sided{_suffix(place)}"] = np.array(term.two_sided)
+    rank, p = reduction.curve.shape
+    return writing.write_curve(
+        reduction.curve, Space(Form(rank, p), None), extrapolate, **members
+    ).state
+
+
+def _reduction(contents: Contents) -> Reduction:
+    curve = reading.read_curve(contents)[0]
+    terms: list[Term] = []
+    while f"operators{(suffix := _suffix(len(terms)))}" in contents.members:
+        operators = list(contents.members[f"operators{suffix}"])
+        numbers = contents.indices(f"operator_of{suffix}", len(operators), len(curve.patches))
+        two_sided = bool(contents.members[f"two_sided{suffix}"])
+        terms.append(Term([operators[number] for number in numbers], two_sided))
+    return Reduction(curve, terms)
+
+
+def state_of(source: Reduction | Carried | Modes, extrapolate: bool) -> State:
+    """Return what a pickle holds."""
+    if isinstance(source, Reduction):
+        return _reduction_state(source, extrapolate)
+    if isinstance(source, Modes):
+        flags = {name: getattr(source, name) for name in MODE_FLAGS}
+        return {**state_of(source.carried, extrapolate), "modes": flags}
+    return {
+        "basis": writing.write(source.basis, extrapolate).state,
+        "ratio": writing.write(source.ratio, extrapolate).state,
+        "samples": source.samples,
+        "cargo": [item._asdict() for item in source.cargo],
+    }
+
+
+def _fit(state: State) -> tuple[Fit, bool]:
+    return files.read(state["members"], *state["objects"])
+
+
+def source_of(state: State) -> tuple[Reduction | Carried | Modes, bool]:
+    """Undo `state_of`, also for the pickles of earlier releases."""
+    if "cargo" in state:
+        (basis, extrapolate), (ratio, _) = _fit(state["basis"]), _fit(state["ratio"])
+        carried = Carried(basis, state["samples"], ratio, [Cargo(**x) for x in state["cargo"]])
+        return Modes(carried, **state["modes"]) if "modes" in state else carried, extrapolate
+    if "members" in state:
+        contents = Contents(state["members"], *state["objects"])
+        return _reduction(contents), contents.header["extrapolate"]
+    return old_pickles.reduction_of(state), state["_extrapolate"]
