@@ -65,8 +65,13 @@ EXAMPLES = {
         figures(text, "predictor")[0] < 0.6 * figures(text, "previous")[0]
     ),
     "reduced_matrices": lambda text: (
-        100 * figures(text, "turned")[0] < min(figures(text, x)[0] for x in ("as they", "nearest"))
+        100 * figures(text, "carried")[0] < min(figures(text, x)[0] for x in ("as they", "nearest"))
     ),
+    "frequency_sweep": lambda text: (
+        figures(text, "grass")[0] < 1e-4 < 1 < figures(text, "spline")[0]
+    ),
+    "campbell_diagram": lambda text: 10 * figures(text, "modes")[0] < figures(text, "sorted")[0],
+    "nested_curves": lambda text: 100 * figures(text, "nested")[0] < figures(text, "cut")[0],
     "two_level_preconditioner": lambda text: (
         figures(text, "interpolated")[0]
         < min(1.1 * figures(text, "exact")[0], 0.9 * figures(text, "fixed")[0])

@@ -161,7 +161,7 @@ def test_compare_measures_by_the_manifolds_distance():
     [
         ({"manifold": Stiefel(4, 2), "coordinates": "mv-householder"}, "needs a Grassmannian"),
         ({"manifold": manifolds.Stiefel(4, 2)}, "no log"),
-        ({"manifold": "sphere"}, "no exp and log"),
+        ({"manifold": "sphere"}, "is unknown"),
         ({"manifold": Stiefel(4, 2).metric}, "Pass the space"),
         ({"manifold": Grassmannian(4, 2)}, r"shape \(4, 4\)"),
         ({"manifold": manifolds.Grassmann(4, 3)}, r"shape \(4, 3\)"),

@@ -1,7 +1,7 @@
-"""Interpolate each sample's own reduced matrices, for when the full operator is out of reach.
+"""Interpolate each sample's own reduced model, for when the full operator is out of reach.
 
-Each sample's matrices refer to its own basis, whose columns have any order and sign. The curve's
-basis is smooth in s, so in that basis they are smooth too.
+Each sample's matrices refer to its own basis, whose columns have any order and sign. `carry`
+returns them in the basis of the curve.
 """
 
 import numpy as np
@@ -31,16 +31,13 @@ def offline(s):
 
 random, nodes, s = np.random.default_rng(0), np.linspace(0, 0.2, 9), 0.113
 bases, matrices, loads = map(np.array, zip(*map(offline, nodes), strict=True))
-curve = ManifoldInterpolator(nodes, bases, coordinates="smoothest")
-
-# The curve's basis at a node is that sample's basis times an orthogonal matrix.
-turns = bases.swapaxes(1, 2) @ curve(nodes)
-turned = turns.swapaxes(1, 2) @ matrices @ turns, np.einsum("mij,mi->mj", turns, loads)
+curve = ManifoldInterpolator(nodes, bases)
+online = curve.carry({"K": matrices, "f": loads})
+model = online(s)
 
 exact, nearest = spsolve(operator(s), load), np.abs(nodes - s).argmin()
 solutions = {
-    "turned into the curve's basis": curve(s)
-    @ np.linalg.solve(*(CubicSpline(nodes, y)(s) for y in turned)),
+    "carried": curve(s) @ np.linalg.solve(model["K"], model["f"]),
     "interpolated as they are": curve(s)
     @ np.linalg.solve(*(CubicSpline(nodes, y)(s) for y in (matrices, loads))),
     "the nearest sample's model": bases[nearest]
@@ -48,3 +45,4 @@ solutions = {
 }
 for name, solution in solutions.items():
     print(f"{name:30} error {np.linalg.norm(solution - exact) / np.linalg.norm(exact):.1e}")
+print(f"{'estimate for the matrix':30} error {online.error_estimate(s)['K']:.1e}")

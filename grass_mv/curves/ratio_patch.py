@@ -120,5 +120,5 @@ class RatioPatch:
         gains = np.sqrt(squared_norm(inverse_or_nan((weights @ terms).reshape(-1, k, k))))
         # Weights that have all faded shrink the numerator as much as the denominator.
         gains *= np.minimum(np.abs(weights[:, ::c]).sum(axis=1), 1)
-        ratios = gains / np.median(self._gains_at_sites[near - self.sites.start], axis=1)
+        ratios = gains / self._gains_at_sites[near - self.sites.start].max(axis=1)
         return np.nan_to_num(ratios, nan=np.inf)

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
-from grass_mv.arrays import Array, sized_batches
+from grass_mv.arrays import TINY, Array, sized_batches
 from grass_mv.coordinates.smoothest import LeastRoughChart, least_rough, transport
 from grass_mv.curves.estimate import nearest
 from grass_mv.curves.piece import Frame
-from grass_mv.geometry.jets import nearest_unitary, squared_norm
+from grass_mv.geometry.jets import adjoint, nearest_unitary, squared_norm
 from grass_mv.polynomials.collocation import vandermonde
 from grass_mv.polynomials.radial import Radial
 from grass_mv.polynomials.recipes import Kernel
@@ -36,6 +36,9 @@ LARGE_ORDER = 800
 ACROSS_INTERVAL = np.linspace(-0.4, 0.4, 5)
 """Two fits are compared at these shares of an interval's width from its middle, because a loss of
 rank is too narrow to show at one place."""
+
+FINE_SCAN = np.linspace(0, 1, 65)
+"""Where a basis turns over between two samples, its rank is checked at these shares of the way."""
 
 FrameFinder = Callable[[Scaled], Frame]
 """A function that returns the frame to use with a kernel's weights."""
@@ -72,6 +75,10 @@ class Adaptation:
     def gaps(self, best: Fitted, rival: Scaled, rival_frame: Frame, probes: Array) -> Array:
         """Return the error between two kernel fits to all samples, near each probe."""
         return self.survey.disagreement(best.view, best.weights, rival, probes)
+
+    def rank_loss(self, fitted: Fitted) -> Array | float:
+        """Return how much a kernel fit magnifies its errors near each probe, by losing rank."""
+        return 1.0
 
 
 def _aligned(overlaps: Array, is_line: bool) -> Array:
@@ -173,3 +180,23 @@ class SmoothestAdaptation(Adaptation):
             rival_sums = rival.values(queries[part]) @ rival_values
             gaps[part] = survey.span_gaps(best_sums, rival_sums, near[part])
         return gaps.reshape(len(probes), -1).max(axis=1)
+
+    def rank_loss(self, fitted: Fitted) -> Array | float:
+        """Look into each interval in which a column of the basis changes its sign.
+
+        At a resonance, such a column swings around. To absorb noise, it passes through zero.
+        """
+        domain, p = self.survey.domain, self.survey.stack.shape[-1]
+        if domain.sites.shape[1] > 1:
+            return 1.0
+        values = fitted.view.values
+        at_edges = values[domain.edges, 0].reshape(len(domain.edges), -1, p)
+        inner = adjoint(at_edges[:-1]) @ at_edges[1:]
+        losses = np.ones(len(inner))
+        for interval in np.flatnonzero(np.linalg.eigvalsh(inner + adjoint(inner))[:, 0] <= 0):
+            low, high = domain.sites[domain.edges[interval : interval + 2]]
+            weights = fitted.weights.values(low + FINE_SCAN[:, None] * (high - low))
+            sums = (weights @ values.reshape(weights.shape[1], -1)).reshape(len(weights), -1, p)
+            least = np.linalg.svd(sums, compute_uv=False)[:, -1]
+            losses[interval] = min(least[0], least[-1]) / max(least.min(), TINY)
+        return losses

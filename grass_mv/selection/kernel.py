@@ -221,6 +221,6 @@ def _judged(trials: _Trials, adaptation: Adaptation) -> tuple[Candidate, View]:
     gaps = adaptation.gaps(
         fitted, validator.fit(runner_up.recipe), runner_up.frame, candidate.probes
     )
-    likely = np.maximum(candidate.likely, gaps)
+    likely = np.maximum(candidate.likely * adaptation.rank_loss(fitted), gaps)
     raised = replace(candidate, likely=likely, cautious=CAUTION * likely)
     return replace(raised, raised_by=likely / candidate.likely), fitted.view

@@ -19,6 +19,7 @@ SUITES = [
     "hosts",
     "cluster",
     "rivals",
+    "fields",
     "calibration",
     "surfaces",
     "layouts",

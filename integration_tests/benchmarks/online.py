@@ -1,10 +1,14 @@
-"""One query of a reduced operator, beside evaluating and projecting."""
+"""The online stage: reduced operators beside projecting, and arrays beside bases."""
 
+import numpy as np
 from scipy import sparse
+from scipy.interpolate import CubicSpline
 
 from grass_mv import ManifoldInterpolator
 from grass_mv.experiments.problems import Transcendental, chebyshev_nodes
 from integration_tests.benchmarks.measure import Result, best_times, speedup
+from tests import problems
+from tests.support import random_matrix
 
 
 def model(n, **options):
@@ -14,7 +18,65 @@ def model(n, **options):
     return curve, stiffness, curve.reduce(stiffness)
 
 
+def plume_stage(side):
+    """Time the plume's four terms. A finer mesh gets the same modes, so that only n differs."""
+    nodes, queries = problems.sobol(2, 100), np.random.default_rng(0).uniform(0.05, 0.95, (50, 2))
+    bases, matrices, loads = map(np.array, zip(*map(problems.plume_model, nodes), strict=True))
+    refine = CubicSpline(np.linspace(0, 1, 24), np.eye(24))(np.linspace(0, 1, side))
+    bases = np.einsum(
+        "ai,bj,mijp->mabp", refine, refine, bases.reshape(100, 24, 24, 6), optimize=True
+    )
+    curve = ManifoldInterpolator(nodes, bases.reshape(100, -1, 6))
+    terms, s, case = problems.plume_terms(side), queries[0], f"plume, n = {side**2}"
+    reduced, carried = curve.reduce(terms), curve.carry({"K": matrices, "f": loads})
+
+    def project():
+        basis = curve(s)
+        return [basis.T @ (term @ basis if term.ndim == 2 else term) for term in terms.values()]
+
+    by_hand, basis, *singles = best_times(
+        project, lambda: curve(s), lambda: reduced(s), lambda: carried(s)
+    )
+    batches = best_times(lambda: reduced(queries), lambda: carried(queries))
+    yield Result(
+        case, "reduce: time over projecting", singles[0] / by_hand, f"1/{by_hand / singles[0]:.3g}"
+    )
+    yield Result(
+        case, "carry: time over curve(s)", singles[1] / basis, f"{1e3 * singles[1]:.2g} ms"
+    )
+    for name, single, batch in zip(("reduce", "carry"), singles, batches, strict=True):
+        yield Result(case, f"{name}: gain of a batch", single * len(queries) / batch)
+
+
+def tall_arrays(n, k, nodes):
+    """Time arrays beside bases of the same size."""
+    terms, poles = random_matrix(0, 4, n, k), np.linspace(1.3, 3, n)[:, None]
+    points = np.array(
+        [
+            np.tensordot([1, np.sin(3 * u[0]), u[-1] ** 2], terms[:3], 1)
+            + terms[3] / (poles - u[0])
+            for u in nodes
+        ]
+    )
+    fits = [
+        lambda x=x: ManifoldInterpolator(nodes, points, manifold=x) for x in ("euclidean", None)
+    ]
+    curves, queries = [fit() for fit in fits], problems.inside(nodes, 20).squeeze()
+    jobs = {
+        "fit": fits,
+        "one query": [lambda x=x: x(queries[0]) for x in curves],
+        "many queries": [lambda x=x: x(queries) for x in curves],
+    }
+    for name, pair in jobs.items():
+        arrays, bases = best_times(*pair)
+        yield Result(f"{n}×{k}, {len(nodes)} samples", f"{name}: array over basis", arrays / bases)
+
+
 def run():
+    yield from plume_stage(24)
+    yield from plume_stage(316)
+    yield from tall_arrays(100_000, 8, np.linspace(0, 1, 20)[:, None])
+    yield from tall_arrays(100_000, 3, problems.sobol(2, 60))
     curve, stiffness, reduced = model(100_000)
 
     def project():

@@ -37,6 +37,9 @@ SWITCHES = {
         "selection.ladder.FASTEST_DECAY", {False: 0, True: 0}
     ),
     "a slow decay counts against a stencil": replaced("selection.ladder.LIKELY_SHARE", 0),
+    "a basis that loses rank between two samples is not trusted": constant(
+        "samples.adaptation.SmoothestAdaptation.rank_loss", 1
+    ),
     "a refit raises the estimate": constant("selection.plan.tests_of", None),
     "a geodesic is judged by its bends": called_with("selection.line.climb", bends_only=False),
     "a small gain on the geodesic is not claimed": replaced("selection.patchwork.LITTLE_GAIN", 0),

@@ -118,6 +118,9 @@ ESTIMATES = {
 }
 
 CHOICES = {
+    "a basis that loses rank between two samples is not trusted": case(
+        0.01, "largest", on_line, "odd", "random", 25, noise=1e-3
+    ),
     "a stencil ends at the edge of its chart": case(
         10, "local optimism", on_line, "front", "graded", 25, noise=1e-3
     ),
