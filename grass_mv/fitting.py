@@ -1,6 +1,7 @@
 """From the user's arguments to a curve: read, survey, select, explain, build."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from grass_mv.curves.findings import Findings, Fit, region_around
 from grass_mv.curves.gauge import Gauge, continuous_gauge
 from grass_mv.curves.piece import Frame, Piece, windows
 from grass_mv.distance import distance_in
+from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.geometry.manifolds import Euclidean, Subspaces, UserManifold
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.nodes import read_domain
@@ -23,13 +25,16 @@ from grass_mv.inputs.periods import fold
 from grass_mv.inputs.samples import Samples, manifold_jets, read_samples, subspace_stack
 from grass_mv.progress import fit_progress
 from grass_mv.reporting.causes import Concern, concerns
-from grass_mv.samples.array_samples import ArraySamples, read_arrays
+from grass_mv.samples.array_samples import read_arrays
 from grass_mv.samples.explicit_survey import ExplicitSurvey
+from grass_mv.samples.lifted_samples import lift_samples
 from grass_mv.samples.span_survey import SpanSurvey
 from grass_mv.samples.survey import Survey
 from grass_mv.selection import select
 from grass_mv.selection.arrays import choose_for_arrays
+from grass_mv.selection.manifolds import choose_on_manifold
 from grass_mv.selection.plan import Plan
+from grass_mv.selection.rivalry import Choice
 from grass_mv.tall import threads
 from grass_mv.tall.chunks import refuse_on_dask
 
@@ -57,24 +62,46 @@ def _survey_of_subspaces(domain: Domain, samples: Samples, options: Options) -> 
     return ExplicitSurvey(domain, raw.orthonormalized().stack[0], Subspaces(), own)
 
 
-def survey_of(domain: Domain, samples: Samples, options: Options) -> Survey | ArraySamples:
+class Surveyed(NamedTuple):
+    """Samples that have been checked, and the way to choose their method."""
+
+    point_size: float
+    choose: Callable[[], Choice]
+    is_shared: bool = False
+
+
+def _chosen_in(survey: Survey, options: Options) -> Surveyed:
+    return Surveyed(
+        survey.point_size, lambda: Choice(survey, select(survey, options)), survey.is_shared
+    )
+
+
+def survey_of(domain: Domain, samples: Samples, options: Options) -> Surveyed:
     """Check the samples, and return them ready for choosing a method."""
     chart, host = options.coordinates, samples.space.host
     own = None if isinstance(chart, str) else chart
     if host is None:
-        return _survey_of_subspaces(domain, samples, options)
+        return _chosen_in(_survey_of_subspaces(domain, samples, options), options)
     if isinstance(host, Euclidean) and own is None:
-        return read_arrays(domain, samples)
+        arrays = read_arrays(domain, samples.parts(domain), domain.sources, samples.precision)
+        return Surveyed(arrays.point_size, partial(choose_for_arrays, domain, arrays, options))
     if samples.lazy:
         raise refuse_on_dask(f'The "{label(chart)}" chart')
+
+    jets = manifold_jets(domain, samples, host)
+    through_chart = partial(ExplicitSurvey, domain, jets, host, own or HostNormalChart(host))
+    if isinstance(host, EmbeddedHost) and own is None:
+        lifted = lift_samples(domain, jets, samples, host)
+        normal = partial(through_chart, point_size=lifted.point_size)
+        return Surveyed(
+            lifted.point_size, partial(choose_on_manifold, domain, host, lifted, normal, options)
+        )
     if isinstance(chart, str) and chart != "normal":
         raise ValueError(
-            f'coordinates="{chart}" needs a Grassmannian, but manifold is a '
-            f'{type(host.original).__name__}. Only coordinates="normal" works there.'
+            f'coordinates="{chart}" needs a Grassmannian, or a manifold whose nearest point is '
+            f'known. On a {type(host.original).__name__}, only coordinates="normal" works.'
         )
-    return ExplicitSurvey(
-        domain, manifold_jets(domain, samples, host), host, own or HostNormalChart(host)
-    )
+    return _chosen_in(through_chart(), options)
 
 
 def _twins(domain: Domain) -> Array:
@@ -195,12 +222,9 @@ def fit_curve(
 def fit_samples(domain: Domain, samples: Samples, options: Options) -> tuple[Fit, list[Concern]]:
     """Return the fit for arguments that have been read, and why to distrust it."""
     surveyed = survey_of(domain, samples, options)
-    with threads.reserved(isinstance(surveyed, Survey) and surveyed.is_shared):
+    with threads.reserved(surveyed.is_shared):
         check_closed(domain, samples, surveyed.point_size)
-        if isinstance(surveyed, Survey):
-            survey, plan = surveyed, select(surveyed, options)
-        else:
-            survey, plan, _ = choose_for_arrays(domain, surveyed, options)
+        survey, plan, _ = surveyed.choose()
         findings = findings_of(survey, plan)
         found_concerns = concerns(survey, plan, options)
         gauge = _gauge(survey, plan.pieces) if plan.cells is None else None

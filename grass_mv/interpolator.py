@@ -6,7 +6,6 @@ from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from grass_mv import carrying
@@ -14,7 +13,8 @@ from grass_mv.arrays import Array, Operator
 from grass_mv.coordinates.protocol import Chart
 from grass_mv.curves.findings import Fit, expected_errors
 from grass_mv.curves.reduce import reduce_curve
-from grass_mv.curves.results import needs_conversion, results
+from grass_mv.curves.results import fill_with_points, needs_conversion, point_shape, results
+from grass_mv.embeddings.hosts import unpacked
 from grass_mv.errors import AccuracyWarning
 from grass_mv.fitting import fit_curve
 from grass_mv.geometry.manifolds import UserManifold
@@ -28,7 +28,6 @@ from grass_mv.reporting.plot import plot_curve
 from grass_mv.sampling.adaptive import sample_adaptively
 from grass_mv.sampling.sampler import Map
 from grass_mv.storage import files, old_pickles, writing
-from grass_mv.tall.chunks import refuse_on_dask
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,7 +59,6 @@ class ManifoldInterpolator:
     manifold : "euclidean", geomstats space or pymanopt manifold, optional
         With "euclidean", points are numbers or arrays of any one shape, such as solutions, and the
         first axis counts them. Otherwise they come and go in the manifold's own form.
-        Only a Grassmannian has charts other than "normal".
     coordinates : str or chart object
         "auto", "mv-householder", "smoothest", "normal", "maxvol" or "local".
     polynomial : str or basis object
@@ -152,8 +150,9 @@ class ManifoldInterpolator:
 
     def _adopt(self, fit: Fit, extrapolate: bool) -> "ManifoldInterpolator":
         self._fit, self._curve, self._extrapolate = fit, fit.curve, bool(extrapolate)
-        self._shape = fit.space.form.shape if fit.space.form else fit.curve.shape
-        self._converts = needs_conversion(fit.space)
+        self._shape = point_shape(fit.curve, fit.space)
+        self._converts = needs_conversion(fit.curve, fit.space)
+        self._packer = fit.space.host if fit.space.host and fit.space.host.is_packed else None
         return self
 
     def __getstate__(self) -> dict[str, Any]:
@@ -188,7 +187,7 @@ class ManifoldInterpolator:
     def _diagnostics(self) -> Diagnostics:
         return diagnose(self._fit)
 
-    def __call__(self, s: ArrayLike, out: Array | None = None) -> Array:
+    def __call__(self, s: ArrayLike, out: Array | None = None) -> Any:
         """Return the orthonormal basis U(s), or the point in the form that the samples had.
 
         Parameters
@@ -201,36 +200,22 @@ class ManifoldInterpolator:
         Returns
         -------
         (..., n, p) ndarray
-            Continuous in `s`. It is a lazy Dask array if the samples were Dask arrays.
+            Continuous in `s`. It is a lazy Dask array if the samples were Dask arrays. Points that
+            are tuples or lists come in nested lists with the shape of `s`.
         """
         curve, space = self._curve, self._fit.space
         queries, batch = read_queries(curve.domain, s, self._extrapolate)
         if out is None:
             point = curve.point(queries) if not (batch or self._converts) else None
-            if point is not None:
-                return point[()]
-            return results(curve, space, queries, False).reshape(batch + self._shape)[()]
-        self._check_out(out, batch + self._shape)
-        target = np.asarray(out)
-        # Leading axes that no view can merge, as in a transposed array, are walked one by one.
-        for index in np.ndindex(() if target.flags.c_contiguous else batch[:-1]):
-            mine = queries.reshape(*batch, queries.shape[1])[index].reshape(-1, queries.shape[1])
-            results(curve, space, mine, False, target[index].reshape(len(mine), 1, *self._shape))
+            if point is None:
+                point = results(curve, space, queries, False).reshape(batch + self._shape)
+            return unpacked(self._packer, point, len(batch)) if self._packer else point[()]
+        if self._packer:
+            raise ValueError("out= needs points that are arrays, but this manifold has tuples.")
+        fill_with_points(curve, space, queries.reshape(*batch, queries.shape[1]), out)
         return out
 
-    def _check_out(self, out: Array, shape: tuple[int, ...]) -> None:
-        dtype = self._curve.dtype
-        if self._curve.is_lazy:
-            raise refuse_on_dask("out= (use dask.array.store or to_zarr on the result)")
-        if not isinstance(out, np.ndarray):
-            raise TypeError(f"out must be a NumPy array or memory map, not {type(out).__name__}.")
-        if out.shape != shape or out.dtype != dtype or not out.flags.writeable:
-            raise ValueError(
-                f"out has shape {out.shape} and dtype {out.dtype}, but must be a writeable array "
-                f"of shape {shape} and dtype {dtype}."
-            )
-
-    def velocity(self, s: ArrayLike) -> Array:
+    def velocity(self, s: ArrayLike) -> Any:
         """Return the horizontal lift (I − UUᴴ) U̇ of the derivative, at the basis U = curve(s).
 
         For projectors and densities it is Ṗ, and on another manifold the tangent vector in that
@@ -247,7 +232,10 @@ class ManifoldInterpolator:
         queries, batch = read_queries(self._curve.domain, s, self._extrapolate)
         parameters = queries.shape[1:] if queries.shape[1] > 1 else ()
         velocities = results(self._curve, self._fit.space, queries, True)
-        return velocities.reshape(batch + parameters + self._shape)[()]
+        velocities = velocities.reshape(batch + parameters + self._shape)
+        if self._packer:
+            return unpacked(self._packer, velocities, len(batch + parameters), is_tangent=True)
+        return velocities[()]
 
     def error_estimate(self, s: ArrayLike) -> float | Array:
         """Return the error expected at each s, also beyond the nodes.

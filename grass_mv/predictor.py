@@ -8,15 +8,16 @@ from numpy.typing import ArrayLike
 
 from grass_mv.arrays import EPSILON, TINY, Array, Operator, is_lazy
 from grass_mv.curves.estimate import FARTHEST_APART
+from grass_mv.embeddings.hosts import read_host
 from grass_mv.geometry.jets import compressed
-from grass_mv.geometry.manifolds import UserManifold, wrap_host
+from grass_mv.geometry.manifolds import UserManifold
 from grass_mv.inputs.containers import read_integer, read_numbers
 from grass_mv.inputs.forms import Form, host_form
 from grass_mv.inputs.operators import is_changing, read_inner_product
 from grass_mv.inputs.periods import ROUNDINGS
-from grass_mv.inputs.samples import read_space, refuse_complex_on_real
+from grass_mv.inputs.samples import packing_host, read_space, refuse_complex_on_real
 from grass_mv.prediction.replay import REPLAYED, Forecast, forecast
-from grass_mv.prediction.tracks import HostTrack, SubspaceTrack
+from grass_mv.prediction.tracks import HostTrack, LiftedTrack, SubspaceTrack, host_track
 from grass_mv.selection.jumps import SUDDEN
 from grass_mv.tall.chunks import refuse_on_dask
 
@@ -68,9 +69,9 @@ class Predictor:
     def __init__(self, history: int = 20, manifold: UserManifold = None) -> None:
         self._history = read_integer(history, "history", 1, np.inf, "it must keep a point")
         if manifold is not None and host_form(manifold) is None:
-            wrap_host(manifold)  # A wrong object should fail here, not in the loop.
-        self._manifold = manifold
-        self._track: SubspaceTrack | HostTrack | None = None
+            read_host(manifold)  # A wrong object should fail here, not in the loop.
+        self._manifold, self._packer = manifold, packing_host(manifold)
+        self._track: SubspaceTrack | HostTrack | LiftedTrack | None = None
         self._shape: tuple[int, ...] = ()
         self._places: list[Array] = []
         self._points: list[Array] = []
@@ -121,6 +122,7 @@ class Predictor:
         inner_product : (n, n) or (n,) array, sparse matrix or LinearOperator, optional
             The overlap at this step. Default: the last one that was given.
         """
+        point = self._packer.pack(point, "point") if self._packer else point
         place, array = self._read_place(at), read_numbers(point, "point")
         overlap = self._read_overlap(at, inner_product)
         if is_lazy(array):
@@ -133,7 +135,7 @@ class Predictor:
             if space.form:
                 track = SubspaceTrack(space.form, lowdin=isinstance(overlap, np.ndarray))
             else:
-                track = HostTrack(wrap_host(self._manifold))
+                track = host_track(read_host(self._manifold))
         elif array.shape != self._shape:
             raise ValueError(
                 f"point has shape {array.shape}, but the points so far had {self._shape}."
@@ -179,7 +181,7 @@ class Predictor:
             return Forecast(weights, 0.0 if len(same) > 1 else np.nan)
         return forecast(offsets, self._window.features)
 
-    def predict(self, at: ArrayLike, inner_product: Operator = None) -> Array:
+    def predict(self, at: ArrayLike, inner_product: Operator = None) -> Any:
         """Return the guess for a step, in the form that the points had.
 
         Parameters
@@ -193,7 +195,8 @@ class Predictor:
             raise ValueError("There is nothing to predict from. Call add with a first point.")
         tangent = np.tensordot(self._forecast(at).weights, self._window.tangents, 1)
         overlap = self._read_overlap(at, inner_product)
-        return self._track.result(self._points[-1], tangent, overlap).reshape(self._shape)
+        guess = np.reshape(self._track.result(self._points[-1], tangent, overlap), self._shape)
+        return self._packer.unpack(guess) if self._packer else guess[()]
 
     def error_estimate(self, at: ArrayLike) -> float:
         """Return the error expected of `predict`, or nan until the history can tell.
@@ -212,7 +215,7 @@ class Predictor:
         state = {name: getattr(self, f"_{name}") for name in names}
         if isinstance(track := self._track, SubspaceTrack):
             state.update(form=asdict(track.form), lowdin=track.lowdin, overlap=track.overlap)
-        return {"version": 1, **state}
+        return {"version": 2, **state}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Predictor.__init__(self, state["history"], state["manifold"])
@@ -221,6 +224,8 @@ class Predictor:
         if "form" in state:
             self._track = SubspaceTrack(Form(**state["form"]), state["lowdin"], state["overlap"])
         elif self._points:
-            self._track = HostTrack(wrap_host(self._manifold))
+            self._track = host_track(read_host(self._manifold))
+        if state["version"] == 1 and isinstance(self._track, LiftedTrack):
+            self._points = [self._track.host.embedding.lift(point) for point in self._points]
         if self._points:
             self._look_back()

@@ -1,5 +1,7 @@
 """On every host manifold, a curve meets its samples or refuses, and units do not matter."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from geomstats.geometry.euclidean import Euclidean
@@ -100,10 +102,9 @@ def test_points_off_the_manifold_are_named():
 
 
 def test_a_faulty_host_gets_the_blame():
+    faulty = SimpleNamespace(exp=lambda base, step: base + step + 1, log=lambda base, x: x - base)
     with pytest.raises(ChartError, match="host is at fault"):
-        ManifoldInterpolator(
-            NODES, np.exp(1j * np.outer(1 + NODES, [1, 0.5])), manifold=manifolds.ComplexCircle(2)
-        )
+        ManifoldInterpolator(NODES, np.outer(1 + NODES, [1, 0.5]), manifold=faulty)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """The user's own manifold objects in `ManifoldInterpolator` and `compare`."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from geomstats.geometry.grassmannian import Grassmannian
@@ -153,14 +155,17 @@ def test_compare_measures_by_the_manifolds_distance():
         found = ManifoldInterpolator(NODES, points, manifold=space, stencil=2)(QUERIES)
     expected = space.metric.dist(found, np.array([positive(t) for t in QUERIES])).max()
     assert report.rows[0].max_error == pytest.approx(expected)
-    assert "needs a Grassmannian" in report.rows[1].failure
+    assert report.rows[1].coordinates == "maxvol" and report.rows[1].max_error < 10 * expected
+
+
+OWN = SimpleNamespace(exp=lambda base, step: base + step, log=lambda base, point: point - base)
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"manifold": Stiefel(4, 2), "coordinates": "mv-householder"}, "needs a Grassmannian"),
-        ({"manifold": manifolds.Stiefel(4, 2)}, "no log"),
+        ({"manifold": OWN, "coordinates": "mv-householder"}, "needs a Grassmannian"),
+        ({"manifold": manifolds.Stiefel(4, 2), "coordinates": "normal"}, "no log"),
         ({"manifold": "sphere"}, "is unknown"),
         ({"manifold": Stiefel(4, 2).metric}, "Pass the space"),
         ({"manifold": Grassmannian(4, 2)}, r"shape \(4, 4\)"),

@@ -158,3 +158,19 @@ def strings(u, damping=0.0, p=4, n=40):
         values, modes = np.linalg.eigh(matrix)
     lowest = np.argsort(values.real)[:p]
     return modes[:, lowest], values[lowest]
+
+
+def rotations(u, n=3):
+    """A surface of rotations that no chart holds."""
+    skew = np.random.default_rng(3).standard_normal((3, n, n))
+    skew -= skew.swapaxes(1, 2).copy()
+    skew /= np.linalg.norm(skew, 2, axis=(1, 2))[:, None, None]
+    angles = 5 * u[0], 3 * u[1], np.sin(2 * u[0] + u[1])
+    return np.linalg.multi_dot([expm(angle * x) for angle, x in zip(angles, skew, strict=True)])
+
+
+def covariances(u):
+    """Positive definite 5×5 matrices, whose inverses are nearly singular at one corner."""
+    roots = np.random.default_rng(4).standard_normal((3, 5, 5))
+    terms = np.tensordot([0.05, u[0], np.sin(1.5 * u[1])], roots @ roots.swapaxes(1, 2), 1)
+    return np.linalg.inv(terms + 0.1 * np.eye(5))

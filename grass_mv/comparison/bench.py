@@ -45,7 +45,8 @@ class Bench:
         self.domain = domain.on_scales(options.scales)
         self.space = samples.space
         self._points = list(samples.points)
-        self._velocities = [np.stack(jet) for jet in zip(*samples.derivatives, strict=True)]
+        jets = zip(*samples.derivatives, strict=True)
+        self._velocities = [np.stack(jet) if len(jet) > 1 else jet[0] for jet in jets]
         self._left_out: list[int] = []
 
     @staticmethod
@@ -72,9 +73,13 @@ class Bench:
             raise ValueError("at is empty. Give the parameter values to check truth at.")
         self._expected = [self._read_truth(truth(s), s) for s in self.as_given(self.at)]
 
+    def _packed(self, point: Any, name: str = "A result") -> Any:
+        host = self.space.host
+        return host.pack(point, name) if host and host.is_packed else point
+
     def _read_truth(self, given: object, s: float | Array) -> Array:
         name, model = f"truth({s})", self._points[0]
-        point = read_numbers(given, name)
+        point = read_numbers(self._packed(given, name), name)
         if point.squeeze().shape != model.squeeze().shape or not np.isfinite(point).all():
             raise ValueError(
                 f"{name} has shape {point.shape}, but must be finite, of shape {model.shape}."
@@ -130,7 +135,9 @@ class Bench:
             results = (self._fit(method, row.hermite, without=i)(s) for i, s in folds)
         figures = [
             (distance_in(self.space, expected, point, s), self._orthogonality(point, s))
-            for point, expected, s in zip(results, self._expected, self.at, strict=True)
+            for point, expected, s in zip(
+                map(self._packed, results), self._expected, self.at, strict=True
+            )
         ]
         trace, diagnostics = Trace(*np.transpose(figures)), curve.diagnostics
         degrees = [piece.degree for piece in diagnostics.pieces if piece.polynomial != "kernel"]

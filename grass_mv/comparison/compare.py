@@ -15,8 +15,9 @@ from grass_mv.comparison.report import Report
 from grass_mv.comparison.rows import Row
 from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.protocol import Chart, label
+from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.errors import AccuracyWarning
-from grass_mv.geometry.manifolds import UserManifold, is_euclidean
+from grass_mv.geometry.manifolds import Euclidean, Host, UserManifold
 from grass_mv.inputs.options import read_coordinates, read_polynomial, read_stencil
 from grass_mv.polynomials import POLYNOMIALS
 from grass_mv.polynomials.protocol import Basis
@@ -39,6 +40,15 @@ def _bases(polynomials: Any, hermite: bool, d: int) -> Iterator[tuple[Any, bool]
         # A basis that needs velocities which are not there becomes a row that says so.
         if entry is None or not hermite or (entry.hermite if with_velocities else entry.lagrange):
             yield basis, with_velocities
+
+
+def _charts_for(host: Host | None) -> list[str]:
+    """Return the built-in charts that work on the Grassmannian, or on a host's manifold."""
+    if host is None or (isinstance(host, EmbeddedHost) and host.has_sound_log):
+        return list(CHARTS)
+    if isinstance(host, EmbeddedHost | Euclidean):
+        return [name for name in CHARTS if name != "normal"]
+    return ["normal"]
 
 
 def compare(
@@ -87,9 +97,7 @@ def compare(
     bench = Bench(nodes, points, velocities, shared)
     hermite, d = velocities is not None, len(bench.domain.varying)
     if coordinates is None:
-        coordinates = list(CHARTS) if bench.space.form else ["normal"]
-        if is_euclidean(manifold):  # There, "normal" is the same as "local".
-            coordinates = [name for name in CHARTS if name != "normal"]
+        coordinates = _charts_for(bench.space.host)
     charts = [read_coordinates(chart) or "auto" for chart in _listed(coordinates)]
     sizes = [size.lower() if isinstance(size, str) else size for size in _listed(stencils)]
     for size in sizes:

@@ -19,7 +19,7 @@ MOST_TRIES = 6
 """After this many steps, rounding would outweigh what a shorter one gains."""
 
 
-def _derivative(path: Callable[[float], Array], step: float) -> Array:
+def derivative(path: Callable[[float], Array], step: float) -> Array:
     """Return path′(0) by central differences. No step is absolute, so units do not matter."""
     best, least = None, np.inf
     for _ in range(MOST_TRIES):
@@ -41,9 +41,8 @@ def _derivative(path: Callable[[float], Array], step: float) -> Array:
     return best
 
 
-def _first_step(rate: Array, *nearby: Array) -> float:
-    """Return the time in which `rate` changes the largest of some `nearby` arrays by `STEP`."""
-    size = max(float(np.linalg.norm(x)) for x in nearby)
+def first_step(rate: Array, size: float) -> float:
+    """Return the time in which `rate` changes something of this size by the share `STEP`."""
     return STEP * (size / float(np.linalg.norm(rate)) if size else 1.0)
 
 
@@ -59,7 +58,7 @@ def coordinate_velocity(
 
     if not velocity.any():
         return 0 * path(0)
-    return _derivative(path, _first_step(velocity, point, reference))
+    return derivative(path, first_step(velocity, max(map(manifold.reach, (point, reference)))))
 
 
 def point_velocity(
@@ -83,4 +82,4 @@ def point_velocity(
 
     if not slope.any():
         return np.zeros_like(point)
-    return _derivative(path, _first_step(slope, point, extent))
+    return derivative(path, first_step(slope, max(map(manifold.reach, (point, extent)))))

@@ -40,6 +40,12 @@ class Manifold(Protocol):
 
     def dist(self, base: Array, point: Array, /) -> float: ...
 
+    def reach(self, point: Array, /) -> float:
+        """Return the change of a point's entries that is as large as the point."""
+
+    def miss(self, point: Array, other: Array, /) -> float:
+        """Return how much the entries of two points differ, up to their representatives."""
+
 
 def derives_from(manifold: object, package: str, *names: str) -> bool:
     """Tell whether `manifold` is an instance of one of a package's classes."""
@@ -61,6 +67,12 @@ class Subspaces:
 
     def dist(self, base: Array, point: Array) -> float:
         return self.norm(base, self.log(base, point))
+
+    def reach(self, point: Array) -> float:
+        return float(np.linalg.norm(point))
+
+    def miss(self, point: Array, other: Array) -> float:
+        return float(np.linalg.norm(other @ (other.conj().T @ point) - point))
 
 
 def _quietly(function: Callable[..., Any], *arrays: Array) -> Array:
@@ -99,7 +111,8 @@ class Host(ABC):
             tangent = _quietly(self._log, base, point)
         except NotImplementedError as error:
             raise KindError(
-                "manifold has no log, which interpolation needs. Choose one with exp and log."
+                "manifold has no log, which normal coordinates need. For a manifold of geomstats "
+                'or pymanopt, leave coordinates on "auto". Give your own a log.'
             ) from error
         if np.array_equal(base, point):
             return np.zeros_like(tangent)
@@ -114,6 +127,28 @@ class Host(ABC):
 
     def dist(self, base: Array, point: Array) -> float:
         return self.norm(base, self.log(base, point))
+
+    def reach(self, point: Array) -> float:
+        return float(np.linalg.norm(point))
+
+    def miss(self, point: Array, other: Array) -> float:
+        return float(np.linalg.norm(other - point))
+
+    @property
+    def fingerprint(self) -> str:
+        """What tells this manifold from others of the same `name`."""
+        return self.name
+
+    is_packed = False
+    """Whether the user's points are tuples or lists of arrays, which the library holds as one."""
+
+    def pack(self, given: Any, name: str, is_tangent: bool = False) -> Any:
+        """Return one of the user's points or tangents as one array."""
+        return given
+
+    def unpack(self, array: Array, is_tangent: bool = False) -> Any:
+        """Undo `pack`."""
+        return array
 
 
 class GeomstatsHost(Host):

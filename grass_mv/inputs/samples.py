@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from grass_mv.arrays import Array, Operator, Tall, is_lazy, precision, working_type
-from grass_mv.geometry.manifolds import Host, UserManifold, derives_from, is_euclidean, wrap_host
+from grass_mv.embeddings.hosts import EmbeddedHost, read_host
+from grass_mv.geometry.manifolds import Host, UserManifold, derives_from, is_euclidean
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.forms import Form, host_form, infer_form, is_square
 from grass_mv.inputs.layout import split_points, split_velocities
@@ -46,6 +47,11 @@ class Samples:
         """Whether Dask holds any of them."""
         return any(map(is_lazy, self.arrays))
 
+    @property
+    def precision(self) -> float:
+        """The relative rounding error of the coarsest of them."""
+        return max(precision(array.dtype) for array in self.arrays)
+
     def parts(self, domain: Domain) -> list[Sequence[Tall]]:
         """Return the points, and their derivatives along each axis that is not constant."""
         return [self.points, *(x for i, x in enumerate(self.derivatives) if i in domain.varying)]
@@ -54,6 +60,12 @@ class Samples:
 def expected_shape(manifold: UserManifold) -> tuple[int, ...] | None:
     """Return the shape of a manifold's points, if it says."""
     form = host_form(manifold)
+    if (
+        form is None
+        and manifold is not None
+        and isinstance(host := read_host(manifold), EmbeddedHost)
+    ):
+        return host.embedding.shape
     shape = form.shape if form else getattr(manifold, "shape", None)
     return None if shape is None else tuple(shape)
 
@@ -68,7 +80,7 @@ def read_space(
             f"{name} has shape {shape}, but the points of manifold have shape {expected}."
         )
     if manifold is not None and form is None:
-        host = wrap_host(manifold)
+        host = read_host(manifold)
         if inner_product is not None:
             raise ValueError(
                 f"inner_product needs a Grassmannian, but manifold is {host.name}, "
@@ -87,12 +99,46 @@ def read_space(
 
 
 def refuse_complex_on_real(manifold: UserManifold, arrays: Sequence[Tall]) -> None:
-    """Raise for complex samples on either host's real Grassmannian."""
-    real = ("geomstats", "Grassmannian"), ("pymanopt", "Grassmann")
-    if any(derives_from(manifold, *x) for x in real) and any(map(np.iscomplexobj, arrays)):
+    """Raise for complex samples on a manifold that is known to be real."""
+    if manifold is None or not any(map(np.iscomplexobj, arrays)):
+        return
+    if host_form(manifold):
+        is_real = not derives_from(manifold, "pymanopt", "ComplexGrassmann")
+    else:
+        is_real = (
+            isinstance(host := read_host(manifold), EmbeddedHost) and not host.embedding.is_complex
+        )
+    if is_real:
         raise ValueError(
             "The samples are complex, but manifold is real. Use a complex one, or none."
         )
+
+
+def packing_host(manifold: UserManifold) -> Host | None:
+    """Return the host of a manifold whose points are tuples or lists of arrays, or else None."""
+    if manifold is None or host_form(manifold):
+        return None
+    host = read_host(manifold)
+    return host if host.is_packed else None
+
+
+def packed_velocity(host: Host, given: Any, name: str, d: int) -> Array:
+    """Return the tangent of one sample or, for d > 1, its d tangents as one array."""
+    if d == 1:
+        return host.pack(given, name, is_tangent=True)
+    return np.array([host.pack(tangent, name, is_tangent=True) for tangent in given])
+
+
+def packed_samples(manifold: UserManifold, points: Any, velocities: Any, d: int) -> tuple[Any, Any]:
+    """Return the user's points and velocities with one array for each."""
+    if (host := packing_host(manifold)) is None:
+        return points, velocities
+    points = [host.pack(point, f"points[{i}]") for i, point in enumerate(points)]
+    if velocities is not None:
+        velocities = [
+            packed_velocity(host, x, f"velocities[{i}]", d) for i, x in enumerate(velocities)
+        ]
+    return points, velocities
 
 
 def read_samples(
@@ -105,6 +151,7 @@ def read_samples(
     """Find the layout and form of the samples, and check their shapes. Nothing is copied."""
     m, d = domain.nodes.shape
     are_arrays = is_euclidean(manifold)
+    points, velocities = packed_samples(manifold, points, velocities, d)
     split = split_points(points, m, expected_shape(manifold), are_arrays)
     derivatives = []
     if velocities is not None:

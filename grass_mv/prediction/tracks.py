@@ -2,12 +2,14 @@
 
 from copy import deepcopy
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from grass_mv.arrays import Array, Operator
 from grass_mv.coordinates.host_normal import HostNormalChart
 from grass_mv.distance import orthonormal_sides
+from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.errors import ChartError, not_positive_definite
 from grass_mv.geometry import geodesics
 from grass_mv.geometry.jets import adjoint
@@ -88,10 +90,10 @@ class HostTrack:
         chart = HostNormalChart(self.host)
         try:
             tangent = chart.to_coordinates(point, base)
-            miss = np.linalg.norm(chart.to_point(tangent, base) - point)
+            miss = self.host.miss(point, chart.to_point(tangent, base))
         except ChartError:
             return None
-        size = max(np.linalg.norm(point), np.linalg.norm(base))
+        size = max(self.host.reach(point), self.host.reach(base))
         return tangent if miss <= ON_MANIFOLD * size else None
 
     def length(self, base: Array, tangent: Array) -> float:
@@ -99,3 +101,28 @@ class HostTrack:
 
     def result(self, base: Array, tangent: Array, overlap: None) -> Array:
         return self.host.exp(base, tangent)
+
+
+@dataclass
+class LiftedTrack:
+    """Keeps the arrays that an embedding makes of a manifold's points, and so needs no `log`."""
+
+    host: EmbeddedHost
+
+    def keep(self, point: Array, overlap: None) -> Array:
+        return self.host.embedding.lift(HostTrack(self.host).keep(point, overlap))
+
+    def coordinates(self, base: Array, point: Array) -> Array | None:
+        return point - base
+
+    def length(self, base: Array, tangent: Array) -> float:
+        return float(self.host.embedding.lengths(base, tangent))
+
+    def result(self, base: Array, tangent: Array, overlap: None) -> Array:
+        return self.host.embedding.nearest(base + tangent)
+
+
+def host_track(host: Host) -> HostTrack | LiftedTrack:
+    """Return the track for a host's points, which uses its `log` if that is sound."""
+    is_lifted = isinstance(host, EmbeddedHost) and not host.has_sound_log
+    return LiftedTrack(cast(EmbeddedHost, host)) if is_lifted else HostTrack(host)

@@ -4,12 +4,14 @@ A stand-in is a sketch SXⱼ. The choice of method needs only differences and in
 random S keeps. So one pass over the rows serves every way to interpolate the arrays.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from grass_mv.arrays import Array, Tall, evenly, is_lazy, precision, working_type
+from grass_mv.arrays import Array, Tall, evenly, is_lazy, working_type
 from grass_mv.coordinates import CHARTS
 from grass_mv.curves.curve import Patch
 from grass_mv.curves.estimate import nearest
@@ -18,7 +20,6 @@ from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.geometry.jets import squared_norm
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.matrices import AsMatrix
-from grass_mv.inputs.samples import Samples
 from grass_mv.tall import chunks, row_blocks, sketch
 from grass_mv.tall.orthonormal import checked_sizes
 
@@ -42,13 +43,23 @@ class ArraySamples:
     """A private copy of the jets has shape (1, sites, c, n, k)."""
     as_matrix: AsMatrix
     jets: Array
-    """The stand-ins (sites, c, r, k) are in units of `point_size`."""
-    point_size: float
-    """The samples usually vary by this much. It does not depend on their origin."""
+    """The stand-ins (sites, c, r, k) are in units of `spread`."""
+    spread: float
+    """The arrays usually vary by this much. It does not depend on their origin."""
     centre: Array
     """The stand-in (r, k) of the most central sample."""
     rounding: float
-    """The samples' own rounding errors are this share of their `point_size`."""
+    """The samples' own rounding errors are this share of their `spread`."""
+
+    @property
+    def point_size(self) -> float:
+        """See `Survey.point_size`."""
+        return self.spread
+
+    @property
+    def needs_centre(self) -> bool:
+        """Whether a graph must be centred, because a shift of all samples must change nothing."""
+        return False
 
     def as_one_column(self) -> "ArraySamples":
         """Return the same samples, with all entries of each in one column."""
@@ -104,16 +115,13 @@ class ArraySamples:
         return patches
 
 
-def _stack(domain: Domain, samples: Samples, as_matrix: AsMatrix) -> Tall:
-    parts = samples.parts(domain)
-    dtype = working_type(*{array.dtype for array in samples.arrays})
-    if samples.lazy:
-        return chunks.lazy_stack(
-            [[as_matrix.matrix(x[i]) for i in domain.sources] for x in parts], dtype
-        )
-    shape = len(domain.sources), len(parts), as_matrix.rows, as_matrix.columns
-    stack: Array = np.empty((1, *shape), dtype)
-    for jet, source in zip(stack[0], domain.sources.tolist(), strict=True):
+def _stack(parts: list[Sequence[Tall]], order: Array, as_matrix: AsMatrix) -> Tall:
+    arrays: list[Tall] = [x for part in parts for x in (part if isinstance(part, list) else [part])]
+    dtype = working_type(*{array.dtype for array in arrays})
+    if any(map(is_lazy, arrays)):
+        return chunks.lazy_stack([[as_matrix.matrix(x[i]) for i in order] for x in parts], dtype)
+    stack: Array = np.empty((1, len(order), len(parts), as_matrix.rows, as_matrix.columns), dtype)
+    for jet, source in zip(stack[0], order.tolist(), strict=True):
         for matrix, part in zip(jet, parts, strict=True):
             matrix[:] = as_matrix.matrix(part[source])
     return stack
@@ -127,14 +135,20 @@ def _sketch(stack: Tall) -> Array:
     return np.ascontiguousarray(rows.reshape(-1, m, c, k).transpose(1, 2, 0, 3))
 
 
-def read_arrays(domain: Domain, samples: Samples) -> ArraySamples:
-    """Copy and check the samples, and take their stand-ins."""
-    shape = samples.points[0].shape
+def read_arrays(
+    domain: Domain, parts: list[Any], order: Array, precision: float, exactly: bool = False
+) -> ArraySamples:
+    """Copy and check some samples, and take their stand-ins: sketches or, if `exactly`, copies.
+
+    `parts` holds the points and then their derivatives, `order` the place of each site in those,
+    and `precision` is the relative rounding error that they came with.
+    """
+    shape = parts[0][0].shape
     if 0 in shape:
         raise ValueError(f"points[0] has shape {shape}, so there is nothing to interpolate.")
     as_matrix = AsMatrix.with_columns(shape)
-    stack = _stack(domain, samples, as_matrix)
-    jets = _sketch(stack)
+    stack = _stack(parts, order, as_matrix)
+    jets = stack[0] if exactly else _sketch(stack)
     if not np.isfinite(jets).all():
         checked_sizes(stack, domain.name)
         raise ValueError("The samples are so large that their sums overflow. Use other units.")
@@ -146,7 +160,7 @@ def read_arrays(domain: Domain, samples: Samples) -> ArraySamples:
     centre = choices[cdist(points[choices], points[choices]).sum(axis=1).argmin()]
     distances = np.linalg.norm(points - points[centre], axis=1)
 
-    rounding = max(precision(x.dtype) for x in samples.arrays) * np.linalg.norm(points[centre])
+    rounding = precision * np.linalg.norm(points[centre])
     usual = np.quantile(distances, USUAL_DISTANCE)
     size = float(max(usual, OF_THE_FARTHEST * distances.max(), ABOVE_ROUNDING * rounding)) or 1.0
     jets = jets / largest / size

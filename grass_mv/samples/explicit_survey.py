@@ -14,6 +14,7 @@ from grass_mv.coordinates.protocol import Chart, SpanChart
 from grass_mv.curves.curve import Patch
 from grass_mv.curves.explicit_patch import ExplicitPatch, checked_point
 from grass_mv.curves.piece import Frame
+from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.errors import ChartError
 from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import ON_MANIFOLD, Manifold, Subspaces
@@ -50,6 +51,7 @@ class ExplicitSurvey(Survey):
         manifold: Manifold,
         chart: Chart,
         tolerance: float = ON_MANIFOLD,
+        point_size: float | None = None,
     ) -> None:
         jets.flags.writeable = False  # The chart is foreign code.
         self.domain = domain
@@ -61,6 +63,8 @@ class ExplicitSurvey(Survey):
         self._manifold = manifold
         self._chart = chart
         self._tolerance = tolerance
+        if point_size is not None:
+            vars(self)["point_size"] = point_size
         self._members = list(range(len(jets)))
         """A subset of the survey shares what has been seen, under the sites' first numbers."""
         self._seen: dict[tuple[int, int], Seen | None] = {}
@@ -115,10 +119,8 @@ class ExplicitSurvey(Survey):
         if not np.isfinite(coordinates).all():
             return None
         back = checked_point(self._chart, self._manifold, coordinates, base)
-        if self.of_subspaces:  # Any basis of the same span will do.
-            back = back @ (adjoint(back) @ point)
-        size = max(float(np.linalg.norm(point)), float(np.linalg.norm(base)), TINY)
-        miss = float(np.linalg.norm(back - point)) / size
+        size = max(self._manifold.reach(point), self._manifold.reach(base), TINY)
+        miss = self._manifold.miss(point, back) / size
         return Seen(coordinates, miss) if miss <= self._tolerance else None
 
     def _jet(self, reference: int, site: int) -> Array | None:
@@ -200,6 +202,8 @@ class ExplicitSurvey(Survey):
         points = self._jets[sites, 0]
         if self.of_subspaces:
             return sketch.of_projectors(points)
+        if isinstance(self._manifold, EmbeddedHost):  # Representatives need not vary smoothly.
+            points = np.ascontiguousarray(self._manifold.embedding.lift(points))
         return points.reshape(len(sites), -1).view(float)
 
     def conditions(self, frame: Frame, references: Array, sites: Array) -> tuple[Array, Array]:

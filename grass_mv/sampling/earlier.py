@@ -10,7 +10,7 @@ from grass_mv.inputs.containers import read_real
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.layout import split_points, split_velocities
 from grass_mv.inputs.queries import read_queries
-from grass_mv.inputs.samples import expected_shape
+from grass_mv.inputs.samples import expected_shape, packing_host
 
 
 def _read_nodes(given: Any, box: Domain) -> Array:
@@ -33,7 +33,8 @@ def read_earlier(
     """Return the nodes (m, d) of some samples, and for each what f would have returned there."""
     if not isinstance(samples, tuple | list) or len(samples) not in (2, 3):
         raise TypeError("samples must be (nodes, points) or (nodes, points, velocities).")
-    given_nodes, given_points, velocities = (*samples, None)[:3]
+    given_nodes, given_points = samples[:2]
+    velocities = samples[2] if len(samples) == 3 else None
     nodes = _read_nodes(given_nodes, box)
     m, d = nodes.shape
     if not m:
@@ -43,6 +44,11 @@ def read_earlier(
             f"samples has {'no ' * with_velocity}velocities, but with_velocity is {with_velocity}."
         )
 
+    if packing_host(manifold):
+        if len(given_points) != m:
+            raise ValueError(f"samples has {m} nodes, but {len(given_points)} points.")
+        results = given_points if velocities is None else zip(given_points, velocities, strict=True)
+        return nodes, list(results)
     points = list(split_points(given_points, m, expected_shape(manifold), is_euclidean(manifold)))
     if velocities is None:
         return nodes, points

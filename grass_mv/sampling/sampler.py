@@ -16,6 +16,7 @@ from grass_mv.curves.findings import Fit
 from grass_mv.fitting import fit_curve
 from grass_mv.inputs.containers import read_integer, read_numbers
 from grass_mv.inputs.domain import Domain
+from grass_mv.inputs.samples import packed_velocity, packing_host
 from grass_mv.progress import Progress
 from grass_mv.reporting.causes import Concern
 from grass_mv.sampling.earlier import read_earlier
@@ -74,6 +75,7 @@ class Sampler:
     ) -> None:
         self._f, self._scalar, self._with_velocity = f, scalar, with_velocity
         self._workers, self._bar, self.options = workers, bar, options
+        self._packer = packing_host(options.get("manifold"))
         self._results: dict[tuple[float, ...], Any] = {}
         self._reference: tuple[float, ...] | None = None
 
@@ -84,13 +86,20 @@ class Sampler:
         values = [float(x) for x in node]
         return f"f({values[0] if self._scalar else values})"
 
+    def _arrays(self, node: Array, result: Any) -> list[Tall]:
+        """Return the point and perhaps the velocity in a result of f, each as one array."""
+        name, parts = self._call_name(node), list(result) if self._with_velocity else [result]
+        if self._packer:
+            velocities = (packed_velocity(self._packer, x, name, len(node)) for x in parts[1:])
+            parts = [self._packer.pack(parts[0], name), *velocities]
+        return [read_numbers(part, name) for part in parts]
+
     def _check(self, node: Array, result: Any) -> None:
         if isinstance(result, Exception):
             raise result
         if self._with_velocity and not (isinstance(result, tuple | list) and len(result) == 2):
             raise TypeError("With with_velocity=True, f must return (point, velocity).")
-        for part in result if self._with_velocity else [result]:
-            array = read_numbers(part, self._call_name(node))
+        for array in self._arrays(node, result):
             if not is_lazy(array) and not np.isfinite(array).all():
                 raise ValueError(
                     f"{self._call_name(node)} contains NaN or infinity. Mend f there, "
@@ -111,8 +120,7 @@ class Sampler:
 
     def point_at(self, node: Array) -> Tall:
         """Return the point that f gave at a node (d,)."""
-        result = self._results[tuple(node.tolist())]
-        return read_numbers(result[0] if self._with_velocity else result, self._call_name(node))
+        return self._arrays(node, self._results[tuple(node.tolist())])[0]
 
     def run(self, nodes: Array) -> None:
         """Call f at those of some nodes (count, d) that have no sample yet."""

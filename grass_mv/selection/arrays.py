@@ -53,7 +53,7 @@ MOST_SCANNED = 2000
 def _graph(samples: ArraySamples, share: float) -> Graph:
     points = samples.jets[:, 0]
     largest_change = np.sqrt(squared_norm(points - samples.centre).max())
-    is_centred = np.linalg.norm(samples.centre) > DWARFS * largest_change
+    is_centred = samples.needs_centre or np.linalg.norm(samples.centre) > DWARFS * largest_change
     centre = samples.centre * is_centred
     size = max(float(np.median(np.sqrt(squared_norm(points - centre)))), 1)
     return Graph(centre, share * size / np.sqrt(points.shape[-1]))
@@ -132,6 +132,11 @@ def _wary_of_few_entries(choice: Choice, entries: int) -> Choice:
     around = estimate.errors[nearest(probes, probes, POOLED_PROBES)]
     errors = np.maximum(estimate.errors, np.median(around, axis=1)) * (1 + LUCKY_MISS / entries)
     return choice._replace(plan=replace(choice.plan, estimate=replace(estimate, errors=errors)))
+
+
+def is_graph(choice: Choice) -> bool:
+    """Tell whether a choice is a ratio, which can have poles."""
+    return isinstance(choice.survey, GraphSurvey)
 
 
 def choose_for_arrays(domain: Domain, samples: ArraySamples, options: Options) -> Choice:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from grass_mv.arrays import EPSILON, Array, Operator, Tall, is_lazy
-from grass_mv.geometry.manifolds import Euclidean, UserManifold, wrap_host
+from grass_mv.embeddings.hosts import read_host
+from grass_mv.geometry.manifolds import Euclidean, UserManifold
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.forms import Form, host_form
 from grass_mv.inputs.operators import InnerProduct
@@ -102,10 +103,14 @@ class Contents:
         if self.header["form"] is None:
             needs_none = self.manifold is None and self.header["manifold"] == Euclidean.name
             manifold = Euclidean.name if needs_none else self.manifold
-            host = None if manifold is None else wrap_host(manifold)
+            host = None if manifold is None else read_host(manifold)
             if host is None or host.name != self.header["manifold"]:
                 raise ValueError(
                     f"its points lie on {self.header['manifold']}. Pass that as manifold="
+                )
+            if self.header.get("fingerprint", host.fingerprint) != host.fingerprint:
+                raise ValueError(
+                    f"its points lie on {self.header['fingerprint']}, not on {host.fingerprint}"
                 )
             return Space(None, None, host)
         form = Form(**self.header["form"])

@@ -19,6 +19,7 @@ from grass_mv.curves.gauge import Gauge
 from grass_mv.curves.piece import Frame, Piece, as_samples
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import SpanPatch
+from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.geometry.manifolds import Subspaces
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.matrices import AsMatrix
@@ -119,6 +120,8 @@ def _read_ratio_patches(contents: Contents, domain: Domain, space: Space, c: int
     columns, is_transposed, *shape = contents.array("layout", "i", None).tolist()
     as_matrix = AsMatrix(tuple(shape), columns, bool(is_transposed))
     has_shape = min(columns, *shape, 1) > 0 and prod(shape) == n * k == as_matrix.rows * columns
+    if isinstance(space.host, EmbeddedHost):
+        has_shape = has_shape and as_matrix.shape == space.host.embedding.array_shape
     expect(has_shape and k in (1, columns) and space.host, "layout")
     patches: list[Patch] = []
     for index, slot in enumerate(_read_slots(contents, domain, stored)):

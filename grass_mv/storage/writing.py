@@ -104,6 +104,7 @@ def write_curve(curve: Curve, space: Space, extrapolate: bool, **more: Tall) -> 
         "names": domain.names,
         "form": space.form and asdict(space.form),
         "manifold": space.host and space.host.name,
+        "fingerprint": space.host and space.host.fingerprint,
         "changing": function is not None,
         "charts": [_name(patch.frame.chart, own) for patch in curve.patches],
         "recipes": [_recipe(recipe, own) for recipe in recipes],

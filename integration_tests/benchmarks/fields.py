@@ -8,6 +8,7 @@ from importlib.util import find_spec
 from itertools import product
 
 import numpy as np
+from pymanopt.manifolds import SpecialOrthogonalGroup, Stiefel, SymmetricPositiveDefinite
 from pymor.core.logger import set_log_levels
 from pymor.reductors.aaa import PAAAReductor
 from scipy.interpolate import AAA, RBFInterpolator
@@ -143,6 +144,35 @@ def eigenvalues(damping):
     )
 
 
+POINTS = {
+    "SO(3), 60 Sobol": (SpecialOrthogonalGroup(3), problems.rotations, problems.sobol(2, 60)),
+    "SO(6), 60 Sobol": (
+        SpecialOrthogonalGroup(6),
+        lambda u: problems.rotations(u, 6),
+        problems.sobol(2, 60),
+    ),
+    "Stiefel(30, 3), 20 equispaced": (
+        Stiefel(30, 3),
+        lambda t: problems.rotations([t, t * t / 2], 30)[:, :3],
+        np.linspace(0, 1, 20),
+    ),
+    "SPD(5), 60 Sobol": (SymmetricPositiveDefinite(5), problems.covariances, problems.sobol(2, 60)),
+}
+
+
+def on_manifolds():
+    for case, (manifold, model, nodes) in POINTS.items():
+        queries, cells = problems.inside(nodes), []
+        for coordinates in "auto", "normal":
+            with suppress(TypeError):  # Stiefel has no log.
+                curve = ManifoldInterpolator(
+                    nodes, map(model, nodes), manifold=manifold, coordinates=coordinates
+                )
+                errors = relative_errors(curve(queries), [model(u) for u in queries])
+                cells.append(f"{coordinates} {figures(errors)}")
+        yield f"{case:30} {';  '.join(cells)}"
+
+
 def run():
     yield "median / largest relative error" + "; PODI needs smt" * (not find_spec("smt"))
     for case, (model, nodes) in FIELDS.items():
@@ -154,3 +184,4 @@ def run():
         yield f"{case:30} {';  '.join(cells)}"
     yield from reduced_models()
     yield from map(eigenvalues, (0, 6))
+    yield from on_manifolds()

@@ -1,0 +1,89 @@
+"""The points of a manifold as the arrays that its embedding lifts them to.
+
+They are interpolated as any arrays, but errors are measured in the manifold's own distance.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from grass_mv.arrays import Array
+from grass_mv.embeddings.hosts import EmbeddedHost
+from grass_mv.embeddings.protocol import Embedding
+from grass_mv.inputs.domain import Domain
+from grass_mv.inputs.samples import Samples
+from grass_mv.samples.array_samples import ArraySamples, read_arrays
+
+
+@dataclass(frozen=True, eq=False)
+class LiftedSamples(ArraySamples):
+    """The samples of the sites."""
+
+    embedding: Embedding
+    size: float
+    """This distance is as large as the points are, in the embedding's lengths."""
+    host_factor: float
+    """The host's distance is about this many times the embedding's."""
+
+    @property
+    def point_size(self) -> float:
+        return self.size * self.host_factor
+
+    @property
+    def needs_centre(self) -> bool:
+        return not self.embedding.has_origin
+
+    def magnitudes(self, arrays: Array) -> Array:
+        return super().magnitudes(arrays) if self.embedding.is_flat else np.ones(arrays.shape[:-2])
+
+    def lengths(self, changes: Array, sites: Array) -> Array:
+        if self.embedding.is_isometric:
+            return super().lengths(changes, sites) * self.spread / self.size
+        arrays, changes = (
+            self.spread * self.as_matrix.arrays(x) for x in (self.jets[sites, :1], changes)
+        )
+        return self.embedding.lengths(arrays, changes) / self.size
+
+    def distances(self, left: Array, right: Array) -> Array:
+        if self.embedding.is_isometric:
+            return super().distances(left, right) * self.spread / self.size
+        steps = self.jets[left, :1] - self.jets[right, :1]
+        return np.minimum(self.lengths(steps, left), self.lengths(steps, right))[:, 0]
+
+
+def _host_factor(host: EmbeddedHost, arrays: Array) -> float:
+    """Compare the two distances along one step. They differ if the user has scaled the metric."""
+    embedding, steps = host.embedding, np.diff(arrays, axis=0)
+    lengths = embedding.lengths(arrays[:-1], steps)
+    step = int(np.argsort(lengths)[len(lengths) // 2])
+    if not (host.has_sound_log and lengths[step] > 0):
+        return 1.0
+    point, tangent = embedding.nearest(arrays[step]), embedding.tangent(arrays[step], steps[step])
+    ours = embedding.lengths(arrays[step], embedding.slope(point, tangent))
+    with np.errstate(all="ignore"):
+        factor = host.norm(point, tangent) / ours
+    return float(factor) if 0 < factor < np.inf else 1.0
+
+
+def lift_samples(
+    domain: Domain, jets: Array, samples: Samples, host: EmbeddedHost
+) -> LiftedSamples:
+    """Return the arrays of the sites' checked points and velocities (sites, c, ...)."""
+    embedding = host.embedding
+    arrays = embedding.lift(jets[:, 0])
+    slopes = [
+        np.array([embedding.slope(jet[0], jet[part]) for jet in jets])
+        for part in range(1, jets.shape[1])
+    ]
+    found = read_arrays(
+        domain,
+        [arrays, *slopes],
+        np.arange(len(jets)),
+        samples.precision,
+        not embedding.is_isometric,
+    )
+    shared = {field.name: getattr(found, field.name) for field in fields(found)}
+    size = embedding.size(arrays) or found.spread
+    return LiftedSamples(
+        **shared, embedding=embedding, size=size, host_factor=_host_factor(host, arrays)
+    )
