@@ -150,18 +150,14 @@ class Predictor:
     def _look_back(self) -> None:
         """Put the points in the chart around the newest, and forget those beyond it or a jump."""
         assert self._track
-        base, tangents = self._points[-1], [0 * self._points[-1]]
-        for point in self._points[-2::-1]:
-            if (tangent := self._track.coordinates(base, point)) is None:
-                break
-            tangents.insert(0, tangent)
-        features = compressed(np.array(tangents))
+        base, tangents = self._points[-1], self._track.coordinates(np.array(self._points))
+        features = compressed(tangents)
         longest = int(np.linalg.norm(features, axis=1).argmax())
         size = max(float(np.linalg.norm(features[longest])), TINY)
         features *= self._track.length(base, tangents[longest]) / size
         count = 1 if self._has_jumped(features) else len(tangents)
         self._places, self._points = self._places[-count:], self._points[-count:]
-        self._window = _Window(np.array(tangents[-count:]), features[-count:])
+        self._window = _Window(tangents[-count:], features[-count:])
 
     def _has_jumped(self, features: Array) -> bool:
         """Tell whether the last step is far longer than the few before lead one to expect."""
@@ -193,9 +189,13 @@ class Predictor:
         """
         if self._track is None or self._window is None:
             raise ValueError("There is nothing to predict from. Call add with a first point.")
-        tangent = np.tensordot(self._forecast(at).weights, self._window.tangents, 1)
+        track, base, best = self._track, self._points[-1], self._forecast(at)
         overlap = self._read_overlap(at, inner_product)
-        guess = np.reshape(self._track.result(self._points[-1], tangent, overlap), self._shape)
+        tangent = np.tensordot(best.weights, self._window.tangents, 1)
+        last = track.unmoved(base, overlap) if isinstance(track, SubspaceTrack) else 0 * tangent
+        if not track.length(base, tangent - last) >= best.least_move:
+            tangent = last
+        guess = np.reshape(track.result(base, tangent, overlap), self._shape)
         return self._packer.unpack(guess) if self._packer else guess[()]
 
     def error_estimate(self, at: ArrayLike) -> float:
@@ -205,7 +205,9 @@ class Predictor:
         """
         if self._window is None:
             return np.nan
-        error = self._forecast(at).error
+        best = self._forecast(at)
+        moves = np.linalg.norm(best.weights @ self._window.features) >= best.least_move
+        error = best.error if moves else best.error_of_last
         if isinstance(self._track, SubspaceTrack):
             return float(np.minimum(error + EPSILON * ROUNDINGS, FARTHEST_APART))
         return float(error)

@@ -1,9 +1,10 @@
 """Born-Oppenheimer dynamics of water with PySCF: start each SCF from a predicted density."""
 
 from math import comb
+from time import perf_counter
 
 import numpy as np
-from pyscf import gto, lib, scf
+from pyscf import dft, gto, lib, scf
 from pyscf.data.nist import AMU2AU
 
 from grass_mv import Predictor
@@ -65,14 +66,20 @@ class ByOverlap(ByTime):
         return overlap
 
 
-def run(start, steps, atoms=WATER, tolerance=1e-9, gradient=None):
+def density_functional(molecule):
+    solver = dft.RKS(molecule, xc="pbe")
+    solver.grids.level = 1
+    return solver
+
+
+def run(start, steps, atoms=WATER, tolerance=1e-9, gradient=None, method=scf.RHF):
     """Integrate by velocity Verlet. Yield each step's SCF result and total energy."""
     molecule = gto.M(atom=atoms, basis="6-31g", verbose=0)
     masses = AMU2AU * molecule.atom_mass_list()[:, None]
     positions, velocities = molecule.atom_coords(), np.zeros((molecule.natm, 3))
     for step in range(steps):
         molecule = molecule.set_geom_(positions, unit="Bohr", inplace=False)
-        solver, overlap = scf.RHF(molecule), molecule.intor("int1e_ovlp")
+        solver, overlap = method(molecule), molecule.intor("int1e_ovlp")
         solver.conv_tol, solver.conv_tol_grad, solver.chkfile = tolerance, gradient, None
         solver.kernel(start.predict(step * STEP, overlap) if step else None)
         start.add(step * STEP, overlap, np.asarray(solver.make_rdm1()))
@@ -92,6 +99,13 @@ STARTS = {
 
 if __name__ == "__main__":
     with lib.with_omp_threads(1):  # Threads only slow a molecule this small.
+        list(
+            run(Previous(), steps=2, method=density_functional)
+        )  # The first steps load PySCF's libraries.
         for name, start in STARTS.items():
-            cycles = [solver.cycles for solver, _ in run(start(), steps=40)]
-            print(f"{name:17} {np.mean(cycles[20:]):.1f} SCF cycles for each step")
+            began = perf_counter()
+            cycles = [x.cycles for x, _ in run(start(), steps=30, method=density_functional)]
+            print(
+                f"{name:17} {np.mean(cycles[15:]):.1f} SCF cycles for each step, "
+                f"{perf_counter() - began:.2f} s for the whole run"
+            )

@@ -16,6 +16,8 @@ KRYLOV_STEPS = 12
 """This many steps show a negative eigenvalue that is not tiny beside the largest."""
 KRYLOV_NOISE = 1e-8
 """A trace of noise keeps the Krylov space growing where M has few distinct eigenvalues."""
+SEEN_WHOLE = 64
+"""A dense matrix up to this order is checked faster as a whole than on a Krylov space."""
 ASSEMBLY_ERROR = 1e-11
 """Assembling a symmetric matrix may leave this relative asymmetry."""
 
@@ -73,8 +75,8 @@ def read_inner_product(inner_product: Operator, n: int, name: str = "inner_produ
     return matrix
 
 
-def _probe(matrix: Operator, scale: Array) -> None:
-    """Look at M on a small Krylov space, where its extreme eigenvalues show first."""
+def _on_krylov_space(matrix: Operator, scale: Array) -> Array:
+    """Project the scaled M on a small Krylov space, where its extreme eigenvalues show first."""
     n = len(scale)
     vectors: Array = np.zeros((min(KRYLOV_STEPS, n), n), working_type(matrix.dtype))
     images = np.zeros_like(vectors)
@@ -87,9 +89,23 @@ def _probe(matrix: Operator, scale: Array) -> None:
         images[k] = scale * np.ravel(matrix @ (scale * vectors[k]))
         size = np.linalg.norm(images[k])
         if not 0 < size < np.inf:
-            raise not_positive_definite("it is zero or contains NaN or infinity")
+            raise _not_finite()
         vector = images[k] / size + KRYLOV_NOISE * random.standard_normal(n)
-    projected = vectors.conj() @ images.T
+    return vectors.conj() @ images.T
+
+
+def _not_finite() -> ValueError:
+    return not_positive_definite("it is zero or contains NaN or infinity")
+
+
+def _probe(matrix: Operator, scale: Array) -> None:
+    """Refuse an M that shows itself not to be Hermitian and positive definite."""
+    if isinstance(matrix, np.ndarray) and len(matrix) <= SEEN_WHOLE:
+        if not np.isfinite(matrix).all():
+            raise _not_finite()
+        projected = scale[:, None] * matrix * scale
+    else:
+        projected = _on_krylov_space(matrix, scale)
     rounding = KRYLOV_STEPS * precision(np.dtype(matrix.dtype))
     tolerance = max(ASSEMBLY_ERROR, rounding) * np.abs(projected).max()
     if np.abs(projected - adjoint(projected)).max() > tolerance:

@@ -6,12 +6,13 @@ import numpy as np
 
 from grass_mv.arrays import Array
 from grass_mv.curves.estimate import carry
-from grass_mv.prediction.rules import Past, Rule, all_rules, last_point
+from grass_mv.prediction.rules import Guesses, Past, all_guesses
 
 REPLAYED = 3
 """This many steps are replayed. More would hide a change of pace."""
-CLEAR_GAIN = 2.0
-"""A guess that moves this many times its own error cannot be worse than the last point."""
+CLEAR_GAINS = np.array([np.inf, 20.0, 12.0, 4.0])
+"""A guess that moves twice its own error cannot be worse than the last point. But the best of many
+rules is lucky in its replays, so after 0, 1, 2 or 3 of them it must move this many times as far."""
 REACH_POWER = 0.25
 """An error falls like the reach to this power. Noise in the points does not fall at all."""
 REPLAY_CAUTION = 2.0
@@ -19,27 +20,26 @@ REPLAY_CAUTION = 2.0
 
 
 class Forecast(NamedTuple):
-    """Weights for the points so far, and the error expected of them."""
+    """The best rule's weights for the points so far, and what speaks for taking its guess."""
 
     weights: Array
     error: float
+    least_move: float = 0.0
+    """Unless the guess is further than this from the last point, that point is the safer guess."""
+    error_of_last: float = np.nan
+    """The last point is expected to be off by this much."""
 
 
-def _forecast(rule: Rule, places: Array, points: Array) -> Forecast | None:
-    """Return a rule's guess at the place zero, with the errors of its replays carried over."""
-    if (guess := rule(Past(places, points))) is None:
-        return None
-    errors, reaches = [], []
-    for step in range(max(len(points) - REPLAYED, 1), len(points)):
-        if earlier := rule(Past(places[:step] - places[step], points[:step])):
-            errors.append(np.linalg.norm(earlier.weights @ points[:step] - points[step]))
-            reaches.append(earlier.reach)
-    if len(errors) < min(REPLAYED - 1, max(len(points) - 2, 1)):
-        return None
-    expected = carry(np.array(errors), np.array(reaches), np.array(guess.reach), REACH_POWER)
-    return Forecast(guess.weights, float(np.sqrt(np.mean(expected**2))))
+def _expected_errors(past: Past, guesses: Guesses) -> tuple[Array, Array]:
+    """Return the error that each rule's replays suggest for the new step, and their number."""
+    truth = past.points[past.targets[:-1], None]
+    errors = np.linalg.norm(guesses.weights[:-1] @ past.points - truth, axis=2)
+    carried = carry(errors, guesses.reaches[:-1], guesses.reaches[-1], REACH_POWER)
+    replays = np.isfinite(carried).sum(axis=0)
+    return np.sqrt(np.nansum(carried**2, axis=0) / replays), replays
 
 
+@np.errstate(all="ignore")
 def forecast(places: Array, points: Array) -> Forecast:
     """Return the best guess at the place zero.
 
@@ -50,11 +50,15 @@ def forecast(places: Array, points: Array) -> Forecast:
     points : (steps, features)
         Their coordinates around the newest, in which lengths are errors.
     """
-    stay = _forecast(last_point, places, points) or Forecast(np.eye(len(points))[-1], np.nan)
-    tried = (_forecast(rule, places, points) for rule in all_rules())
-    found = [x for x in tried if x and np.isfinite(x.error)]
-    best = min(found, key=lambda x: x.error, default=stay)
-    move = float(np.linalg.norm(best.weights @ points))
-    if move > CLEAR_GAIN * best.error:
-        return Forecast(best.weights, REPLAY_CAUTION * best.error)
-    return Forecast(stay.weights, REPLAY_CAUTION * stay.error)
+    m = len(points)
+    if m == 1:
+        return Forecast(np.ones(1), np.nan, np.inf)
+    targets = np.arange(max(m - REPLAYED, 1), m + 1)
+    past = Past(np.vstack([places, np.zeros_like(places[0])]), points, targets)
+    guesses = all_guesses(past)
+    errors, replays = _expected_errors(past, guesses)
+
+    is_tested = (replays >= min(REPLAYED - 1, max(m - 2, 1))) & np.isfinite(errors)
+    least_moves = np.where(is_tested, CLEAR_GAINS[replays] * errors, np.inf)
+    best, reported = int(least_moves.argmin()), REPLAY_CAUTION * errors
+    return Forecast(guesses.weights[-1, best], reported[best], least_moves[best], reported[0])

@@ -1,31 +1,30 @@
 """Rules that give the next point of a sequence as weights, which sum to one, on the points so far.
 
+The matrices are tiny, so the time goes into calls. Each family of rules therefore treats all its
+settings and several *targets* at once: the new step, and the earlier ones that are replayed.
+
 References
 ----------
 Polack, Dusson, Stamm and Lipparini, "Grassmann extrapolation of density matrices for
 Born-Oppenheimer molecular dynamics", J. Chem. Theory Comput. 17, 2021.
 """
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
-from grass_mv.arrays import TINY, Array
+from grass_mv.arrays import EPSILON, TINY, Array
 
-EXACT = [(degree, degree + 1) for degree in range(1, 11)]
-"""Polynomials of these degrees pass through this many points."""
-AVERAGING = [(1, 4), (2, 5), (2, 8), (3, 7), (4, 9), (5, 11), (7, 14)]
+EXACT_DEGREE = 10
+"""Polynomials up to this degree pass through the nearest points."""
+AVERAGING = np.array([(1, 4), (2, 5), (2, 8), (3, 7), (4, 9), (5, 11), (7, 14)])
 """Polynomials of these degrees are fitted to this many points, which averages noise out."""
-DEGREES_AND_COUNTS = EXACT + AVERAGING
-"""The rule `polynomial` is tried with each of these settings."""
 ORDERS = 1, 2, 3, 4, 6, 8, 10, 12, 14
 """Linear prediction makes the next step from this many earlier ones."""
 WINDOWS = 2, 4, 7, 11, 16, 24
 """A new descriptor is fitted by this many earlier ones."""
-DAMPINGS = 1e-9, 1e-7, 1e-5, 1e-3
+DAMPINGS = np.array([1e-3, 1e-5, 1e-7, 1e-9])
 """Least squares are damped by these shares of the largest singular value."""
 EVEN_STEPS = 1e-6
 """Steps that differ by this share are the same."""
@@ -34,98 +33,147 @@ STRAIGHT_PATH = 0.8
 
 
 class Past(NamedTuple):
-    """The steps before the one to predict, oldest first."""
+    """The m steps so far, oldest first, and the targets that are to be predicted."""
 
     places: Array
-    """Their numbers or descriptors, less that of the new step: shape (steps, size)."""
+    """The numbers or descriptors (m + 1, size) of the steps. The last is that of the new one."""
     points: Array
-    """Their coordinates, shape (steps, features)."""
+    """The coordinates of the points have shape (m, features)."""
+    targets: Array
+    """Each of these steps is predicted from those before it. The last is m, the new step."""
+
+    @property
+    def is_known(self) -> Array:
+        """Tell for each target the steps that come before it, shape (targets, m)."""
+        return np.arange(len(self.points)) < self.targets[:, None]
+
+    @property
+    def offsets(self) -> Array:
+        """The places of the steps less that of each target, shape (targets, m, size)."""
+        return self.places[:-1] - self.places[self.targets, None]
+
+    @property
+    def last(self) -> Array:
+        """The weights (targets, 1, m) that take the step before each target."""
+        return np.eye(len(self.points))[self.targets - 1, None]
 
 
-class Guess(NamedTuple):
-    """What a rule makes of a past."""
+class Guesses(NamedTuple):
+    """What some rules make of a past."""
 
     weights: Array
-    reach: float
-    """How far it has to reach. The error of one rule is taken to grow in proportion."""
+    """These have shape (targets, rules, m)."""
+    reaches: Array
+    """The error of a rule is taken to grow like its reach (targets, rules). That is NaN where the
+    rule does not apply."""
 
 
-Rule = Callable[[Past], Guess | None]
-"""A rule returns None where it does not apply."""
-
-
-def _damped_solve(matrix: Array, right: Array, damping: float) -> Array:
-    left, sizes, back = np.linalg.svd(matrix, full_matrices=False)
-    return back.T @ (sizes / (sizes**2 + (damping * sizes[0]) ** 2 + TINY) * (right @ left))
-
-
-def last_point(past: Past) -> Guess:
+def last_point(past: Past) -> Guesses:
     """Stay where the sequence is."""
-    return Guess(np.eye(len(past.places))[-1], float(np.linalg.norm(past.places[-1])))
+    steps = past.places[past.targets] - past.places[past.targets - 1]
+    return Guesses(past.last, np.linalg.norm(steps, axis=1, keepdims=True))
 
 
-def _times(places: Array) -> Array | None:
-    """Return the time from the new step to each earlier one; for descriptors, the path's length."""
-    if places.shape[1] == 1:
-        return places[:, 0]
-    steps = np.diff(places, axis=0, append=0 * places[:1])
+def _times(past: Past) -> Array:
+    """Return the times (targets, m) from each target to the steps, or NaN where there is none.
+
+    The time of a descriptor is the length of its path.
+    """
+    if past.places.shape[1] == 1:
+        return np.where(past.is_known, past.offsets[..., 0], np.nan)
+    steps = np.diff(past.places, axis=0)
     lengths = np.linalg.norm(steps, axis=1)
-    if len(steps) < 2 or steps[-1] @ steps[-2] < STRAIGHT_PATH * lengths[-1] * lengths[-2]:
-        return None
-    return -np.cumsum(lengths[::-1])[::-1]
+    cosines = (steps[1:] * steps[:-1]).sum(axis=1) / (lengths[1:] * lengths[:-1])
+    is_straight = np.r_[False, cosines >= STRAIGHT_PATH][past.targets - 1, None]
+    path = np.r_[0, np.cumsum(lengths)]
+    return np.where(past.is_known & is_straight, path[:-1] - path[past.targets, None], np.nan)
 
 
-def polynomial(past: Past, degree: int, count: int) -> Guess | None:
-    """Extrapolate the `count` nearest steps in time, which need be neither even nor in order."""
-    times = _times(past.places)
-    if times is None or count > len(times):
-        return None
-    used = np.argsort(np.abs(times), kind="stable")[:count]
-    middle, half = (times[used].max() + times[used].min()) / 2, np.ptp(times[used]) / 2
-    table = chebyshev.chebvander((np.r_[times[used], 0] - middle) / half, degree)
-    weights = np.zeros(len(times))
-    weights[used] = np.linalg.lstsq(table[:-1].T, table[-1], rcond=None)[0]
-    return Guess(weights, float(np.abs(weights) @ np.abs(times)))
+def _through_nearest(times: Array) -> Array:
+    """Return Lagrange's weights wⱼ = Πᵢ tᵢ / (tᵢ − tⱼ) on the first 2, 3, ... of some times."""
+    count = times.shape[1]
+    factors = times[:, :, None] / (times[:, :, None] - times[:, None, :])
+    factors[:, range(count), range(count)] = 1
+    weights = np.where(np.tri(count, dtype=bool), np.cumprod(factors, axis=1), 0)
+    return weights[:, 1 : EXACT_DEGREE + 1]
 
 
-def linear_prediction(past: Past, order: int, damping: float) -> Guess | None:
+def _fitted_to_nearest(times: Array) -> Array:
+    """Return the weights of least squares on the first of some times, for each of `AVERAGING`."""
+    degrees, counts = AVERAGING[AVERAGING[:, 1] <= times.shape[1]].T
+    is_used = np.arange(times.shape[1]) < counts[:, None]
+    low, high = (x.accumulate(times, axis=1)[:, counts - 1, None] for x in (np.minimum, np.maximum))
+    places = np.concatenate([np.where(is_used, times[:, None], low), 0 * low], axis=2)
+    scaled = (2 * places - low - high) / (high - low)
+
+    # On [−1, 1], the normal equations of such low degrees lose less than the noise that they meet.
+    size = AVERAGING[:, 0].max() + 1
+    powers = np.vander(np.nan_to_num(scaled).ravel(), size, increasing=True)
+    powers = powers.reshape(*scaled.shape, size) * (np.arange(size) <= degrees[:, None, None])
+    table, at_target = powers[:, :, :-1] * is_used[..., None], powers[:, :, -1, :, None]
+    normal = table.swapaxes(2, 3) @ table + times.shape[1] * EPSILON * np.eye(size)
+    return (table @ np.linalg.solve(normal, at_target))[..., 0] + 0 * low
+
+
+def polynomials(past: Past) -> Guesses:
+    """Extrapolate the nearest steps in time, which need be neither even nor in order."""
+    times = _times(past)
+    order = np.argsort(np.abs(times), axis=1, kind="stable")[:, : AVERAGING.max()]
+    nearest = np.take_along_axis(times, order, axis=1)
+    on_nearest = np.concatenate([_through_nearest(nearest), _fitted_to_nearest(nearest)], axis=1)
+    reaches = np.abs(on_nearest) @ np.abs(np.nan_to_num(nearest))[..., None]
+    return Guesses(on_nearest @ np.eye(len(past.points))[order], reaches[..., 0])
+
+
+def _damped_solve(systems: Array) -> Array:
+    """Return x (targets, dampings, k) for the least squares Ax ≈ b in `systems` = [A, b]."""
+    triangles = np.asarray(np.linalg.qr(systems, mode="r"))[:, : systems.shape[2] - 1]
+    left, sizes, back = np.linalg.svd(triangles[..., :-1], full_matrices=False)
+    sizes, shares = sizes[:, None], triangles[:, None, :, -1] @ left
+    return sizes / (sizes**2 + (DAMPINGS[:, None] * sizes[..., :1]) ** 2 + TINY) * shares @ back
+
+
+def linear_predictions(past: Past) -> Iterator[Guesses]:
     """Combine the last differences by the weights that best led from earlier ones to the next.
 
     That is exact for a sum of oscillations, as molecular dynamics nearly is. It needs even steps.
     """
-    if past.places.shape[1] > 1:
-        return None
-    steps = np.diff(past.places[:, 0], append=0)
-    even = int(np.cumprod(np.abs(steps[::-1] - steps[-1]) <= EVEN_STEPS * abs(steps[-1])).sum())
-    differences = np.diff(past.points[len(steps) - even :], axis=0)
-    if len(differences) < order + 2:
-        return None
-    windows = np.lib.stride_tricks.sliding_window_view(differences[:-1], order, axis=0)
-    mix = _damped_solve(windows.reshape(-1, order), differences[order:].ravel(), damping)
-    weights = np.eye(len(steps))[-1]
-    weights[-order:] += mix
-    weights[-order - 1 : -1] -= mix
-    return Guess(weights, 1.0)
+    steps = np.diff(past.places[:, 0])
+    is_uneven = np.abs(steps - steps[-1]) > EVEN_STEPS * abs(steps[-1])
+    first = np.flatnonzero(is_uneven).max(initial=-1) + 1
+    differences = np.diff(past.points[first:], axis=0)
+    to_weights = np.diff(np.eye(len(steps))[first:], axis=0)
+    counts, last = past.targets - first - 1, past.last  # A target knows this many differences.
+    for order in ORDERS:
+        if len(differences) < order + 2:
+            return
+        # Each row says how one feature of a difference follows from the `order` before it.
+        windows = np.arange(len(differences) - order)[:, None] + np.arange(order + 1)
+        is_known = windows[:, -1] < counts[:, None]
+        systems = differences[windows].swapaxes(1, 2) * is_known[..., None, None]
+        mix = _damped_solve(systems.reshape(len(counts), -1, order + 1))
+        latest = np.maximum(counts[:, None] + np.arange(-order, 0), 0)
+        reaches = np.where(counts[:, None] >= order + 2, np.ones(len(DAMPINGS)), np.nan)
+        yield Guesses(last + mix @ to_weights[latest], reaches)
 
 
-def by_descriptor(past: Past, window: int, damping: float) -> Guess | None:
+def by_descriptors(past: Past) -> Iterator[Guesses]:
     """Fit the new descriptor by the old ones, and apply the same weights to the points."""
-    if past.places.shape[1] == 1 or len(past.places) < 2:
-        return None
-    places = past.places[-window:]
-    mix = _damped_solve((places[:-1] - places[-1]).T, -places[-1], damping)
-    weights = np.r_[np.zeros(len(past.places) - len(places)), mix, 1 - mix.sum()]
-    # What is left of the descriptor, and its curvature, which a linear fit cannot follow.
-    squares = np.square(past.places).sum(axis=1)
-    misfit = np.linalg.norm(weights @ past.places) + abs(weights @ squares) / np.sqrt(squares.max())
-    return Guess(weights, float(misfit))
+    offsets, last, m = past.offsets, past.last, len(past.points)
+    squares = np.square(offsets).sum(axis=2, keepdims=True) * past.is_known[..., None]
+    widest = np.sqrt(squares.max(axis=1)) * np.where(past.targets > 1, 1, np.nan)[:, None]
+    for window in sorted({min(window, m) for window in WINDOWS} - {1}):
+        older = past.targets[:, None] + np.arange(-window, -1)
+        to_weights = (np.eye(m)[np.maximum(older, 0)] - last) * (older >= 0)[..., None]
+        systems = np.concatenate([to_weights, -last], axis=1) @ offsets
+        weights = last + _damped_solve(systems.swapaxes(1, 2)) @ to_weights
+        # What is left of the descriptor, and its curvature, which a linear fit cannot follow.
+        left_over = np.linalg.norm(weights @ offsets, axis=2)
+        yield Guesses(weights, left_over + np.abs(weights @ squares)[..., 0] / widest)
 
 
-def all_rules() -> Iterator[Rule]:
-    """Yield the rivals of `last_point`, the simplest first."""
-    yield from (
-        partial(polynomial, degree=degree, count=count) for degree, count in DEGREES_AND_COUNTS
-    )
-    for damping in DAMPINGS[::-1]:
-        yield from (partial(linear_prediction, order=order, damping=damping) for order in ORDERS)
-        yield from (partial(by_descriptor, window=window, damping=damping) for window in WINDOWS)
+def all_guesses(past: Past) -> Guesses:
+    """Return the guesses of all rules: `last_point`, and then its rivals, the simplest first."""
+    learning = linear_predictions if past.places.shape[1] == 1 else by_descriptors
+    weights, reaches = zip(last_point(past), polynomials(past), *learning(past), strict=True)
+    return Guesses(np.concatenate(weights, axis=1), np.concatenate(reaches, axis=1))

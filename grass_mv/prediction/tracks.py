@@ -25,8 +25,8 @@ WIDEST_ANGLE = 1.3
 class SubspaceTrack:
     """Keeps orthonormal bases. With a dense overlap S, they are Löwdin's S^½ C.
 
-    Those follow a moving atomic basis, and so change less than the coefficients do. An overlap that
-    is not dense is only ever multiplied, and the coefficients are kept as they are.
+    Between those, angles are true whatever the scale of the atomic basis. An overlap that is not
+    dense is only ever multiplied, and the coefficients are kept as they are.
     """
 
     form: Form
@@ -40,12 +40,13 @@ class SubspaceTrack:
         if not self.lowdin or overlap is None:
             return basis
         dense = overlap if isinstance(overlap, np.ndarray) else overlap @ np.eye(len(basis))
-        if self._roots is None or not np.array_equal(self._roots[0], dense):
+        roots = self._roots  # Read once, since another thread may replace it.
+        if roots is None or not np.array_equal(roots[0], dense):
             values, vectors = np.linalg.eigh(dense.astype(np.result_type(dense, float)))
             if values[0] <= 0:
                 raise not_positive_definite("it has an eigenvalue that is not positive")
-            self._roots = dense.copy(), values[:, None], vectors
-        _, values, vectors = self._roots
+            self._roots = roots = dense.copy(), values[:, None], vectors
+        _, values, vectors = roots
         return vectors @ (values**exponent * (adjoint(vectors) @ basis))
 
     def keep(self, point: Array, overlap: Operator) -> Array:
@@ -56,11 +57,22 @@ class SubspaceTrack:
         self.overlap = overlap if hasattr(overlap, "matmat") else deepcopy(overlap)
         return kept
 
-    def coordinates(self, base: Array, point: Array) -> Array | None:
-        """Return the logarithm, or None if the point is too far from `base`."""
-        if np.linalg.svd(adjoint(base) @ point, compute_uv=False)[-1] < np.cos(WIDEST_ANGLE):
-            return None
-        return geodesics.log(base, point)
+    def coordinates(self, points: Array) -> Array:
+        """Return the logarithms around the last point: of all after the last that is too far."""
+        base = points[-1]
+        overlaps = adjoint(base) @ points
+        factors, cosines = geodesics.log_factor(overlaps[:, None])
+        near = slice(np.flatnonzero(cosines < np.cos(WIDEST_ANGLE)).max(initial=-1) + 1, None)
+        tangents = (points[near] - base @ overlaps[near]) @ factors[near, 0]
+        tangents[-1] = 0
+        return tangents
+
+    def unmoved(self, base: Array, overlap: Operator) -> Array:
+        """Return the coordinates that the newest point's own coefficients have in `overlap`."""
+        if not self.lowdin or overlap is None:
+            return np.zeros_like(base)
+        basis = self._power(overlap, 0.5, self._power(self.overlap, -0.5, base))
+        return geodesics.log(base, np.linalg.qr(basis)[0])
 
     def length(self, base: Array, tangent: Array) -> float:
         """Return the error that a short step makes."""
@@ -86,7 +98,15 @@ class HostTrack:
         check_point(self.host, kept, "point")
         return kept
 
-    def coordinates(self, base: Array, point: Array) -> Array | None:
+    def coordinates(self, points: Array) -> Array:
+        base, tangents = points[-1], [np.zeros_like(points[-1])]
+        for point in points[-2::-1]:
+            if (tangent := self._log(base, point)) is None:
+                break
+            tangents.insert(0, tangent)
+        return np.array(tangents)
+
+    def _log(self, base: Array, point: Array) -> Array | None:
         chart = HostNormalChart(self.host)
         try:
             tangent = chart.to_coordinates(point, base)
@@ -112,8 +132,8 @@ class LiftedTrack:
     def keep(self, point: Array, overlap: None) -> Array:
         return self.host.embedding.lift(HostTrack(self.host).keep(point, overlap))
 
-    def coordinates(self, base: Array, point: Array) -> Array | None:
-        return point - base
+    def coordinates(self, points: Array) -> Array:
+        return points - points[-1]
 
     def length(self, base: Array, tangent: Array) -> float:
         return float(self.host.embedding.lengths(base, tangent))

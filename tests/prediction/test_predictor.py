@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from grass_mv import Predictor
+from grass_mv import Predictor, subspace_error
 from grass_mv.experiments.problems import Rotation, Transcendental
 from tests.inputs.test_overlap import density, orbitals, overlap
 from tests.support import errors, orthonormal, random_matrix
@@ -137,3 +137,31 @@ def test_bad_input_leaves_the_history_whole():
         guess.predict(1).shape == (30,)
         and errors(guess.predict(1)[:, None], PROBLEM(0)[:, :1]) < 1e-15
     )
+
+
+@pytest.mark.parametrize("pace", [0.05, 0.4, 1.5])
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_no_step_is_worse_than_the_last_coefficients_under_a_changing_overlap(pace, noise):
+    # The coefficients change little, so that Löwdin's frame is the one that moves.
+    guess, last, ratios = Predictor(), None, []
+    for step in range(30):
+        shape, shear = vibration(pace * step), np.eye(30, k=1)
+        factor = np.eye(30) + 0.3 * shape[0] * shear
+        metric = factor.T @ factor
+        point = TERMS[0] + 0.02 * np.tensordot(shape, TERMS[1:], 1)
+        point += noise * random_matrix(step, 30, 3)
+        if step:
+            found = subspace_error(guess.predict(step, metric), point, metric)
+            ratios.append(found / subspace_error(last, point, metric))
+        guess.add(step, point, metric)
+        last = point
+    assert max(ratios) < 1.2 and (noise or pace > 0.1 or np.median(ratios) < 1e-3)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_lucky_replay_of_coarse_steps_is_not_trusted(seed):
+    random = np.random.default_rng(seed)
+    paces, phases = random.uniform(0.3, 1.5, 3), random.uniform(0, 6, 3)
+    shapes = np.sin(np.outer(range(12), paces) + phases)
+    found, last, _ = follow(range(12), TERMS[0] + 0.05 * np.tensordot(shapes, TERMS[1:], 1))
+    assert (found <= 1.2 * last).all()
