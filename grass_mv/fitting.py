@@ -35,7 +35,6 @@ from grass_mv.selection.arrays import choose_for_arrays
 from grass_mv.selection.manifolds import choose_on_manifold
 from grass_mv.selection.plan import Plan
 from grass_mv.selection.rivalry import Choice
-from grass_mv.tall import threads
 from grass_mv.tall.chunks import refuse_on_dask
 
 SAME_SAMPLE = 1e-3
@@ -67,13 +66,10 @@ class Surveyed(NamedTuple):
 
     point_size: float
     choose: Callable[[], Choice]
-    is_shared: bool = False
 
 
 def _chosen_in(survey: Survey, options: Options) -> Surveyed:
-    return Surveyed(
-        survey.point_size, lambda: Choice(survey, select(survey, options)), survey.is_shared
-    )
+    return Surveyed(survey.point_size, lambda: Choice(survey, select(survey, options)))
 
 
 def survey_of(domain: Domain, samples: Samples, options: Options) -> Surveyed:
@@ -222,12 +218,11 @@ def fit_curve(
 def fit_samples(domain: Domain, samples: Samples, options: Options) -> tuple[Fit, list[Concern]]:
     """Return the fit for arguments that have been read, and why to distrust it."""
     surveyed = survey_of(domain, samples, options)
-    with threads.reserved(surveyed.is_shared):
-        check_closed(domain, samples, surveyed.point_size)
-        survey, plan, _ = surveyed.choose()
-        findings = findings_of(survey, plan)
-        found_concerns = concerns(survey, plan, options)
-        gauge = _gauge(survey, plan.pieces) if plan.cells is None else None
-        patches = survey.patches(windows(plan.pieces))
+    check_closed(domain, samples, surveyed.point_size)
+    survey, plan, _ = surveyed.choose()
+    findings = findings_of(survey, plan)
+    found_concerns = concerns(survey, plan, options)
+    gauge = _gauge(survey, plan.pieces) if plan.cells is None else None
+    patches = survey.patches(windows(plan.pieces))
     curve = build_curve(survey.domain, survey.hermite, plan.pieces, patches, gauge, plan.cells)
     return Fit(curve, samples.space, findings), found_concerns

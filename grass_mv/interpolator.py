@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from grass_mv import carrying
 from grass_mv.arrays import Array, Operator
+from grass_mv.caching import cached_property
 from grass_mv.coordinates.protocol import Chart
 from grass_mv.curves.findings import Fit, expected_errors
 from grass_mv.curves.reduce import reduce_curve

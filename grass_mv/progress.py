@@ -1,15 +1,32 @@
 """A progress bar for long jobs, which only a terminal shows."""
 
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from threading import Lock
+from functools import cache
+from threading import Lock, RLock
 from time import perf_counter
 from typing import Any
 
 PATIENCE = 1.0
 """A fit shows its bar after this many seconds. Most fits are done by then."""
+
+
+@cache
+def _bar_class(process: int) -> Any:
+    """Return tqdm's bar with a lock for this `process` alone, which a forked child must not share.
+
+    The default lock would fix the program's start method, and the monitor would outlive the bar.
+    """
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0
+
+    Bar.set_lock(RLock())
+    return Bar
 
 
 class Progress:
@@ -25,11 +42,9 @@ class Progress:
         """Count one step."""
         if perf_counter() < self._due:
             return
-        with self._lock:  # The threads of one fit count together.
+        with self._lock:  # Dask's threads may count together.
             if self._bar is None:
-                from tqdm import tqdm
-
-                self._bar = tqdm(**self._options)
+                self._bar = _bar_class(os.getpid())(**self._options)
             self._bar.update()
 
     def close(self) -> None:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from grass_mv.arrays import Array
 from grass_mv.comparison.rows import Row, Trace
 from grass_mv.distance import distance_in
-from grass_mv.fitting import check_closed, survey_of
+from grass_mv.fitting import check_closed, fit_curve, survey_of
 from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.containers import read_numbers
 from grass_mv.inputs.nodes import read_domain
@@ -25,6 +25,16 @@ TEST_POINTS = 100
 """Unless the user says where, the truth is checked at about this many places."""
 ON_FACE = 1e-12
 """A node that is this near to a face of the box cannot be left out."""
+
+
+def fit_silently(
+    nodes: ArrayLike, points: Any, velocities: Any = None, extrapolate: bool = False, **options: Any
+) -> tuple[ManifoldInterpolator, bool]:
+    """Return a curve, and whether its constructor would warn. A measured error says more."""
+    fit, concerns = fit_curve(nodes, points, velocities, **options)
+    return ManifoldInterpolator.__new__(ManifoldInterpolator)._adopt(fit, extrapolate), bool(
+        concerns
+    )
 
 
 class Bench:
@@ -111,7 +121,7 @@ class Bench:
         kept = [i for i in range(len(self._points)) if i != without]
         velocities = [self._velocities[i] for i in kept] if hermite else None
         nodes, points = self.domain.nodes[kept], [self._points[i] for i in kept]
-        return ManifoldInterpolator(nodes, points, velocities, **self._shared, **method)
+        return fit_silently(nodes, points, velocities, **self._shared, **method)[0]
 
     def _orthogonality(self, point: Array, s: Array) -> float:
         form, metric = self.space.form, self.space.inner_product

@@ -1,6 +1,5 @@
 """Run every combination of chart, basis and stencil on the user's data."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import product
@@ -16,7 +15,6 @@ from grass_mv.comparison.rows import Row
 from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.protocol import Chart, label
 from grass_mv.embeddings.hosts import EmbeddedHost
-from grass_mv.errors import AccuracyWarning
 from grass_mv.geometry.manifolds import Euclidean, Host, UserManifold
 from grass_mv.inputs.options import read_coordinates, read_polynomial, read_stencil
 from grass_mv.polynomials import POLYNOMIALS
@@ -113,8 +111,7 @@ def compare(
     else:
         bench.leave_out()
     rows, traces = [], []
-    with progress("Comparing", "method", len(methods)) as bar, warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)  # The measured error says more.
+    with progress("Comparing", "method", len(methods)) as bar:
         for chart, (basis, with_velocities), size in methods:
             row, trace = Row(label(chart), label(basis), size, hermite=with_velocities), None
             try:

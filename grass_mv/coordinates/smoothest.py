@@ -9,16 +9,17 @@ so that Y(s) is as smooth as it can be. There are two measures of smoothness:
 The way back is the paper's stage III, as in any projective chart.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from grass_mv.arrays import Array
 from grass_mv.coordinates.projective import safe_inverse
 from grass_mv.coordinates.protocol import Entries, StageOne
 from grass_mv.geometry.jets import adjoint, inverse_cholesky, nearest_unitary, orthonormalizer
+from grass_mv.triangular import cholesky_in_place, repeated_solver
 
 SWEEPS = 5
 """The iteration for the least rough basis takes this many sweeps. More do not change the error."""
@@ -117,30 +118,28 @@ def least_rough(
         If rounding has made M indefinite, or a Pⱼ is singular.
     """
     m, _, c, _, p, _ = grams.shape
-    # LAPACK reads the transposed matrix in place. It is the conjugate, and so are the solves.
-    matrix = _roughness(grams, precision).T
-    factor = cho_factor(matrix, lower=True, overwrite_a=True, check_finite=False)
+    solve = repeated_solver(cholesky_in_place(_roughness(grams, precision)))
     right = np.zeros((m, c, p, p), grams.dtype)
     if start is None:
         right[centre, 0] = np.eye(p)
     else:
         right[:, 0] = adjoint(np.linalg.inv(start[:, 0]))
-    cost, factors = _descend(factor, right, SWEEPS if start is None else WARM_SWEEPS)
+    cost, factors = _descend(solve, right, SWEEPS if start is None else WARM_SWEEPS)
     if aligned is not None:
         signs = np.linalg.slogdet(factors[:, 0] @ aligned[:, 0])[0]
         # No sweep can change the sign of a real determinant, so a wrong one is a local minimum.
         if np.ptp(signs) > 0:
             right[:, 0] = aligned[:, 0]
-            other_cost, others = _descend(factor, right, SWEEPS)
+            other_cost, others = _descend(solve, right, SWEEPS)
             factors = others if other_cost < cost else factors
     return factors @ adjoint(nearest_unitary(factors[centre, 0]))
 
 
-def _descend(factor: tuple[Array, bool], right: Array, sweeps: int) -> tuple[float, Array]:
+def _descend(solve: Callable[[Array], Array], right: Array, sweeps: int) -> tuple[float, Array]:
     """Iterate MP = `right`, with Pⱼ⁻ᴴ as the next right side. Return the cost of P, and P."""
     m, c, p, _ = right.shape
     for _ in range(sweeps):
-        solution = cho_solve(factor, right.reshape(-1, p).conj(), check_finite=False).conj()
+        solution = solve(right.reshape(-1, p))
         # The scale is free, and an ill-conditioned M can make its square overflow.
         size = np.abs(solution).max()
         if not 0 < size < np.inf:

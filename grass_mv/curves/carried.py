@@ -10,12 +10,12 @@ B and the Uⱼ appear only in their inner products, so `compression` makes both 
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
 
 from grass_mv.arrays import TEMPORARIES, TINY, Array, sized_batches, working_type
+from grass_mv.caching import cached_property
 from grass_mv.curves.curve import groups
 from grass_mv.curves.findings import Fit, expected_errors
 from grass_mv.curves.ratio_patch import RatioPatch

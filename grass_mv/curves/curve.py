@@ -3,7 +3,6 @@
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from grass_mv.arrays import (
     new_result,
     sized_batches,
 )
+from grass_mv.caching import cached_property
 from grass_mv.curves.explicit_patch import ExplicitPatch
 from grass_mv.curves.gauge import Gauge
 from grass_mv.curves.piece import Piece

@@ -1,12 +1,12 @@
 """Unitary factors that make a curve's basis continuous. They change no subspace."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import schur
 
 from grass_mv.arrays import Array
+from grass_mv.caching import cached_property
 from grass_mv.geometry.jets import adjoint, nearest_unitary
 
 

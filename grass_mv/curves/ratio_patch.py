@@ -6,11 +6,11 @@ With Tⱼ = I this is plain interpolation. Other Tⱼ come from a chart of the g
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from grass_mv.arrays import Array, Tall, sized_batches
+from grass_mv.caching import cached_property
 from grass_mv.curves.piece import Frame
 from grass_mv.geometry.jets import inverse_or_nan, join, slopes, squared_norm, value
 from grass_mv.inputs.matrices import AsMatrix

@@ -5,12 +5,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from grass_mv.arrays import Array, Operator, Tall, is_lazy, working_type
+from grass_mv.caching import cached_property
 from grass_mv.curves.compression import compress, on_small_samples, padded, span_patches
 from grass_mv.curves.curve import Curve
 from grass_mv.curves.pair_table import PairTable, pair_table

@@ -7,16 +7,16 @@ rounding allows, and are measured from the rows of Y where it does not.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import cast
 
 import numpy as np
 
 from grass_mv.arrays import BATCH_BYTES, DOUBLE, TEMPORARIES, Array, Tall, batches
+from grass_mv.caching import cached_property
 from grass_mv.coordinates.protocol import SpanChart
 from grass_mv.curves.piece import Frame
 from grass_mv.geometry.jets import adjoint, inverse_cholesky, orthonormalizer, product, squared_norm
-from grass_mv.tall import chunks, row_blocks, threads
+from grass_mv.tall import chunks, row_blocks
 from grass_mv.tall.orthonormal import polish
 
 TRUSTED_GROWTH = 8.0
@@ -25,7 +25,7 @@ OVERFLOW = 1e280
 """Squares beyond this size come near overflow in YᴴY."""
 LAZY_GROWTH = 1e4
 """On Dask, a second Cholesky pass holds the whole result, so it waits for this growth."""
-MOST_QUERIES = 64
+MOST_QUERIES = 128
 """A batch of this many neighbours leaves out the samples that none of their stencils has."""
 MENDABLE_GROWTH = 1e8
 """Below this growth, the span is right, and a second Cholesky pass restores orthogonality."""
@@ -126,8 +126,7 @@ class SpanPatch:
             query_bytes = DOUBLE * e * (k * k + 2 * TEMPORARIES * p * p)
             for part in batches(q, min(room // query_bytes, most)):
                 turns = _take(gauges, part)
-                with threads.reserved(threads.worth_sharing(self.stack, e * len(where[part]))):
-                    measured[part] = self._from_table(weights[part], turns, out, where[part])
+                measured[part] = self._from_table(weights[part], turns, out, where[part])
         rest = np.flatnonzero(measured)
         for part in batches(len(rest), room // (len(self.stack) * e * out[0, 0].nbytes)):
             jets = self._from_rows(weights[rest[part]], _take(gauges, rest[part]))
@@ -148,18 +147,9 @@ class SpanPatch:
             target = out[None, places[0] : places[-1] + 1] if together else out[None]
             terms = self.stack[:1, run], weights[done], reference, factors[done]
             row_blocks.combine(*terms, target, None if together else places)
-            self._mend(np.flatnonzero(rough), gauges, out, where)
-        return ~done
-
-    def _mend(self, queries: Array, gauges: Array | None, out: Array, where: Array) -> None:
-        """Give the points of some queries a second Cholesky pass, and then their gauge."""
-
-        def work(part: slice) -> None:
-            for query in queries[part]:
+            for query in np.flatnonzero(rough):
                 out[where[query], 0] = _second_pass(out[where[query], 0], _take(gauges, query))
-
-        shared = threads.worth_sharing(self.stack, len(where))
-        threads.for_each(work, batches(len(queries), 1), shared)
+        return ~done
 
     def _from_rows(self, weights: Array, gauges: Array | None) -> Array:
         """Take the inner products from the rows, and finish with a second Cholesky pass."""

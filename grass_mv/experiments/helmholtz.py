@@ -1,12 +1,12 @@
 """The main job: interpolate the solution space of the Helmholtz equation over an even sweep."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from grass_mv import AccuracyWarning, ManifoldInterpolator, subspace_error
+from grass_mv import subspace_error
+from grass_mv.comparison.bench import fit_silently
 from grass_mv.experiments.problems import Helmholtz
 from grass_mv.optional import require
 
@@ -36,13 +36,11 @@ def run(output: Path) -> None:
     )
     print(f"  {'':30}  largest error  estimate  warns")
     for name, (line, options) in methods.items():
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", AccuracyWarning)
-            curve = ManifoldInterpolator(nodes, points, **options)
+        curve, warns = fit_silently(nodes, points, **options)
         errors = np.asarray(subspace_error(curve(queries), truth))
         print(
             f"  {name:30}  {errors.max():13.1e}  {curve.diagnostics.error_estimate:8.1e}  "
-            f"{'yes' if caught else 'no':>5}"
+            f"{'yes' if warns else 'no':>5}"
         )
         axes.semilogy(queries, errors, line, label=name)
     print(LESSON)

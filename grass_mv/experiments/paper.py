@@ -1,14 +1,14 @@
 """Regenerate the tables and figures of Niu, Jiang, Fei, Xiong and Li, arXiv:2603.23858."""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from grass_mv import AccuracyWarning, ChartError, ManifoldInterpolator, subspace_error
+from grass_mv import ChartError, ManifoldInterpolator, subspace_error
 from grass_mv.arrays import Array
+from grass_mv.comparison.bench import fit_silently
 from grass_mv.experiments.explicit_inverse import ExplicitInverse
 from grass_mv.experiments.figures import Panel, save_figure
 from grass_mv.experiments.problems import Helmholtz, Problem, Transcendental, chebyshev_nodes
@@ -54,11 +54,7 @@ def examples() -> list[Example]:
 def _one_polynomial(
     samples: Sequence[Any], chart: str, basis: Any, **more: Any
 ) -> ManifoldInterpolator:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)  # Failing is the point of some.
-        return ManifoldInterpolator(
-            *samples, coordinates=chart, polynomial=basis, stencil="all", **more
-        )
+    return fit_silently(*samples, coordinates=chart, polynomial=basis, stencil="all", **more)[0]
 
 
 def vandermonde_conditions(m: int) -> tuple[float, float]:

@@ -1,10 +1,8 @@
 """One view of the manifold objects of geomstats and pymanopt. Neither is imported."""
 
 import sys
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from threading import RLock
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -13,6 +11,7 @@ import scipy.linalg
 from grass_mv.arrays import Array, working_type
 from grass_mv.errors import KindError
 from grass_mv.geometry import geodesics
+from grass_mv.silence import silenced
 
 UserManifold: TypeAlias = Any
 """A geomstats space, a pymanopt manifold, an object with `exp` and `log`, or "euclidean"."""
@@ -21,9 +20,6 @@ ON_MANIFOLD = 1e-4
 """A point may be off its manifold by this share of its size, as with 5 printed digits."""
 ARCCOS_BLUR = 1e-7
 """A log that goes through arccos cannot tell points apart that are relatively closer than this."""
-
-_filters_lock = RLock()
-"""The warning filters are global, and queries may come from several threads."""
 
 
 class Manifold(Protocol):
@@ -76,9 +72,8 @@ class Subspaces:
 
 
 def _quietly(function: Callable[..., Any], *arrays: Array) -> Array:
-    """Call a host on copies, and without its warnings: we check its results ourselves."""
-    with _filters_lock, warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    """Call a host on copies, and without NumPy's warnings: we check its results ourselves."""
+    with np.errstate(all="ignore"):
         result = np.asarray(function(*map(np.array, arrays)))
     # A matrix logarithm may be complex in type, though the points are real.
     return result if np.iscomplexobj(arrays[0]) else result.real
@@ -108,7 +103,8 @@ class Host(ABC):
 
     def log(self, base: Array, point: Array) -> Array:
         try:
-            tangent = _quietly(self._log, base, point)
+            with silenced():  # SciPy's logm warns of far points, which the round trip checks.
+                tangent = _quietly(self._log, base, point)
         except NotImplementedError as error:
             raise KindError(
                 "manifold has no log, which normal coordinates need. For a manifold of geomstats "

@@ -6,12 +6,12 @@ on the scale that the weights are a function of, and continued a little beyond e
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Array
+from grass_mv.caching import cached_property
 from grass_mv.inputs.periods import ROUNDINGS, fold
 from grass_mv.inputs.scales import LINEAR, Scale, scale_named
 from grass_mv.polynomials.levels import Levels, levels_of

@@ -20,7 +20,7 @@ from grass_mv.polynomials.metric import EUCLIDEAN, Metric
 from grass_mv.polynomials.monomial import power_tables
 from grass_mv.polynomials.profiles import Profile
 from grass_mv.polynomials.protocol import exponents, identity_rows, undetermined
-from grass_mv.triangular import solve_cholesky, solve_lower
+from grass_mv.triangular import cholesky_in_place, invert_lower, solve_cholesky, solve_lower
 
 
 class Radial:
@@ -58,13 +58,13 @@ class Radial:
         self._norm = lapack.dlange("1", system)
         self._pivots = None
         if self._tail is None:
-            self._factor, failed = lapack.dpotrf(system, lower=True, overwrite_a=True)
+            self._factor = cholesky_in_place(system)
         else:
             if np.linalg.matrix_rank(tail) < tail.shape[1]:
                 raise undetermined(degree)
             self._factor, self._pivots, failed = lapack.dgetrf(system, overwrite_a=True)
-        if failed:
-            raise np.linalg.LinAlgError("The kernel matrix is singular.")
+            if failed:
+                raise np.linalg.LinAlgError("The kernel matrix is singular.")
 
     def _solve(self, rows: Array) -> Array:
         """Return some rows (q, columns) times the inverse matrix, without the tail's columns."""
@@ -163,7 +163,7 @@ class Radial:
 
     def precision(self) -> Array:
         """Return (K + nugget·I)⁻¹ of a kernel, as a product that rounding keeps positive."""
-        half, _ = lapack.dtrtri(self._factor, lower=True)
+        half = invert_lower(self._factor)
         return half.T @ half
 
     @property

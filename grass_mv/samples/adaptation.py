@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
 from grass_mv.arrays import TINY, Array, sized_batches
-from grass_mv.coordinates.smoothest import LeastRoughChart, least_rough, transport
+from grass_mv.coordinates.smoothest import LeastRoughChart, least_rough
 from grass_mv.curves.estimate import nearest
 from grass_mv.curves.piece import Frame
 from grass_mv.geometry.jets import adjoint, nearest_unitary, squared_norm
@@ -81,14 +81,12 @@ class Adaptation:
         return 1.0
 
 
-def _aligned(overlaps: Array, is_line: bool) -> Array:
+def _aligned(overlaps: Array) -> Array:
     """Return unitary Pⱼ (m, 1, p, p) that carry a basis from neighbour to neighbour.
 
     The way is the tree of the shortest steps between samples with `overlaps` (m, m, p, p).
     """
     m, _, p, _ = overlaps.shape
-    if is_line:
-        return transport(overlaps[np.arange(m - 1), np.arange(1, m)], 0)
     lengths = p + 1 - squared_norm(overlaps)  # The 1 keeps equal samples joined.
     order, parents = breadth_first_order(minimum_spanning_tree(lengths), 0, directed=False)
     turns = nearest_unitary(overlaps[order[1:], parents[order[1:]]])
@@ -122,10 +120,10 @@ class SmoothestAdaptation(Adaptation):
         places = self.survey.domain.unit_sites
         centre = int(np.linalg.norm(places[sites] - places[self.frame.reference], axis=1).argmin())
 
-        start = None
-        aligned = (
-            None if np.iscomplexobj(grams) else _aligned(grams[:, :, 0, 0], places.shape[1] == 1)
-        )
+        start = aligned = None
+        if not np.iscomplexobj(grams):
+            is_line = places.shape[1] == 1
+            aligned = self.survey.transported[sites] if is_line else _aligned(grams[:, :, 0, 0])
 
         def find_frame(weights: Scaled) -> Frame:
             nonlocal start
@@ -171,7 +169,8 @@ class SmoothestAdaptation(Adaptation):
 
         queries = probes
         if probes.shape[1] == 1:
-            widths = np.diff(domain.sites[domain.edges, 0])
+            edges = domain.sites[domain.edges, 0]
+            widths = np.diff(edges)[np.searchsorted(edges[1:-1], probes[:, 0])]
             queries = (probes + np.outer(widths, ACROSS_INTERVAL)).reshape(-1, 1)
         near = nearest(domain.unit_sites, domain.to_unit_box(queries), 1)[:, 0]
         gaps = np.empty(len(queries))

@@ -1,12 +1,12 @@
 """Answer a built-in chart's questions about some samples, each seen from its own reference."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from grass_mv.arrays import Array
+from grass_mv.caching import cached_property
 from grass_mv.coordinates.projective import anchored_blocks
 from grass_mv.coordinates.protocol import RowRule
 

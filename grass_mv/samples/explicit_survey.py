@@ -1,13 +1,13 @@
 """Survey explicit points through a `Chart`: a user's own chart, or another manifold."""
 
-import warnings
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from grass_mv.arrays import TINY, Array
+from grass_mv.caching import cached_property
 from grass_mv.coordinates.derivatives import coordinate_velocity
 from grass_mv.coordinates.host_normal import HostNormalChart
 from grass_mv.coordinates.protocol import Chart, SpanChart
@@ -22,6 +22,7 @@ from grass_mv.inputs.domain import Domain
 from grass_mv.progress import tick
 from grass_mv.samples.adaptation import Adaptation
 from grass_mv.samples.survey import Survey, View
+from grass_mv.silence import silenced
 from grass_mv.tall import sketch
 
 SHORT_STEP = 1e-6
@@ -108,8 +109,8 @@ class ExplicitSurvey(Survey):
         if pair not in self._seen:
             tick()
             self._seen[pair] = None
-            with suppress(ChartError, np.linalg.LinAlgError), warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # Far samples are tried on purpose.
+            # Far samples are tried on purpose.
+            with suppress(ChartError, np.linalg.LinAlgError), silenced():
                 self._seen[pair] = self._there_and_back(reference, site)
         return self._seen[pair]
 

@@ -6,12 +6,12 @@ can measure any combination of coordinates at a cost that does not depend on n.
 """
 
 from dataclasses import replace
-from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
 
 from grass_mv.arrays import Array, is_lazy
+from grass_mv.caching import cached_property
 from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.protocol import Chart, RowRule, SpanChart, StageOne
 from grass_mv.coordinates.smoothest import transport
@@ -25,7 +25,7 @@ from grass_mv.inputs.samples import RawStack
 from grass_mv.samples.adaptation import Adaptation, SmoothestAdaptation
 from grass_mv.samples.entries import SpanEntries
 from grass_mv.samples.survey import Measure, Survey, View
-from grass_mv.tall import chunks, row_blocks, sketch, threads
+from grass_mv.tall import chunks, row_blocks, sketch
 from grass_mv.tall.orthonormal import ORTHONORMAL, is_orthonormal
 
 DEFAULT_CHARTS = "smoothest", "mv-householder", "normal"
@@ -38,8 +38,6 @@ GRAM_ORDER = 3000
 """A Gram matrix of a higher order than this takes longer to form than it saves."""
 SMALL_BYTES = 2**24
 """A Gram matrix of this size is kept however small the samples are."""
-TALL = 2 * threads.MOST_THREADS
-"""With this many rows for each column of all samples, a Gram matrix for each thread is small."""
 MOST_FORMED = 3.0
 """A curve's coordinates are formed if they take at most this many times the samples' memory."""
 MOST_HELD = 3.3
@@ -65,7 +63,7 @@ class SpanSurvey(Survey):
     def __init__(self, domain: Domain, raw: RawStack) -> None:
         self.domain = domain
         self.stack = raw.stack
-        _, m, c, self._n, p = self.stack.shape
+        _, m, c, self._n, _ = self.stack.shape
         self.hermite = c > 1
         self.members = np.arange(m)
         """The place of each site in the stack, which a subset of the survey shares with it."""
@@ -75,10 +73,7 @@ class SpanSurvey(Survey):
 
         with_gram = self._wants_gram()
         is_plain = with_gram and not (is_lazy(self.stack) or raw.weighted)
-        is_tall = self._n >= TALL * m * c * p
-        self.is_shared = is_plain and is_tall and threads.worth_sharing(self.stack, m * c)
-        with threads.reserved(self.is_shared):
-            self._read(raw, with_gram, may_be_orthonormal=is_plain and not self.hermite)
+        self._read(raw, with_gram, may_be_orthonormal=is_plain and not self.hermite)
 
     def _read(self, raw: RawStack, with_gram: bool, may_be_orthonormal: bool) -> None:
         """Make the samples orthonormal, and summarise them."""
@@ -106,8 +101,9 @@ class SpanSurvey(Survey):
         """Take the sketch (m, c, sides, r, p) and, if asked, all inner products in one pass."""
         sides, m, c, n, p = self.stack.shape
         height = p + sketch.SPARE_ROWS
-        total = chunks.shared_total if self.is_shared else partial(chunks.total, offset=True)
-        rows, products = total(sketch.summarize, self.stack, n, height, with_gram)
+        rows, products = chunks.total(
+            sketch.summarize, self.stack, n, height, with_gram, offset=True
+        )
         self._sketch = rows.reshape(sides, -1, m, c, p).transpose(2, 3, 0, 1, 4).copy()
         self._gram = row_blocks.as_blocks(products, c, p) if with_gram else None
         self.entry_bytes = self._sketch[0].nbytes

@@ -94,8 +94,6 @@ class Survey(ABC):
     """An error of this size is as large as a point itself. A survey's figures are shares of it."""
     has_cheap_charts: bool = True
     """Whether a chart is known to hold far-off samples, and costs little for each."""
-    is_shared: bool = False
-    """Whether all large work runs on our own threads, so that BLAS needs none."""
     entry_bytes: int
     """The memory that one entry of a view takes."""
 

@@ -4,9 +4,9 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,17 +32,21 @@ class SamplesSoFar(NamedTuple):
     velocities: list[Any] | None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Guarded:
     """Returns a failure as a value, so that a parallel map keeps the rest of its round."""
 
     f: Callable[[Any], Any]
+    finished: dict[tuple[float, ...], Any] = field(default_factory=dict)
+    """Threads leave their results here, since a map holds them back behind a slower call."""
 
     def __call__(self, s: float | Array) -> Any:
+        node = tuple(np.ravel(s).tolist())
         try:
-            return deepcopy(self.f(s))  # A solver may reuse its buffer.
+            self.finished[node] = result = deepcopy(self.f(s))  # A solver may reuse its buffer.
         except Exception as error:
             return error
+        return result
 
 
 @contextmanager
@@ -57,8 +61,10 @@ def as_map(workers: Map | int | None) -> Iterator[Map | None]:
     pool = ThreadPoolExecutor(count if count > 0 else os.cpu_count())
     try:
         yield pool.map
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    except BaseException:
+        pool.shutdown(wait=False, cancel_futures=True)  # An interrupt must not wait for a solver.
+        raise
+    pool.shutdown()
 
 
 class Sampler:
@@ -126,17 +132,30 @@ class Sampler:
         """Call f at those of some nodes (count, d) that have no sample yet."""
         nodes = nodes[np.array([tuple(node) not in self._results for node in nodes.tolist()], bool)]
         arguments = nodes[:, 0].tolist() if self._scalar else list(nodes.copy())
-        results = (self._workers or map)(_Guarded(self._f), arguments)
+        guarded = _Guarded(self._f)
+        try:
+            self._collect(nodes, (self._workers or map)(guarded, arguments))
+        except BaseException:
+            for node, result in guarded.finished.copy().items():
+                with suppress(Exception):
+                    self._keep(np.array(node), result)
+            raise
+
+    def _keep(self, node: Array, result: Any) -> None:
+        self._check(node, result)
+        self._results[tuple(node.tolist())] = result
+
+    def _collect(self, nodes: Array, results: Iterable[Any]) -> None:
+        """Keep the good results of a round, and then raise its first failure."""
         failures = []
         for node, result in zip(nodes, results, strict=True):
             try:
-                self._check(node, result)
+                self._keep(node, result)
             except Exception as failure:
                 failures.append(failure)
                 if self._workers is None:
                     break
             else:
-                self._results[tuple(node.tolist())] = result
                 self._bar.advance()
         if failures:
             raise failures[0]

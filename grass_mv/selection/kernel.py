@@ -10,6 +10,7 @@ The *nugget* keeps K from being singular and, with `smooth=True`, stands for the
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,6 @@ from grass_mv.selection.likelihood import (
     spread_subset,
 )
 from grass_mv.selection.validation import CAUTION, LeftOut, Validator
-from grass_mv.tall.threads import one_blas_thread
 
 STRETCH = 1.5
 """One step of the search multiplies all lengths by this factor."""
@@ -138,7 +138,6 @@ def _blurred(recipe: Kernel, steps: int) -> Kernel:
     return replace(recipe, nugget=float(nugget))
 
 
-@one_blas_thread
 def _explore(trials: _Trials, given: Given) -> None:
     """Start each profile from the likeliest settings for the projectors, and walk from there."""
     survey, sites = trials.validator.survey, trials.validator.sites
@@ -218,8 +217,9 @@ def _judged(trials: _Trials, adaptation: Adaptation) -> tuple[Candidate, View]:
 
     # Leaving samples out sees nothing where no sample is. There, the runner-up is the judge.
     runner_up = others[0]
-    gaps = adaptation.gaps(
-        fitted, validator.fit(runner_up.recipe), runner_up.frame, candidate.probes
+    rival = validator.fit(runner_up.recipe)
+    gaps = validator.at_probes(
+        best.recipe, partial(adaptation.gaps, fitted, rival, runner_up.frame)
     )
     likely = np.maximum(candidate.likely * adaptation.rank_loss(fitted), gaps)
     raised = replace(candidate, likely=likely, cautious=CAUTION * likely)

@@ -16,7 +16,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import lapack
 from scipy.optimize import minimize
 
 from grass_mv.arrays import TINY, Array
@@ -24,7 +23,7 @@ from grass_mv.geometry.jets import compressed
 from grass_mv.polynomials.metric import EUCLIDEAN, Metric
 from grass_mv.polynomials.profiles import KERNELS
 from grass_mv.progress import tick
-from grass_mv.tall.threads import one_blas_thread
+from grass_mv.triangular import invert_lower, solve_lower
 
 MOST_SAMPLES = 256
 """More samples than this would hardly change the lengths, at a cost that grows like their cube."""
@@ -86,14 +85,16 @@ def scaled(sites: Array) -> Array:
 def _factor(profile: str, distances: Array, nugget: float) -> Array | None:
     """Return L with LLᵀ = K + nugget·I, or None if that is indefinite."""
     matrix = KERNELS[profile].value(distances) + nugget * np.eye(len(distances))
-    lower, failed = lapack.dpotrf(matrix, lower=True)
-    return None if failed else lower
+    try:
+        return np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return None
 
 
 def whitener(profile: str, nodes: Array, nugget: float) -> Array | None:
     """Return L⁻¹ for nodes in units of the lengths, or None if K + nugget·I is indefinite."""
     lower = _factor(profile, EUCLIDEAN.distances(nodes, nodes), nugget)
-    return None if lower is None else lapack.dtrtri(lower, lower=True)[0]
+    return None if lower is None else invert_lower(lower)
 
 
 class _Cost:
@@ -114,7 +115,7 @@ class _Cost:
         lower = _factor(self._profile, metric.distances(nodes, nodes), np.exp(logs[-1]))
         if lower is None:
             return np.inf
-        whitened, _ = lapack.dtrtrs(lower, self._features, lower=True)
+        whitened = solve_lower(lower, self._features)
         return np.log(np.square(whitened).sum() + TINY) + 2 * np.log(lower.diagonal()).mean()
 
     def with_gradient(self, logs: Array) -> tuple[float, Array]:
@@ -125,7 +126,7 @@ class _Cost:
         distances, nugget = metric.distances(nodes, nodes), np.exp(logs[-1])
         if (lower := _factor(self._profile, distances, nugget)) is None:
             return np.inf, np.zeros_like(logs)
-        inverse_factor, _ = lapack.dtrtri(lower, lower=True)
+        inverse_factor = invert_lower(lower)
         whitened = inverse_factor @ self._features
         energy = np.vdot(whitened, whitened) + TINY
 
@@ -146,25 +147,31 @@ class _Cost:
         return min((np.log([*[length] * d, nugget]) for length, nugget in settings), key=self)
 
 
-@one_blas_thread
 def rough_cost(nodes: Array, features: Array) -> float:
     """Return the Gaussian kernel's cost before any search, to screen ways to place the nodes."""
     cost = _Cost("gaussian", nodes, features, 0)
     return cost(cost.best_start())
 
 
-@one_blas_thread
 def likeliest(profile: str, nodes: Array, features: Array, periods: ArrayLike = 0) -> Likeliest:
     """Return one length for each axis of nodes (m, d) in [−1, 1], and the nugget."""
     d = nodes.shape[1]
     cost = _Cost(profile, nodes, features, periods)
+    low, high = np.log([*[(SHORTEST, LONGEST)] * d, (LEAST_NUGGET, LARGEST_NUGGET)]).T
+    limits = {
+        "type": "ineq",
+        "fun": lambda logs: np.concatenate([logs - low, high - logs]),
+        "jac": lambda _: np.vstack([np.eye(d + 1), -np.eye(d + 1)]),
+    }
+    # L-BFGS-B would wake SciPy's BLAS threads at every step, which then hold up NumPy's. The limits
+    # are constraints, because some versions of SLSQP warn when rounding crosses a bound.
     result = minimize(
         cost.with_gradient,
         cost.best_start(),
-        method="L-BFGS-B",
+        method="SLSQP",
         jac=True,
-        bounds=np.log([*[(SHORTEST, LONGEST)] * d, (LEAST_NUGGET, LARGEST_NUGGET)]),
-        options={"maxfun": 2 * ITERATIONS, "maxiter": ITERATIONS, "ftol": PROGRESS / ITERATIONS},
+        constraints=limits,
+        options={"maxiter": ITERATIONS, "ftol": PROGRESS / ITERATIONS},
     )
     logs = np.round(STEPS_PER_OCTAVE * result.x / np.log(2)) / STEPS_PER_OCTAVE * np.log(2)
 

@@ -7,12 +7,12 @@ each size on the way.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from grass_mv.arrays import Array, sized_batches
+from grass_mv.caching import cached_property
 from grass_mv.coordinates.protocol import Chart, SpanChart
 from grass_mv.curves.piece import Frame, Piece, Stencil
 from grass_mv.polynomials.recipes import Recipe

@@ -26,6 +26,8 @@ MORE_EVEN = 0.6
 """The layout speaks for another scale if that leaves this share of the nodes' unevenness."""
 LOG_GAIN = 0.2
 """The likelihood speaks for another scale if that gains this much for each sample."""
+SAMPLES_FOR_AXES = 128
+"""Each open axis adds a comparison, so where there are several, only this many samples are used."""
 
 Names = tuple[str | None, ...]
 """The name of each axis's scale, where None stands for linear."""
@@ -73,7 +75,7 @@ def _likeliest_scales(
     domain = survey.domain
     # The subset is spread by rank, so that it favours neither scale.
     ranks = np.argsort(np.argsort(domain.sites, axis=0, kind="stable"), axis=0)
-    subset = spread_subset(ranks, MOST_SAMPLES)
+    subset = spread_subset(ranks, MOST_SAMPLES if len(others) == 1 else SAMPLES_FOR_AXES)
     features = survey.features(subset)
 
     def nodes(names: Names) -> Array:

@@ -5,12 +5,12 @@ Whatever two methods need is computed here, once, and only when the first of the
 
 from collections.abc import Callable
 from enum import IntEnum, auto
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from grass_mv.arrays import Array
+from grass_mv.caching import cached_property
 from grass_mv.coordinates.protocol import has_edge
 from grass_mv.curves.piece import Frame
 from grass_mv.errors import ChartError

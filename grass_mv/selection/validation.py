@@ -5,8 +5,9 @@ inverse of the kernel matrix or, for least squares, I minus the hat matrix. So n
 Each miss is then carried from its sample to the probes nearby, as `curves.estimate` describes.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 from itertools import pairwise, product
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from grass_mv.arrays import TINY, Array, evenly
+from grass_mv.caching import cached_property
 from grass_mv.curves.estimate import carry, nearest, spread, spread_of
 from grass_mv.curves.piece import Frame, Piece
 from grass_mv.polynomials.collocation import vandermonde
@@ -26,6 +28,7 @@ from grass_mv.samples.adaptation import Fitted
 from grass_mv.samples.survey import Survey, View
 from grass_mv.selection.candidates import Candidate
 from grass_mv.selection.layout import graded_axes, on_settings
+from grass_mv.selection.likelihood import spread_subset
 
 MOST_HELD_OUT = 400
 """This many predictions are plenty to rank the settings and to map the error."""
@@ -33,6 +36,8 @@ RANDOM_PROBES = 256, 1024
 """A box has one probe at a random place for each sample, within these bounds."""
 MOST_CORNERS = 64
 """A box also has a probe at each corner, where errors are largest, up to this many."""
+SMOOTHING_PROBES = 300
+"""A smoothing fit varies little from one interval to the next, so this many probes map it."""
 FADING = 0.5
 """Once its sample is put back, a prediction's error falls like the spread to this power."""
 LONE_MISS = 0.3
@@ -108,6 +113,14 @@ class Validator:
     def probes(self) -> Array:
         return probes_of(self.survey) if self.wanted is None else self.wanted
 
+    def at_probes(self, recipe: Recipe, measure: Callable[[Array], Array]) -> Array:
+        """Return a property of a fit at each probe. Every place costs a solve with all samples."""
+        is_smoothing_line = isinstance(recipe, Kernel) and recipe.smooth and len(self.probes.T) == 1
+        if not is_smoothing_line or len(self.probes) <= SMOOTHING_PROBES:
+            return measure(self.probes)
+        chosen = self.probes[spread_subset(self.probes, SMOOTHING_PROBES)]
+        return measure(chosen)[nearest(chosen, self.probes, 1)[:, 0]]
+
     def fit(self, recipe: Recipe) -> Scaled:
         """Return the weights of a recipe."""
         return recipe.fit(self.survey.domain.sites[self.sites], self.survey.hermite)
@@ -166,18 +179,18 @@ class Validator:
             unknown = np.full(len(self.probes), np.inf)
             return Candidate(pieces, self.probes, unknown, unknown)
         predicted = LeftOut(left_out.sites[known], left_out.misses[known])
-        likely = self._carried(fitted.weights, predicted, errors[known])
+        spreads = self.at_probes(recipe, partial(spread, fitted.weights, self.survey.domain))
+        likely = self._carried(predicted, errors[known], spreads)
         noise = float(np.sqrt(np.mean(noises[known] ** 2)))
         return Candidate(pieces, self.probes, np.maximum(likely, TINY), CAUTION * likely, noise)
 
-    def _carried(self, weights: Scaled, predicted: LeftOut, errors: Array) -> Array:
+    def _carried(self, predicted: LeftOut, errors: Array, spreads_at_probes: Array) -> Array:
         """Return the mean of what the 2d nearest predictions suggest for each probe."""
         domain = self.survey.domain
         places = self._places[predicted.sites]
         near = nearest(places, domain.to_unit_box(self.probes), 2 * places.shape[1])
         spreads = spread_of(predicted.misses, places, self._places)
-        spreads_at_probes = spread(weights, domain, self.probes)[:, None]
-        suggested = carry(errors[near], spreads[near], spreads_at_probes, FADING)
+        suggested = carry(errors[near], spreads[near], spreads_at_probes[:, None], FADING)
         if any(domain.levels):  # The levels of each axis are missed for a reason of their own.
             return suggested.mean(axis=1)
         typical = np.exp(np.log(suggested + TINY).mean(axis=1))

@@ -2,10 +2,8 @@
 
 import os
 import zipfile
-import zlib
 from collections.abc import Mapping
 from os import PathLike
-from tokenize import TokenError
 from typing import Any
 
 from grass_mv.arrays import Operator, Tall
@@ -17,21 +15,6 @@ from grass_mv.storage.checks import Contents
 from grass_mv.tall.chunks import refuse_on_dask
 
 READERS = {1: version1.read, 2: reading.read, 3: reading.read}
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    TokenError,
-    ArithmeticError,
-    AssertionError,
-    AttributeError,
-    EOFError,
-    LookupError,
-    OSError,
-    RuntimeError,
-    SyntaxError,
-    TypeError,
-    ValueError,
-)
 
 
 def save(path: str | PathLike[str], fit: Fit, extrapolate: bool) -> None:
@@ -72,7 +55,9 @@ def load(
             fit, extrapolate = read(members, manifold, inner_product)
             fit.curve.weights(0)  # Damage in the recipe should show now, not at the first query.
             return fit, extrapolate
-        except _DAMAGE as error:
+        except MemoryError:
+            raise
+        except Exception as error:  # Each decompressor and parser has errors of its own.
             plain = type(error) is ValueError
             cause = error if plain else f"it is cut short, damaged or no grass_mv file ({error})"
             raise ValueError(f"Cannot load {os.fspath(path)}: {cause}.") from error

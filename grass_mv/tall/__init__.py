@@ -1,1 +1,1 @@
-"""Every loop over the rows of tall matrices: in blocks, on threads, and on Dask."""
+"""Every loop over the rows of tall matrices: in blocks, and on Dask."""

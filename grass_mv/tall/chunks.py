@@ -6,15 +6,14 @@ Dask calls the same kernels once for each chunk of rows. Only their small result
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
-from math import ceil
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from grass_mv.arrays import Array, Operator, Tall, batches, is_lazy, working_type
+from grass_mv.arrays import Array, Operator, Tall, is_lazy, working_type
 from grass_mv.optional import require
-from grass_mv.tall import row_blocks, threads
+from grass_mv.tall import row_blocks
 
 CHUNK_BYTES = 2**26
 """Dask chunks are cut to this size, which leaves a worker room for temporaries."""
@@ -86,20 +85,6 @@ def total(kernel: Callable[..., Any], stack: Tall, *arguments: Any, offset: bool
     if is_lazy(stack):
         return lazy_total(kernel, stack, *arguments, offset=offset).compute()
     return kernel(stack, *arguments, *([0] * offset))
-
-
-def shared_total(kernel: Callable[..., Any], stack: Array, *arguments: Any) -> Any:
-    """Return `total` with an offset, from runs of rows that our threads take as Dask would chunks.
-
-    The runs are the same for any number of threads, and so is the rounding.
-    """
-    n, terms = stack.shape[-2], {}
-
-    def work(rows: slice) -> None:
-        terms[rows.start] = kernel(stack[..., rows, :], *arguments, rows.start)
-
-    threads.for_each(work, batches(n, ceil(n / threads.MOST_THREADS)), shared=True)
-    return _add(*(terms[start] for start in sorted(terms)))
 
 
 def total_over(kernel: Callable[..., Array], stack: Tall, left: Array, right: Array) -> Array:

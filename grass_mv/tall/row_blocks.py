@@ -7,14 +7,12 @@ the rows. That is what lets `chunks` run it unchanged on a Dask array.
 """
 
 from collections.abc import Iterator
-from functools import partial
 from math import prod
 
 import numpy as np
 
 from grass_mv.arrays import Array, batches, sized_batches
 from grass_mv.geometry.jets import adjoint, product, slopes, value
-from grass_mv.tall import threads
 
 BLOCK_ENTRIES = 2**18
 """A block of temporaries has this many entries: 2 MiB of doubles, which a core's cache holds."""
@@ -22,6 +20,8 @@ LOWEST_BLOCK = 256
 """With fewer rows in a block than this, Python's overhead shows."""
 GOOD_BLOCK = 1024
 """More rows in a block than this gain nothing. The cache is better spent on more queries."""
+LARGE_BASIS = 2**12
+"""With this many entries in a basis, a call for each query costs little beside its product."""
 SMALL_SHARE = 8
 """Temporaries stay this many times smaller than the data, unless they fit the cache anyway."""
 
@@ -99,13 +99,10 @@ def cross_grams(stack: Array, left: Array, right: Array) -> Array:
 def multiply(stack: Array, factors: Array, out: Array | None = None) -> Array:
     """Multiply each sample's jet by its own jet of `factors` (m, c, p, p); by default in place."""
     out = stack if out is None else out
-    shared = threads.worth_sharing(stack, prod(stack.shape[:3]))
-
-    def work(part: slice, rows: slice) -> None:
-        out[:, part, :, rows] = product(stack[:, part, :, rows], factors[part])
-
-    for part in sized_batches(stack.shape[1], stack[:, 0, :, :LOWEST_BLOCK].nbytes):
-        threads.for_each(partial(work, part), blocks_of_rows(stack[:, part]), shared)
+    # Large samples go one by one, in blocks so high that BLAS's threads can share each product.
+    for part in batches(stack.shape[1], BLOCK_ENTRIES // (SMALL_SHARE * stack[:, 0].size)):
+        for rows in blocks_of_rows(stack, len(stack) * (part.stop - part.start) * stack.shape[2]):
+            out[:, part, :, rows] = product(stack[:, part, :, rows], factors[part])
     return out
 
 
@@ -186,14 +183,15 @@ def combine(
     target = np.empty((len(stack), q, e, n, p), stack.dtype) if out is None else out
     skipped = e - target.shape[2]
     in_place = where is None and not skipped
-    shared = threads.worth_sharing(stack, q * e)
-    # A temporary holds `height` rows of `group` queries.
-    height = threads.ROWS if shared else min(n, GOOD_BLOCK)
-    group = min(q, max(BLOCK_ENTRIES // (e * p * height), 1))
-    if not shared:
-        height = max(BLOCK_ENTRIES // (p * max(group * e, SMALL_SHARE)), LOWEST_BLOCK)
+    is_one_array = in_place and len(stack) == e == 1 and target.flags.c_contiguous
+    if is_one_array and q > 1 and n * p >= LARGE_BASIS:
+        _combine_at_once(stack, weights[:, 0], reference, factors[:, :, 0], target[0, :, 0])
+        return target
 
-    def work(rows: slice) -> None:
+    # A temporary holds `height` rows of `group` queries.
+    group = min(q, max(BLOCK_ENTRIES // (e * p * min(n, GOOD_BLOCK)), 1))
+    height = max(BLOCK_ENTRIES // (p * max(group * e, SMALL_SHARE)), LOWEST_BLOCK)
+    for rows in batches(n, height):
         for part in batches(q, group):
             sums = _sums(weights[part], stack[..., rows, :])
             block = product(sums, factors[part, 0], target[:, part, :, rows] if in_place else None)
@@ -203,6 +201,23 @@ def combine(
                 place = part if where is None else where[part]
                 target[:, place, :, rows] = slopes(block) if skipped else block
             del sums, block  # The next block then reuses their memory, which is still in the cache.
-
-    threads.for_each(work, batches(n, height), shared)
     return target
+
+
+def _combine_at_once(
+    stack: Array, weights: Array, reference: int | None, factors: Array, out: Array
+) -> None:
+    """Write the points of `combine` to `out` (q, n, p), in products that BLAS's threads can share.
+
+    One product makes all sums. They wait in `out` itself, each one place after its own, so that no
+    product overwrites its own factor. The sum of the last query waits in the first place.
+    """
+    (q, count), (n, p) = weights.shape, out.shape[1:]
+    all_sums = out.reshape(q, -1).view(float)
+    np.matmul(np.roll(weights, 1, axis=0), stack.reshape(count, -1).view(float), out=all_sums)
+    for rows in batches(n, BLOCK_ENTRIES // p):
+        waiting = [*out[1:, rows], out[0, rows].copy()]
+        for point, sums, factor in zip(out[:, rows], waiting, factors, strict=True):
+            np.matmul(sums, factor[0], out=point)
+            if reference is not None:
+                point += np.matmul(stack[0, reference, 0, rows], factor[1], out=sums)

@@ -23,6 +23,8 @@ PERIOD = 1024
 """One Gaussian matrix of this width serves all rows, with other signs in each period."""
 GRAM_BLOCK = 3
 """A block has this many rows for each row of the Gram matrix, so that adding to it is cheap."""
+SHARED_BLOCK = 4096
+"""With this many rows in a block, BLAS's threads share its Gram matrix well."""
 
 
 @lru_cache(maxsize=2)
@@ -83,7 +85,10 @@ def summarize(stack: Array, n: int, height: int, gram: bool, first_row: int) -> 
     sides, m, c, count, p = stack.shape
     sketch: Array = np.zeros((sides, min(n, height), m * c * p), stack.dtype)
     products = np.zeros((m * c * p * gram,) * 2, stack.dtype)
-    block_height = max(row_blocks.block_height(stack, m * c), GRAM_BLOCK * len(products))
+    block_height = row_blocks.block_height(stack, m * c)
+    if gram:
+        high_block = min(SHARED_BLOCK, count // row_blocks.SMALL_SHARE)
+        block_height = max(block_height, GRAM_BLOCK * len(products), high_block)
     for rows in _aligned_blocks(first_row, count, block_height):
         # Side by side, the samples make one large product, much faster than many thin ones.
         blocks = [row_blocks.side_by_side(side[..., rows, :]) for side in stack]

@@ -181,3 +181,15 @@ def test_a_header_that_contradicts_the_arrays(kind, old, new, version, tmp_path)
     np.savez(tmp_path / "bad.npz", **{**members, "header": np.array(header.replace(old, new))})
     with pytest.raises(ValueError, match=r"bad.npz.*damaged"):
         ManifoldInterpolator.load(tmp_path / "bad.npz")
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_LZMA, zipfile.ZIP_BZIP2, zipfile.ZIP_DEFLATED])
+def test_damage_in_any_compression_is_named(method, tmp_path):
+    path = tmp_path / "curve.npz"
+    with zipfile.ZipFile(path, "w", method) as archive:
+        archive.writestr("header.npy", np.random.default_rng(0).bytes(400))
+    data = bytearray(path.read_bytes())
+    data[44:70] = b"\xff" * 26
+    path.write_bytes(data)
+    with pytest.raises(ValueError, match="damaged"):
+        ManifoldInterpolator.load(path)
