@@ -99,9 +99,8 @@ STARTS = {
 
 if __name__ == "__main__":
     with lib.with_omp_threads(1):  # Threads only slow a molecule this small.
-        list(
-            run(Previous(), steps=2, method=density_functional)
-        )  # The first steps load PySCF's libraries.
+        # The first steps load PySCF's libraries, which no start should be charged for.
+        list(run(Previous(), steps=2, method=density_functional))
         for name, start in STARTS.items():
             began = perf_counter()
             cycles = [x.cycles for x, _ in run(start(), steps=30, method=density_functional)]

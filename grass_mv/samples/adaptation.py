@@ -168,9 +168,8 @@ class SmoothestAdaptation(Adaptation):
         rival_values = rival_view.values.reshape(len(rival.jet_scales), -1)
 
         queries = probes
-        if probes.shape[1] == 1:
-            edges = domain.sites[domain.edges, 0]
-            widths = np.diff(edges)[np.searchsorted(edges[1:-1], probes[:, 0])]
+        if probes.shape[1] == 1 and len(probes) == len(domain.edges) - 1:
+            widths = np.diff(domain.sites[domain.edges, 0])
             queries = (probes + np.outer(widths, ACROSS_INTERVAL)).reshape(-1, 1)
         near = nearest(domain.unit_sites, domain.to_unit_box(queries), 1)[:, 0]
         gaps = np.empty(len(queries))

@@ -2,7 +2,7 @@
 
 import tracemalloc
 from itertools import pairwise
-from time import perf_counter, sleep
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
@@ -22,17 +22,19 @@ class Result(NamedTuple):
         return f"{self.case:38} {self.quantity:36} {self.ratio:8.2f}  {self.detail}"
 
 
-def best_times(*jobs, rounds=3, seconds=0.3):
-    """Return each job's shortest time. Jobs take turns, so that a slow spell hits them all."""
-    best = [np.inf] * len(jobs)
-    for _ in range(rounds):
+def best_times(*jobs, rounds=5, seconds=1.5):
+    """Return each job's shortest time.
+
+    The jobs take turns call by call, with no pause. So a slow spell hits them all, and each starts
+    as in a program's loop: while the BLAS threads of the work before it still spin.
+    """
+    best, deadline, done = [np.inf] * len(jobs), perf_counter() + seconds, 0
+    while done < rounds or perf_counter() < deadline:
         for place, job in enumerate(jobs):
-            sleep(0.15)  # NumPy and SciPy each have BLAS threads, which spin on after a call.
-            # The first call after a pause pays for memory that the system has taken back.
-            deadline, calls = perf_counter() + seconds, 0
-            while (start := perf_counter()) < deadline or calls < 2:
-                job()
-                best[place], calls = min(best[place], perf_counter() - start), calls + 1
+            start = perf_counter()
+            job()
+            best[place] = min(best[place], perf_counter() - start)
+        done += 1
     return best
 
 
