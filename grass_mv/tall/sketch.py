@@ -2,6 +2,10 @@
 
 Inner products lose a difference below 1e-8 to cancellation. A sketch is linear, so it keeps
 differences down to rounding, and gives their norms to about 15 percent.
+
+The rows are cut into periods Aₖ. With one Gaussian matrix G, and random signs Dₖ for each period,
+
+    SA = Σₖ G Dₖ Aₖ = G (Σₖ Dₖ Aₖ).
 """
 
 from collections.abc import Iterator
@@ -21,6 +25,8 @@ PROJECTOR_ROWS = 14
 """The sketch of a projector has this order, which gives about a hundred numbers."""
 PERIOD = 1024
 """One Gaussian matrix of this width serves all rows, with other signs in each period."""
+FEWEST_FOLDED = 6
+"""From this many whole periods on, their signed sum is small, and saves more than it costs."""
 GRAM_BLOCK = 3
 """A block has this many rows for each row of the Gram matrix, so that adding to it is cheap."""
 SHARED_BLOCK = 4096
@@ -34,6 +40,8 @@ def _gaussian(height: int) -> Array:
 
 @lru_cache(maxsize=256)
 def _signs(period: int) -> Array:
+    if not period:
+        return np.ones(PERIOD, np.int8)
     return np.where(np.random.default_rng(period).random(PERIOD) < 0.5, -1, 1).astype(np.int8)
 
 
@@ -64,9 +72,57 @@ def _mixers(block: Array, n: int, height: int, first_row: int) -> Array:
     if n <= height:
         columns = np.eye(n, rows, -first_row)
     else:
-        columns = _gaussian(height)[:, start : start + rows]
-        columns = columns * _signs(period)[start : start + rows] if period else columns
+        columns = _gaussian(height)[:, start : start + rows] * _signs(period)[start : start + rows]
     return columns[None] if len(block) == 1 else columns * _balance(block)[:, None]
+
+
+def _fold(stack: Array, first_period: int) -> Array:
+    """Return Σₖ Dₖ Aₖ for a stack of whole periods. As the first period, it has their sketch."""
+    *outer, count, p = stack.shape
+    periods = range(first_period, first_period + count // PERIOD)
+    signs = np.array([_signs(period) for period in periods], float)
+    return np.einsum("kr,...krp->...rp", signs, stack.reshape(*outer, len(periods), PERIOD, p))
+
+
+def _folded_parts(stack: Array, first_row: int) -> list[tuple[Array, int]]:
+    """Return stacks with fewer rows, each with its first row, whose sketches have the same sum."""
+    head = -first_row % PERIOD
+    periods = (stack.shape[-2] - head) // PERIOD
+    if periods < FEWEST_FOLDED or len(stack) > 1:  # Two sides are balanced row by row.
+        return [(stack, first_row)]
+    before, whole, after = np.split(stack, [head, head + periods * PERIOD], axis=-2)
+    folded = _fold(whole, (first_row + head) // PERIOD)
+    parts = (before, first_row), (folded, 0), (after, first_row + head + periods * PERIOD)
+    return [(part, start) for part, start in parts if part.size]
+
+
+def _sketch(stack: Array, n: int, height: int, first_row: int) -> Array:
+    sides, m, c, _, p = stack.shape
+    sketch: Array = np.zeros((sides, min(n, height), m * c * p), stack.dtype)
+    block_height = min(row_blocks.block_height(stack, m * c), PERIOD)
+    for part, start in _folded_parts(stack, first_row):
+        for rows in _aligned_blocks(start, part.shape[-2], block_height):
+            block = part[..., rows, :]
+            for side, mixer in enumerate(_mixers(block, n, height, start + rows.start)):
+                # Side by side, the samples make one product, much faster than many thin ones.
+                columns = row_blocks.side_by_side(block[side])
+                sketch[side] += (mixer @ columns.view(float)).view(stack.dtype)
+    return sketch
+
+
+def _gram(stack: Array) -> Array:
+    _, m, c, count, p = stack.shape
+    products = np.zeros((m * c * p,) * 2, stack.dtype)
+    shared_height = min(SHARED_BLOCK, count // row_blocks.SMALL_SHARE)
+    height = max(row_blocks.block_height(stack, m * c), GRAM_BLOCK * len(products), shared_height)
+    for rows in _aligned_blocks(0, count, height):
+        blocks = [row_blocks.side_by_side(side[..., rows, :]) for side in stack]
+        if rows.start:
+            products += adjoint(blocks[0]) @ blocks[-1]
+        else:  # For wide bases the first block is all, and a temporary would be large.
+            np.matmul(adjoint(blocks[0]), blocks[-1], out=products)
+        del blocks  # The next block then reuses their memory.
+    return products
 
 
 def summarize(stack: Array, n: int, height: int, gram: bool, first_row: int) -> tuple[Array, Array]:
@@ -82,27 +138,8 @@ def summarize(stack: Array, n: int, height: int, gram: bool, first_row: int) -> 
     gram : (m·c·p, m·c·p)
         All their inner products, or an empty array if they are not asked for.
     """
-    sides, m, c, count, p = stack.shape
-    sketch: Array = np.zeros((sides, min(n, height), m * c * p), stack.dtype)
-    products = np.zeros((m * c * p * gram,) * 2, stack.dtype)
-    block_height = row_blocks.block_height(stack, m * c)
-    if gram:
-        high_block = min(SHARED_BLOCK, count // row_blocks.SMALL_SHARE)
-        block_height = max(block_height, GRAM_BLOCK * len(products), high_block)
-    for rows in _aligned_blocks(first_row, count, block_height):
-        # Side by side, the samples make one large product, much faster than many thin ones.
-        blocks = [row_blocks.side_by_side(side[..., rows, :]) for side in stack]
-        start = first_row + rows.start
-        for part in _aligned_blocks(start, len(blocks[0]), PERIOD):
-            mixers = _mixers(stack[..., rows, :][..., part, :], n, height, start + part.start)
-            for side, mixer in enumerate(mixers):
-                sketch[side] += (mixer @ blocks[side][part].view(float)).view(stack.dtype)
-        if gram and rows.start:
-            products += adjoint(blocks[0]) @ blocks[-1]
-        elif gram:  # For wide bases the first block is all, and a temporary would be large.
-            np.matmul(adjoint(blocks[0]), blocks[-1], out=products)
-        del blocks  # The next block then reuses their memory.
-    return sketch, products
+    products = _gram(stack) if gram else np.zeros((0, 0), stack.dtype)
+    return _sketch(stack, n, height, first_row), products
 
 
 def complement(sketch: Array, n: int) -> Array:

@@ -22,6 +22,17 @@ def test_the_summary_does_not_depend_on_how_the_rows_are_cut(p):
     )
 
 
+@pytest.mark.parametrize("first_row", [0, 300, 2048])
+def test_folding_many_periods_leaves_the_sketch_as_it_is(first_row):
+    stack = random_matrix(0, 1, 3, 2, 9000, 2, complex_=True)
+    whole = sketch.summarize(stack, 20_000, 22, False, first_row)[0]
+    parts = [
+        sketch.summarize(stack[..., a : a + 1000, :], 20_000, 22, False, first_row + a)[0]
+        for a in range(0, 9000, 1000)
+    ]
+    np.testing.assert_allclose(whole, sum(parts), atol=1e-10)
+
+
 def test_inner_products_of_chosen_samples():
     stack, left, right = (
         random_matrix(0, 2, 23, 2, 50, 3, complex_=True),
