@@ -44,6 +44,9 @@ LAST_STEPS = 2
 """The search on all samples takes at most this many steps from the best setting of a subset."""
 GAIN = 0.03
 """A step must lower the score by this much, so that rounding decides nothing."""
+GAIN_ON_NOISE = 2.0
+"""With `smooth`, a step must gain only this over the number of samples. The score is then mostly
+their noise, to which each spare degree of freedom adds about half their reciprocal."""
 SMOOTH_DATA = 1e-5
 """Where the Gaussian predicts samples this well, a rougher profile cannot win."""
 SAFER_NUGGET = 100
@@ -93,6 +96,10 @@ class _Trials:
             self._scores[recipe] = score
         return self._scores[recipe]
 
+    def _is_better(self, score: float, other: float, smooth: bool) -> bool:
+        gain = min(GAIN, GAIN_ON_NOISE / len(self.validator.sites)) if smooth else GAIN
+        return score < other - gain
+
     def _try(self, recipe: Kernel) -> float:
         tick()
         validator = self.validator
@@ -105,7 +112,7 @@ class _Trials:
         left_out = validator.leave_out(weights, view)
         errors = np.clip(validator.errors(view, left_out), EPSILON, 1 / EPSILON)
         trial = Trial(float(np.log(errors).mean()), recipe, frame)
-        if not self.ranking or trial.score < self.ranking[0].score - GAIN:
+        if not self.ranking or self._is_better(trial.score, self.ranking[0].score, recipe.smooth):
             self.ranking.insert(0, trial)
             self.best = Fitted(weights, frame, view), left_out
         else:
@@ -119,9 +126,10 @@ class _Trials:
         for direction in 1, -1:
             here = start
             for _ in range(steps):
-                if self.score(change(here, direction)) >= self.score(here) - GAIN:
+                there = change(here, direction)
+                if not self._is_better(self.score(there), self.score(here), here.smooth):
                     break
-                here = change(here, direction)
+                here = there
             if here != start:
                 break
         return here

@@ -136,6 +136,16 @@ def test_smoothing_averages_the_noise_out_and_estimates_it(problem, noise, repea
     assert 0.5 < np.median(curve.error_estimate(queries) / found) < 10
 
 
+def test_smoothing_gains_from_more_samples_than_its_search_sees():
+    problem, nodes, queries = Transcendental(20, 1), np.linspace(0, 1, 1500), np.linspace(0, 1, 77)
+    exact = bases(problem, nodes)
+    noisy = exact + 1e-3 * random_matrix(0, *exact.shape) / np.sqrt(40)
+    curve = ManifoldInterpolator(nodes, noisy, smooth=True)
+    found, level = errors(curve(queries), bases(problem, queries)), np.median(errors(noisy, exact))
+    assert np.median(found) < 0.1 * level
+    assert (found < 10 * curve.error_estimate(queries)).all()
+
+
 def test_smoothing_with_two_parameters():
     nodes = sobol(2, 200)
     exact, queries = bases(Surface(), nodes), inside(nodes)
