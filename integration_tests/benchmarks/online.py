@@ -27,16 +27,16 @@ def plume_stage(side):
         "ai,bj,mijp->mabp", refine, refine, bases.reshape(100, 24, 24, 6), optimize=True
     )
     curve = ManifoldInterpolator(nodes, bases.reshape(100, -1, 6))
-    terms, s, case = problems.plume_terms(side), queries[0], f"plume, n = {side**2}"
+    terms, case = problems.plume_terms(side), f"plume, n = {side**2}"
     reduced, carried = curve.reduce(terms), curve.carry({"K": matrices, "f": loads})
 
-    def project():
+    def project(s):
         basis = curve(s)
         return [basis.T @ (term @ basis if term.ndim == 2 else term) for term in terms.values()]
 
-    by_hand, basis, *singles = best_times(
-        project, lambda: curve(s), lambda: reduced(s), lambda: carried(s)
-    )
+    # An online stage is a loop of queries, so each contender runs one.
+    loops = [lambda f=f: [f(s) for s in queries] for f in (project, curve, reduced, carried)]
+    by_hand, basis, *singles = np.array(best_times(*loops)) / len(queries)
     batches = best_times(lambda: reduced(queries), lambda: carried(queries))
     yield Result(
         case, "reduce: time over projecting", singles[0] / by_hand, f"1/{by_hand / singles[0]:.3g}"
