@@ -122,7 +122,7 @@ CHOICES = {
         0.01, "largest", on_line, "odd", "random", 25, noise=1e-3
     ),
     "a stencil ends at the edge of its chart": case(
-        10, "local optimism", on_line, "front", "graded", 25, noise=1e-3
+        0.4, "largest", on_line, "front", "random", 25, coordinates="normal"
     ),
     "a chart is not shared across a wide turn": case(
         1e-3, "largest", on_line, "rotation", "jittered", 25, coordinates="normal"
@@ -159,7 +159,7 @@ CHOICES = {
         5e-3, "largest", on_line, "front", "graded", 25, noise=1e-3
     ),
     "noisy samples are tried with their likeliest nugget": case(
-        1e-2, "largest", kernel_on_line, "runge", "random", 60, noise=1e-3
+        5e-3, "largest", kernel_on_line, "example 1", "random", 25, noise=1e-3
     ),
     "the smoothest basis has a second start": case(
         8e-3, "median", on_line, "rotation", "equispaced", 9, noise=1e-8
@@ -199,6 +199,8 @@ MET_IN_SEVERAL_WAYS = {
     "a chart's edge": case(
         0.15, "largest", on_line, "front", "random", 14, hermite=True, coordinates="normal"
     ),
+    "a noisy front": case(10, "local optimism", on_line, "front", "graded", 25, noise=1e-3),
+    "a noisy peak": case(1e-2, "largest", kernel_on_line, "runge", "random", 60, noise=1e-3),
     "a far sweep": case(2, "charts", far_sweep),
     "samples that are far off": case(100, "local optimism", over_decades, scale="linear"),
 }
