@@ -97,14 +97,25 @@ STARTS = {
     "by overlap": ByOverlap,
 }
 
+
+def race(steps):
+    """Return each start's cycles and seconds. They take turns, so a slow spell hits them all."""
+    runs = {name: run(start(), steps, method=density_functional) for name, start in STARTS.items()}
+    records = {name: [] for name in STARTS}
+    for _ in range(steps):
+        for name, dynamics in runs.items():
+            began = perf_counter()
+            solver, _ = next(dynamics)
+            records[name].append((solver.cycles, perf_counter() - began))
+    return {name: np.transpose(rows) for name, rows in records.items()}
+
+
 if __name__ == "__main__":
     with lib.with_omp_threads(1):  # Threads only slow a molecule this small.
         # The first steps load PySCF's libraries, which no start should be charged for.
         list(run(Previous(), steps=2, method=density_functional))
-        for name, start in STARTS.items():
-            began = perf_counter()
-            cycles = [x.cycles for x, _ in run(start(), steps=30, method=density_functional)]
+        for name, (cycles, seconds) in race(steps=30).items():
             print(
-                f"{name:17} {np.mean(cycles[15:]):.1f} SCF cycles for each step, "
-                f"{perf_counter() - began:.2f} s for the whole run"
+                f"{name:17} {cycles[15:].mean():.1f} SCF cycles for each step, "
+                f"{seconds.sum():.2f} s for the whole run"
             )
