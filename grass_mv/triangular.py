@@ -67,13 +67,15 @@ def cholesky_in_place(matrix: Array) -> Array:
 
 
 def invert_lower(lower: Array) -> Array:
-    """Return L⁻¹ for a lower triangle L (m, m)."""
+    """Return X = L⁻¹ for a lower triangle L (m, m), such that XL is as near to I as can be."""
     if len(lower) <= DIAGONAL_BLOCK:
         return np.linalg.inv(lower.T).T
     half, inverse = len(lower) // 2, np.zeros_like(lower)
-    inverse[:half, :half] = first = invert_lower(lower[:half, :half])
+    inverse[:half, :half] = invert_lower(lower[:half, :half])
     inverse[half:, half:] = second = invert_lower(lower[half:, half:])
-    inverse[half:, :half] = -(second @ lower[half:, :half]) @ first
+    # A product with the first inverse, in place of this solve, would lose its condition number.
+    corner = second @ lower[half:, :half]
+    inverse[half:, :half] = -solve_upper(lower[:half, :half].T, corner.T).T
     return inverse
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.linalg import cholesky
+from scipy.linalg import cholesky, lapack
 
 from grass_mv.triangular import cholesky_in_place, invert_lower, repeated_solver
 from tests.support import adjoint, orthonormal, random_matrix
@@ -24,3 +24,15 @@ def test_an_ill_conditioned_solve_is_backward_stable(order, complex_):
     right = matrix @ vectors[:, :3]
     found = repeated_solver(cholesky_in_place(matrix.copy()))(right)
     assert np.linalg.norm(matrix @ found - right) < 2e-15
+
+
+@pytest.mark.parametrize("order", [100, 250])
+def test_the_inverse_of_a_kernel_matrixs_factor_is_as_good_as_lapacks(order):
+    nodes = np.linspace(0, 1, order)
+    kernel = np.exp(-np.square(order / 8 * np.subtract.outer(nodes, nodes)))
+    lower = cholesky(kernel + 1e-13 * np.eye(order), lower=True)
+    ours, lapacks = (
+        np.abs(inverse @ lower - np.eye(order)).max()
+        for inverse in (invert_lower(lower), lapack.dtrtri(lower, lower=True)[0])
+    )
+    assert ours < 10 * lapacks

@@ -146,6 +146,14 @@ def test_smoothing_gains_from_more_samples_than_its_search_sees():
     assert (found < 10 * curve.error_estimate(queries)).all()
 
 
+def test_a_kernel_keeps_its_digits_on_many_sorted_nodes():
+    start, swing = random_matrix(0, 2, 30, 2)
+    nodes, queries = np.linspace(0, 1, 200), np.linspace(0.1, 0.9, 77)
+    points, truth = (start + np.cos(50 * x)[:, None, None] * swing for x in (nodes, queries))
+    curve = ManifoldInterpolator(nodes, points, polynomial="kernel")
+    assert errors(curve(queries), truth).max() < 1e-9
+
+
 def test_smoothing_with_two_parameters():
     nodes = sobol(2, 200)
     exact, queries = bases(Surface(), nodes), inside(nodes)
