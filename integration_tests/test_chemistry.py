@@ -3,8 +3,9 @@
 import numpy as np
 from pyscf import gto, lib, scf
 
-from grass_mv import ManifoldInterpolator
-from integration_tests.benchmarks.dynamics import MOLECULES, prediction_errors, trajectory
+from grass_mv import ManifoldInterpolator, subspace_error
+from integration_tests.benchmarks import dynamics
+from tests.support import unwarned
 
 
 def water(length):
@@ -32,12 +33,15 @@ def test_a_bond_scan_keeps_its_ten_electrons():
 
 
 def test_the_predictor_beats_extrapolation_on_molecular_dynamics():
-    with lib.with_omp_threads(1):
-        found = prediction_errors(trajectory(MOLECULES["water"], 45))
-    medians = {name: np.median(errors) for name, (errors, _) in found.items()}
-    assert medians["by time"] < 2e-3 * medians["last point"]
-    assert medians["by overlap"] < min(
-        3e-4 * medians["last point"], medians["extrapolate=True"] / 10
-    )
-    for name in "by time", "by overlap":
-        assert np.mean(found[name][0] <= 10 * found[name][1]) >= 0.95
+    with lib.with_omp_threads(1), unwarned():
+        steps = dynamics.trajectory(dynamics.MOLECULES["water"], 45)
+        found = dynamics.prediction_errors(steps)
+        of_a_curve = np.median(dynamics.errors_of_a_curve(steps, history=20))
+    lowdin, full_history = dynamics.in_lowdins_frame(steps), slice(19, None)
+    of_the_last_point = np.median(subspace_error(lowdin[:-1], lowdin[1:])[full_history])
+    medians = {name: np.median(errors[full_history]) for name, (errors, _) in found.items()}
+    assert medians["by time"] < 2e-3 * of_the_last_point
+    assert medians["by overlap"] < min(3e-4 * of_the_last_point, of_a_curve / 10)
+    for errors, estimates in found.values():
+        assert np.mean((errors <= 10 * estimates)[full_history]) >= 0.95
+        assert (errors < 1.2 * dynamics.errors_of_the_last_point(steps)).all()

@@ -70,9 +70,13 @@ def errors_of_the_last_point(steps):
     )
 
 
+def in_lowdins_frame(steps):
+    return [sqrtm(overlap).real @ orbitals for overlap, orbitals in steps]
+
+
 def errors_of_a_curve(steps, history):
-    """Return the errors of a curve that is fitted to each full history, in Löwdin's frame."""
-    lowdin, found = [sqrtm(overlap).real @ orbitals for overlap, orbitals in steps], []
+    """Return the errors of a curve that is fitted to each full history."""
+    lowdin, found = in_lowdins_frame(steps), []
     for step in range(history, len(steps)):
         past = lowdin[step - history : step]
         curve = ManifoldInterpolator(range(history), past, extrapolate=True)
