@@ -100,7 +100,8 @@ def _sketch(stack: Array, n: int, height: int, first_row: int) -> Array:
     sides, m, c, _, p = stack.shape
     sketch: Array = np.zeros((sides, min(n, height), m * c * p), stack.dtype)
     block_height = min(row_blocks.block_height(stack, m * c), PERIOD)
-    for part, start in _folded_parts(stack, first_row):
+    keeps_all_rows = n <= height
+    for part, start in [(stack, first_row)] if keeps_all_rows else _folded_parts(stack, first_row):
         for rows in _aligned_blocks(start, part.shape[-2], block_height):
             block = part[..., rows, :]
             for side, mixer in enumerate(_mixers(block, n, height, start + rows.start)):

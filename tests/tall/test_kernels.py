@@ -33,6 +33,11 @@ def test_folding_many_periods_leaves_the_sketch_as_it_is(first_row):
     np.testing.assert_allclose(whole, sum(parts), atol=1e-10)
 
 
+def test_a_sketch_with_room_for_all_rows_keeps_them():
+    stack = random_matrix(0, 1, 1, 1, 7000, 2)
+    np.testing.assert_array_equal(sketch.summarize(stack, 7000, 7000, False, 0)[0], stack[0, 0])
+
+
 def test_inner_products_of_chosen_samples():
     stack, left, right = (
         random_matrix(0, 2, 23, 2, 50, 3, complex_=True),
