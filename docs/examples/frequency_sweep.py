@@ -33,7 +33,7 @@ for name, predicted in predictions.items():
     top.semilogy(sweep, np.linalg.norm(predicted, axis=(1, 2)), linewidth=1, label=name)
     bottom.semilogy(sweep, errors, linewidth=1, label=name)
 top.plot(solved, np.linalg.norm(samples, axis=(1, 2)), "ko", markersize=4, label="16 solves")
-bottom.semilogy(sweep, response.error_estimate(sweep) / sizes, "k:", label="its estimate")
+bottom.semilogy(sweep, response.error_estimate(sweep) / sizes, "k:", label="grass_mv's estimate")
 top.set(ylabel="size of the response")
 bottom.set(xlabel="frequency", ylabel="relative error", ylim=(1e-11, 1e2))
 for axes in top, bottom:
