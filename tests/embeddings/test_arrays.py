@@ -116,14 +116,23 @@ def test_a_constant_is_exact_and_gets_no_warning(value):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_spurious_pole_of_a_named_graph_has_a_large_estimate(seed):
+    """The MV chart divides each sample x by α² + x₀x, where x₀ is the central one.
+
+    Here that has both signs, so the fit's denominator must vanish somewhere between the nodes.
+    """
+
+    def truth(u):
+        return np.cos(6 * u[:, 0] - 3) * (1 + u[:, 1])
+
     nodes = problems.sobol(2, 50, seed)
-    queries = problems.inside(nodes, 2000)
-    points = np.sin(6 * nodes[:, 0]) * nodes[:, 1] + 0.05 * random_matrix(seed, 50)
+    noisy = truth(nodes) + 0.05 * random_matrix(seed, 50)
     with pytest.warns(AccuracyWarning):
-        curve = fit(nodes, points, coordinates="smoothest")
-    errors = np.abs(curve(queries) - np.sin(6 * queries[:, 0]) * queries[:, 1])
-    far_off = errors > 1
-    assert (errors[far_off] < 10 * curve.error_estimate(queries[far_off])).all()
+        curve = fit(nodes, noisy, coordinates="mv-householder")
+    queries = grid(np.linspace(0.1, 0.9, 4000), [0.3, 0.5, 0.7])
+    errors = np.abs(curve(queries) - truth(queries))
+    at_pole = errors > 10  # The truth stays below 2.
+    assert at_pole.any()
+    assert (errors[at_pole] < 10 * curve.error_estimate(queries[at_pole])).all()
 
 
 def test_a_named_polynomial_is_that_of_the_entries():
