@@ -3,10 +3,15 @@
 import os
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 from textwrap import dedent
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
+
+from grass_mv import ManifoldInterpolator
 
 PRELUDE = """
 import multiprocessing, os, signal, sys, threading, time, warnings
@@ -76,6 +81,21 @@ def test_the_programs_warnings_and_blas_threads_work_on_during_and_after_fits():
     print(before and is_as_before, len(entered), threading.active_count())
     """
     assert run(code, blas_threads=2) == ["True", "0", "1"]
+
+
+def test_the_filters_of_warnings_are_the_programs_own_inside_every_call_of_a_host():
+    """Another thread walks this list by index, and skips a filter if one comes or goes."""
+    seen = []
+
+    def log(base, point):
+        seen.append(list(warnings.filters))
+        return point - base
+
+    nodes, before = np.linspace(0, 1, 6), list(warnings.filters)
+    ManifoldInterpolator(
+        nodes, np.c_[nodes, nodes**2], manifold=SimpleNamespace(exp=np.add, log=log)
+    )
+    assert seen and all(filters == before for filters in seen)
 
 
 @posix

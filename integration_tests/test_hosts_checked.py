@@ -1,5 +1,6 @@
 """On every host manifold, a curve meets its samples or refuses, and units do not matter."""
 
+import warnings
 from types import SimpleNamespace
 
 import numpy as np
@@ -17,7 +18,8 @@ from hypothesis import strategies as st
 from pymanopt import manifolds
 from scipy.linalg import expm
 
-from grass_mv import ChartError, ManifoldInterpolator, Predictor
+from grass_mv import AccuracyWarning, ChartError, ManifoldInterpolator, Predictor
+from integration_tests.host_cases import GEOMSTATS, PYMANOPT
 from integration_tests.test_manifolds import derivative, positive, rotation
 from tests.support import random_matrix, unwarned
 
@@ -195,3 +197,22 @@ def test_the_predictor_takes_the_hosts_points(manifold, point):
     np.testing.assert_allclose(
         found @ found.swapaxes(-1, -2), truth @ truth.swapaxes(-1, -2), atol=1e-6
     )
+
+
+@pytest.mark.parametrize(
+    "name", ["SpecialOrthogonal", "SpecialEuclidean", "SpecialOrthogonalGroup"]
+)
+def test_rotations_by_nearly_a_half_turn_follow_their_geodesic_without_a_warning(name):
+    case, (axis, _, _) = (GEOMSTATS | PYMANOPT)[name], rotation(1)
+    start = case.point(0)
+
+    def point(t):
+        turned = start.copy()
+        turned[:3, :3] = start[:3, :3] @ expm(t * (np.pi - 1e-5) * np.cross(np.eye(3), axis))
+        return turned
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        curve = ManifoldInterpolator([0, 1], [point(0), point(1)], manifold=case.manifold)
+    assert {x.category for x in caught} <= {AccuracyWarning}
+    np.testing.assert_allclose(curve(0.3), point(0.3), atol=1e-8)

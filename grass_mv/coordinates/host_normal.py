@@ -6,8 +6,8 @@ from grass_mv.arrays import Array
 from grass_mv.errors import ChartError, KindError
 from grass_mv.geometry.manifolds import Host
 
-HOST_FAILURES = ValueError, ArithmeticError, RuntimeError, np.linalg.LinAlgError
-"""The hosts raise these exceptions where their maps are not defined."""
+HOST_FAILURES = ValueError, ArithmeticError, RuntimeError, np.linalg.LinAlgError, Warning
+"""The hosts raise these where their maps fail. A program's filters can make warnings raise."""
 
 
 class HostNormalChart:

@@ -9,10 +9,11 @@ from grass_mv.arrays import Array
 from grass_mv.embeddings.catalogue import embedding_of, has_sound_log
 from grass_mv.embeddings.definite import Semidefinite
 from grass_mv.embeddings.low_rank import FixedRank, Spans
-from grass_mv.embeddings.orthonormal import Angles, polar_factor
+from grass_mv.embeddings.orthonormal import Angles, Frames, Group, Poses, polar_factor, unitary_log
 from grass_mv.embeddings.products import Product
 from grass_mv.embeddings.protocol import Embedding
 from grass_mv.geometry import geodesics
+from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import Host, UserManifold, derives_from, wrap_host
 
 CLOSE = 1e-4
@@ -87,6 +88,29 @@ class _AnglesHost(EmbeddedHost):
 
     def _norm(self, base: Array, tangent: Array) -> float:
         return float(np.linalg.norm(tangent))
+
+
+class _GroupHost(EmbeddedHost):
+    """Rotations in pymanopt. Both hosts' `log` calls SciPy's `logm`, which is slow, and warns."""
+
+    def _log(self, base: Array, point: Array) -> Array:
+        return unitary_log(adjoint(base) @ point)
+
+
+class _RotationsHost(_GroupHost):
+    """Rotations in geomstats, whose tangents lie at the base point."""
+
+    def _log(self, base: Array, point: Array) -> Array:
+        return base @ super()._log(base, point)
+
+
+class _PosesHost(_RotationsHost):
+    """Rigid motions, whose rotation and shift move apart."""
+
+    def _log(self, base: Array, point: Array) -> Array:
+        tangent = point - base
+        tangent[:-1, :-1] = super()._log(base[:-1, :-1], point[:-1, :-1])
+        return tangent
 
 
 class _SpansHost(EmbeddedHost):
@@ -210,7 +234,15 @@ def read_host(manifold: UserManifold) -> Host:
         return plain
     if derives_from(manifold, "pymanopt", "ComplexCircle"):
         return _CircleHost(plain, embedding)
-    kinds = {Angles: _AnglesHost, Spans: _SpansHost, FixedRank: _FixedRankHost}
+    if type(embedding) is Frames and embedding.is_special:
+        return _RotationsHost(plain, embedding)
+    kinds = {
+        Angles: _AnglesHost,
+        Group: _GroupHost,
+        Poses: _PosesHost,
+        Spans: _SpansHost,
+        FixedRank: _FixedRankHost,
+    }
     return kinds.get(type(embedding), EmbeddedHost)(plain, embedding)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from grass_mv.arrays import TINY, Array
 from grass_mv.embeddings.protocol import Embedding
-from grass_mv.geometry.jets import adjoint
+from grass_mv.geometry.jets import adjoint, inverse_or_nan
 
 
 def normalised(arrays: Array, axes: tuple[int, ...]) -> Array:
@@ -20,6 +20,18 @@ def polar_factor(matrices: Array, is_special: bool = False) -> Array:
     if is_special:  # Flipping the weakest direction costs least.
         left[..., -1] *= np.sign(np.linalg.det(left @ right))[..., None]
     return left @ right
+
+
+def unitary_log(matrices: Array) -> Array:
+    """Return the skew-Hermitian logarithms of unitary matrices Q, or zero at a half turn.
+
+    The Cayley transform i (I − Q)(I + Q)⁻¹ is Hermitian, with the eigenvalues tan(θ / 2).
+    """
+    identity = np.eye(matrices.shape[-1])
+    cayley = np.nan_to_num(1j * (identity - matrices) @ inverse_or_nan(identity + matrices))
+    tangents, vectors = np.linalg.eigh((cayley + adjoint(cayley)) / 2)
+    logs = (vectors * 2j * np.arctan(tangents)[..., None, :]) @ adjoint(vectors)
+    return logs if np.iscomplexobj(matrices) else logs.real
 
 
 class UnitVectors(Embedding):
@@ -56,10 +68,10 @@ class Frames(Embedding):
         self, shape: tuple[int, ...], is_complex: bool = False, is_special: bool = False
     ) -> None:
         super().__init__(shape, is_complex)
-        self._is_special = is_special
+        self.is_special = is_special
 
     def nearest(self, arrays: Array) -> Array:
-        return polar_factor(arrays, self._is_special)
+        return polar_factor(arrays, self.is_special)
 
 
 class Group(Frames):

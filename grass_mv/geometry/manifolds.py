@@ -11,7 +11,6 @@ import scipy.linalg
 from grass_mv.arrays import Array, working_type
 from grass_mv.errors import KindError
 from grass_mv.geometry import geodesics
-from grass_mv.silence import silenced
 
 UserManifold: TypeAlias = Any
 """A geomstats space, a pymanopt manifold, an object with `exp` and `log`, or "euclidean"."""
@@ -103,8 +102,7 @@ class Host(ABC):
 
     def log(self, base: Array, point: Array) -> Array:
         try:
-            with silenced():  # SciPy's logm warns of far points, which the round trip checks.
-                tangent = _quietly(self._log, base, point)
+            tangent = _quietly(self._log, base, point)
         except NotImplementedError as error:
             raise KindError(
                 "manifold has no log, which normal coordinates need. For a manifold of geomstats "

@@ -22,7 +22,6 @@ from grass_mv.inputs.domain import Domain
 from grass_mv.progress import tick
 from grass_mv.samples.adaptation import Adaptation
 from grass_mv.samples.survey import Survey, View
-from grass_mv.silence import silenced
 from grass_mv.tall import sketch
 
 SHORT_STEP = 1e-6
@@ -109,8 +108,8 @@ class ExplicitSurvey(Survey):
         if pair not in self._seen:
             tick()
             self._seen[pair] = None
-            # Far samples are tried on purpose.
-            with suppress(ChartError, np.linalg.LinAlgError), silenced():
+            # Far samples are tried on purpose. A program's filters can make warnings raise.
+            with suppress(ChartError, np.linalg.LinAlgError, Warning), np.errstate(all="ignore"):
                 self._seen[pair] = self._there_and_back(reference, site)
         return self._seen[pair]
 
