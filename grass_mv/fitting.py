@@ -1,6 +1,7 @@
 """From the user's arguments to a curve: read, survey, select, explain, build."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from grass_mv.curves.gauge import Gauge, continuous_gauge
 from grass_mv.curves.piece import Frame, Piece, windows
 from grass_mv.distance import distance_in
 from grass_mv.embeddings.hosts import EmbeddedHost
+from grass_mv.errors import ChartError
 from grass_mv.geometry.manifolds import Euclidean, Subspaces, UserManifold
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.nodes import read_domain
@@ -27,7 +29,7 @@ from grass_mv.progress import fit_progress
 from grass_mv.reporting.causes import Concern, concerns
 from grass_mv.samples.array_samples import read_arrays
 from grass_mv.samples.explicit_survey import ExplicitSurvey
-from grass_mv.samples.lifted_samples import lift_samples
+from grass_mv.samples.lifted_samples import LiftedSamples, lift_samples
 from grass_mv.samples.span_survey import SpanSurvey
 from grass_mv.samples.survey import Survey
 from grass_mv.selection import select
@@ -72,6 +74,21 @@ def _chosen_in(survey: Survey, options: Options) -> Surveyed:
     return Surveyed(survey.point_size, lambda: Choice(survey, select(survey, options)))
 
 
+def _by_own_maps(survey: Survey, lift: Callable[[], LiftedSamples], options: Options) -> Surveyed:
+    """Go by an object's own `log` and `exp` or, where those fail, by the arrays of its class."""
+
+    def choose() -> Choice:
+        domain = survey.domain
+        try:
+            return Choice(survey, select(survey, options))
+        except ChartError:
+            with suppress(ChartError):
+                return choose_for_arrays(domain, lift(), options)
+            raise
+
+    return Surveyed(survey.point_size, choose)
+
+
 def survey_of(domain: Domain, samples: Samples, options: Options) -> Surveyed:
     """Check the samples, and return them ready for choosing a method."""
     chart, host = options.coordinates, samples.space.host
@@ -87,6 +104,10 @@ def survey_of(domain: Domain, samples: Samples, options: Options) -> Surveyed:
     jets = manifold_jets(domain, samples, host)
     through_chart = partial(ExplicitSurvey, domain, jets, host, own or HostNormalChart(host))
     if isinstance(host, EmbeddedHost) and own is None:
+        if host.has_own_geometry and host.has_sound_log and chart in (None, "normal"):
+            return _by_own_maps(
+                through_chart(), lambda: lift_samples(domain, jets, samples, host), options
+            )
         lifted = lift_samples(domain, jets, samples, host)
         normal = partial(through_chart, point_size=lifted.point_size)
         return Surveyed(

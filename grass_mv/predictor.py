@@ -1,14 +1,15 @@
 """The public class for running loops."""
 
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from grass_mv.arrays import EPSILON, TINY, Array, Operator, is_lazy
 from grass_mv.curves.estimate import FARTHEST_APART
-from grass_mv.embeddings.hosts import read_host
+from grass_mv.embeddings.hosts import EmbeddedHost, host_by_class
+from grass_mv.embeddings.recognition import read_host
 from grass_mv.geometry.jets import compressed
 from grass_mv.geometry.manifolds import UserManifold
 from grass_mv.inputs.containers import read_integer, read_numbers
@@ -69,7 +70,7 @@ class Predictor:
     def __init__(self, history: int = 20, manifold: UserManifold = None) -> None:
         self._history = read_integer(history, "history", 1, np.inf, "it must keep a point")
         if manifold is not None and host_form(manifold) is None:
-            read_host(manifold)  # A wrong object should fail here, not in the loop.
+            host_by_class(manifold)  # A wrong object should fail here, not in the loop.
         self._manifold, self._packer = manifold, packing_host(manifold)
         self._track: SubspaceTrack | HostTrack | LiftedTrack | None = None
         self._shape: tuple[int, ...] = ()
@@ -127,19 +128,21 @@ class Predictor:
         overlap = self._read_overlap(at, inner_product)
         if is_lazy(array):
             raise refuse_on_dask("Predictor")
-        refuse_complex_on_real(self._manifold, [array])
         track = self._track
         if track is None:
-            space = read_space(array, "point", place, self._manifold, overlap)
+            space = read_space([array], "point", place, self._manifold, overlap)
             overlap = space.inner_product and space.inner_product.fixed
-            if space.form:
-                track = SubspaceTrack(space.form, lowdin=isinstance(overlap, np.ndarray))
+            if space.host:
+                track = host_track(space.host)
             else:
-                track = host_track(read_host(self._manifold))
+                assert space.form
+                track = SubspaceTrack(space.form, lowdin=isinstance(overlap, np.ndarray))
         elif array.shape != self._shape:
             raise ValueError(
                 f"point has shape {array.shape}, but the points so far had {self._shape}."
             )
+        host = None if isinstance(track, SubspaceTrack) else track.host
+        refuse_complex_on_real(self._manifold, host, [array])
         kept = track.keep(array, overlap)
         self._track, self._shape = track, array.shape
         keep = np.flatnonzero(~self._offsets(place)[1]).tolist() if self._places else []
@@ -217,7 +220,19 @@ class Predictor:
         state = {name: getattr(self, f"_{name}") for name in names}
         if isinstance(track := self._track, SubspaceTrack):
             state.update(form=asdict(track.form), lowdin=track.lowdin, overlap=track.overlap)
-        return {"version": 2, **state}
+        return {"version": 3, "is_lifted": isinstance(track, LiftedTrack), **state}
+
+    def _restored_track(self, state: dict[str, Any]) -> HostTrack | LiftedTrack:
+        """Return the track for the points of a pickle, which may be kept as their arrays."""
+        known = host_by_class(self._manifold)
+        # Version 2 kept arrays wherever the class had no sound log, and version 1 never did.
+        by_class = isinstance(known, EmbeddedHost) and not known.has_sound_log
+        if state.get("is_lifted", by_class and state["version"] == 2):
+            return LiftedTrack(cast(EmbeddedHost, read_host(self._manifold)))
+        track = host_track(read_host(self._manifold, self._points))
+        if isinstance(track, LiftedTrack):
+            self._points = [track.host.embedding.lift(point) for point in self._points]
+        return track
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Predictor.__init__(self, state["history"], state["manifold"])
@@ -226,8 +241,6 @@ class Predictor:
         if "form" in state:
             self._track = SubspaceTrack(Form(**state["form"]), state["lowdin"], state["overlap"])
         elif self._points:
-            self._track = host_track(read_host(self._manifold))
-        if state["version"] == 1 and isinstance(self._track, LiftedTrack):
-            self._points = [self._track.host.embedding.lift(point) for point in self._points]
+            self._track = self._restored_track(state)
         if self._points:
             self._look_back()

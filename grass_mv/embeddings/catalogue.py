@@ -1,6 +1,7 @@
 """Which embedding each manifold class of the two hosts has. Neither host is imported."""
 
 from collections.abc import Callable
+from typing import Any
 
 from grass_mv.embeddings.definite import Correlations, Definite, Semidefinite, UnitDeterminant
 from grass_mv.embeddings.flat import Flat, PositiveEntries, Symmetric
@@ -53,32 +54,38 @@ PYMANOPT: Table = {
 }
 """A Grassmannian needs its embedding only as a factor of a product."""
 
-FLAT_METRICS = "EuclideanMetric", "HermitianMetric", "MatricesMetric", "MinkowskiMetric"
-"""In these metrics of geomstats, the geodesics of a vector space are straight lines."""
+DEFINITE_METRICS = {
+    "SPDEuclideanMetric": 0.0,
+    "HPDEuclideanMetric": 0.0,
+    "MatricesMetric": 0.0,
+    "SPDBuresWassersteinMetric": 0.25,
+    "HPDBuresWassersteinMetric": 0.25,
+}
+"""Beside the affine-invariant metric, `Definite` measures in these, each with this power."""
 
 
-def _has_metric(space: UserManifold, *names: str) -> bool:
-    return derives_from(getattr(space, "metric", None), "geomstats", *names)
+def metric_of(space: UserManifold) -> Any:
+    """Return the metric of a geomstats space, less a constant factor wrapped around it."""
+    metric = getattr(space, "metric", None)
+    is_wrapped = derives_from(metric, "geomstats", "ScalarProductMetric")
+    return vars(metric)["underlying_metric"] if is_wrapped else metric
 
 
-def _if_flat(space: UserManifold, embedding: Embedding) -> Embedding | None:
-    return embedding if _has_metric(space, *FLAT_METRICS) else None
+def has_metric(space: UserManifold, *names: str) -> bool:
+    """Tell whether the metric of a space derives from one of these classes of geomstats."""
+    return derives_from(metric_of(space), "geomstats", *names)
 
 
 def _definite(space: UserManifold, is_complex: bool) -> Embedding:
-    power = 0.5
-    if _has_metric(space, "SPDEuclideanMetric", "HPDEuclideanMetric", *FLAT_METRICS):
-        power = 0.0
-    elif _has_metric(space, "SPDBuresWassersteinMetric", "HPDBuresWassersteinMetric"):
-        power = 0.25
-    return Definite(space.shape, is_complex, power)
+    powers = (power for name, power in DEFINITE_METRICS.items() if has_metric(space, name))
+    return Definite(space.shape, is_complex, next(powers, 0.5))
 
 
 GEOMSTATS: Table = {
-    "Euclidean": lambda x: _if_flat(x, Flat(x.shape)),
-    "Hermitian": lambda x: _if_flat(x, Flat(x.shape, is_complex=True)),
-    "Matrices": lambda x: _if_flat(x, Flat(x.shape)),
-    "SymmetricMatrices": lambda x: _if_flat(x, Symmetric(x.shape)),
+    "Euclidean": lambda x: Flat(x.shape),
+    "Hermitian": lambda x: Flat(x.shape, is_complex=True),
+    "Matrices": lambda x: Flat(x.shape),
+    "SymmetricMatrices": lambda x: Symmetric(x.shape),
     "_Hypersphere": lambda x: None if x.intrinsic else UnitVectors(x.shape),
     "Stiefel": lambda x: Frames(x.shape),
     "_SpecialOrthogonalMatrices": lambda x: Frames(x.shape, is_special=True),
@@ -90,7 +97,7 @@ GEOMSTATS: Table = {
     "RankKPSDMatrices": lambda x: Semidefinite(x.shape, x.rank),
     "Hyperboloid": lambda x: Hyperboloid(x.shape),
     "PoincareBall": lambda x: PoincareBall(x.shape),
-    "PreShapeSpace": lambda x: (Shapes if _has_metric(x, "QuotientMetric") else PreShapes)(x.shape),
+    "PreShapeSpace": lambda x: (Shapes if has_metric(x, "QuotientMetric") else PreShapes)(x.shape),
 }
 """Any other space of geomstats goes through its `log` and `exp` alone."""
 
@@ -106,13 +113,16 @@ def embedding_of(manifold: UserManifold) -> Embedding | None:
     for cls in type(manifold).__mro__:
         table = {"pymanopt": PYMANOPT, "geomstats": GEOMSTATS}.get(cls.__module__.split(".")[0], {})
         if cls.__name__ in table:
-            return table[cls.__name__](manifold)
+            try:
+                return table[cls.__name__](manifold)
+            except AttributeError:  # A subclass need not call the constructor of its base.
+                return None
     return None
 
 
 def has_sound_log(manifold: UserManifold) -> bool:
     """Tell whether the defaults may use a manifold's `log`, `exp` and `norm`."""
-    if _has_metric(manifold, "MinkowskiMetric"):  # Its norm is not positive.
+    if has_metric(manifold, "MinkowskiMetric"):  # Its norm is not positive.
         return False
     return not any(
         derives_from(manifold, host, *names) for host, names in WITHOUT_SOUND_LOG.items()

@@ -23,8 +23,13 @@ CLOSE = 1e-4
 class EmbeddedHost(Host):
     """A manifold of the catalogue. Its checks compare classes, and do not depend on the origin."""
 
+    has_own_geometry = False
+    """Whether the user's object differs from its class, as `own_geometry` describes."""
+    scale = 1.0
+    """The object's distances are this many times those of its class."""
+
     def __init__(self, plain: Host, embedding: Embedding) -> None:
-        self._plain, self.embedding = plain, embedding
+        self.plain, self.embedding = plain, embedding
         self.name, self.original = plain.name, plain.original
         self.has_sound_log = has_sound_log(self.original)
 
@@ -33,28 +38,28 @@ class EmbeddedHost(Host):
         return f"{self.name}, points {self.embedding.shape}"
 
     def _exp(self, base: Array, tangent: Array) -> Array:
-        point = self._plain.exp(base, tangent)
+        point = self.plain.exp(base, tangent)
         return self.embedding.nearest(point) if isinstance(self.embedding, Semidefinite) else point
 
     def _log(self, base: Array, point: Array) -> Array:
-        return self._plain.log(base, point)
+        return self.plain.log(base, point)
 
     def _norm(self, base: Array, tangent: Array) -> float:
         if self.has_sound_log:
-            return self._plain.norm(base, tangent)
-        embedding = self.embedding
-        return float(embedding.lengths(embedding.lift(base), embedding.slope(base, tangent)))
+            return self.plain.norm(base, tangent)
+        array, slope = self.embedding.lift(base), self.embedding.slope(base, tangent)
+        return self.scale * float(self.embedding.lengths(array, slope))
 
     def dist(self, base: Array, point: Array) -> float:
         base, point = (np.asarray(x, np.result_type(x, float)) for x in (base, point))
         distance = self.embedding.distance(base, point)
         if not self.has_sound_log:
-            return distance
+            return self.scale * distance
         if distance < CLOSE:
             return self.norm(base, self.embedding.difference(base, point))
         # At an antipode the host has no answer, or a wrong one.
         found = super().dist(base, point)
-        return found if 0 < found < np.inf else distance
+        return found if 0 < found < np.inf else self.scale * distance
 
     def contains(self, point: Array) -> bool:
         with np.errstate(all="ignore"):
@@ -87,7 +92,7 @@ class _AnglesHost(EmbeddedHost):
         return self.embedding.difference(base, point)
 
     def _norm(self, base: Array, tangent: Array) -> float:
-        return float(np.linalg.norm(tangent))
+        return self.scale * float(np.linalg.norm(tangent))
 
 
 class _GroupHost(EmbeddedHost):
@@ -165,7 +170,7 @@ class _FixedRankHost(EmbeddedHost):
         return module._FixedRankPoint(left, np.diag(core).copy(), right.T)
 
 
-class _ProductHost(EmbeddedHost):
+class ProductHost(EmbeddedHost):
     """Points are lists of the factors' points. Those of one shape and kind are one array."""
 
     embedding: Product
@@ -174,15 +179,15 @@ class _ProductHost(EmbeddedHost):
         kinds = {(host.embedding.shape, host.embedding.is_complex) for host in factors}
         self.is_packed = len(kinds) > 1 or any(host.is_packed for host in factors)
         super().__init__(plain, Product([x.embedding for x in factors], not self.is_packed))
-        self._factors = factors
+        self.factors = factors
         self.has_sound_log = all(host.has_sound_log for host in factors)
 
     @property
     def fingerprint(self) -> str:
-        return " × ".join(f"({host.fingerprint})" for host in self._factors)
+        return " × ".join(f"({host.fingerprint})" for host in self.factors)
 
     def _each(self, method: str, *points: Array) -> list[Any]:
-        parts = zip(self._factors, *map(self.embedding.split, points), strict=True)
+        parts = zip(self.factors, *map(self.embedding.split, points), strict=True)
         return [getattr(host, method)(*own) for host, *own in parts]
 
     def _exp(self, base: Array, tangent: Array) -> Array:
@@ -197,22 +202,25 @@ class _ProductHost(EmbeddedHost):
     def dist(self, base: Array, point: Array) -> float:
         return float(np.linalg.norm(self._each("dist", base, point)))
 
+    def contains(self, point: Array) -> bool:
+        return all(self._each("contains", point))
+
     def pack(self, given: Any, name: str, is_tangent: bool = False) -> Array:
         if _is_packed(given, self):
             return given
-        if len(given) != len(self._factors):
+        if len(given) != len(self.factors):
             raise ValueError(
-                f"{name} has {len(given)} parts, but manifold has {len(self._factors)} factors."
+                f"{name} has {len(given)} parts, but manifold has {len(self.factors)} factors."
             )
         parts = [
             host.pack(part, name, is_tangent)
-            for host, part in zip(self._factors, given, strict=True)
+            for host, part in zip(self.factors, given, strict=True)
         ]
-        shapes = [host.embedding.shape for host in self._factors]
+        shapes = [host.embedding.shape for host in self.factors]
         return self.embedding.join(_checked_parts(parts, shapes, name))
 
     def unpack(self, array: Array, is_tangent: bool = False) -> Any:
-        parts = zip(self._factors, self.embedding.split(array), strict=True)
+        parts = zip(self.factors, self.embedding.split(array), strict=True)
         unpacked = [host.unpack(part, is_tangent) for host, part in parts]
         return (
             sys.modules["pymanopt.manifolds.product"]._ProductTangentVector(unpacked)
@@ -221,13 +229,17 @@ class _ProductHost(EmbeddedHost):
         )
 
 
-def read_host(manifold: UserManifold) -> Host:
-    """Return the user's manifold, with its embedding if the catalogue has one."""
+def product_host(plain: Host, factors: list[Host]) -> Host:
+    """Return a product with its embedding, if each of its factors has one."""
+    embedded = [factor for factor in factors if isinstance(factor, EmbeddedHost)]
+    return ProductHost(plain, embedded) if embedded == factors else plain
+
+
+def host_by_class(manifold: UserManifold) -> Host:
+    """Return a manifold as its class describes it. `recognition` checks that against the object."""
     plain = wrap_host(manifold)
     if derives_from(manifold, "pymanopt", "Product"):
-        factors = [read_host(factor) for factor in manifold.manifolds]
-        known = [factor for factor in factors if isinstance(factor, EmbeddedHost)]
-        return _ProductHost(plain, known) if known == factors else plain
+        return product_host(plain, [host_by_class(factor) for factor in manifold.manifolds])
 
     embedding = embedding_of(manifold)
     if embedding is None:

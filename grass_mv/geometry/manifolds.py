@@ -50,6 +50,21 @@ def derives_from(manifold: object, package: str, *names: str) -> bool:
     )
 
 
+def stock_class(instance: object) -> type:
+    """Return the nearest class of an object that pymanopt or geomstats defines, or else its own."""
+    classes = type(instance).__mro__
+    stock = (x for x in classes if x.__module__.startswith(("pymanopt.", "geomstats.")))
+    return next(stock, classes[0])
+
+
+def overridden(instance: object) -> set[str]:
+    """Return the names of the methods of its `stock_class` that an object has replaced."""
+    stock = stock_class(instance)
+    owners = [instance, *(x for x in type(instance).__mro__ if x not in stock.__mro__)]
+    names = {name for owner in owners for name in getattr(owner, "__dict__", ())}
+    return {x for x in names if not x.startswith("__") and callable(getattr(stock, x, None))}
+
+
 class Subspaces:
     """The Grassmannian on orthonormal bases, scaled so that short distances are subspace errors."""
 

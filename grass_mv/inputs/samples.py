@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grass_mv.arrays import Array, Operator, Tall, is_lazy, precision, working_type
-from grass_mv.embeddings.hosts import EmbeddedHost, read_host
+from grass_mv.embeddings.hosts import EmbeddedHost, host_by_class
+from grass_mv.embeddings.recognition import read_host
 from grass_mv.geometry.manifolds import Host, UserManifold, derives_from, is_euclidean
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.forms import Form, host_form, infer_form, is_square
@@ -57,30 +58,34 @@ class Samples:
         return [self.points, *(x for i, x in enumerate(self.derivatives) if i in domain.varying)]
 
 
-def expected_shape(manifold: UserManifold) -> tuple[int, ...] | None:
-    """Return the shape of a manifold's points, if it says."""
-    form = host_form(manifold)
-    if (
-        form is None
-        and manifold is not None
-        and isinstance(host := read_host(manifold), EmbeddedHost)
-    ):
+def _shape_on(host: Host) -> tuple[int, ...] | None:
+    if isinstance(host, EmbeddedHost):
         return host.embedding.shape
-    shape = form.shape if form else getattr(manifold, "shape", None)
+    shape = getattr(host.original, "shape", None)
     return None if shape is None else tuple(shape)
 
 
+def expected_shape(manifold: UserManifold) -> tuple[int, ...] | None:
+    """Return the shape of a manifold's points, if its class says."""
+    if manifold is None:
+        return None
+    return form.shape if (form := host_form(manifold)) else _shape_on(host_by_class(manifold))
+
+
 def read_space(
-    point: Tall, name: str, s: Array, manifold: UserManifold, inner_product: Operator
+    points: Sequence[Tall], name: str, s: Array, manifold: UserManifold, inner_product: Operator
 ) -> Space:
-    """Find the space from one point, which belongs to the parameter values s."""
-    form, expected, shape = host_form(manifold), expected_shape(manifold), point.shape
+    """Find the space of some points. The first has this `name`, and the parameter values s."""
+    form, point, shape = host_form(manifold), points[0], points[0].shape
+    host = None
+    if manifold is not None and form is None:
+        host = read_host(manifold, [] if is_lazy(point) else points)
+    expected = _shape_on(host) if host else form and form.shape
     if expected is not None and expected not in (shape, (*shape, 1) if form else shape):
         raise ValueError(
             f"{name} has shape {shape}, but the points of manifold have shape {expected}."
         )
-    if manifold is not None and form is None:
-        host = read_host(manifold)
+    if host:
         if inner_product is not None:
             raise ValueError(
                 f"inner_product needs a Grassmannian, but manifold is {host.name}, "
@@ -98,16 +103,16 @@ def read_space(
     return Space(form, InnerProduct.read(inner_product, form.n))
 
 
-def refuse_complex_on_real(manifold: UserManifold, arrays: Sequence[Tall]) -> None:
+def refuse_complex_on_real(
+    manifold: UserManifold, host: Host | None, arrays: Sequence[Tall]
+) -> None:
     """Raise for complex samples on a manifold that is known to be real."""
     if manifold is None or not any(map(np.iscomplexobj, arrays)):
         return
-    if host_form(manifold):
+    if host is None:
         is_real = not derives_from(manifold, "pymanopt", "ComplexGrassmann")
     else:
-        is_real = (
-            isinstance(host := read_host(manifold), EmbeddedHost) and not host.embedding.is_complex
-        )
+        is_real = isinstance(host, EmbeddedHost) and not host.embedding.is_complex
     if is_real:
         raise ValueError(
             "The samples are complex, but manifold is real. Use a complex one, or none."
@@ -118,7 +123,7 @@ def packing_host(manifold: UserManifold) -> Host | None:
     """Return the host of a manifold whose points are tuples or lists of arrays, or else None."""
     if manifold is None or host_form(manifold):
         return None
-    host = read_host(manifold)
+    host = host_by_class(manifold)
     return host if host.is_packed else None
 
 
@@ -156,13 +161,13 @@ def read_samples(
     derivatives = []
     if velocities is not None:
         derivatives = split_velocities(velocities, m, d, split[0].shape, are_arrays)
-    space = read_space(split[0], "points[0]", domain.nodes[0], manifold, inner_product)
+    space = read_space(split, "points[0]", domain.nodes[0], manifold, inner_product)
     samples = Samples(split, derivatives, space)
     if samples.lazy and not (are_arrays or (space.form and space.form.is_plain)):
         raise refuse_on_dask("This manifold")
     if samples.lazy and space.inner_product and space.inner_product.function:
         raise refuse_on_dask("An inner_product that changes")
-    refuse_complex_on_real(manifold, samples.arrays)
+    refuse_complex_on_real(manifold, space.host, samples.arrays)
     return samples
 
 

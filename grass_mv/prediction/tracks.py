@@ -136,7 +136,7 @@ class LiftedTrack:
         return points - points[-1]
 
     def length(self, base: Array, tangent: Array) -> float:
-        return float(self.host.embedding.lengths(base, tangent))
+        return self.host.scale * float(self.host.embedding.lengths(base, tangent))
 
     def result(self, base: Array, tangent: Array, overlap: None) -> Array:
         return self.host.embedding.nearest(base + tangent)

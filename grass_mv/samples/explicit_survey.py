@@ -202,8 +202,10 @@ class ExplicitSurvey(Survey):
         points = self._jets[sites, 0]
         if self.of_subspaces:
             return sketch.of_projectors(points)
-        if isinstance(self._manifold, EmbeddedHost):  # Representatives need not vary smoothly.
-            points = np.ascontiguousarray(self._manifold.embedding.lift(points))
+        host = self._manifold
+        # Representatives need not vary smoothly. The points of another geometry may have no array.
+        if isinstance(host, EmbeddedHost) and all(map(host.embedding.contains, points)):
+            points = np.ascontiguousarray(host.embedding.lift(points))
         return points.reshape(len(sites), -1).view(float)
 
     def conditions(self, frame: Frame, references: Array, sites: Array) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.embeddings.protocol import Embedding
+from grass_mv.errors import ChartError
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import Samples
 from grass_mv.samples.array_samples import ArraySamples, read_arrays
@@ -57,12 +58,22 @@ def _host_factor(host: EmbeddedHost, arrays: Array) -> float:
     lengths = embedding.lengths(arrays[:-1], steps)
     step = int(np.argsort(lengths)[len(lengths) // 2])
     if not (host.has_sound_log and lengths[step] > 0):
-        return 1.0
+        return host.scale
     point, tangent = embedding.nearest(arrays[step]), embedding.tangent(arrays[step], steps[step])
     ours = embedding.lengths(arrays[step], embedding.slope(point, tangent))
     with np.errstate(all="ignore"):
         factor = host.norm(point, tangent) / ours
-    return float(factor) if 0 < factor < np.inf else 1.0
+    return float(factor) if 0 < factor < np.inf else host.scale
+
+
+@np.errstate(all="ignore")
+def _check_on_known_manifold(domain: Domain, points: Array, host: EmbeddedHost) -> None:
+    for site, point in enumerate(points):
+        if not host.embedding.contains(point):
+            raise ChartError(
+                f"{domain.name(site)} is not on the manifold that {type(host.original).__name__} "
+                'derives from, which this chart needs. Use coordinates="normal".'
+            )
 
 
 def lift_samples(
@@ -70,6 +81,8 @@ def lift_samples(
 ) -> LiftedSamples:
     """Return the arrays of the sites' checked points and velocities (sites, c, ...)."""
     embedding = host.embedding
+    if host.has_own_geometry:
+        _check_on_known_manifold(domain, jets[:, 0], host)
     arrays = embedding.lift(jets[:, 0])
     slopes = [
         np.array([embedding.slope(jet[0], jet[part]) for jet in jets])

@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 
 from grass_mv.arrays import EPSILON, Array, Operator, Tall, is_lazy
-from grass_mv.embeddings.hosts import read_host
-from grass_mv.geometry.manifolds import Euclidean, UserManifold
+from grass_mv.embeddings.hosts import EmbeddedHost
+from grass_mv.embeddings.low_rank import Shapes
+from grass_mv.embeddings.orthonormal import PreShapes
+from grass_mv.embeddings.recognition import read_host
+from grass_mv.geometry.manifolds import Euclidean, Host, UserManifold
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.forms import Form, host_form
 from grass_mv.inputs.operators import InnerProduct
@@ -98,6 +101,14 @@ class Contents:
         """Return a built-in name as it is, and the user's own object for an index."""
         return name if isinstance(name, str) else self.backends[name]
 
+    def _with_saved_arrays(self, host: Host) -> Host:
+        """Kendall's shapes in a wrapped metric were once saved as the landmarks themselves."""
+        if not (isinstance(host, EmbeddedHost) and isinstance(host.embedding, Shapes)):
+            return host
+        shape = host.embedding.shape
+        has_landmarks = tuple(self.members.get("layout", ())[2:]) == shape
+        return EmbeddedHost(host.plain, PreShapes(shape)) if has_landmarks else host
+
     def space(self) -> Space:
         """Return the space of the points, checked against the manifold that the caller passed."""
         if self.header["form"] is None:
@@ -108,11 +119,12 @@ class Contents:
                 raise ValueError(
                     f"its points lie on {self.header['manifold']}. Pass that as manifold="
                 )
-            if self.header.get("fingerprint", host.fingerprint) != host.fingerprint:
+            # A manifold that had no embedding when it was saved had its name as its fingerprint.
+            if self.header.get("fingerprint", host.name) not in (host.fingerprint, host.name):
                 raise ValueError(
                     f"its points lie on {self.header['fingerprint']}, not on {host.fingerprint}"
                 )
-            return Space(None, None, host)
+            return Space(None, None, self._with_saved_arrays(host))
         form = Form(**self.header["form"])
         expect(_is_valid_form(form) and not self.header["manifold"], "form's fields")
         if self.manifold is not None and host_form(self.manifold) != form:
