@@ -10,7 +10,7 @@ from grass_mv.interpolator import ManifoldInterpolator
 from grass_mv.predictor import Predictor
 from grass_mv.reduced import Reduced
 from grass_mv.reporting import diagnostics as _diagnostics
-from grass_mv.storage import old_pickles as _old_pickles
+from grass_mv.storage.legacy import pickles as _old_pickles
 
 __version__ = "0.2.0"
 __all__ = [

@@ -1,6 +1,6 @@
 """From the arguments of `carry` and `modes` to what evaluates them.
 
-The user's matrices are turned into small orthonormal bases, `embeddings.riders` makes spans of
+The user's matrices are turned into small orthonormal bases, `embeddings.reduced_matrices` makes spans of
 both, and those spans go through the same choice of method as any other subspaces.
 """
 
@@ -12,25 +12,25 @@ from grass_mv.arrays import Array
 from grass_mv.curves.carried import Cargo, Carried
 from grass_mv.curves.compression import compress, on_small_samples, span_patches
 from grass_mv.curves.curve import Patch, build_curve
-from grass_mv.curves.findings import Fit
+from grass_mv.curves.interpolant import Fit
 from grass_mv.curves.modes import Modes
 from grass_mv.curves.piece import windows
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import SpanPatch
-from grass_mv.embeddings.riders import Rider, frobenius, with_riders
+from grass_mv.embeddings.reduced_matrices import Rider, frobenius, with_riders
 from grass_mv.fitting import findings_of
 from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.forms import Form
 from grass_mv.inputs.matrices import AsMatrix
 from grass_mv.inputs.options import Options, read_scales
-from grass_mv.inputs.riders import read_for_each_sample
 from grass_mv.inputs.samples import Space, small_stack
+from grass_mv.inputs.terms import read_for_each_sample
 from grass_mv.progress import fit_progress
 from grass_mv.reporting.diagnostics import WARNING_LEVEL
 from grass_mv.reporting.regions import in_words, regions_of
 from grass_mv.samples.span_survey import RATIO_CHARTS, SpanSurvey
-from grass_mv.selection import select
+from grass_mv.selection.methods import select
 
 FAINT_DIRECTION = 1e-7
 """A direction with this share of the samples is dropped. Inner products feel only its square."""

@@ -13,8 +13,8 @@ from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.host_normal import HostNormalChart
 from grass_mv.coordinates.protocol import label
 from grass_mv.curves.curve import build_curve
-from grass_mv.curves.findings import Findings, Fit, region_around
 from grass_mv.curves.gauge import Gauge, continuous_gauge
+from grass_mv.curves.interpolant import Findings, Fit, region_around
 from grass_mv.curves.piece import Frame, Piece, windows
 from grass_mv.distance import distance_in
 from grass_mv.embeddings.hosts import EmbeddedHost
@@ -32,11 +32,11 @@ from grass_mv.samples.explicit_survey import ExplicitSurvey
 from grass_mv.samples.lifted_samples import LiftedSamples, lift_samples
 from grass_mv.samples.span_survey import SpanSurvey
 from grass_mv.samples.survey import Survey
-from grass_mv.selection import select
-from grass_mv.selection.arrays import choose_for_arrays
-from grass_mv.selection.manifolds import choose_on_manifold
-from grass_mv.selection.plan import Plan
-from grass_mv.selection.rivalry import Choice
+from grass_mv.selection.contest import Choice
+from grass_mv.selection.estimate import Plan
+from grass_mv.selection.graphs import choose_for_arrays
+from grass_mv.selection.methods import select
+from grass_mv.selection.ways import choose_on_manifold
 from grass_mv.tall.chunks import refuse_on_dask
 
 SAME_SAMPLE = 1e-3

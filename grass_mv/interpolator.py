@@ -11,7 +11,7 @@ from grass_mv import carrying
 from grass_mv.arrays import Array, Operator
 from grass_mv.caching import cached_property
 from grass_mv.coordinates.protocol import Chart
-from grass_mv.curves.findings import Fit, expected_errors
+from grass_mv.curves.interpolant import Fit, expected_errors
 from grass_mv.curves.reduce import reduce_curve
 from grass_mv.curves.results import fill_with_points, needs_conversion, point_shape, results
 from grass_mv.embeddings.hosts import unpacked
@@ -19,7 +19,7 @@ from grass_mv.errors import AccuracyWarning
 from grass_mv.fitting import fit_curve
 from grass_mv.geometry.manifolds import UserManifold
 from grass_mv.inputs.queries import read_queries
-from grass_mv.inputs.riders import named_terms, read_sides
+from grass_mv.inputs.terms import named_terms, read_sides
 from grass_mv.polynomials.protocol import Basis
 from grass_mv.reduced import Reduced
 from grass_mv.reporting.causes import warning_text
@@ -27,7 +27,8 @@ from grass_mv.reporting.diagnostics import Diagnostics, diagnose
 from grass_mv.reporting.plot import plot_curve
 from grass_mv.sampling.adaptive import sample_adaptively
 from grass_mv.sampling.sampler import Map
-from grass_mv.storage import files, old_pickles, writing
+from grass_mv.storage import files, writing
+from grass_mv.storage.legacy import pickles as old_pickles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

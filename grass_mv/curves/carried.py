@@ -1,6 +1,6 @@
 """Evaluate what the samples carry: reduced matrices and loads, in the curve's own basis B(s).
 
-`embeddings.riders` makes spans of the samples. Those have weights wⱼ and factors Tⱼ of their own,
+`embeddings.reduced_matrices` makes spans of the samples. Those have weights wⱼ and factors Tⱼ of their own,
 and with Oⱼ = B(s)ᴴUⱼ, the way back is a ratio again:
 
     A(s) = (Σⱼ wⱼ Oⱼ Aⱼ Tⱼ) D⁻¹,    b(s)ᴴ = (Σⱼ wⱼ bⱼᴴ Tⱼ) D⁻¹,    D = Σⱼ wⱼ Oⱼ Tⱼ.
@@ -17,9 +17,9 @@ import numpy as np
 from grass_mv.arrays import TEMPORARIES, TINY, Array, sized_batches, working_type
 from grass_mv.caching import cached_property
 from grass_mv.curves.curve import groups
-from grass_mv.curves.findings import Fit, expected_errors
+from grass_mv.curves.interpolant import Fit, expected_errors
 from grass_mv.curves.ratio_patch import RatioPatch
-from grass_mv.embeddings.riders import frobenius
+from grass_mv.embeddings.reduced_matrices import frobenius
 from grass_mv.geometry.jets import adjoint, inverse_or_nan
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from grass_mv.arrays import TINY, Array
 from grass_mv.curves.carried import Carried
-from grass_mv.embeddings.riders import frobenius
+from grass_mv.embeddings.reduced_matrices import frobenius
 
 
 @dataclass(frozen=True, eq=False)

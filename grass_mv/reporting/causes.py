@@ -12,9 +12,9 @@ from grass_mv.reporting import symptoms
 from grass_mv.reporting.diagnostics import WARNING_LEVEL, list_of
 from grass_mv.reporting.regions import MOST_REGIONS, in_words, regions_of
 from grass_mv.samples.survey import Survey
-from grass_mv.selection import layout
+from grass_mv.selection.box import layout
+from grass_mv.selection.estimate import Plan
 from grass_mv.selection.jumps import neighbour_pairs
-from grass_mv.selection.plan import Plan
 
 FAR_APART = np.pi / 4
 """Beyond this angle between neighbours, a fit that cannot be checked is likely to be poor."""

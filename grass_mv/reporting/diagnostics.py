@@ -8,7 +8,7 @@ import numpy as np
 from grass_mv.arrays import Array, sized_batches
 from grass_mv.coordinates.protocol import label
 from grass_mv.curves.curve import Curve
-from grass_mv.curves.findings import Fit
+from grass_mv.curves.interpolant import Fit
 from grass_mv.inputs.domain import Region, as_region
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import midpoints

@@ -7,7 +7,7 @@ import numpy as np
 
 from grass_mv.arrays import EPSILON, Array, evenly
 from grass_mv.coordinates.protocol import label
-from grass_mv.curves.findings import Fit, expected_errors
+from grass_mv.curves.interpolant import Fit, expected_errors
 from grass_mv.inputs.domain import Domain
 from grass_mv.optional import require
 from grass_mv.polynomials.stencils import midpoints

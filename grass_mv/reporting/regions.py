@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from grass_mv.arrays import Array
 from grass_mv.curves.estimate import Estimate
-from grass_mv.curves.findings import region_around
+from grass_mv.curves.interpolant import region_around
 from grass_mv.inputs.domain import Domain, as_region
 from grass_mv.reporting.diagnostics import describe, list_of
 from grass_mv.selection.jumps import neighbour_pairs

@@ -10,10 +10,10 @@ from grass_mv.errors import ChartError
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.options import Options
 from grass_mv.samples.survey import Survey
-from grass_mv.selection import select
+from grass_mv.selection.estimate import Plan
 from grass_mv.selection.jumps import neighbour_pairs, typical_step
-from grass_mv.selection.likelihood import likeliest, scaled, whitener
-from grass_mv.selection.plan import Plan
+from grass_mv.selection.kernel.likelihood import likeliest, scaled, whitener
+from grass_mv.selection.methods import select
 
 VISIBLE = 1e-4
 """Velocities that leave an error below this share of a step between samples do no harm."""

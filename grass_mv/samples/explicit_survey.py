@@ -20,7 +20,6 @@ from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import ON_MANIFOLD, Manifold, Subspaces
 from grass_mv.inputs.domain import Domain
 from grass_mv.progress import tick
-from grass_mv.samples.adaptation import Adaptation
 from grass_mv.samples.survey import Survey, View
 from grass_mv.tall import sketch
 
@@ -72,9 +71,6 @@ class ExplicitSurvey(Survey):
 
     def charts(self, named: str | Chart | None) -> list[Chart | SpanChart]:
         return [self._chart]
-
-    def adaptation(self, frame: Frame) -> Adaptation:
-        return Adaptation(self, frame)
 
     def _scale_jets(self, factors: Array) -> None:
         self._jets = np.einsum("mc,mc...->mc...", factors, self._jets)

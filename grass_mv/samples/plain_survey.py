@@ -10,7 +10,6 @@ from grass_mv.coordinates.protocol import Chart, SpanChart
 from grass_mv.curves.curve import Patch
 from grass_mv.curves.piece import Frame
 from grass_mv.inputs.domain import Domain
-from grass_mv.samples.adaptation import Adaptation
 from grass_mv.samples.array_samples import ArraySamples
 from grass_mv.samples.survey import Survey, View
 
@@ -39,9 +38,6 @@ class PlainSurvey(Survey):
 
     def charts(self, named: str | Chart | None) -> list[Chart | SpanChart]:
         return [cast(Chart, _Entries(named if isinstance(named, str) else "local"))]
-
-    def adaptation(self, frame: Frame) -> Adaptation:
-        return Adaptation(self, frame)
 
     def view(self, frame: Frame, references: Array, sites: Array) -> View:
         values = self._jets[sites].reshape(len(sites), self._jets.shape[1], -1)

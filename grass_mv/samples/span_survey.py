@@ -22,7 +22,6 @@ from grass_mv.errors import not_positive_definite
 from grass_mv.geometry.jets import adjoint, inverse_cholesky, product, squared_norm
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import RawStack
-from grass_mv.samples.adaptation import Adaptation, SmoothestAdaptation
 from grass_mv.samples.entries import SpanEntries
 from grass_mv.samples.survey import Measure, Survey, View
 from grass_mv.tall import chunks, row_blocks, sketch
@@ -111,9 +110,6 @@ class SpanSurvey(Survey):
     def charts(self, named: str | Chart | None) -> list[Chart | SpanChart]:
         names = [named] if isinstance(named, str) else self.default_charts
         return [CHARTS[name] for name in names]
-
-    def adaptation(self, frame: Frame) -> Adaptation:
-        return Adaptation(self, frame) if frame.has_edge else SmoothestAdaptation(self, frame)
 
     def _scale_jets(self, factors: Array) -> None:
         self.stack *= factors[..., None, None]

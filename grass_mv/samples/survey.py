@@ -9,7 +9,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,10 +21,6 @@ from grass_mv.errors import ChartError
 from grass_mv.inputs.domain import Domain
 from grass_mv.polynomials.protocol import identity_rows
 from grass_mv.polynomials.scaled import Scaled
-
-if TYPE_CHECKING:
-    from grass_mv.samples.adaptation import Adaptation
-
 
 Measure = Callable[[Array, Array], Array]
 """A map from changes (i, l, features) of some values, near entries (i, j), to errors (i, l)."""
@@ -110,10 +105,6 @@ class Survey(ABC):
     @abstractmethod
     def charts(self, named: str | Chart | None) -> list[Chart | SpanChart]:
         """Return the charts to choose from. The last is the one for joining two samples."""
-
-    @abstractmethod
-    def adaptation(self, frame: Frame) -> "Adaptation":
-        """Return the way in which a frame follows the kernel that it is used with."""
 
     @abstractmethod
     def view(self, frame: Frame, references: Array, sites: Array) -> View:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from grass_mv.arrays import EPSILON, Array
-from grass_mv.curves.findings import Fit, expected_errors
+from grass_mv.curves.interpolant import Fit, expected_errors
 from grass_mv.curves.results import results
 from grass_mv.distance import distance_in
 from grass_mv.inputs.containers import read_integer, read_positive, read_real

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from grass_mv.arrays import Array
-from grass_mv.curves.findings import Fit, expected_errors
+from grass_mv.curves.interpolant import Fit, expected_errors
 from grass_mv.inputs.domain import Domain
 from grass_mv.sampling.history import History
 from grass_mv.sampling.interval import LOUDEST_NOISE, NOT_SMOOTH, PLATEAU
-from grass_mv.selection.likelihood import spread_subset
+from grass_mv.selection.kernel.likelihood import spread_subset
 
 PLACES = 2000
 """New nodes are chosen from this many random places."""

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from grass_mv.arrays import Array
-from grass_mv.curves.findings import Fit
+from grass_mv.curves.interpolant import Fit
 from grass_mv.sampling.box import nodes_at
 
 FEWEST_CHECKS = 3

@@ -9,7 +9,7 @@ crowd, so there φ is the parameter itself.
 import numpy as np
 
 from grass_mv.arrays import Array
-from grass_mv.curves.findings import Fit
+from grass_mv.curves.interpolant import Fit
 from grass_mv.inputs.domain import Domain
 from grass_mv.sampling.history import History
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grass_mv.arrays import Array, Tall, is_lazy
-from grass_mv.curves.findings import Fit
+from grass_mv.curves.interpolant import Fit
 from grass_mv.fitting import fit_curve
 from grass_mv.inputs.containers import read_integer, read_numbers
 from grass_mv.inputs.domain import Domain

@@ -16,7 +16,3 @@
 All errors in this package are relative: they are shares of `Survey.point_size`. Only the log
 is in the user's units.
 """
-
-from grass_mv.selection.methods import select
-
-__all__ = ["select"]

@@ -12,20 +12,21 @@ import numpy as np
 from grass_mv.curves.piece import Frame
 from grass_mv.inputs.options import Options
 from grass_mv.samples.survey import Survey
-from grass_mv.selection import log, named
+from grass_mv.selection import log
 from grass_mv.selection import reasons as why
+from grass_mv.selection.box.grid import grid_polynomials
+from grass_mv.selection.box.periodic import periodic_kernel
+from grass_mv.selection.box.scattered import scattered_fit
+from grass_mv.selection.box.sides import fit_each_side
 from grass_mv.selection.candidates import Candidate
-from grass_mv.selection.geodesics import geodesics, with_geodesics_at_jumps
-from grass_mv.selection.grid import grid_polynomials
-from grass_mv.selection.patchwork import best_of_each_interval
-from grass_mv.selection.periodic import periodic_kernel
-from grass_mv.selection.plan import Plan, plan_of, with_final_estimate
-from grass_mv.selection.polynomial import one_polynomial
+from grass_mv.selection.estimate import Plan, plan_of, with_final_estimate
+from grass_mv.selection.line import named
+from grass_mv.selection.line.geodesics import geodesics, with_geodesics_at_jumps
+from grass_mv.selection.line.patchwork import best_of_each_interval
+from grass_mv.selection.line.polynomial import one_polynomial
+from grass_mv.selection.line.stencils import growing_stencils
 from grass_mv.selection.scales import scales_to_search
-from grass_mv.selection.scattered import scattered_fit
 from grass_mv.selection.search import Method, Rank, Search
-from grass_mv.selection.sides import fit_each_side
-from grass_mv.selection.stencils import growing_stencils
 
 WIDER_GAP = 2.0
 """A kernel is judged across two intervals, which overstates its error this much beside stencils."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from grass_mv.curves.piece import Frame
 from grass_mv.selection.candidates import KERNEL_FLOOR, ROUNDING
-from grass_mv.selection.polynomial import NEAR_ROUNDING, has_converged
+from grass_mv.selection.line.polynomial import NEAR_ROUNDING, has_converged
+from grass_mv.selection.line.stencils import could_gain
 from grass_mv.selection.search import Rank, Reason, Search
-from grass_mv.selection.stencils import could_gain
 
 CHEAP_DATA = 128
 """One polynomial through up to this many data is so cheap that it is tried before anything else."""

@@ -21,10 +21,10 @@ from grass_mv.curves.estimate import nearest
 from grass_mv.polynomials.recipes import Kernel
 from grass_mv.samples.survey import Survey
 from grass_mv.selection import log
+from grass_mv.selection.box.layout import graded_axes, switches
 from grass_mv.selection.candidates import Candidate
-from grass_mv.selection.kernel import FULL_SEARCH
-from grass_mv.selection.layout import graded_axes, switches
-from grass_mv.selection.polynomial import CONVERGED, NEAR_ROUNDING, has_converged
+from grass_mv.selection.kernel.settings import FULL_SEARCH
+from grass_mv.selection.line.polynomial import CONVERGED, NEAR_ROUNDING, has_converged
 from grass_mv.selection.search import Found, Rank, Repeat, Search
 
 STRIDE = 5

@@ -12,7 +12,7 @@ from grass_mv.arrays import Array
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.scales import scale_named, smallest_size
 from grass_mv.samples.survey import Survey
-from grass_mv.selection.likelihood import (
+from grass_mv.selection.kernel.likelihood import (
     MOST_SAMPLES,
     likeliest,
     rough_cost,

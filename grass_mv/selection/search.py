@@ -28,9 +28,10 @@ from grass_mv.selection.jumps import (
     jumps_on_line,
     may_jump,
 )
-from grass_mv.selection.kernel import Given, kernel_candidate
-from grass_mv.selection.line import Line
-from grass_mv.selection.validation import Validator
+from grass_mv.selection.kernel.adaptation import adaptation_of
+from grass_mv.selection.kernel.settings import Given, kernel_candidate
+from grass_mv.selection.kernel.validation import Validator
+from grass_mv.selection.line.intervals import Line
 
 KERNEL_DATA = 300
 """With more data than this along one parameter, stencils resolve whatever a kernel could."""
@@ -152,7 +153,7 @@ class Search:
     def kernel_suits_line(self) -> bool:
         """Whether a kernel could gain on stencils along one parameter."""
         # A smoothest basis that was found on a subset of the samples gains too little there.
-        capacity = self.survey.adaptation(self.frames[0]).capacity
+        capacity = adaptation_of(self.survey, self.frames[0]).capacity
         return self.data <= KERNEL_DATA and len(self.survey.domain.sites) <= capacity
 
     @property

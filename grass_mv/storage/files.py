@@ -7,11 +7,12 @@ from os import PathLike
 from typing import Any
 
 from grass_mv.arrays import Operator, Tall
-from grass_mv.curves.findings import Fit
+from grass_mv.curves.interpolant import Fit
 from grass_mv.geometry.manifolds import UserManifold
-from grass_mv.storage import reading, version1, writing
+from grass_mv.storage import reading, writing
 from grass_mv.storage.archive import read_archive, write_archive
 from grass_mv.storage.checks import Contents
+from grass_mv.storage.legacy import version1
 from grass_mv.tall.chunks import refuse_on_dask
 
 READERS = {1: version1.read, 2: reading.read, 3: reading.read}

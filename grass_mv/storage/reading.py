@@ -14,8 +14,8 @@ from grass_mv.coordinates.host_normal import HostNormalChart
 from grass_mv.curves.curve import Curve, Patch
 from grass_mv.curves.estimate import Estimate, Gap, Interactions, ceiling_of
 from grass_mv.curves.explicit_patch import ExplicitPatch
-from grass_mv.curves.findings import Findings, Fit
 from grass_mv.curves.gauge import Gauge
+from grass_mv.curves.interpolant import Findings, Fit
 from grass_mv.curves.piece import Frame, Piece, as_samples
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import SpanPatch

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from grass_mv.curves.carried import Cargo, Carried
-from grass_mv.curves.findings import Fit
+from grass_mv.curves.interpolant import Fit
 from grass_mv.curves.modes import Modes
 from grass_mv.curves.reduce import Reduction, Term
 from grass_mv.inputs.forms import Form
 from grass_mv.inputs.samples import Space
-from grass_mv.storage import files, old_pickles, reading, writing
+from grass_mv.storage import files, reading, writing
 from grass_mv.storage.checks import Contents
+from grass_mv.storage.legacy import pickles as old_pickles
 
 State = dict[str, Any]
 MODE_FLAGS = "is_logarithmic", "descends", "has_real_values"

@@ -12,7 +12,7 @@ from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.host_normal import HostNormalChart
 from grass_mv.curves.curve import Curve, Patch
 from grass_mv.curves.explicit_patch import ExplicitPatch
-from grass_mv.curves.findings import Fit
+from grass_mv.curves.interpolant import Fit
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import SpanPatch, joined
 from grass_mv.inputs.samples import Space

@@ -31,58 +31,69 @@ def second_argument(path):
 
 
 SWITCHES = {
-    "later corrections add up": replaced("selection.ladder.LONGEST_TAIL", 1),
-    "noise is propagated": replaced("selection.ladder.HIDDEN_NOISE", 0),
+    "later corrections add up": replaced("selection.line.nested.LONGEST_TAIL", 1),
+    "noise is propagated": replaced("selection.line.nested.HIDDEN_NOISE", 0),
     "unseen corrections decay slowly": replaced(
-        "selection.ladder.FASTEST_DECAY", {False: 0, True: 0}
+        "selection.line.nested.FASTEST_DECAY", {False: 0, True: 0}
     ),
-    "a slow decay counts against a stencil": replaced("selection.ladder.LIKELY_SHARE", 0),
+    "a slow decay counts against a stencil": replaced("selection.line.nested.LIKELY_SHARE", 0),
     "a basis that loses rank between two samples is not trusted": constant(
-        "samples.adaptation.SmoothestAdaptation.rank_loss", 1
+        "selection.kernel.adaptation.SmoothestAdaptation.rank_loss", 1
     ),
-    "a refit raises the estimate": constant("selection.plan.tests_of", None),
-    "a geodesic is judged by its bends": called_with("selection.line.climb", bends_only=False),
-    "a small gain on the geodesic is not claimed": replaced("selection.patchwork.LITTLE_GAIN", 0),
-    "a kernel's estimate is raised where it peaks": replaced("selection.patchwork.SURE", np.inf),
+    "a refit raises the estimate": constant("selection.estimate.tests_of", None),
+    "a geodesic is judged by its bends": called_with(
+        "selection.line.intervals.climb", bends_only=False
+    ),
+    "a small gain on the geodesic is not claimed": replaced(
+        "selection.line.patchwork.LITTLE_GAIN", 0
+    ),
+    "a kernel's estimate is raised where it peaks": replaced(
+        "selection.line.patchwork.SURE", np.inf
+    ),
     "a kernel is checked against its runner-up": constant(
-        "samples.adaptation.SmoothestAdaptation.gaps", 0
+        "selection.kernel.adaptation.SmoothestAdaptation.gaps", 0
     ),
     "stencils in the smoothest basis take over the kernel's estimate": second_argument(
-        "selection.plan._at_least_the_kernels"
+        "selection.estimate._at_least_the_kernels"
     ),
-    "least squares is audited": second_argument("selection.named.audited"),
-    "whole planes of a grid are left out": constant("selection.validation.graded_axes", {}),
-    "a prediction's error fades slowly": replaced("selection.validation.FADING", 1),
-    "a rival judges what cannot be left out": constant("selection.scattered._rival", None),
+    "least squares is audited": second_argument("selection.line.named.audited"),
+    "whole planes of a grid are left out": constant("selection.kernel.validation.graded_axes", {}),
+    "a prediction's error fades slowly": replaced("selection.kernel.validation.FADING", 1),
+    "a rival judges what cannot be left out": constant("selection.box.scattered._rival", None),
     "a stencil ends at the edge of its chart": constant(
-        "selection.line.Line.may_cross_edge", False
+        "selection.line.intervals.Line.may_cross_edge", False
     ),
-    "a chart is not shared across a wide turn": replaced("selection.line.WIDEST_TURN", np.inf),
+    "a chart is not shared across a wide turn": replaced(
+        "selection.line.intervals.WIDEST_TURN", np.inf
+    ),
     "crowded nodes are passed over": replaced("polynomials.stencils.CROWDED", 1e-30),
     "stencils are wider in the smoothest basis": replaced(
-        "selection.stencils.WIDER_WITHOUT_EDGE", 0
+        "selection.line.stencils.WIDER_WITHOUT_EDGE", 0
     ),
     "other charts are tried where they could gain": constant("selection.reasons.could_gain", False),
-    "an unstable polynomial needs a search": replaced("selection.polynomial.STABLE", np.inf),
+    "an unstable polynomial needs a search": replaced("selection.line.polynomial.STABLE", np.inf),
     "a polynomial that has not converged needs a search": replaced(
-        "selection.polynomial.CONVERGED", np.inf
+        "selection.line.polynomial.CONVERGED", np.inf
     ),
     "the median error counts too": replaced("selection.candidates.TYPICAL_SLACK", 1e30),
     "one piece may lose a little to many": replaced("selection.candidates.LARGEST_SLACK", 1),
     "a kernel is tried above its floor": replaced("selection.search.KERNEL_FLOOR", np.inf),
     "a kernel is tried on a grid too": replaced("selection.reasons.KERNEL_FLOOR", np.inf),
     "a kernel's length is searched for": replaced(
-        "selection.kernel._Trials.walk", lambda trials, start, *_: trials.score(start) and start
+        "selection.kernel.settings._Trials.walk",
+        lambda trials, start, *_: trials.score(start) and start,
     ),
-    "rough profiles are tried on rough data": replaced("selection.kernel.SMOOTH_DATA", np.inf),
+    "rough profiles are tried on rough data": replaced(
+        "selection.kernel.settings.SMOOTH_DATA", np.inf
+    ),
     "noisy samples are tried with their likeliest nugget": replaced(
-        "selection.kernel.SAFER_NUGGET", np.inf
+        "selection.kernel.settings.SAFER_NUGGET", np.inf
     ),
     "the smoothest basis has a second start": called_with(
-        "samples.adaptation.least_rough", aligned=None
+        "selection.kernel.adaptation.least_rough", aligned=None
     ),
     "a grid must meet the samples that it leaves unused": constant(
-        "selection.validation.Validator.meets", True
+        "selection.kernel.validation.Validator.meets", True
     ),
     "a sudden step is a jump": replaced("selection.jumps.SUDDEN", np.inf),
     "a right angle among wide steps is a jump": replaced("selection.jumps.RIGHT_ANGLE", np.inf),

@@ -1,11 +1,11 @@
 """The methods that are used only if the user names them."""
 
 from grass_mv.curves.piece import Frame
-from grass_mv.selection.audit import audited
 from grass_mv.selection.candidates import Candidate, best_in_each_interval
-from grass_mv.selection.polynomial import through_all_samples
+from grass_mv.selection.line.audit import audited
+from grass_mv.selection.line.polynomial import through_all_samples
+from grass_mv.selection.line.stencils import fixed_stencils
 from grass_mv.selection.search import Search
-from grass_mv.selection.stencils import fixed_stencils
 
 
 def kernel(search: Search, frame: Frame) -> Candidate:

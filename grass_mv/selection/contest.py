@@ -12,7 +12,7 @@ import numpy as np
 
 from grass_mv.arrays import EPSILON, Array
 from grass_mv.samples.survey import Survey
-from grass_mv.selection.plan import Plan
+from grass_mv.selection.estimate import Plan
 
 CLEAR_ADVANTAGE = 1.3
 """A way that can have poles replaces one that cannot only with this gain."""

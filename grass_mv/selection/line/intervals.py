@@ -19,7 +19,7 @@ from grass_mv.polynomials.recipes import Recipe
 from grass_mv.polynomials.stencils import TIE, midpoints
 from grass_mv.samples.survey import Survey, View
 from grass_mv.selection.candidates import Candidate
-from grass_mv.selection.ladder import Errors, Ladder, climb, local_ladder, whole_ladder
+from grass_mv.selection.line.nested import Errors, Ladder, climb, local_ladder, whole_ladder
 
 SHARED_TURN = 0.75
 """The intervals that share a chart should span this angle, over which a chart distorts little."""

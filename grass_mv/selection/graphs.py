@@ -11,7 +11,7 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.curves.curve import build_curve
 from grass_mv.curves.estimate import nearest
-from grass_mv.curves.findings import nearness_to_pole
+from grass_mv.curves.interpolant import nearness_to_pole
 from grass_mv.curves.piece import windows
 from grass_mv.embeddings.graph import Graph
 from grass_mv.errors import ChartError
@@ -22,9 +22,9 @@ from grass_mv.samples.array_samples import ArraySamples
 from grass_mv.samples.graph_survey import GraphSurvey
 from grass_mv.samples.plain_survey import PlainSurvey
 from grass_mv.selection import log
+from grass_mv.selection.contest import Choice, gain, is_clearly_better
+from grass_mv.selection.estimate import Plan
 from grass_mv.selection.methods import select
-from grass_mv.selection.plan import Plan
-from grass_mv.selection.rivalry import Choice, gain, is_clearly_better
 
 PLAIN_NAMES = "local", "normal"
 """With these charts named, arrays are interpolated as they are."""

@@ -19,9 +19,9 @@ from grass_mv.selection.candidates import (
     best_in_each_interval,
     first_good,
 )
-from grass_mv.selection.geodesics import with_geodesics_at_jumps
-from grass_mv.selection.ladder import WIDEST, Errors
-from grass_mv.selection.line import Line, Order
+from grass_mv.selection.line.geodesics import with_geodesics_at_jumps
+from grass_mv.selection.line.intervals import Line, Order
+from grass_mv.selection.line.nested import WIDEST, Errors
 from grass_mv.selection.search import Search
 
 WIDER_WITHOUT_EDGE = 4

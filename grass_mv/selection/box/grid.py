@@ -21,8 +21,10 @@ from grass_mv.polynomials.recipes import Product
 from grass_mv.polynomials.stencils import midpoints, nearest_first
 from grass_mv.polynomials.tensor import Tensor
 from grass_mv.samples.survey import View
+from grass_mv.selection.box.layout import on_settings, switches
 from grass_mv.selection.candidates import Candidate, first_good
-from grass_mv.selection.ladder import (
+from grass_mv.selection.kernel.validation import Validator
+from grass_mv.selection.line.nested import (
     FASTEST_DECAY,
     WIDEST,
     Errors,
@@ -31,9 +33,7 @@ from grass_mv.selection.ladder import (
     local_ladder,
     whole_ladder,
 )
-from grass_mv.selection.layout import on_settings, switches
 from grass_mv.selection.search import Search
-from grass_mv.selection.validation import Validator
 
 FIRST_SIZE = 10
 """Before the stencils are chosen, stencils of this size move the samples onto their grid."""

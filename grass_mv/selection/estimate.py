@@ -9,15 +9,15 @@ from grass_mv.curves.estimate import Estimate, nearest
 from grass_mv.curves.piece import Piece, merged
 from grass_mv.polynomials import default_polynomial
 from grass_mv.polynomials.recipes import Kernel
-from grass_mv.selection.audit import audited
+from grass_mv.selection.box.layout import gaps_of_switches, unseen_interactions
 from grass_mv.selection.candidates import KERNEL_FLOOR, Candidate
-from grass_mv.selection.ladder import WIDEST
-from grass_mv.selection.layout import gaps_of_switches, unseen_interactions
-from grass_mv.selection.patchwork import errors_at_kinks
+from grass_mv.selection.kernel.validation import CAUTION
+from grass_mv.selection.line.audit import audited
+from grass_mv.selection.line.nested import WIDEST
+from grass_mv.selection.line.patchwork import errors_at_kinks
+from grass_mv.selection.line.stencils import WIDER_WITHOUT_EDGE
 from grass_mv.selection.refit import errors_from_tests, tests_of
 from grass_mv.selection.search import Found, Rank, Search
-from grass_mv.selection.stencils import WIDER_WITHOUT_EDGE
-from grass_mv.selection.validation import CAUTION
 
 
 @dataclass(frozen=True)

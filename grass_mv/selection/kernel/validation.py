@@ -24,11 +24,11 @@ from grass_mv.polynomials.protocol import CrossValidated, identity_rows
 from grass_mv.polynomials.recipes import Kernel, Recipe
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import midpoints
-from grass_mv.samples.adaptation import Fitted
 from grass_mv.samples.survey import Survey, View
+from grass_mv.selection.box.layout import graded_axes, on_settings
 from grass_mv.selection.candidates import Candidate
-from grass_mv.selection.layout import graded_axes, on_settings
-from grass_mv.selection.likelihood import spread_subset
+from grass_mv.selection.kernel.adaptation import Fitted
+from grass_mv.selection.kernel.likelihood import spread_subset
 
 MOST_HELD_OUT = 400
 """This many predictions are plenty to rank the settings and to map the error."""

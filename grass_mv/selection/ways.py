@@ -16,10 +16,10 @@ from grass_mv.inputs.options import Options
 from grass_mv.samples.lifted_samples import LiftedSamples
 from grass_mv.samples.survey import Survey
 from grass_mv.selection import log
-from grass_mv.selection.arrays import choose_for_arrays, is_graph
+from grass_mv.selection.contest import Choice, gain, is_clearly_better
+from grass_mv.selection.graphs import choose_for_arrays, is_graph
+from grass_mv.selection.line.polynomial import NEAR_ROUNDING
 from grass_mv.selection.methods import select
-from grass_mv.selection.polynomial import NEAR_ROUNDING
-from grass_mv.selection.rivalry import Choice, gain, is_clearly_better
 
 COARSE = 1e-3
 """Samples count as coarse if their arrays leave an estimate above this level."""

@@ -24,7 +24,7 @@ from grass_mv.polynomials import default_polynomial
 from grass_mv.polynomials.protocol import Weights, highest_degree
 from grass_mv.polynomials.recipes import LeastNorm, Polynomial, Product, Recipe, Spline
 from grass_mv.storage.checks import FORMAT
-from grass_mv.storage.version1 import plain_domain
+from grass_mv.storage.legacy.version1 import plain_domain
 from grass_mv.tall.chunks import multiply_chunk
 
 NAMES = {

@@ -12,8 +12,8 @@ from grass_mv.curves.piece import Frame
 from grass_mv.inputs.options import HIGHEST_DEGREE
 from grass_mv.samples.survey import View
 from grass_mv.selection.candidates import ROUNDING, Candidate
-from grass_mv.selection.ladder import Errors, climb
-from grass_mv.selection.line import Line
+from grass_mv.selection.line.intervals import Line
+from grass_mv.selection.line.nested import Errors, climb
 from grass_mv.selection.search import Rank, Search
 
 NEAR_ROUNDING = 4 * ROUNDING

@@ -7,7 +7,7 @@ takes the projection Yⱼ = UⱼUⱼᴴŶ(sⱼ), which is as smooth as Ŷ and th
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
@@ -21,11 +21,9 @@ from grass_mv.polynomials.collocation import vandermonde
 from grass_mv.polynomials.radial import Radial
 from grass_mv.polynomials.recipes import Kernel
 from grass_mv.polynomials.scaled import Scaled
+from grass_mv.samples.span_survey import SpanSurvey
 from grass_mv.samples.survey import Survey, View
 from grass_mv.tall import chunks, row_blocks
-
-if TYPE_CHECKING:
-    from grass_mv.samples.span_survey import SpanSurvey
 
 ROUGHNESS_ORDER = 2400
 """The matrix M has at most this order, since each kernel that is tried must factorise one."""
@@ -99,7 +97,7 @@ def _aligned(overlaps: Array) -> Array:
 class SmoothestAdaptation(Adaptation):
     """The adaptation of the smoothest basis."""
 
-    survey: "SpanSurvey"
+    survey: SpanSurvey
 
     @property
     def capacity(self) -> int:
@@ -198,3 +196,9 @@ class SmoothestAdaptation(Adaptation):
             least = np.linalg.svd(sums, compute_uv=False)[:, -1]
             losses[interval] = min(least[0], least[-1]) / max(least.min(), TINY)
         return losses
+
+
+def adaptation_of(survey: Survey, frame: Frame) -> Adaptation:
+    """Return the way in which a frame follows the kernel that it is used with."""
+    is_smoothest = isinstance(survey, SpanSurvey) and not frame.has_edge
+    return (SmoothestAdaptation if is_smoothest else Adaptation)(survey, frame)

@@ -15,8 +15,8 @@ from grass_mv.polynomials.least_norm import generous_degree
 from grass_mv.polynomials.profiles import LOWEST_DEGREES
 from grass_mv.polynomials.protocol import highest_degree
 from grass_mv.polynomials.recipes import LeastNorm, Polynomial, Recipe, Spline
-from grass_mv.samples.adaptation import Fitted
 from grass_mv.selection.candidates import Candidate
+from grass_mv.selection.kernel.adaptation import Fitted
 from grass_mv.selection.search import Search
 
 TAILS = {"linear": [0], "thin_plate_spline": [1], "cubic": [1, 2], "quintic": [2, 3, 4, 6, 8]}

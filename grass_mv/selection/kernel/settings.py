@@ -20,11 +20,11 @@ from grass_mv.curves.piece import Frame
 from grass_mv.polynomials.profiles import KERNELS
 from grass_mv.polynomials.recipes import Kernel, in_half_widths
 from grass_mv.progress import tick
-from grass_mv.samples.adaptation import Adaptation, Fitted, FrameFinder
 from grass_mv.samples.survey import Survey, View
+from grass_mv.selection.box.layout import in_void
 from grass_mv.selection.candidates import Candidate
-from grass_mv.selection.layout import in_void
-from grass_mv.selection.likelihood import (
+from grass_mv.selection.kernel.adaptation import Adaptation, Fitted, FrameFinder, adaptation_of
+from grass_mv.selection.kernel.likelihood import (
     LARGEST_NUGGET,
     LEAST_NUGGET,
     MOST_SAMPLES,
@@ -32,7 +32,7 @@ from grass_mv.selection.likelihood import (
     scaled,
     spread_subset,
 )
-from grass_mv.selection.validation import CAUTION, LeftOut, Validator
+from grass_mv.selection.kernel.validation import CAUTION, LeftOut, Validator
 
 STRETCH = 1.5
 """One step of the search multiplies all lengths by this factor."""
@@ -188,7 +188,7 @@ def kernel_candidate(
     """Return the best kernel fit to all samples, and its view; None if no kernel works."""
     survey = validator.survey
     m, d = survey.domain.sites.shape
-    adaptation = survey.adaptation(frame)
+    adaptation = adaptation_of(survey, frame)
     affordable = FULL_SEARCH // (1 + d * survey.hermite)
     sites = _subset(survey, min(affordable, adaptation.capacity))
     trials = _Trials(replace(validator, sites=sites), adaptation.frame_finder(sites))

@@ -19,7 +19,7 @@ from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import midpoints, nearest_first, nested_weights
 from grass_mv.samples.survey import Survey, View
 from grass_mv.selection.candidates import Candidate
-from grass_mv.selection.ladder import WIDEST, climb, local_ladder
+from grass_mv.selection.line.nested import WIDEST, climb, local_ladder
 
 STABLE_SOLVE = 30 * EPSILON
 """The weights of a stable solve differ from the exact ones by this share, for each datum."""

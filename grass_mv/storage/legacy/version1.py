@@ -13,8 +13,8 @@ from grass_mv.coordinates.protocol import Chart, label
 from grass_mv.curves.curve import Curve, Patch
 from grass_mv.curves.estimate import Estimate, ceiling_of, nearest
 from grass_mv.curves.explicit_patch import ExplicitPatch
-from grass_mv.curves.findings import Findings, Fit
 from grass_mv.curves.gauge import Gauge
+from grass_mv.curves.interpolant import Findings, Fit
 from grass_mv.curves.piece import Frame, Piece, as_samples, windows
 from grass_mv.curves.span_patch import SpanPatch, as_table
 from grass_mv.geometry.jets import adjoint

@@ -12,8 +12,8 @@ from grass_mv.arrays import Array
 from grass_mv.curves.piece import Frame
 from grass_mv.polynomials.stencils import CROWDED
 from grass_mv.selection.candidates import Candidate
-from grass_mv.selection.ladder import Errors
-from grass_mv.selection.line import Line, Order
+from grass_mv.selection.line.intervals import Line, Order
+from grass_mv.selection.line.nested import Errors
 from grass_mv.selection.search import Rank, Search
 
 

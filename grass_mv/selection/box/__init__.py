@@ -1,0 +1,1 @@
+"""The methods for several parameters, and what the layout of their nodes can hide."""
