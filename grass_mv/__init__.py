@@ -18,6 +18,7 @@ __all__ = [
     "ChartError",
     "ManifoldInterpolator",
     "Predictor",
+    "Reduced",
     "compare",
     "subspace_error",
 ]

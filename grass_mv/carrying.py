@@ -1,7 +1,7 @@
 """From the arguments of `carry` and `modes` to what evaluates them.
 
-The user's matrices are turned into small orthonormal bases, `embeddings.reduced_matrices` makes spans of
-both, and those spans go through the same choice of method as any other subspaces.
+The user's matrices are turned into small orthonormal bases, and `embeddings.reduced_matrices` makes
+spans of both. Those spans go through the same choice of method as any other subspaces.
 """
 
 from typing import NamedTuple, cast
@@ -9,16 +9,16 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from grass_mv.arrays import Array
-from grass_mv.curves.carried import Cargo, Carried
+from grass_mv.curves.carried import Carried, CarriedTerm
 from grass_mv.curves.compression import compress, on_small_samples, span_patches
 from grass_mv.curves.curve import Patch, build_curve
-from grass_mv.curves.interpolant import Fit
+from grass_mv.curves.interpolant import Interpolant
 from grass_mv.curves.modes import Modes
 from grass_mv.curves.piece import windows
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import SpanPatch
-from grass_mv.embeddings.reduced_matrices import Rider, frobenius, with_riders
-from grass_mv.fitting import findings_of
+from grass_mv.embeddings.reduced_matrices import ReducedSamples, frobenius, with_reduced_rows
+from grass_mv.fitting import quality_of
 from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.forms import Form
@@ -45,13 +45,13 @@ MANY_DECADES = 30
 class _Bases(NamedTuple):
     """A curve on small samples, and for each site an orthonormal basis Uⱼ = Wⱼ Sⱼ."""
 
-    fit: Fit
+    fit: Interpolant
     samples: Array
     from_given: Array
     """The matrices Sⱼ, which act on the bases Wⱼ as the user gave them."""
 
 
-def _small_bases(fit: Fit, member: str) -> _Bases:
+def _small_bases(fit: Interpolant, member: str) -> _Bases:
     curve, domain = fit.curve, fit.curve.domain
     patches = span_patches(curve, fit.space, member)
     if patches[0].mixings is None:
@@ -77,7 +77,7 @@ def _small_bases(fit: Fit, member: str) -> _Bases:
         mixings[nodes] = cast(Array, patches[index].mixings)[places]
     bases, triangles = np.linalg.qr(coordinates[domain.sources])
     from_given = mixings[domain.sources] @ np.linalg.inv(triangles)
-    return _Bases(Fit(compressed, Space(Form(r, p), None), fit.findings), bases, from_given)
+    return _Bases(Interpolant(compressed, Space(Form(r, p), None), fit.quality), bases, from_given)
 
 
 def _is_hermitian(matrices: Array, rounding: float) -> bool:
@@ -85,31 +85,31 @@ def _is_hermitian(matrices: Array, rounding: float) -> bool:
     return bool((frobenius(matrices - adjoint(matrices)) <= tolerance * frobenius(matrices)).all())
 
 
-def _cargo(rider: Rider, shape: tuple[int, ...], rounding: float) -> Cargo:
-    is_hermitian = rider.two_sided and _is_hermitian(rider.values, rounding)
-    is_definite = is_hermitian and bool(np.linalg.eigvalsh(rider.values).min() > 0)
-    is_real = np.isrealobj(rider.values)
-    return Cargo(
-        shape, rider.two_sided, is_real, is_hermitian, is_definite, rider.shift, rider.spread
+def _term(samples: ReducedSamples, shape: tuple[int, ...], rounding: float) -> CarriedTerm:
+    is_hermitian = samples.two_sided and _is_hermitian(samples.values, rounding)
+    is_definite = is_hermitian and bool(np.linalg.eigvalsh(samples.values).min() > 0)
+    is_real = np.isrealobj(samples.values)
+    return CarriedTerm(
+        shape, samples.two_sided, is_real, is_hermitian, is_definite, samples.shift, samples.spread
     )
 
 
-class _RiderSurvey(SpanSurvey):
+class _RatioSurvey(SpanSurvey):
     default_charts = RATIO_CHARTS
 
 
-def _carried(bases: _Bases, riders: list[Rider], cargo: list[Cargo]) -> Carried:
-    """Fit the spans of the riders, and keep only the small matrices of the result."""
+def _carried(bases: _Bases, reduced: list[ReducedSamples], terms: list[CarriedTerm]) -> Carried:
+    """Fit the spans of some reduced matrices, and keep only the small matrices of the result."""
     domain = bases.fit.curve.domain
     scales = read_scales("auto", domain.box, domain.periods, free=True)
-    options = Options(smooth=bool(np.isfinite(bases.fit.findings.noise)), scales=scales)
-    spans = with_riders(bases.samples, riders)[:, None]
-    survey = _RiderSurvey(domain.on_scales([None] * len(scales)), small_stack(spans, domain.name))
+    options = Options(smooth=bool(np.isfinite(bases.fit.quality.noise)), scales=scales)
+    spans = with_reduced_rows(bases.samples, reduced)[:, None]
+    survey = _RatioSurvey(domain.on_scales([None] * len(scales)), small_stack(spans, domain.name))
     plan = select(survey, options)
-    findings = findings_of(survey, plan)
+    quality = quality_of(survey, plan)
 
-    matrices_first = sorted(riders, key=lambda rider: not rider.two_sided)
-    rows = np.concatenate([rider.small_rows for rider in matrices_first], axis=1)
+    matrices_first = sorted(reduced, key=lambda samples: not samples.two_sided)
+    rows = np.concatenate([samples.small_rows for samples in matrices_first], axis=1)
     as_matrix = AsMatrix(rows.shape[1:], rows.shape[2])
     patches: list[Patch] = []
     for patch in cast(list[SpanPatch], survey.patches(windows(plan.pieces))):
@@ -118,26 +118,28 @@ def _carried(bases: _Bases, riders: list[Rider], cargo: list[Cargo]) -> Carried:
         patches.append(RatioPatch(patch.frame, patch.sites, numerators[None], factors, as_matrix))
     curve = build_curve(survey.domain, False, plan.pieces, patches, None, plan.cells)
     return Carried(
-        bases.fit, bases.samples, Fit(curve, Space(None, None, Euclidean()), findings), cargo
+        bases.fit, bases.samples, Interpolant(curve, Space(None, None, Euclidean()), quality), terms
     )
 
 
 def _warning(carried: Carried, cause: str) -> str:
     """Return the warning for a large estimate, or an empty string."""
-    curve, _, findings = carried.ratio
-    errors = findings.errors(curve)
+    curve, _, quality = carried.ratio
+    errors = quality.errors(curve)
     if not errors.max() > WARNING_LEVEL:
         return ""
-    regions = regions_of(curve.domain, findings.estimate, errors > WARNING_LEVEL)
+    regions = regions_of(curve.domain, quality.estimate, errors > WARNING_LEVEL)
     return f"{cause} The error may reach {errors.max():.1e} in {in_words(regions)}."
 
 
-def carry(fit: Fit, terms: dict[str, object], two_sided: list[bool | None]) -> tuple[Carried, str]:
+def carry(
+    fit: Interpolant, terms: dict[str, object], two_sided: list[bool | None]
+) -> tuple[Carried, str]:
     """Return what `ManifoldInterpolator.carry` evaluates, and its warning if it has one."""
     domain, p = fit.curve.domain, fit.curve.shape[-1] if fit.curve.shape else 0
     with fit_progress():
         bases = _small_bases(fit, "carry")
-        riders, cargo = [], []
+        reduced, carried_terms = [], []
         for (name, term), wish in zip(terms.items(), two_sided, strict=True):
             given = read_for_each_sample(term, name, len(domain.nodes), p, most_axes=2)
             shape = given.values.shape[1:]
@@ -149,9 +151,11 @@ def carry(fit: Fit, terms: dict[str, object], two_sided: list[bool | None]) -> t
             values = adjoint(bases.from_given) @ given.values[domain.sources].reshape(
                 len(bases.samples), p, -1
             )
-            riders.append(Rider(values @ bases.from_given if is_form else values, is_form))
-            cargo.append(_cargo(riders[-1], shape, given.rounding))
-        carried = _carried(bases, riders, cargo)
+            reduced.append(
+                ReducedSamples(values @ bases.from_given if is_form else values, is_form)
+            )
+            carried_terms.append(_term(reduced[-1], shape, given.rounding))
+        carried = _carried(bases, reduced, carried_terms)
     cause = (
         "The carried matrices change fast between the samples. Check that each is in the basis of "
         "its own sample, with that basis's signs and order. If so, add samples."
@@ -164,21 +168,23 @@ def _modes(bases: _Bases, values: Array, rounding: float, is_logarithmic: bool) 
     # The scale of a mode does not matter, and must not make S look singular.
     scaled = bases.from_given / np.abs(bases.from_given).max(axis=2, keepdims=True)
     diagonals = np.log(values) if is_logarithmic else values
-    rider = Rider(np.linalg.solve(scaled, diagonals[:, :, None] * scaled), two_sided=True)
-    cargo = _cargo(rider, rider.values.shape[1:], rounding)
+    samples = ReducedSamples(
+        np.linalg.solve(scaled, diagonals[:, :, None] * scaled), two_sided=True
+    )
+    term = _term(samples, samples.values.shape[1:], rounding)
     steps = np.diff(values.real, axis=1)
     descends = bool((steps <= 0).all() and steps.any())
-    return Modes(_carried(bases, [rider], [cargo]), is_logarithmic, descends, np.isrealobj(values))
+    return Modes(_carried(bases, [samples], [term]), is_logarithmic, descends, np.isrealobj(values))
 
 
 def _error_of_least_value(modes: Modes, values: Array) -> float:
     """Return the usual relative error of the smallest value, as far as the carried fit tells."""
-    curve, _, findings = modes.carried.ratio
-    error = float(np.median(findings.errors(curve))) * modes.carried.cargo[0].spread
+    curve, _, quality = modes.carried.ratio
+    error = float(np.median(quality.errors(curve))) * modes.carried.terms[0].spread
     return error if modes.is_logarithmic else error / float(np.median(values.min(axis=1)))
 
 
-def modes(fit: Fit, eigenvalues: object) -> tuple[Modes, str]:
+def modes(fit: Interpolant, eigenvalues: object) -> tuple[Modes, str]:
     """Return what `ManifoldInterpolator.modes` evaluates, and its warning if it has one."""
     domain = fit.curve.domain
     with fit_progress():

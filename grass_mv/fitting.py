@@ -14,7 +14,7 @@ from grass_mv.coordinates.host_normal import HostNormalChart
 from grass_mv.coordinates.protocol import label
 from grass_mv.curves.curve import build_curve
 from grass_mv.curves.gauge import Gauge, continuous_gauge
-from grass_mv.curves.interpolant import Findings, Fit, region_around
+from grass_mv.curves.interpolant import Interpolant, Quality, region_around
 from grass_mv.curves.piece import Frame, Piece, windows
 from grass_mv.distance import distance_in
 from grass_mv.embeddings.hosts import EmbeddedHost
@@ -182,7 +182,7 @@ def _conditions(survey: Survey, pieces: list[Piece]) -> tuple[Array, float]:
     return np.fmax(conditions, conditions[_twins(domain)]), float(max_angle)
 
 
-def findings_of(survey: Survey, plan: Plan) -> Findings:
+def quality_of(survey: Survey, plan: Plan) -> Quality:
     """Return what a curve keeps for its reports, in the user's units."""
     domain, size = survey.domain, survey.point_size
     estimate = plan.estimate.in_units(size, survey.sizes(plan.estimate.probes))
@@ -190,7 +190,7 @@ def findings_of(survey: Survey, plan: Plan) -> Findings:
     steps = plan.neighbour_angles
     if len(steps) and not survey.gives_subspaces:
         steps = size * survey.distances(np.arange(len(steps)), np.arange(len(steps)) + 1)[:, None]
-    return Findings(
+    return Quality(
         estimate,
         ceiling=survey.ceiling,
         worst=region_around(domain, estimate, int(estimate.at_probes(domain).argmax())),
@@ -227,7 +227,7 @@ def fit_curve(
     inner_product: Operator = None,
     period: object = None,
     **method: object,
-) -> tuple[Fit, list[Concern]]:
+) -> tuple[Interpolant, list[Concern]]:
     """Return the fit for the arguments of `ManifoldInterpolator`, and why to distrust it."""
     domain = read_domain(nodes, period, repeats=bool(np.any(np.asarray(method.get("smooth")))))
     options = read_options(domain, velocities is not None, **method)
@@ -236,14 +236,16 @@ def fit_curve(
         return fit_samples(domain, samples, options)
 
 
-def fit_samples(domain: Domain, samples: Samples, options: Options) -> tuple[Fit, list[Concern]]:
+def fit_samples(
+    domain: Domain, samples: Samples, options: Options
+) -> tuple[Interpolant, list[Concern]]:
     """Return the fit for arguments that have been read, and why to distrust it."""
     surveyed = survey_of(domain, samples, options)
     check_closed(domain, samples, surveyed.point_size)
     survey, plan, _ = surveyed.choose()
-    findings = findings_of(survey, plan)
+    quality = quality_of(survey, plan)
     found_concerns = concerns(survey, plan, options)
     gauge = _gauge(survey, plan.pieces) if plan.cells is None else None
     patches = survey.patches(windows(plan.pieces))
     curve = build_curve(survey.domain, survey.hermite, plan.pieces, patches, gauge, plan.cells)
-    return Fit(curve, samples.space, findings), found_concerns
+    return Interpolant(curve, samples.space, quality), found_concerns

@@ -11,7 +11,7 @@ from grass_mv import carrying
 from grass_mv.arrays import Array, Operator
 from grass_mv.caching import cached_property
 from grass_mv.coordinates.protocol import Chart
-from grass_mv.curves.interpolant import Fit, expected_errors
+from grass_mv.curves.interpolant import Interpolant, expected_errors
 from grass_mv.curves.reduce import reduce_curve
 from grass_mv.curves.results import fill_with_points, needs_conversion, point_shape, results
 from grass_mv.embeddings.hosts import unpacked
@@ -149,7 +149,7 @@ class ManifoldInterpolator:
         if concerns:
             warnings.warn(warning_text(concerns), AccuracyWarning, stacklevel=2)
 
-    def _adopt(self, fit: Fit, extrapolate: bool) -> "ManifoldInterpolator":
+    def _adopt(self, fit: Interpolant, extrapolate: bool) -> "ManifoldInterpolator":
         self._fit, self._curve, self._extrapolate = fit, fit.curve, bool(extrapolate)
         self._shape = point_shape(fit.curve, fit.space)
         self._converts = needs_conversion(fit.curve, fit.space)
@@ -253,7 +253,7 @@ class ManifoldInterpolator:
         float or (...) ndarray
         """
         queries, batch = read_queries(self._curve.domain, s, extrapolate=True)
-        return expected_errors(self._curve, self._fit.findings, queries).reshape(batch)[()]
+        return expected_errors(self._curve, self._fit.quality, queries).reshape(batch)[()]
 
     def reduce(self, K: Operator) -> Reduced:
         """Return the function s ↦ U(s)ᴴ K U(s), whose cost does not depend on n.

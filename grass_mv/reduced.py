@@ -62,7 +62,7 @@ class Reduced:
         if isinstance(self._source, Modes):
             return tuple(result.reshape(batch + result.shape[1:]) for result in results)
         if isinstance(self._source, Carried):
-            for place, item in enumerate(self._source.cargo):
+            for place, item in enumerate(self._source.terms):
                 if item.is_definite:
                     self._check_definite(results[place], place, queries)
         return self._shaped(list(results), batch)

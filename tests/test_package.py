@@ -3,6 +3,7 @@ import doctest
 import subprocess
 import sys
 from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -10,11 +11,11 @@ import pytest
 import grass_mv
 
 LAYERS = [
-    *("__main__", "experiments", "comparison", "geomstats", "pymanopt"),
+    *("__main__", "experiments", "__init__", "comparison", "geomstats", "pymanopt"),
     *("interpolator", "reduced", "predictor", "prediction", "sampling"),
     *("carrying", "fitting"),
     *("reporting", "storage", "selection", "samples", "curves", "distance", "inputs"),
-    *("embeddings", "coordinates", "polynomials", "tall", "geometry"),
+    *("embeddings", "coordinates", "polynomials", "tall", "triangular", "geometry"),
 ]
 
 
@@ -41,20 +42,42 @@ def test_a_missing_extra_is_named(absent, code, extra):
     assert result.returncode and f"grass-mv[{extra}]" in result.stderr
 
 
-def test_imports_point_one_way():
+def imports():
+    """Return for each module the modules of the package that it imports, in any form or place."""
     root = Path(grass_mv.__file__).parent
-    for path in root.rglob("*.py"):
-        layer = path.relative_to(root).with_suffix("").parts[0]
-        modules = [
-            x.module
-            for x in ast.walk(ast.parse(path.read_text("utf-8")))
-            if isinstance(x, ast.ImportFrom)
-        ]
-        used = {name.split(".")[1] for name in modules if name.startswith("grass_mv.")}
-        if layer in LAYERS:
-            assert not used & set(LAYERS[: LAYERS.index(layer)]), path
+    paths = {".".join(x.relative_to(root).with_suffix("").parts): x for x in root.rglob("*.py")}
+    paths = {name.removesuffix(".__init__"): path for name, path in paths.items()}
+    found = {}
+    for module, path in paths.items():
+        names = []
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                names += [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, path
+                names += [f"{node.module}.{alias.name}" for alias in node.names]
+        ours = [name.removeprefix("grass_mv.") for name in names if name.startswith("grass_mv.")]
+        owners = (name if name in paths else name.rpartition(".")[0] for name in ours)
+        found[module] = {owner or "__init__" for owner in owners}
+    return found
+
+
+def test_imports_point_one_way():
+    for module, imported in imports().items():
+        layer, used = module.split(".")[0], {name.split(".")[0] for name in imported}
+        # A module that is in no layer is a helper, which lies below them all.
+        above = LAYERS[: LAYERS.index(layer)] if layer in LAYERS else LAYERS
+        assert not used & set(above), module
         assert layer != "coordinates" or "polynomials" not in used
         assert layer != "polynomials" or "geometry" not in used
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = imports()
+    assert (
+        "storage.files" in graph["interpolator"]
+    )  # It is imported as `from package import module`.
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
 
 
 def test_a_constant_has_one_meaning():

@@ -1,7 +1,7 @@
 """Evaluate what the samples carry: reduced matrices and loads, in the curve's own basis B(s).
 
-`embeddings.reduced_matrices` makes spans of the samples. Those have weights wⱼ and factors Tⱼ of their own,
-and with Oⱼ = B(s)ᴴUⱼ, the way back is a ratio again:
+`embeddings.reduced_matrices` makes spans of the samples. Those have weights wⱼ and factors Tⱼ of
+their own, and with Oⱼ = B(s)ᴴUⱼ, the way back is a ratio again:
 
     A(s) = (Σⱼ wⱼ Oⱼ Aⱼ Tⱼ) D⁻¹,    b(s)ᴴ = (Σⱼ wⱼ bⱼᴴ Tⱼ) D⁻¹,    D = Σⱼ wⱼ Oⱼ Tⱼ.
 
@@ -17,13 +17,13 @@ import numpy as np
 from grass_mv.arrays import TEMPORARIES, TINY, Array, sized_batches, working_type
 from grass_mv.caching import cached_property
 from grass_mv.curves.curve import groups
-from grass_mv.curves.interpolant import Fit, expected_errors
+from grass_mv.curves.interpolant import Interpolant, expected_errors
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.embeddings.reduced_matrices import frobenius
 from grass_mv.geometry.jets import adjoint, inverse_or_nan
 
 
-class Cargo(NamedTuple):
+class CarriedTerm(NamedTuple):
     """What is known of one carried matrix or load."""
 
     shape: tuple[int, ...]
@@ -35,7 +35,7 @@ class Cargo(NamedTuple):
     spread: float
 
 
-class _Terms(NamedTuple):
+class _PatchMatrices(NamedTuple):
     """The small matrices of the samples of one piece."""
 
     bases: Array
@@ -50,26 +50,26 @@ class _Terms(NamedTuple):
 class Carried:
     """Some carried matrices and loads."""
 
-    basis: Fit
+    basis: Interpolant
     """The curve B(s), on small samples."""
     samples: Array
     """The small orthonormal bases Uⱼ of all sites, shape (sites, r, p)."""
-    ratio: Fit
+    ratio: Interpolant
     """Its patches hold the Tⱼ as denominators, and all AⱼTⱼ and then all bⱼᴴTⱼ as numerators."""
-    cargo: list[Cargo]
+    terms: list[CarriedTerm]
 
     @cached_property
-    def _terms(self) -> list[_Terms]:
-        """The terms of each patch."""
+    def _matrices(self) -> list[_PatchMatrices]:
+        """The small matrices of each patch."""
         _, r, p = self.samples.shape
-        split = p * sum(item.two_sided for item in self.cargo)
+        split = p * sum(item.two_sided for item in self.terms)
         found = []
         for patch in cast(list[RatioPatch], self.ratio.curve.patches):
             numerators, k = patch.stack[0, :, 0], len(patch.sites)
             blocks = np.concatenate([patch.denominators[:, 0], numerators[:, :split]], axis=1)
             matrices = blocks.reshape(k, -1, p, p).swapaxes(1, 2).reshape(k * p, -1)
             bases = adjoint(self.samples[patch.sites.start : patch.sites.stop]).reshape(-1, r)
-            found.append(_Terms(bases, matrices, numerators[:, split:].reshape(k, -1)))
+            found.append(_PatchMatrices(bases, matrices, numerators[:, split:].reshape(k, -1)))
         return found
 
     def _batches(self, queries: Array) -> Iterator[tuple[int, Array]]:
@@ -93,16 +93,16 @@ class Carried:
             weights[:, np.asarray(piece.samples) - piece.window.start] = own
         start = piece.window.start - curve.patches[patch].sites.start
         stop = start + len(piece.window)
-        terms = self._terms[patch]
+        small = self._matrices[patch]
 
         overlaps = adjoint(
-            terms.bases[start * p : stop * p] @ bases.swapaxes(0, 1).reshape(r, q * p)
+            small.bases[start * p : stop * p] @ bases.swapaxes(0, 1).reshape(r, q * p)
         )
         weighted = overlaps.reshape(q, p, -1, p) * weights[:, None, :, None]
-        sums = weighted.reshape(q * p, -1) @ terms.matrices[start * p : stop * p]
+        sums = weighted.reshape(q * p, -1) @ small.matrices[start * p : stop * p]
         sums = sums.reshape(q, p, -1, p).swapaxes(1, 2)
         inverses = inverse_or_nan(sums[:, 0])
-        loads = (weights @ terms.loads[start:stop]).reshape(q, -1, p)
+        loads = (weights @ small.loads[start:stop]).reshape(q, -1, p)
         return sums[:, 1:] @ inverses[:, None], loads @ inverses
 
     def _all_ratios(self, queries: Array) -> tuple[Array, Array]:
@@ -111,7 +111,7 @@ class Carried:
             index = curve.owners(curve.domain.to_sites(queries)).item() if curve.pieces[1:] else 0
             return self._ratios(index, queries, basis[None])
 
-        (rows, p), count = curve.shape, sum(item.two_sided for item in self.cargo)
+        (rows, p), count = curve.shape, sum(item.two_sided for item in self.terms)
         dtype = working_type(curve.dtype, small.dtype)
         matrices: Array = np.empty((len(queries), count, p, p), dtype)
         loads: Array = np.empty((len(queries), rows - count * p, p), dtype)
@@ -121,10 +121,10 @@ class Carried:
         return matrices, loads
 
     def evaluate(self, queries: Array) -> list[Array]:
-        """Return (q, p, p), (q, p, r) or (q, p) for each item of the cargo, at queries (q, d)."""
+        """Return (q, p, p), (q, p, r) or (q, p) for each term, at queries (q, d)."""
         matrices, loads = self._all_ratios(queries)
         results, matrix, row = [], 0, 0
-        for item in self.cargo:
+        for item in self.terms:
             if item.two_sided:
                 result, matrix = matrices[:, matrix], matrix + 1
                 if item.is_hermitian:
@@ -139,12 +139,12 @@ class Carried:
     def errors(self, queries: Array) -> list[Array]:
         """Return the relative error (q,) that is expected of each item."""
         span_errors = np.maximum(
-            *(expected_errors(x.curve, x.findings, queries) for x in (self.basis, self.ratio))
+            *(expected_errors(x.curve, x.quality, queries) for x in (self.basis, self.ratio))
         )
         # An error of the span is shared by all its blocks, and each has the size of its spread.
-        shares = span_errors * np.sqrt((1 + len(self.cargo)) / 2)
+        shares = span_errors * np.sqrt((1 + len(self.terms)) / 2)
         errors = []
-        for item, result in zip(self.cargo, self.evaluate(queries), strict=True):
+        for item, result in zip(self.terms, self.evaluate(queries), strict=True):
             matrices = result[..., None] if result.ndim == 2 else result
             sizes = frobenius(matrices - item.shift * np.eye(*matrices.shape[1:]))
             errors.append(

@@ -1,4 +1,4 @@
-"""What a fit found out about its samples, and the error that follows at any parameter value."""
+"""A curve with what is known of its quality, and the error that follows at any parameter value."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, cast
@@ -31,7 +31,7 @@ ON_A_NODE = 0.1
 
 
 @dataclass(frozen=True)
-class Findings:
+class Quality:
     """The facts that a curve keeps for its reports."""
 
     estimate: Estimate
@@ -58,18 +58,18 @@ class Findings:
         return np.minimum(self.estimate.at_probes(curve.domain), self.ceiling)
 
 
-class Fit(NamedTuple):
+class Interpolant(NamedTuple):
     """A curve, the space that its points are in, and what was found out on the way."""
 
     curve: Curve
     space: Space
-    findings: Findings
+    quality: Quality
 
     @property
     def largest_error(self) -> float:
         """The estimate for the whole curve."""
         return float(
-            np.minimum(self.findings.estimate.largest(self.curve.domain), self.findings.ceiling)
+            np.minimum(self.quality.estimate.largest(self.curve.domain), self.quality.ceiling)
         )
 
 
@@ -147,19 +147,19 @@ def _leaves_constant_axis(domain: Domain, queries: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def expected_errors(curve: Curve, findings: Findings, queries: Array) -> Array:
+def expected_errors(curve: Curve, quality: Quality, queries: Array) -> Array:
     """Return the error expected at queries (q, d) in the user's units."""
-    domain, estimate, sites = curve.domain, findings.estimate, curve.domain.to_sites(queries)
+    domain, estimate, sites = curve.domain, quality.estimate, curve.domain.to_sites(queries)
     errors, clipped = _carried(curve, estimate, sites), np.clip(sites, *domain.site_box)
     beyond = np.linalg.norm(domain.to_unit_box(sites) - domain.to_unit_box(clipped), axis=1)
     outside = beyond > 0
     errors[~outside] = np.minimum(errors[~outside], estimate.errors.max())
     if estimate.peaks is not None:
         errors *= growth_at_pole(nearness_to_pole(curve, sites))
-    faded = _faded(curve, sites[outside]) * findings.point_size * FARTHEST_APART
+    faded = _faded(curve, sites[outside]) * quality.point_size * FARTHEST_APART
     errors[outside] = np.maximum(errors[outside], faded)
     # A spline goes on straight, where the truth goes on bending.
     errors *= np.sqrt(1 + beyond * len(domain.sites) ** (1 / sites.shape[1]))
     errors = np.maximum(errors, np.maximum(estimate.hidden(domain, sites), estimate.floor))
     errors[_leaves_constant_axis(domain, queries)] = np.inf
-    return np.minimum(errors, findings.ceiling)
+    return np.minimum(errors, quality.ceiling)

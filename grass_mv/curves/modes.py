@@ -25,12 +25,12 @@ class Modes:
 
     def evaluate(self, queries: Array) -> tuple[Array, Array]:
         """Return the values (q, p), and the modes (q, p, p) in the curve's basis."""
-        (matrices,), (cargo,) = self.carried.evaluate(queries), self.carried.cargo
-        if cargo.is_hermitian:
+        (matrices,), (term,) = self.carried.evaluate(queries), self.carried.terms
+        if term.is_hermitian:
             values, vectors = np.linalg.eigh(matrices)
         else:
             values, vectors = np.linalg.eig(matrices)
-        if cargo.is_real and self.has_real_values:
+        if term.is_real and self.has_real_values:
             # Where two values nearly meet, an error can make a conjugate pair of them. The real
             # and the imaginary part of its mode then span the same plane.
             vectors = np.where(values.imag[:, None] < 0, vectors.imag, vectors.real)

@@ -20,7 +20,7 @@ LEAST_SPREAD = 1e-2
 """A matrix counts as at least this far from a multiple of I, or its rounding would be magnified."""
 
 
-class Rider(NamedTuple):
+class ReducedSamples(NamedTuple):
     """The samples of one matrix (m, p, p) or load (m, p, r), in orthonormal bases."""
 
     values: Array
@@ -50,15 +50,15 @@ def frobenius(matrices: Array) -> Array:
     return largest * np.sqrt(squared_norm(matrices / largest))
 
 
-def with_riders(bases: Array, riders: list[Rider]) -> Array:
+def with_reduced_rows(bases: Array, reduced: list[ReducedSamples]) -> Array:
     """Return the bases at the top of this module, from orthonormal bases (m, n, p)."""
     p = bases.shape[-1]
     blocks = [bases]
-    for rider in riders:
+    for samples in reduced:
         rows = (
-            bases @ (rider.values - rider.shift * np.eye(p))
-            if rider.two_sided
-            else rider.small_rows
+            bases @ (samples.values - samples.shift * np.eye(p))
+            if samples.two_sided
+            else samples.small_rows
         )
-        blocks.append(np.sqrt(p) / rider.spread * rows)
+        blocks.append(np.sqrt(p) / samples.spread * rows)
     return np.concatenate(blocks, axis=1)

@@ -8,7 +8,7 @@ import numpy as np
 from grass_mv.arrays import Array, sized_batches
 from grass_mv.coordinates.protocol import label
 from grass_mv.curves.curve import Curve
-from grass_mv.curves.interpolant import Fit
+from grass_mv.curves.interpolant import Interpolant
 from grass_mv.inputs.domain import Region, as_region
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import midpoints
@@ -181,16 +181,16 @@ def _figures(curve: Curve) -> tuple[float, float]:
     return condition, lebesgue
 
 
-def diagnose(fit: Fit) -> Diagnostics:
+def diagnose(fit: Interpolant) -> Diagnostics:
     """Collect the diagnostics of a curve."""
-    curve, _, findings = fit
-    domain, errors, pieces = curve.domain, findings.errors(curve), []
-    owners = curve.owners(findings.estimate.probes)
+    curve, _, quality = fit
+    domain, errors, pieces = curve.domain, quality.errors(curve), []
+    owners = curve.owners(quality.estimate.probes)
     for index, piece in enumerate(curve.pieces):
         corners, own = domain.box, errors
         if curve.cells is not None:
             corners = domain.in_box(np.clip(curve.cells[index], *domain.site_box))
-            own = np.minimum(findings.estimate.errors[owners == index], findings.ceiling)
+            own = np.minimum(quality.estimate.errors[owners == index], quality.ceiling)
         elif len(curve.pieces) > 1:
             corners = domain.hull([piece.first, piece.last])
             own = errors[piece.first - domain.edges[0] : piece.last - domain.edges[0]]
@@ -198,16 +198,16 @@ def diagnose(fit: Fit) -> Diagnostics:
         size = piece.recipe.size(len(piece.samples), curve.hermite)
         reference = domain.sources[piece.frame.reference]
         pieces.append(Piece(as_region(corners), *names, *size, int(reference), float(own.max())))
-    condition = findings.condition.copy()
+    condition = quality.condition.copy()
     condition.flags.writeable = False
     return Diagnostics(
         fit.largest_error,
-        as_region(findings.worst),
+        as_region(quality.worst),
         condition,
-        *(findings.figures or _figures(curve)),
-        findings.max_angle,
+        *(quality.figures or _figures(curve)),
+        quality.max_angle,
         tuple(pieces),
-        tuple(as_region(domain.hull(pair)) for pair in findings.jumps),
+        tuple(as_region(domain.hull(pair)) for pair in quality.jumps),
         domain.scale_names,
-        findings.noise,
+        quality.noise,
     )

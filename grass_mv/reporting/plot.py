@@ -7,7 +7,7 @@ import numpy as np
 
 from grass_mv.arrays import EPSILON, Array, evenly
 from grass_mv.coordinates.protocol import label
-from grass_mv.curves.interpolant import Fit, expected_errors
+from grass_mv.curves.interpolant import Interpolant, expected_errors
 from grass_mv.inputs.domain import Domain
 from grass_mv.optional import require
 from grass_mv.polynomials.stencils import midpoints
@@ -29,18 +29,18 @@ BESIDE = {"loc": "center left", "bbox_to_anchor": (1.01, 0.5), "frameon": False}
 """Legends stand beside the axes, where they cover no data."""
 
 
-def plot_curve(fit: Fit) -> "Figure":
+def plot_curve(fit: Interpolant) -> "Figure":
     """Return a new pyplot figure for `ManifoldInterpolator.plot`."""
     pyplot, d = require("matplotlib.pyplot", "plot"), len(fit.curve.domain.varying)
     return (_plot_line if d == 1 else _plot_map if d == 2 else _plot_cuts)(fit, pyplot)
 
 
-def _errors(fit: Fit, sites: Array) -> tuple[Array, Array]:
+def _errors(fit: Interpolant, sites: Array) -> tuple[Array, Array]:
     """Return places in the user's units, on the varying axes, and the estimate there."""
     domain = fit.curve.domain
     queries = domain.in_box(sites)
-    errors = expected_errors(fit.curve, fit.findings, queries) / fit.findings.point_size
-    return queries[:, domain.varying], np.clip(errors, *SHOWN_ERRORS) * fit.findings.point_size
+    errors = expected_errors(fit.curve, fit.quality, queries) / fit.quality.point_size
+    return queries[:, domain.varying], np.clip(errors, *SHOWN_ERRORS) * fit.quality.point_size
 
 
 def _name_axis(axes: "Axes", which: str, domain: Domain, axis: int) -> None:
@@ -52,10 +52,10 @@ def _name_axis(axes: "Axes", which: str, domain: Domain, axis: int) -> None:
     getattr(axes, f"set_{which}label")(name)
 
 
-def _draw_estimate(axes: "Axes", fit: Fit, places: Array, errors: Array) -> None:
+def _draw_estimate(axes: "Axes", fit: Interpolant, places: Array, errors: Array) -> None:
     axes.plot(places, errors, color="black", linewidth=1, label="error estimate")
     axes.axhline(
-        WARNING_LEVEL * fit.findings.point_size,
+        WARNING_LEVEL * fit.quality.point_size,
         color="tab:red",
         linestyle=":",
         label="warning level",
@@ -63,21 +63,21 @@ def _draw_estimate(axes: "Axes", fit: Fit, places: Array, errors: Array) -> None
     axes.set(yscale="log", ylabel="error")
 
 
-def _plot_line(fit: Fit, pyplot: ModuleType) -> "Figure":
-    curve, findings, domain = fit.curve, fit.findings, fit.curve.domain
+def _plot_line(fit: Interpolant, pyplot: ModuleType) -> "Figure":
+    curve, quality, domain = fit.curve, fit.quality, fit.curve.domain
     figure, (errors, pieces, angles) = pyplot.subplots(
         3, sharex=True, figsize=(8.5, 6.5), layout="constrained"
     )
     sites, values = domain.sites[domain.edges, 0], domain.positions[:, domain.varying[0]]
     # The estimate vanishes at every node. Drawn that far down, it would hide its own peaks.
-    shown = np.union1d(evenly(len(sites) - 1, MOST_INTERVALS), findings.estimate.errors.argmax())
+    shown = np.union1d(evenly(len(sites) - 1, MOST_INTERVALS), quality.estimate.errors.argmax())
     each = POINTS_ON_LINE // len(shown)
     # An odd count includes the middle of an interval, where its error peaks.
     shares = np.linspace(0.02, 0.98, each | 1) if each > 2 else np.array([0.5])
     queries = sites[shown, None] + shares * np.diff(sites)[shown, None]
     places, estimates = _errors(fit, queries.reshape(-1, 1))
     _draw_estimate(errors, fit, places[:, 0], estimates)
-    for count, pair in enumerate(findings.jumps):
+    for count, pair in enumerate(quality.jumps):
         errors.axvspan(*values[pair], color="0.85", zorder=0, label=None if count else "jump")
 
     names = [f"{label(x.frame.chart)}, {label(x.recipe.basis)}" for x in curve.pieces]
@@ -89,7 +89,7 @@ def _plot_line(fit: Fit, pyplot: ModuleType) -> "Figure":
     pieces.set(ylabel="samples in the piece")
     pieces.locator_params(axis="y", integer=True)
 
-    steps = findings.neighbour_angles[domain.edges[1:] - 1]
+    steps = quality.neighbour_angles[domain.edges[1:] - 1]
     middles = domain.from_sites(midpoints(sites)[:, None])[:, domain.varying[0]]
     style = {"drawstyle": "steps-mid"} if len(middles) > 1 else {"marker": "_", "markersize": 40}
     angles.plot(
@@ -108,14 +108,14 @@ def _plot_line(fit: Fit, pyplot: ModuleType) -> "Figure":
     return figure
 
 
-def _title(fit: Fit) -> str:
+def _title(fit: Interpolant) -> str:
     piece = fit.curve.pieces[0]
     return f"{label(piece.frame.chart)} coordinates, {label(piece.recipe.basis)}".replace(
         "$", r"\$"
     )
 
 
-def _plot_map(fit: Fit, pyplot: ModuleType) -> "Figure":
+def _plot_map(fit: Interpolant, pyplot: ModuleType) -> "Figure":
     domain = fit.curve.domain
     figure, axes = pyplot.subplots(figsize=(7, 5.6), layout="constrained")
     edges = np.linspace(domain.site_box[0], domain.site_box[1], POINTS_ON_SIDE + 1)
@@ -123,7 +123,7 @@ def _plot_map(fit: Fit, pyplot: ModuleType) -> "Figure":
     errors = _errors(fit, cells.reshape(-1, 2))[1].reshape(cells.shape[:2])
     corners = domain.from_sites(edges)[:, domain.varying].T
     # The colours always reach beyond the warning level, so that the bar can show it.
-    level = WARNING_LEVEL * fit.findings.point_size
+    level = WARNING_LEVEL * fit.quality.point_size
     low = np.fmin.reduce(errors, axis=None, initial=level / 2)
     high = np.fmax.reduce(errors, axis=None, initial=level * 2)
     mesh = axes.pcolormesh(*corners, errors, norm="log", cmap="viridis", vmin=low, vmax=high)
@@ -139,7 +139,7 @@ def _plot_map(fit: Fit, pyplot: ModuleType) -> "Figure":
         label="nodes",
         clip_on=False,
     )
-    for count, pair in enumerate(fit.findings.jumps):
+    for count, pair in enumerate(fit.quality.jumps):
         axes.plot(
             *domain.positions[pair][:, domain.varying].T,
             color="tab:red",
@@ -152,20 +152,22 @@ def _plot_map(fit: Fit, pyplot: ModuleType) -> "Figure":
     return figure
 
 
-def _draw_warning_level(axes: "Axes", bar: "Axes", fit: Fit, places: Array, errors: Array) -> None:
+def _draw_warning_level(
+    axes: "Axes", bar: "Axes", fit: Interpolant, places: Array, errors: Array
+) -> None:
     """Mark the warning level on a map's colour bar, and outline where the map exceeds it."""
-    level = WARNING_LEVEL * fit.findings.point_size
+    level = WARNING_LEVEL * fit.quality.point_size
     bar.axhline(level, color="tab:red", linestyle=":", linewidth=2, label="warning level")
     if errors.min() < level < errors.max():
         x, y = places[:, fit.curve.domain.varying].T.reshape(2, *errors.shape)
         axes.contour(x, y, errors, [level], colors="tab:red", linestyles=":")
 
 
-def _plot_cuts(fit: Fit, pyplot: ModuleType) -> "Figure":
+def _plot_cuts(fit: Interpolant, pyplot: ModuleType) -> "Figure":
     """Show the estimate along each axis, through the place where it is largest."""
     domain, d = fit.curve.domain, len(fit.curve.domain.varying)
     columns = min(d, 4)
-    worst = fit.findings.estimate.probes[fit.findings.errors(fit.curve).argmax()]
+    worst = fit.quality.estimate.probes[fit.quality.errors(fit.curve).argmax()]
     rows = -(-d // columns)
     figure = pyplot.figure(figsize=(1 + 2.8 * columns, 1 + 2.4 * rows), layout="constrained")
     for axis in range(d):

@@ -1,6 +1,6 @@
-"""Arrays as the surveys of them share them: the tall data, and small stand-ins to choose by.
+"""Arrays as the surveys of them share them: the tall data, and small sketches to choose by.
 
-A stand-in is a sketch SXⱼ. The choice of method needs only differences and inner products, which a
+A sketch is SXⱼ. The choice of method needs only differences and inner products, which a
 random S keeps. So one pass over the rows serves every way to interpolate the arrays.
 """
 
@@ -23,8 +23,8 @@ from grass_mv.inputs.matrices import AsMatrix
 from grass_mv.tall import chunks, row_blocks, sketch
 from grass_mv.tall.orthonormal import checked_sizes
 
-STAND_IN_ROWS = 48, 160
-"""A stand-in has two rows for each column of all samples, within these bounds."""
+SKETCH_ROWS = 48, 160
+"""A sketch has two rows for each column of all samples, within these bounds."""
 USUAL_DISTANCE = 0.75
 """The size of the samples is this quantile of their distances from the most central one."""
 OF_THE_FARTHEST = 1e-3
@@ -43,11 +43,11 @@ class ArraySamples:
     """A private copy of the jets has shape (1, sites, c, n, k)."""
     as_matrix: AsMatrix
     jets: Array
-    """The stand-ins (sites, c, r, k) are in units of `spread`."""
+    """The sketches (sites, c, r, k) are in units of `spread`."""
     spread: float
     """The arrays usually vary by this much. It does not depend on their origin."""
     centre: Array
-    """The stand-in (r, k) of the most central sample."""
+    """The sketch (r, k) of the most central sample."""
     rounding: float
     """The samples' own rounding errors are this share of their `spread`."""
 
@@ -68,7 +68,7 @@ class ArraySamples:
         return replace(self, stack=stack, jets=jets, centre=self.centre.reshape(-1, 1))
 
     def magnitudes(self, arrays: Array) -> Array:
-        """Return what errors are relative to at stand-ins (..., r, k): 1, or more at a peak."""
+        """Return what errors are relative to at sketches (..., r, k): 1, or more at a peak."""
         return np.maximum(np.sqrt(squared_norm(arrays - self.centre)), 1)
 
     def lengths(self, changes: Array, sites: Array) -> Array:
@@ -84,8 +84,8 @@ class ArraySamples:
         near = nearest(domain.unit_sites, domain.to_unit_box(places), 2 * places.shape[1])
         return self.point_size * self.magnitudes(self.jets[members, 0])[near].max(axis=1)
 
-    def with_stand_ins(self) -> "ArraySamples":
-        """Return samples whose patches hold the stand-ins, and so cost little."""
+    def with_sketches(self) -> "ArraySamples":
+        """Return samples whose patches hold the sketches, and so cost little."""
         _, _, r, k = self.jets.shape
         return replace(self, stack=self.jets[None].copy(), as_matrix=AsMatrix((r, k), k))
 
@@ -130,7 +130,7 @@ def _stack(parts: list[Sequence[Tall]], order: Array, as_matrix: AsMatrix) -> Ta
 @np.errstate(all="ignore")  # NaN and infinity are looked for in the result.
 def _sketch(stack: Tall) -> Array:
     _, m, c, n, k = stack.shape
-    height = int(np.clip(2 * m * c * k, *STAND_IN_ROWS))
+    height = int(np.clip(2 * m * c * k, *SKETCH_ROWS))
     rows = chunks.total(sketch.summarize, stack, n, height, False, offset=True)[0]
     return np.ascontiguousarray(rows.reshape(-1, m, c, k).transpose(1, 2, 0, 3))
 
@@ -138,7 +138,7 @@ def _sketch(stack: Tall) -> Array:
 def read_arrays(
     domain: Domain, parts: list[Any], order: Array, precision: float, exactly: bool = False
 ) -> ArraySamples:
-    """Copy and check some samples, and take their stand-ins: sketches or, if `exactly`, copies.
+    """Copy and check some samples, and take their sketches, which are copies if `exactly`.
 
     `parts` holds the points and then their derivatives, `order` the place of each site in those,
     and `precision` is the relative rounding error that they came with.

@@ -1,24 +1,36 @@
 """Answer a built-in chart's questions about some samples, each seen from its own reference."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import Array, Tall
 from grass_mv.caching import cached_property
 from grass_mv.coordinates.projective import anchored_blocks
 from grass_mv.coordinates.protocol import RowRule
 
-if TYPE_CHECKING:
-    from grass_mv.samples.span_survey import SpanSurvey
+
+class Bases(Protocol):
+    """What `SpanEntries` asks of a survey. `span_survey` describes each member."""
+
+    hermite: bool
+    members: Array
+    stack: Tall
+
+    @property
+    def transported(self) -> Array: ...
+
+    def overlaps(self, left: Array, right: Array) -> Array: ...
+
+    def anchor_rows(self, select_rows: RowRule, anchors: int, references: Array) -> Array: ...
 
 
 @dataclass(frozen=True)
 class SpanEntries:
     """The `coordinates.protocol.Entries` of a survey. Only what a chart asks for is computed."""
 
-    survey: "SpanSurvey"
+    survey: Bases
     references: Array
     sites: Array
     anchors: int

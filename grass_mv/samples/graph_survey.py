@@ -1,4 +1,4 @@
-"""Survey arrays as the subspaces that `embeddings.graph` makes of their stand-ins.
+"""Survey arrays as the subspaces that `embeddings.graph` makes of their sketches.
 
 All is as for any subspaces, except that errors are measured in the arrays. A change of the
 coordinates Y = [X − C; αI] T changes the array by

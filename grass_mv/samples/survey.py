@@ -28,13 +28,13 @@ Measure = Callable[[Array, Array], Array]
 
 @dataclass(frozen=True)
 class View:
-    """Small stand-ins for the coordinates of *entries*: samples, each seen from a reference.
+    """Small sketches of the coordinates of *entries*: samples, each seen from a reference.
 
     All errors of a view are relative: they are shares of `Survey.point_size`.
     """
 
     values: Array
-    """The stand-ins (entries, c, features) are linear in the coordinates and their derivatives."""
+    """The sketches (entries, c, features) are linear in the coordinates and their derivatives."""
     inside: Array
     """Whether the chart holds each entry."""
     measure: Measure

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from grass_mv.arrays import EPSILON, Array
-from grass_mv.curves.interpolant import Fit, expected_errors
+from grass_mv.curves.interpolant import Interpolant, expected_errors
 from grass_mv.curves.results import results
 from grass_mv.distance import distance_in
 from grass_mv.inputs.containers import read_integer, read_positive, read_real
@@ -96,12 +96,12 @@ def _first_round(
 class _Outcome(NamedTuple):
     """The last curve, its concerns, and why sampling gave up, if it did."""
 
-    fit: Fit
+    fit: Interpolant
     concerns: list[Concern]
     reason: str | None = None
 
 
-def _excess(sampler: Sampler, fit: Fit, tol: float, budget: int) -> float:
+def _excess(sampler: Sampler, fit: Interpolant, tol: float, budget: int) -> float:
     """Sample at a few new places, and return a curve's worst miss over what it may miss by."""
     nodes = places_to_confirm(fit, budget - len(sampler))
     sampler.run(nodes)
@@ -110,9 +110,9 @@ def _excess(sampler: Sampler, fit: Fit, tol: float, budget: int) -> float:
         distance_in(fit.space, sampler.point_at(node), np.asarray(prediction), node)
         for node, prediction in zip(nodes, predictions, strict=True)
     ]
-    claims = expected_errors(fit.curve, fit.findings, nodes)
-    # A miss far above its claim shows that the estimate is too low, and so may be elsewhere too.
-    allowed = np.clip(claims * tol / fit.largest_error, tol / FAR_BELOW_TOLERANCE, tol)
+    estimates = expected_errors(fit.curve, fit.quality, nodes)
+    # A miss far above its estimate shows that this is too low, and so may be elsewhere too.
+    allowed = np.clip(estimates * tol / fit.largest_error, tol / FAR_BELOW_TOLERANCE, tol)
     return float((misses / allowed).max())
 
 
@@ -146,7 +146,7 @@ def _refine(
         sampler.run(proposal)
 
 
-def _holding_back(sampler: Sampler, fit: Fit, reason: str) -> str | None:
+def _holding_back(sampler: Sampler, fit: Interpolant, reason: str) -> str | None:
     """Return the option that the user named, if the defaults do far better on these samples."""
     given = {name: str(sampler.options.get(name, x)).lower() for name, x in METHOD.items()}
     named = [name for name, default in METHOD.items() if given[name] != str(default).lower()]
@@ -182,7 +182,7 @@ def _warning(sampler: Sampler, outcome: _Outcome, tol: float) -> str:
     return (
         f"Sampling stopped because {reason}. {causes_in_words(in_data) or cure} After "
         f"{len(sampler)} samples, the error estimate is {fit.largest_error:.1e} in "
-        f"{in_words([fit.findings.worst])}, above tol={tol:g}."
+        f"{in_words([fit.quality.worst])}, above tol={tol:g}."
     )
 
 
@@ -210,7 +210,7 @@ def sample_adaptively(
     workers: Map | int | None,
     samples: object,
     options: dict[str, Any],
-) -> tuple[Fit, str]:
+) -> tuple[Interpolant, str]:
     """Return the curve for `ManifoldInterpolator.from_function`, and its warning, if it has one."""
     (box, scalar), tol = _read_box(interval, options), read_positive(tol, "tol")
     if not callable(f):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from grass_mv.arrays import Array
-from grass_mv.curves.interpolant import Fit, expected_errors
+from grass_mv.curves.interpolant import Interpolant, expected_errors
 from grass_mv.inputs.domain import Domain
 from grass_mv.sampling.history import History
 from grass_mv.sampling.interval import LOUDEST_NOISE, NOT_SMOOTH, PLATEAU
@@ -64,18 +64,18 @@ class Greedy:
         """Forget how the error has fallen, because the estimates so far have proved wrong."""
         self._history = History()
 
-    def propose(self, fit: Fit, goal: float, room: int) -> Array | str:
+    def propose(self, fit: Interpolant, goal: float, room: int) -> Array | str:
         """Return up to `room` new nodes (count, d), or why more would not help."""
         domain, m = fit.curve.domain, len(fit.curve.domain.nodes)
         largest = fit.largest_error
         if self._history.has_stalled(m, largest):
-            if len(fit.findings.jumps):
+            if len(fit.quality.jumps):
                 return NOT_SMOOTH
-            if largest < LOUDEST_NOISE * fit.findings.point_size:
+            if largest < LOUDEST_NOISE * fit.quality.point_size:
                 return PLATEAU
         places = _places(domain, seed=m)
         gaps = KDTree(domain.unit_sites).query(places)[0]
-        errors = expected_errors(fit.curve, fit.findings, nodes_at(domain, places))
+        errors = expected_errors(fit.curve, fit.quality, nodes_at(domain, places))
         # Where the estimate is unknown or at its ceiling, the distance to the nodes decides.
         scores = np.nan_to_num(errors, nan=1, posinf=1) * np.sqrt(gaps)
         chosen = []

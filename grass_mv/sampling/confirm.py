@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from grass_mv.arrays import Array
-from grass_mv.curves.interpolant import Fit
+from grass_mv.curves.interpolant import Interpolant
 from grass_mv.sampling.box import nodes_at
 
 FEWEST_CHECKS = 3
@@ -27,7 +27,7 @@ def _rotation(count: int, d: int, start: int) -> Array:
     return np.outer(start + np.arange(count), steps) % 1
 
 
-def places_to_confirm(fit: Fit, room: int) -> Array:
+def places_to_confirm(fit: Interpolant, room: int) -> Array:
     """Return up to `room` nodes (count, d) at which to test a curve."""
     domain = fit.curve.domain
     m, d = len(domain.nodes), len(domain.varying)

@@ -9,7 +9,7 @@ crowd, so there φ is the parameter itself.
 import numpy as np
 
 from grass_mv.arrays import Array
-from grass_mv.curves.interpolant import Fit
+from grass_mv.curves.interpolant import Interpolant
 from grass_mv.inputs.domain import Domain
 from grass_mv.sampling.history import History
 
@@ -93,12 +93,12 @@ class Bisection:
                 self._noise = max(self._noise, level if level < LOUDEST_NOISE * point_size else 0)
         self._failures, self._errors = failures, errors
 
-    def propose(self, fit: Fit, goal: float, room: int) -> Array | str:
+    def propose(self, fit: Interpolant, goal: float, room: int) -> Array | str:
         """Return up to `room` new nodes (count, 1), or why more would not help."""
-        domain, findings = fit.curve.domain, fit.findings
-        errors = np.nan_to_num(findings.errors(fit.curve), nan=np.inf)
-        steps = findings.neighbour_angles[domain.edges[1:] - 1, 0]
-        self._record(errors, steps, findings.point_size)
+        domain, quality = fit.curve.domain, fit.quality
+        errors = np.nan_to_num(quality.errors(fit.curve), nan=np.inf)
+        steps = quality.neighbour_angles[domain.edges[1:] - 1, 0]
+        self._record(errors, steps, quality.point_size)
         is_faint = (errors < FAINT * steps).all()
         if self._history.has_stalled(len(domain.nodes), errors.max()) and is_faint:
             return PLATEAU
@@ -106,7 +106,7 @@ class Bisection:
         widths = np.diff(phases)
         middles = _nodes(domain, (phases[:-1] + phases[1:]) / 2)[:, 0]
         clearance = np.minimum(middles - ends[:-1], ends[1:] - middles)
-        at_jump = np.isin(domain.edges[:-1], findings.jumps[:, 0])
+        at_jump = np.isin(domain.edges[:-1], quality.jumps[:, 0])
         narrowest = np.where(at_jump, NARROWEST_JUMP, NARROWEST)
         divisible = (clearance > CLEARANCE * np.spacing(np.abs(middles))) & (widths > narrowest)
         noisy = (self._failures >= MOST_FAILURES) | (errors <= ABOVE_NOISE * self._noise)
@@ -115,7 +115,7 @@ class Bisection:
             wanted, self._is_blind = divisible, False
         if not wanted.any():
             return PLATEAU if noisy[errors.argmax()] else NOT_SMOOTH
-        if len(errors) <= FULL_ROUNDS and not len(findings.jumps):
+        if len(errors) <= FULL_ROUNDS and not len(quality.jumps):
             wanted = divisible & (widths > UNSPLIT * widths[divisible].max())
         worst_first = np.argsort(-np.where(wanted, errors, -1), kind="stable")[: wanted.sum()]
         self._bisected = np.sort(worst_first[:room])

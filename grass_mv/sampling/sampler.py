@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grass_mv.arrays import Array, Tall, is_lazy
-from grass_mv.curves.interpolant import Fit
+from grass_mv.curves.interpolant import Interpolant
 from grass_mv.fitting import fit_curve
 from grass_mv.inputs.containers import read_integer, read_numbers
 from grass_mv.inputs.domain import Domain
@@ -179,7 +179,7 @@ class Sampler:
             text,
         )
 
-    def fit(self, **changes: Any) -> tuple[Fit, list[Concern]]:
+    def fit(self, **changes: Any) -> tuple[Interpolant, list[Concern]]:
         """Fit the samples so far. A reference stays the node that it was in the first round."""
         options = dict(self.options)
         if self._reference is not None:

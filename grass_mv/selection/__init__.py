@@ -8,7 +8,7 @@
 `grid`, `kernel`, `scattered`          the methods for any number of parameters
 `periodic`, `sides`                    the methods that run others on a part of the samples
 `named`                                the methods that only the user asks for
-`ladder`, `validation`, `audit`        the ways to estimate a candidate's error
+`nested`, `validation`, `audit`        the ways to estimate a candidate's error
 `refit`, `layout`                      the test of the winner's estimate, and what no test can see
 `likelihood`, `scales`, `jumps`        what is found out about the samples before any fit
 =====================================  ==========================================================

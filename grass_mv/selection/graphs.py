@@ -1,6 +1,6 @@
 """Choose how to interpolate arrays: plainly, or as graphs with some weight and columns.
 
-Each way goes through the whole table of methods, on the stand-ins. `rivalry` then compares them.
+Each way goes through the whole table of methods, on the sketches. `rivalry` then compares them.
 """
 
 from contextlib import suppress
@@ -76,7 +76,7 @@ def _scan(domain: Domain, probes: Array) -> tuple[Array, Array]:
 def _with_peaks(survey: GraphSurvey, plan: Plan) -> Plan:
     """Return a plan that knows how near to a pole the curve comes around each probe."""
     domain, held = survey.domain, windows(plan.pieces)
-    patches = survey.samples.with_stand_ins().patches(domain, held, survey.denominators(held))
+    patches = survey.samples.with_sketches().patches(domain, held, survey.denominators(held))
     curve = build_curve(domain, survey.hermite, plan.pieces, patches, None, plan.cells)
     places, owners = _scan(domain, plan.estimate.probes)
     peaks = np.zeros(len(plan.estimate.probes))

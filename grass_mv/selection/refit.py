@@ -124,18 +124,17 @@ def _refit(search: Search, found: Found, kept: Array, held: Array) -> Tests | No
         return None
 
     to_unit_box = survey.domain.to_unit_box
-    claims = candidate.cautious[
-        nearest(to_unit_box(candidate.probes), to_unit_box(places), 1)[:, 0]
-    ]
+    own = nearest(to_unit_box(candidate.probes), to_unit_box(places), 1)[:, 0]
+    estimates = candidate.cautious[own]
     if found.candidate.raised_by is not None:  # The refit has no rival, and borrows the winner's.
         near = nearest(to_unit_box(found.candidate.probes), to_unit_box(places), 1)[:, 0]
-        claims = claims * found.candidate.raised_by[near]
+        estimates = estimates * found.candidate.raised_by[near]
     if options.smooth:
-        claims = claims + NOISE_IN_MISS * np.nan_to_num(candidate.noise)
+        estimates = estimates + NOISE_IN_MISS * np.nan_to_num(candidate.noise)
     return Tests(
         held,
         _misses(survey, candidate, kept, held),
-        claims,
+        estimates,
         np.full(len(held), search.data - again.data),
     )
 
@@ -167,7 +166,7 @@ def _is_tested_already(search: Search, winner: Found) -> bool:
         return True
     if not search.is_on_line or winner.rank not in (Rank.POLYNOMIAL, Rank.STENCILS):
         return False
-    # Each level of a ladder predicts the next sample. That is a fair test if the sample is near.
+    # Each nested stencil predicts the next sample. That is a fair test if the sample is near.
     widths = search.line.widths
     is_steady = np.abs(np.diff(np.log(widths))).max(initial=0) < np.log(STEADY_SPACING)
     return has_converged(search) or (is_steady and candidate.largest < CONVERGED)
@@ -200,6 +199,6 @@ def errors_from_tests(survey: Survey, chosen: Candidate, tests: Tests) -> Array:
     log.refitted(len(tests.sites), float(excess.max()))
     misses = np.nan_to_num(tests.misses)
     raised = np.fmin(chosen.cautious * excess[near] / SCATTER, misses[near])
-    if not isinstance(chosen.recipe, Kernel):  # A ladder has such a bound of its own.
+    if not isinstance(chosen.recipe, Kernel):  # A stencils has such a bound of its own.
         return raised
     return np.maximum(raised, (misses * FASTEST_GAIN**-tests.counts)[near])

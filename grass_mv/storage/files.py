@@ -7,7 +7,7 @@ from os import PathLike
 from typing import Any
 
 from grass_mv.arrays import Operator, Tall
-from grass_mv.curves.interpolant import Fit
+from grass_mv.curves.interpolant import Interpolant
 from grass_mv.geometry.manifolds import UserManifold
 from grass_mv.storage import reading, writing
 from grass_mv.storage.archive import read_archive, write_archive
@@ -18,7 +18,7 @@ from grass_mv.tall.chunks import refuse_on_dask
 READERS = {1: version1.read, 2: reading.read, 3: reading.read}
 
 
-def save(path: str | PathLike[str], fit: Fit, extrapolate: bool) -> None:
+def save(path: str | PathLike[str], fit: Interpolant, extrapolate: bool) -> None:
     """Write a curve in the current format."""
     if fit.curve.is_lazy:
         raise refuse_on_dask("save")
@@ -31,7 +31,7 @@ def save(path: str | PathLike[str], fit: Fit, extrapolate: bool) -> None:
     write_archive(os.fsdecode(path), contents.members)
 
 
-def read(members: Mapping[str, Tall], *objects: Any) -> tuple[Fit, bool]:
+def read(members: Mapping[str, Tall], *objects: Any) -> tuple[Interpolant, bool]:
     """Return the curve in the members of a file or a pickle, and whether it extrapolates."""
     if "format_version" not in members or "header" not in members:
         raise ValueError("it is not a curve that grass_mv saved")
@@ -47,7 +47,7 @@ def read(members: Mapping[str, Tall], *objects: Any) -> tuple[Fit, bool]:
 
 def load(
     path: str | PathLike[str], manifold: UserManifold, inner_product: Operator
-) -> tuple[Fit, bool]:
+) -> tuple[Interpolant, bool]:
     """Read a file of any format version so far."""
     with open(path, "rb") as file:
         try:

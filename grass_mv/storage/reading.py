@@ -15,7 +15,7 @@ from grass_mv.curves.curve import Curve, Patch
 from grass_mv.curves.estimate import Estimate, Gap, Interactions, ceiling_of
 from grass_mv.curves.explicit_patch import ExplicitPatch
 from grass_mv.curves.gauge import Gauge
-from grass_mv.curves.interpolant import Findings, Fit
+from grass_mv.curves.interpolant import Interpolant, Quality
 from grass_mv.curves.piece import Frame, Piece, as_samples
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import SpanPatch
@@ -229,12 +229,12 @@ def _read_estimate(contents: Contents, curve: Curve, floor: float) -> Estimate:
     return estimate
 
 
-def read(contents: Contents) -> Fit:
+def read(contents: Contents) -> Interpolant:
     """Return the curve of a file of version 2 or 3."""
     curve, space = read_curve(contents)
     domain, (m, d) = curve.domain, curve.domain.sites.shape
     max_angle, noise, point_size, floor, *figures = contents.array("figures", "f", None).tolist()
-    findings = Findings(
+    quality = Quality(
         _read_estimate(contents, curve, floor),
         ceiling_of(space.form is not None),
         contents.numbers("worst", 2, domain.nodes.shape[1], kinds="f"),
@@ -246,4 +246,4 @@ def read(contents: Contents) -> Fit:
         point_size,
         (figures[0], figures[1]) if figures else None,
     )
-    return Fit(curve, space, findings)
+    return Interpolant(curve, space, quality)

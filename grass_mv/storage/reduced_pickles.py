@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from grass_mv.curves.carried import Cargo, Carried
-from grass_mv.curves.interpolant import Fit
+from grass_mv.curves.carried import Carried, CarriedTerm
+from grass_mv.curves.interpolant import Interpolant
 from grass_mv.curves.modes import Modes
 from grass_mv.curves.reduce import Reduction, Term
 from grass_mv.inputs.forms import Form
@@ -59,11 +59,11 @@ def state_of(source: Reduction | Carried | Modes, extrapolate: bool) -> State:
         "basis": writing.write(source.basis, extrapolate).state,
         "ratio": writing.write(source.ratio, extrapolate).state,
         "samples": source.samples,
-        "cargo": [item._asdict() for item in source.cargo],
+        "cargo": [item._asdict() for item in source.terms],
     }
 
 
-def _fit(state: State) -> tuple[Fit, bool]:
+def _fit(state: State) -> tuple[Interpolant, bool]:
     return files.read(state["members"], *state["objects"])
 
 
@@ -71,7 +71,9 @@ def source_of(state: State) -> tuple[Reduction | Carried | Modes, bool]:
     """Undo `state_of`, also for the pickles of earlier releases."""
     if "cargo" in state:
         (basis, extrapolate), (ratio, _) = _fit(state["basis"]), _fit(state["ratio"])
-        carried = Carried(basis, state["samples"], ratio, [Cargo(**x) for x in state["cargo"]])
+        carried = Carried(
+            basis, state["samples"], ratio, [CarriedTerm(**x) for x in state["cargo"]]
+        )
         return Modes(carried, **state["modes"]) if "modes" in state else carried, extrapolate
     if "members" in state:
         contents = Contents(state["members"], *state["objects"])

@@ -12,7 +12,7 @@ from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.host_normal import HostNormalChart
 from grass_mv.curves.curve import Curve, Patch
 from grass_mv.curves.explicit_patch import ExplicitPatch
-from grass_mv.curves.interpolant import Fit
+from grass_mv.curves.interpolant import Interpolant
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import SpanPatch, joined
 from grass_mv.inputs.samples import Space
@@ -131,11 +131,11 @@ def write_curve(curve: Curve, space: Space, extrapolate: bool, **more: Tall) -> 
     return Contents(members, space.host and space.host.original, function, own)
 
 
-def write(fit: Fit, extrapolate: bool) -> Contents:
+def write(fit: Interpolant, extrapolate: bool) -> Contents:
     """Return a curve as named arrays, and the objects that arrays cannot hold."""
-    findings, estimate = fit.findings, fit.findings.estimate
+    quality, estimate = fit.quality, fit.quality.estimate
     sweeps = estimate.interactions
-    figures = findings.max_angle, findings.noise, findings.point_size, estimate.floor
+    figures = quality.max_angle, quality.noise, quality.point_size, estimate.floor
     return write_curve(
         fit.curve,
         fit.space,
@@ -146,9 +146,9 @@ def write(fit: Fit, extrapolate: bool) -> Contents:
         gaps=np.array(estimate.gaps) if estimate.gaps else None,
         near_nodes=None if estimate.near_nodes is None else np.array(estimate.near_nodes),
         peaks=estimate.peaks,
-        worst=findings.worst,
-        jumps=findings.jumps,
-        geometric_condition=findings.condition,
-        neighbour_angles=findings.neighbour_angles,
-        figures=np.array([*figures, *(findings.figures or ())]),
+        worst=quality.worst,
+        jumps=quality.jumps,
+        geometric_condition=quality.condition,
+        neighbour_angles=quality.neighbour_angles,
+        figures=np.array([*figures, *(quality.figures or ())]),
     )

@@ -42,7 +42,7 @@ SWITCHES = {
     ),
     "a refit raises the estimate": constant("selection.estimate.tests_of", None),
     "a geodesic is judged by its bends": called_with(
-        "selection.line.intervals.climb", bends_only=False
+        "selection.line.intervals.nested_errors", bends_only=False
     ),
     "a small gain on the geodesic is not claimed": replaced(
         "selection.line.patchwork.LITTLE_GAIN", 0

@@ -2,7 +2,7 @@
 
     Y(s) = Σⱼ Πₐ ℓ_{jₐ}(sₐ) Uⱼ Pⱼ.
 
-Along every grid line, `ladder` estimates the error of each stencil size, as for one parameter. An
+Along every grid line, `nested` estimates the error of each stencil size, as for one parameter. An
 axis takes the size with the least largest error. The error in a cell is the sum over the axes.
 """
 
@@ -28,10 +28,10 @@ from grass_mv.selection.line.nested import (
     FASTEST_DECAY,
     WIDEST,
     Errors,
-    Ladder,
-    climb,
-    local_ladder,
-    whole_ladder,
+    NestedStencils,
+    last_stencils,
+    nested_errors,
+    nested_stencils,
 )
 from grass_mv.selection.search import Search
 
@@ -85,20 +85,20 @@ def _on_grid(validator: Validator, view: View, grid: Grid) -> View:
     return replace(view, values=values, measure=measure)
 
 
-def _climb_lines(view: View, ladder: Ladder, members: Array, entries: Array) -> Array:
-    """Return the `Errors` (2, lines, intervals, levels) of one ladder on each line of `entries`.
+def _on_lines(view: View, stencils: NestedStencils, members: Array, entries: Array) -> Array:
+    """Return the `Errors` (2, lines, intervals, levels) of nested stencils on the lines `entries`.
 
-    `members` (intervals, k) are the places on a line of the samples that the ladder combines.
+    `members` (intervals, k) are the places on a line of the samples that the stencils combine.
     """
-    intervals, levels, _ = ladder.weights.shape
+    intervals, levels, _ = stencils.weights.shape
     ends = np.arange(intervals)[:, None] + np.arange(2)
     found = []
-    for part in sized_batches(len(entries), TEMPORARIES * ladder.weights.nbytes):
+    for part in sized_batches(len(entries), TEMPORARIES * stencils.weights.nbytes):
         lines = entries[part]
-        repeated = Ladder(*(np.concatenate([field] * len(lines)) for field in ladder))
+        repeated = NestedStencils(*(np.concatenate([field] * len(lines)) for field in stencils))
         near = lines[:, ends].reshape(-1, 2)
         combined = lines[:, members].reshape(-1, members.shape[1])
-        found.append(climb(view, repeated, np.full(len(near), levels), near, combined))
+        found.append(nested_errors(view, repeated, np.full(len(near), levels), near, combined))
     return np.concatenate(found, axis=1).reshape(2, len(entries), intervals, levels)
 
 
@@ -110,9 +110,9 @@ def _along(view: View, line: Array, entries: Array) -> Errors:
     hermite = view.values.shape[1] > 1
     intervals = np.arange(len(line) - 1)
     members = nearest_first(line, intervals, min(len(line), WIDEST[hermite]))
-    local = _climb_lines(view, local_ladder(line, members, hermite), members, entries)
+    local = _on_lines(view, nested_stencils(line, members, hermite), members, entries)
     everyone = np.tile(np.arange(len(line)), (len(intervals), 1))
-    whole = _climb_lines(view, whole_ladder(line, intervals, hermite), everyone, entries)
+    whole = _on_lines(view, last_stencils(line, intervals, hermite), everyone, entries)
     return Errors(*np.concatenate([local, whole[..., -1:]], axis=-1))
 
 

@@ -16,7 +16,7 @@ from grass_mv.polynomials.profiles import LOWEST_DEGREES
 from grass_mv.polynomials.protocol import highest_degree
 from grass_mv.polynomials.recipes import LeastNorm, Polynomial, Recipe, Spline
 from grass_mv.selection.candidates import Candidate
-from grass_mv.selection.kernel.adaptation import Fitted
+from grass_mv.selection.kernel.adaptation import WeightsInFrame
 from grass_mv.selection.search import Search
 
 TAILS = {"linear": [0], "thin_plate_spline": [1], "cubic": [1, 2], "quintic": [2, 3, 4, 6, 8]}
@@ -90,7 +90,7 @@ def _trials(search: Search, frame: Frame) -> list[Candidate]:
             continue
         # The matrix of a least-norm polynomial may be singular to rounding.
         if not isinstance(recipe, LeastNorm) or validator.meets(view, weights, validator.sites):
-            fitted = Fitted(weights, frame, view)
+            fitted = WeightsInFrame(weights, frame, view)
             trials.append(validator.candidate(recipe, fitted, validator.leave_out(weights, view)))
     return trials
 

@@ -42,7 +42,7 @@ FrameFinder = Callable[[Scaled], Frame]
 """A function that returns the frame to use with a kernel's weights."""
 
 
-class Fitted(NamedTuple):
+class WeightsInFrame(NamedTuple):
     """Weights, with the frame and the view of the samples that they combine."""
 
     weights: Scaled
@@ -70,11 +70,11 @@ class Adaptation:
         """Return a frame for all sites, from the `frame` that suits a `kernel` on some `sites`."""
         return frame
 
-    def gaps(self, best: Fitted, rival: Scaled, rival_frame: Frame, probes: Array) -> Array:
+    def gaps(self, best: WeightsInFrame, rival: Scaled, rival_frame: Frame, probes: Array) -> Array:
         """Return the error between two kernel fits to all samples, near each probe."""
         return self.survey.disagreement(best.view, best.weights, rival, probes)
 
-    def rank_loss(self, fitted: Fitted) -> Array | float:
+    def rank_loss(self, fitted: WeightsInFrame) -> Array | float:
         """Return how much a kernel fit magnifies its errors near each probe, by losing rank."""
         return 1.0
 
@@ -153,7 +153,7 @@ class SmoothestAdaptation(Adaptation):
         factors = chunks.total(row_blocks.projections, survey.stack, guides, known, weights)
         return self._with_factors(factors[survey.members])
 
-    def gaps(self, best: Fitted, rival: Scaled, rival_frame: Frame, probes: Array) -> Array:
+    def gaps(self, best: WeightsInFrame, rival: Scaled, rival_frame: Frame, probes: Array) -> Array:
         """Compare the spans themselves, since each fit has a basis of its own.
 
         A smoothest basis is made smooth for the very samples that validation leaves out, which
@@ -177,7 +177,7 @@ class SmoothestAdaptation(Adaptation):
             gaps[part] = survey.span_gaps(best_sums, rival_sums, near[part])
         return gaps.reshape(len(probes), -1).max(axis=1)
 
-    def rank_loss(self, fitted: Fitted) -> Array | float:
+    def rank_loss(self, fitted: WeightsInFrame) -> Array | float:
         """Look into each interval in which a column of the basis changes its sign.
 
         At a resonance, such a column swings around. To absorb noise, it passes through zero.

@@ -23,7 +23,12 @@ from grass_mv.progress import tick
 from grass_mv.samples.survey import Survey, View
 from grass_mv.selection.box.layout import in_void
 from grass_mv.selection.candidates import Candidate
-from grass_mv.selection.kernel.adaptation import Adaptation, Fitted, FrameFinder, adaptation_of
+from grass_mv.selection.kernel.adaptation import (
+    Adaptation,
+    FrameFinder,
+    WeightsInFrame,
+    adaptation_of,
+)
 from grass_mv.selection.kernel.likelihood import (
     LARGEST_NUGGET,
     LEAST_NUGGET,
@@ -81,7 +86,7 @@ class _Trials:
         self.validator = validator
         self.ranking: list[Trial] = []
         """The trials so far, with the best one first."""
-        self.best: tuple[Fitted, LeftOut] | None = None
+        self.best: tuple[WeightsInFrame, LeftOut] | None = None
         self._find_frame = find_frame
         self._scores: dict[Kernel, float] = {}
 
@@ -114,7 +119,7 @@ class _Trials:
         trial = Trial(float(np.log(errors).mean()), recipe, frame)
         if not self.ranking or self._is_better(trial.score, self.ranking[0].score, recipe.smooth):
             self.ranking.insert(0, trial)
-            self.best = Fitted(weights, frame, view), left_out
+            self.best = WeightsInFrame(weights, frame, view), left_out
         else:
             self.ranking[1:] = sorted([*self.ranking[1:], trial], key=lambda other: other.score)
         return trial.score

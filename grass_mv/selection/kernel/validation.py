@@ -27,7 +27,7 @@ from grass_mv.polynomials.stencils import midpoints
 from grass_mv.samples.survey import Survey, View
 from grass_mv.selection.box.layout import graded_axes, on_settings
 from grass_mv.selection.candidates import Candidate
-from grass_mv.selection.kernel.adaptation import Fitted
+from grass_mv.selection.kernel.adaptation import WeightsInFrame
 from grass_mv.selection.kernel.likelihood import spread_subset
 
 MOST_HELD_OUT = 400
@@ -163,7 +163,7 @@ class Validator:
         return bool(view.errors(misses[:, None], sites[:, None]).max() <= MET)
 
     @np.errstate(all="ignore")
-    def candidate(self, recipe: Recipe, fitted: Fitted, left_out: LeftOut) -> Candidate:
+    def candidate(self, recipe: Recipe, fitted: WeightsInFrame, left_out: LeftOut) -> Candidate:
         """Return a fit to all samples, with the errors of its predictions carried to the probes."""
         errors = self.errors(fitted.view, left_out)
         # If the misses were all due to noise, the samples would have noise of these sizes.

@@ -19,7 +19,7 @@ from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import midpoints, nearest_first, nested_weights
 from grass_mv.samples.survey import Survey, View
 from grass_mv.selection.candidates import Candidate
-from grass_mv.selection.line.nested import WIDEST, climb, local_ladder
+from grass_mv.selection.line.nested import WIDEST, nested_errors, nested_stencils
 
 STABLE_SOLVE = 30 * EPSILON
 """The weights of a stable solve differ from the exact ones by this share, for each datum."""
@@ -29,13 +29,15 @@ def _against_local(view: View, fit: Scaled, intervals: Array, actual: Array) -> 
     """Return the distance of the `actual` weights to the best local interpolant, plus its error."""
     nodes, c, count = fit.nodes[:, 0], fit.jet_size, len(intervals)
     members = nearest_first(nodes, intervals, min(len(nodes), WIDEST[c > 1]))
-    ladder = local_ladder(nodes, members, c > 1)
-    errors = climb(view, ladder, np.full(count, members.shape[1]), members[:, :2], members)
+    stencils = nested_stencils(nodes, members, c > 1)
+    errors = nested_errors(
+        view, stencils, np.full(count, members.shape[1]), members[:, :2], members
+    )
     rows = np.arange(count)
     best = 1 + errors.likely[:, 1:].argmin(axis=1)
 
     difference = actual.reshape(count, -1, c).copy()
-    difference[rows[:, None], members] -= ladder.weights[rows, best].reshape(count, -1, c)
+    difference[rows[:, None], members] -= stencils.weights[rows, best].reshape(count, -1, c)
     distances = view.errors(difference.reshape(count, 1, -1), members[:, :2])[:, 0]
     return distances + errors.cautious[rows, best]
 

@@ -23,11 +23,11 @@ def geodesics(search: Search, frame: Frame) -> Candidate:
     left = line.intervals
     ends = np.column_stack([left, left + 1])
 
-    # Each interval has two ladders: one looks back from its left end, one ahead from its right.
+    # Each interval is judged twice: looking back from its left end, and ahead from its right.
     thirds, can_judge = _third_samples(line, ends)
     members = np.column_stack([np.repeat(ends, 2, axis=0), thirds.ravel()])[:, : line.m]
     order = Order(members, wanted=2 + can_judge.ravel())
-    errors = line.ladders(frame, ends.ravel(), order, needed=2)
+    errors = line.stencil_errors(frame, ends.ravel(), order, needed=2)
 
     can_judge &= np.isfinite(errors.likely[:, -1]).reshape(-1, 2)
     from_both_ends = [np.where(can_judge, kind[:, 1].reshape(-1, 2), np.nan) for kind in errors]

@@ -2,7 +2,7 @@
 
 An interval is known by the site at its left end. A stencil starts with the two ends of its
 interval, and takes one more sample at a time. It stops before a sample that lies across a jump,
-outside the chart, or on a path that has crossed the chart's edge. `ladder` estimates the error of
+outside the chart, or on a path that has crossed the chart's edge. `nested` estimates the error of
 each size on the way.
 """
 
@@ -19,7 +19,13 @@ from grass_mv.polynomials.recipes import Recipe
 from grass_mv.polynomials.stencils import TIE, midpoints
 from grass_mv.samples.survey import Survey, View
 from grass_mv.selection.candidates import Candidate
-from grass_mv.selection.line.nested import Errors, Ladder, climb, local_ladder, whole_ladder
+from grass_mv.selection.line.nested import (
+    Errors,
+    NestedStencils,
+    last_stencils,
+    nested_errors,
+    nested_stencils,
+)
 
 SHARED_TURN = 0.75
 """The intervals that share a chart should span this angle, over which a chart distorts little."""
@@ -104,9 +110,9 @@ class Line:
         return Candidate(pieces, self.probes, errors.likely, errors.cautious)
 
     @cached_property
-    def whole_ladder(self) -> Ladder:
+    def last_stencils(self) -> NestedStencils:
         """The last stencils on the way to the polynomial through all samples."""
-        return whole_ladder(self.nodes, self.intervals, self.hermite)
+        return last_stencils(self.nodes, self.intervals, self.hermite)
 
     def may_cross_edge(self, path: float) -> bool:
         """Tell whether a path of this length from a reference can reach the edge of its chart."""
@@ -138,7 +144,9 @@ class Line:
         references = intervals[(first + stop - 1) // 2] + middle_is_a_site
         return references[self.intervals - intervals[0]]
 
-    def ladders(self, frame: Frame, references: Array, order: Order, needed: int = 0) -> Errors:
+    def stencil_errors(
+        self, frame: Frame, references: Array, order: Order, needed: int = 0
+    ) -> Errors:
         """Return the errors (i, k) of the stencils through the first 1 to k members of `order`.
 
         Each row is fitted in the chart around its entry of `references`, which ascend. Its first
@@ -151,11 +159,11 @@ class Line:
         for groups in sized_batches(len(starts) - 1, most_entries * self.survey.entry_bytes):
             rows = slice(starts[groups.start], starts[groups.stop])
             batch = Order(order.members[rows], order.wanted[rows])
-            found = self._ladders(frame, references[rows], batch, needed)
+            found = self._batch_errors(frame, references[rows], batch, needed)
             errors.likely[rows], errors.cautious[rows] = found
         return errors
 
-    def _ladders(self, frame: Frame, references: Array, order: Order, needed: int) -> Errors:
+    def _batch_errors(self, frame: Frame, references: Array, order: Order, needed: int) -> Errors:
         members, wanted = order
         is_wanted = np.arange(members.shape[1]) < wanted[:, None]
         looked_at = np.where(is_wanted, members, members[:, :1])
@@ -174,9 +182,9 @@ class Line:
         is_allowed[:, :needed] = inside[:, :needed] | (frame.chart is self._last_chart)
         usable = np.minimum(np.cumprod(is_allowed, axis=1).sum(axis=1), wanted)
 
-        ladder = local_ladder(self.nodes, members, self.hermite)
+        stencils = nested_stencils(self.nodes, members, self.hermite)
         is_pair = needed == 2 and members.shape[1] == 3
-        errors = climb(view, ladder, usable, entries[:, :2], entries, bends_only=is_pair)
+        errors = nested_errors(view, stencils, usable, entries[:, :2], entries, bends_only=is_pair)
         # A stencil that the user named may cross the edge. It is then no better than a constant.
         crosses = ~in_chart[:, 2:needed].all(axis=1, keepdims=True)
         return Errors(*(np.where(crosses, np.maximum(x, x[:, :1]), x) for x in errors))

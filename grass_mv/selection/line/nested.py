@@ -1,6 +1,6 @@
 """Estimate the error in an interval from how the interpolant changes as its stencil grows.
 
-A *ladder* is a series of stencils, each with one sample more than the last. Let Yₖ be the
+The stencils are *nested*: each has one sample more than the last. Let Yₖ be the
 interpolant of level k in the middle of the interval, and cₖ = ‖Yₖ₊₁ − Yₖ‖ its *correction*,
 measured on the manifold. The error of Yₖ is the sum of all later corrections. If those shrink at
 the rate ρ, that is about
@@ -47,7 +47,7 @@ class Errors(NamedTuple):
     cautious: Array
 
 
-class Ladder(NamedTuple):
+class NestedStencils(NamedTuple):
     """The weights of nested interpolants in the middle of some intervals."""
 
     weights: Array
@@ -56,7 +56,7 @@ class Ladder(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def local_ladder(nodes: Array, members: Array, hermite: bool) -> Ladder:
+def nested_stencils(nodes: Array, members: Array, hermite: bool) -> NestedStencils:
     """Grow stencils through `members` (i, k), whose first two bound the interval."""
     count, size = members.shape
     intervals = members[:, 0]
@@ -65,17 +65,17 @@ def local_ladder(nodes: Array, members: Array, hermite: bool) -> Ladder:
 
     last_to_second = np.broadcast_to(np.arange(size - 1, 0, -1), (count, size - 1))
     weights = nested_weights(offsets, widths / 2, last_to_second, hermite)
-    return Ladder(weights, widths)
+    return NestedStencils(weights, widths)
 
 
 @np.errstate(all="ignore")
-def whole_ladder(nodes: Array, intervals: Array, hermite: bool) -> Ladder:
+def last_stencils(nodes: Array, intervals: Array, hermite: bool) -> NestedStencils:
     """Return the last few stencils on the way to all nodes."""
     levels = min(LAST_LEVELS, len(nodes))
     middles = midpoints(nodes)[intervals]
     dropped = farthest_first(nodes, intervals, levels - 1)
     weights = nested_weights(nodes[None], middles, dropped, hermite)
-    return Ladder(weights, np.diff(nodes)[intervals])
+    return NestedStencils(weights, np.diff(nodes)[intervals])
 
 
 def _continued(corrections: Array, usable: Array, hermite: bool) -> Array:
@@ -112,16 +112,16 @@ def _truncation(corrections: Array, usable: Array, sizes: Array, hermite: bool) 
 
 
 def _noise(
-    ladder: Ladder, corrections: Array, truncation: Array, is_usable: Array, hermite: bool
+    stencils: NestedStencils, corrections: Array, truncation: Array, is_usable: Array, hermite: bool
 ) -> Array:
     """Return σ ‖wₖ‖₂ for each level.
 
     Noise hardly shows in a correction, whose weights are small. So σ is inferred, and propagated.
     """
-    weights = ladder.weights
+    weights = stencils.weights
     if hermite:  # Noise in a velocity counts by its effect across the interval.
         weights = weights.copy()
-        weights[..., 1::2] /= ladder.widths[:, None, None]
+        weights[..., 1::2] /= stencils.widths[:, None, None]
 
     explaining = corrections / np.linalg.norm(np.diff(weights, axis=1), axis=-1)
     least_explaining = np.where(is_usable[:, 1:], explaining, np.inf).min(axis=1)
@@ -131,19 +131,19 @@ def _noise(
 
 
 @np.errstate(all="ignore")
-def climb(
+def nested_errors(
     view: View,
-    ladder: Ladder,
+    stencils: NestedStencils,
     usable: Array,
     near: Array,
     entries: Array | None,
     bends_only: bool = False,
 ) -> Errors:
-    """Return the errors of each level of a ladder.
+    """Return the errors of each of some nested stencils.
 
     Parameters
     ----------
-    view, ladder
+    view, stencils
     usable : (intervals,)
         The number of levels that each interval may use.
     near, entries
@@ -153,16 +153,16 @@ def climb(
         one that vanishes by symmetry. A caller that looks both ways needs no such guard.
     """
     hermite = view.values.shape[1] > 1
-    _, levels, data = ladder.weights.shape
+    _, levels, data = stencils.weights.shape
     sizes = data // (1 + hermite) - np.arange(levels)[::-1]
     is_usable = np.arange(levels) < usable[:, None]
 
-    corrections = view.errors(np.diff(ladder.weights, axis=1), near, entries)
+    corrections = view.errors(np.diff(stencils.weights, axis=1), near, entries)
     counted = corrections.copy()
     if bends_only:
         counted[:, 0] = np.minimum(counted[:, 0], counted[:, -1] / USUAL_DECAY)
     truncation = _truncation(counted, usable, sizes, hermite)
-    noise = _noise(ladder, corrections, truncation.likely, is_usable, hermite)
+    noise = _noise(stencils, corrections, truncation.likely, is_usable, hermite)
 
     def total(truncated: Array) -> Array:
         errors = np.hypot(truncated, noise)

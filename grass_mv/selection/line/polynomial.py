@@ -2,7 +2,7 @@
 
     Y(s) = Σⱼ ℓⱼ(s) Uⱼ Pⱼ,    with the Lagrange or Hermite polynomials ℓⱼ of all nodes.
 
-Its error is estimated from what the last few samples have changed: see `ladder`.
+Its error is estimated from what the last few samples have changed: see `nested`.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ from grass_mv.inputs.options import HIGHEST_DEGREE
 from grass_mv.samples.survey import View
 from grass_mv.selection.candidates import ROUNDING, Candidate
 from grass_mv.selection.line.intervals import Line
-from grass_mv.selection.line.nested import Errors, climb
+from grass_mv.selection.line.nested import Errors, nested_errors
 from grass_mv.selection.search import Rank, Search
 
 NEAR_ROUNDING = 4 * ROUNDING
@@ -43,14 +43,14 @@ def through_all_samples(
     errors = Errors(*np.full((2, count), np.inf))
     degree = line.m * (1 + line.hermite) - 1
     if view.inside.all() and degree <= HIGHEST_DEGREE:
-        ladder = line.whole_ladder
+        stencils = line.last_stencils
         ends = line.intervals[:, None] + np.arange(2)
         is_known = ~_has_remote_samples(line)
         if stops_at_edge and line.may_cross_edge(line.steps.sum()):
             crossings = np.cumsum(view.edge_crossings())
             is_known &= (crossings[ends] == crossings[frame.reference]).all(axis=1)
-        usable = np.full(count, ladder.weights.shape[1])
-        levels = climb(view, ladder, usable, ends, None)
+        usable = np.full(count, stencils.weights.shape[1])
+        levels = nested_errors(view, stencils, usable, ends, None)
         errors = Errors(*(np.where(is_known, kind[:, -1], np.inf) for kind in levels))
     return line.candidate([frame] * count, [range(line.m)] * count, errors)
 
@@ -74,5 +74,5 @@ def has_converged(search: Search) -> bool:
     enough = max(min(CONVERGED, beyond_kernel), NEAR_ROUNDING)
     if min(polynomial.largest for polynomial in polynomials) > enough:
         return False
-    weights_of_points = line.whole_ladder.weights[:, -1, :: 1 + line.hermite]
+    weights_of_points = line.last_stencils.weights[:, -1, :: 1 + line.hermite]
     return bool(np.linalg.norm(weights_of_points, axis=1).max() <= STABLE)

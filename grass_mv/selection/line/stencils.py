@@ -2,7 +2,7 @@
 
     Y(s) = Σⱼ ℓⱼ(s) Uⱼ Pⱼ  on [sᵢ, sᵢ₊₁],    where j runs over the *stencil* of that interval.
 
-A stencil grows from the two ends of its interval, one sample at a time, and `ladder` estimates the
+A stencil grows from the two ends of its interval, one sample at a time, and `nested` estimates the
 error of each size. The interval takes the smallest stencil that is within `MARGIN` of the best. So
 stencils are wide where the samples are smooth, and narrow near a kink or under noise.
 """
@@ -39,7 +39,7 @@ def growing_stencils(search: Search, frame: Frame) -> Candidate:
 
     candidates = []
     for order in _orders(line, frame, everywhere):
-        errors = line.ladders(frame, references, order)
+        errors = line.stencil_errors(frame, references, order)
         levels = 1 + first_good(errors.likely[:, 1:].T)  # Level 0 is a single sample.
         rows = zip(order.members.tolist(), levels.tolist(), strict=True)
         samples = [as_samples(sorted(members[: level + 1])) for members, level in rows]
@@ -71,7 +71,9 @@ def could_gain(line: Line, frame: Frame, errors: Array) -> bool:
         return False
 
     references = line.shared_references(frame)[places]
-    trials = [line.ladders(frame, references, order) for order in _orders(line, frame, places)]
+    trials = [
+        line.stencil_errors(frame, references, order) for order in _orders(line, frame, places)
+    ]
     least = np.min([trial.likely for trial in trials], axis=(0, 2))
     return bool((LARGEST_SLACK * least < errors[places]).any())
 
@@ -85,7 +87,7 @@ def fixed_stencils(line: Line, frame: Frame, size: int) -> Candidate:
         references = central(line.nodes, starts, starts + size)
     else:
         references = line.shared_references(frame)
-    errors = line.ladders(frame, references, Order.full(members), needed=size)
+    errors = line.stencil_errors(frame, references, Order.full(members), needed=size)
 
     frames = [frame.at(reference) for reference in references.tolist()]
     samples = [range(start, start + size) for start in starts.tolist()]

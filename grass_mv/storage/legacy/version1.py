@@ -14,7 +14,7 @@ from grass_mv.curves.curve import Curve, Patch
 from grass_mv.curves.estimate import Estimate, ceiling_of, nearest
 from grass_mv.curves.explicit_patch import ExplicitPatch
 from grass_mv.curves.gauge import Gauge
-from grass_mv.curves.interpolant import Findings, Fit
+from grass_mv.curves.interpolant import Interpolant, Quality
 from grass_mv.curves.piece import Frame, Piece, as_samples, windows
 from grass_mv.curves.span_patch import SpanPatch, as_table
 from grass_mv.geometry.jets import adjoint
@@ -146,11 +146,11 @@ def _probes(domain: Domain) -> Array:
     return domain.from_unit_box(unit_sites + np.where(unit_sites < 0.5, gaps, -gaps) / 2)
 
 
-def _findings(contents: Contents, domain: Domain, space: Space) -> Findings:
+def _quality(contents: Contents, domain: Domain, space: Space) -> Quality:
     m, d = domain.sites.shape
     condition, lebesgue, max_angle = contents.array("figures", "f", 3).tolist()
     jumps = contents.indices("jumps", m - 1, None)
-    return Findings(
+    return Quality(
         Estimate(_probes(domain), contents.array("estimates", "f", m - (d == 1))),
         ceiling_of(space.form is not None),
         contents.numbers("worst", 2, d, kinds="f"),
@@ -162,7 +162,7 @@ def _findings(contents: Contents, domain: Domain, space: Space) -> Findings:
     )
 
 
-def read(contents: Contents) -> Fit:
+def read(contents: Contents) -> Interpolant:
     """Return the curve of a file of version 1."""
     header, space = contents.header, contents.space()
     values = contents.numbers("nodes", None, None, kinds="f")
@@ -185,4 +185,4 @@ def read(contents: Contents) -> Fit:
     if space.form and len(pieces) > 1:
         gauge = Gauge(contents.numbers("gauges", len(pieces), p, p, kinds=data.dtype.kind))
     curve = Curve(domain, hermite, pieces, patches, gauge)
-    return Fit(curve, space, _findings(contents, domain, space))
+    return Interpolant(curve, space, _quality(contents, domain, space))
