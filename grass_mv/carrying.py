@@ -30,7 +30,8 @@ from grass_mv.progress import fit_progress
 from grass_mv.reporting.diagnostics import WARNING_LEVEL
 from grass_mv.reporting.regions import in_words, regions_of
 from grass_mv.samples.span_survey import RATIO_CHARTS, SpanSurvey
-from grass_mv.selection.methods import select
+from grass_mv.selection.estimate import tested
+from grass_mv.selection.methods import fit_weights
 
 FAINT_DIRECTION = 1e-7
 """A direction with this share of the samples is dropped. Inner products feel only its square."""
@@ -105,18 +106,18 @@ def _carried(bases: _Bases, reduced: list[ReducedSamples], terms: list[CarriedTe
     options = Options(smooth=bool(np.isfinite(bases.fit.quality.noise)), scales=scales)
     spans = with_reduced_rows(bases.samples, reduced)[:, None]
     survey = _RatioSurvey(domain.on_scales([None] * len(scales)), small_stack(spans, domain.name))
-    plan = select(survey, options)
-    quality = quality_of(survey, plan)
+    best = tested(fit_weights(survey, options))
+    quality = quality_of(best)
 
     matrices_first = sorted(reduced, key=lambda samples: not samples.two_sided)
     rows = np.concatenate([samples.small_rows for samples in matrices_first], axis=1)
     as_matrix = AsMatrix(rows.shape[1:], rows.shape[2])
     patches: list[Patch] = []
-    for patch in cast(list[SpanPatch], survey.patches(windows(plan.pieces))):
+    for patch in cast(list[SpanPatch], survey.patches(windows(best.pieces))):
         factors = cast(Array, patch.mixings)[:, None]
         numerators = rows[patch.sites.start : patch.sites.stop, None] @ factors
         patches.append(RatioPatch(patch.frame, patch.sites, numerators[None], factors, as_matrix))
-    curve = build_curve(survey.domain, False, plan.pieces, patches, None, plan.cells)
+    curve = build_curve(survey.domain, False, best.pieces, patches, None, best.cells)
     return Carried(
         bases.fit, bases.samples, Interpolant(curve, Space(None, None, Euclidean()), quality), terms
     )

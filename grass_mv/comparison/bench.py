@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from grass_mv.arrays import Array
 from grass_mv.comparison.rows import Row, Trace
 from grass_mv.distance import distance_in
-from grass_mv.fitting import check_closed, fit_curve, survey_of
+from grass_mv.fitting import check_closed, fit_curve
 from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.containers import read_numbers
 from grass_mv.inputs.nodes import read_domain
@@ -19,6 +19,7 @@ from grass_mv.inputs.options import Options, read_options
 from grass_mv.inputs.queries import read_queries
 from grass_mv.inputs.samples import read_samples
 from grass_mv.interpolator import ManifoldInterpolator
+from grass_mv.samples.task import read_task
 from grass_mv.tall.chunks import refuse_on_dask
 
 TEST_POINTS = 100
@@ -51,7 +52,7 @@ class Bench:
         if samples.lazy:
             raise refuse_on_dask("compare")
         # Bad data is no row's fault.
-        check_closed(domain, samples, survey_of(domain, samples, Options()).point_size)
+        check_closed(domain, samples, read_task(domain, samples, Options()).point_size)
         self.domain = domain.on_scales(options.scales)
         self.space = samples.space
         self._points = list(samples.points)

@@ -159,6 +159,13 @@ class Domain:
             self, positions=self.positions[sites], sources=self.sources[sites], limits=box
         )
 
+    @cached_property
+    def twins(self) -> Array:
+        """For each node, the one that stands for all that are whole periods from it."""
+        if not self.periods.any():
+            return np.arange(len(self.nodes))
+        return fold(self.nodes, self.periods, self.rounding)[1]
+
     def site_of(self, node: int) -> int:
         """Return the site in the box that stands for a node."""
         folded, _ = fold(self.nodes, self.periods, self.rounding)

@@ -13,8 +13,9 @@ from grass_mv.reporting.diagnostics import WARNING_LEVEL, list_of
 from grass_mv.reporting.regions import MOST_REGIONS, in_words, regions_of
 from grass_mv.samples.survey import Survey
 from grass_mv.selection.box import layout
-from grass_mv.selection.estimate import Plan
+from grass_mv.selection.contender import Contender
 from grass_mv.selection.jumps import neighbour_pairs
+from grass_mv.selection.weighted_sums import WeightedSums
 
 FAR_APART = np.pi / 4
 """Beyond this angle between neighbours, a fit that cannot be checked is likely to be poor."""
@@ -42,7 +43,7 @@ class _Case(NamedTuple):
     """What the causes are looked for in."""
 
     survey: Survey
-    plan: Plan
+    winner: Contender
     options: Options
 
     def in_units(self, error: float) -> float:
@@ -65,7 +66,7 @@ def _unchecked(case: _Case) -> Iterator[Concern]:
 
 
 def _wrong_velocities(case: _Case) -> Iterator[Concern]:
-    if symptoms.velocities_disagree(*case):
+    if symptoms.velocities_disagree(case.survey, case.winner.estimate.errors, case.options):
         yield Concern(
             "velocities",
             "The velocities disagree with the points. Check their sign and units, and that they "
@@ -114,8 +115,15 @@ def _jumps(case: _Case, pairs: Array) -> Concern:
     return Concern("jump", text, regions, case.in_units(survey.distances(*pairs.T).max()))
 
 
+def _turn_too_far(winner: WeightedSums) -> bool:
+    survey, (first, *others), m = winner.survey, winner.pieces, len(winner.domain.sites)
+    if others or not (survey.of_subspaces and first.frame.has_edge):
+        return False
+    return survey.angles(np.full(m, first.frame.reference), np.arange(m)).max() > NEAR_POLE
+
+
 def _named_method(case: _Case) -> Concern | None:
-    survey, plan, options = case
+    _, winner, options = case
     if options.degree is not None:
         return Concern(
             "method",
@@ -132,16 +140,14 @@ def _named_method(case: _Case) -> Concern | None:
     named = " and ".join(name for name, value in given.items() if value is not None)
     if not named:
         return None
-    frame, m = plan.pieces[0].frame, len(survey.domain.sites)
-    in_one_chart = len(plan.pieces) == 1 and survey.of_subspaces and frame.has_edge
     cause = "The method that was named may not suit these samples."
-    if in_one_chart and survey.angles(np.full(m, frame.reference), np.arange(m)).max() > NEAR_POLE:
+    if isinstance(winner, WeightedSums) and _turn_too_far(winner):
         cause = "The samples turn too far for one chart."
     return Concern("method", f'{cause} Leave {named} on "auto", or add samples.')
 
 
 def _void(case: _Case, above: Array) -> Concern | None:
-    estimate = case.plan.estimate
+    estimate = case.winner.estimate
     near_nodes = estimate.near_nodes
     if near_nodes is None or near_nodes > WARNING_LEVEL:
         return None
@@ -155,15 +161,15 @@ def _void(case: _Case, above: Array) -> Concern | None:
 
 
 def _noise(case: _Case, place: Array) -> Concern | None:
-    survey, plan, options = case
-    typical = np.median(plan.estimate.errors)
-    if options.smooth and typical < MOSTLY_NOISE * plan.noise:
+    survey, winner, options = case
+    typical = np.median(winner.estimate.errors)
+    if options.smooth and typical < MOSTLY_NOISE * winner.noise:
         return Concern(
             "noise",
-            f"The samples have noise of about {case.in_units(plan.noise):.0e}, and are too few to "
-            "average it out. Add samples, or make them more accurate.",
+            f"The samples have noise of about {case.in_units(winner.noise):.0e}, and are too few "
+            "to average it out. Add samples, or make them more accurate.",
         )
-    is_everywhere = typical > NOISE_EVERYWHERE * min(plan.estimate.errors.max(), 1)
+    is_everywhere = typical > NOISE_EVERYWHERE * min(winner.estimate.errors.max(), 1)
     interpolates = not options.smooth and options.degree is None
     if interpolates and is_everywhere and symptoms.is_noisy(survey, place):
         return Concern(
@@ -183,7 +189,7 @@ TOO_COARSE = Concern(
 
 def _large_errors(case: _Case, is_explained: bool) -> Iterator[Concern]:
     """Yield the causes of what the estimate shows, from the most specific to the most general."""
-    domain, estimate, jumps = case.survey.domain, case.plan.estimate, case.plan.jumps
+    domain, estimate, jumps = case.survey.domain, case.winner.estimate, case.winner.jumps
     above = estimate.errors > WARNING_LEVEL
     has_jump = len(jumps) and case.survey.distances(*jumps.T).max() > WARNING_LEVEL
     if not (above.any() or has_jump):
@@ -209,7 +215,7 @@ def _large_errors(case: _Case, is_explained: bool) -> Iterator[Concern]:
         # A jump spoils only its own interval or gap, unless one formula runs across it in a box.
         if len(domain.varying) == 1:
             above &= ~np.isin(domain.edges[:-1], jumps[:, 0])
-        elif case.plan.cells is None:
+        elif not isinstance(case.winner, WeightedSums) or case.winner.cells is None:
             return
     if outliers or not above.any():
         return
@@ -224,7 +230,7 @@ def _large_errors(case: _Case, is_explained: bool) -> Iterator[Concern]:
 
 def _hidden_errors(case: _Case) -> Iterator[Concern]:
     """Yield what the layout of the nodes keeps the estimate from showing."""
-    survey, estimate = case.survey, case.plan.estimate
+    survey, estimate = case.survey, case.winner.estimate
     shown = estimate.errors.max()
     if estimate.interactions is not None:
         hidden = estimate.interactions(survey.domain.to_unit_box(estimate.probes)).max()
@@ -246,14 +252,11 @@ def _hidden_errors(case: _Case) -> Iterator[Concern]:
         )
 
 
-def concerns(survey: Survey, plan: Plan, options: Options) -> list[Concern]:
+def concerns(winner: Contender, options: Options) -> list[Concern]:
     """Return why a curve should not be trusted; nothing if it can be."""
-    case = _Case(
-        survey,
-        replace(plan, estimate=replace(plan.estimate, errors=plan.estimate.relative)),
-        options,
-    )
-    if np.isnan(plan.estimate.errors).all():
+    estimate = replace(winner.estimate, errors=winner.estimate.relative)
+    case = _Case(winner.survey, replace(winner, estimate=estimate), options)
+    if np.isnan(estimate.errors).all():
         return list(_unchecked(case))
     velocities = list(_wrong_velocities(case))
     return [*velocities, *_large_errors(case, bool(velocities)), *_hidden_errors(case)]

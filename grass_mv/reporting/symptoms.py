@@ -10,10 +10,10 @@ from grass_mv.errors import ChartError
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.options import Options
 from grass_mv.samples.survey import Survey
-from grass_mv.selection.estimate import Plan
+from grass_mv.selection.estimate import tested
 from grass_mv.selection.jumps import neighbour_pairs, typical_step
 from grass_mv.selection.kernel.likelihood import likeliest, scaled, whitener
-from grass_mv.selection.methods import select
+from grass_mv.selection.methods import fit_weights
 
 VISIBLE = 1e-4
 """Velocities that leave an error below this share of a step between samples do no harm."""
@@ -53,17 +53,21 @@ CHANCE = 2.0
 """The median of k steps across a period must exceed that by the factor 1 + CHANCE / √k."""
 
 
-def velocities_disagree(survey: Survey, plan: Plan, options: Options) -> bool:
-    """Tell whether the defaults would do clearly better on the points alone."""
+def velocities_disagree(survey: Survey, errors: Array, options: Options) -> bool:
+    """Tell whether the defaults on the points alone would clearly beat a fit with these errors."""
     if not survey.hermite:
         return False
     visible = VISIBLE * typical_step(survey)
-    if not plan.estimate.errors.max() > visible:
+    if not errors.max() > visible:
         return False
     defaults = Options(smooth=options.smooth)
     try:
-        both = (select(survey, defaults) if options.names_a_method else plan).estimate.errors
-        alone = select(survey.without_velocities(), defaults).estimate
+        both = (
+            tested(fit_weights(survey, defaults)).estimate.errors
+            if options.names_a_method
+            else errors
+        )
+        alone = tested(fit_weights(survey.without_velocities(), defaults)).estimate
     except ChartError:
         return False
     of_points = alone.errors + max((gap.size for gap in alone.gaps), default=0)

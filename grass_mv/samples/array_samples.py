@@ -57,6 +57,15 @@ class ArraySamples:
         return self.spread
 
     @property
+    def columns(self) -> int:
+        return self.jets.shape[-1]
+
+    @property
+    def real_entries(self) -> int:
+        """The real numbers in the sketch of one array."""
+        return self.jets[0, 0].view(float).size
+
+    @property
     def needs_centre(self) -> bool:
         """Whether a graph must be centred, because a shift of all samples must change nothing."""
         return False

@@ -21,16 +21,29 @@ from grass_mv.samples.span_survey import RATIO_CHARTS, SpanSurvey
 from grass_mv.samples.survey import Measure
 from grass_mv.tall import row_blocks
 
+DWARFS = 2.0
+"""A graph is centred if the central sample is this many times as large as any change from it."""
+
+
+def graph_of(samples: ArraySamples, share: float) -> Graph:
+    """Return the graph whose weight is a share of the size of the samples."""
+    points = samples.jets[:, 0]
+    largest_change = np.sqrt(squared_norm(points - samples.centre).max())
+    is_centred = samples.needs_centre or np.linalg.norm(samples.centre) > DWARFS * largest_change
+    centre = samples.centre * is_centred
+    size = max(float(np.median(np.sqrt(squared_norm(points - centre)))), 1)
+    return Graph(centre, share * size / np.sqrt(points.shape[-1]))
+
 
 class GraphSurvey(SpanSurvey):
     """The graphs of some arrays."""
 
     default_charts = RATIO_CHARTS
 
-    def __init__(self, domain: Domain, samples: ArraySamples, graph: Graph) -> None:
-        self.samples, self.graph = samples, graph
-        self.point_size = samples.point_size
-        super().__init__(domain, small_stack(graph.bases(samples.jets), domain.name))
+    def __init__(self, domain: Domain, samples: ArraySamples, share: float) -> None:
+        self.samples, self.graph = samples, graph_of(samples, share)
+        self.point_size, self.real_entries = samples.point_size, samples.real_entries
+        super().__init__(domain, small_stack(self.graph.bases(samples.jets), domain.name))
 
     @property
     def gives_subspaces(self) -> bool:

@@ -31,6 +31,7 @@ class PlainSurvey(Survey):
         self.members = np.arange(len(samples.jets))
         self.hermite = samples.jets.shape[1] > 1
         self.point_size = samples.point_size
+        self.real_entries = samples.real_entries
         self.entry_bytes = samples.jets[0].nbytes
         self._jets = samples.jets.copy()
         self._jets[:, 0] -= samples.centre

@@ -89,6 +89,8 @@ class Survey(ABC):
     """An error of this size is as large as a point itself. A survey's figures are shares of it."""
     has_cheap_charts: bool = True
     """Whether a chart is known to hold far-off samples, and costs little for each."""
+    real_entries: float = np.inf
+    """An array has this many real numbers. Other points count as having many."""
     entry_bytes: int
     """The memory that one entry of a view takes."""
 

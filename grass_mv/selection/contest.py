@@ -1,18 +1,25 @@
-"""Choose between whole plans, for several ways to embed the same samples.
+"""One loop over the ways to interpolate, and the one rule that says when a later way wins.
 
-The estimates of two embeddings are flattered in different ways, most of all that of a graph, whose
-denominator has seen every sample. Their refits have missed the same samples, though, and those
-misses are no estimates. So a plan's *gain* on another is the geometric mean of four ratios: of
-the median and the largest estimate, and of the median and the largest miss.
+Two ways flatter their estimates differently. But their refits have missed the same held-out
+samples, and misses are no estimates. So a contender's *gain* on another is the geometric mean of
+four ratios: of the median and the largest estimate, and of the median and the largest miss.
+
+A contender beats another if its gain is above 1. If only one of them can have poles, it must win
+clearly, since a pole that is not real does more harm than any other error.
 """
 
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from grass_mv.arrays import EPSILON, Array
-from grass_mv.samples.survey import Survey
-from grass_mv.selection.estimate import Plan
+from grass_mv.errors import ChartError
+from grass_mv.samples.task import Task
+from grass_mv.selection import log
+from grass_mv.selection.contender import Contender
+from grass_mv.selection.estimate import final
 
 CLEAR_ADVANTAGE = 1.3
 """A way that can have poles replaces one that cannot only with this gain."""
@@ -22,42 +29,84 @@ WORST_LOSS = 1.5
 """Such a way must also be within this factor of the other in its largest errors."""
 
 
-class Choice(NamedTuple):
-    """A plan, with the survey that it is for."""
+@dataclass(frozen=True)
+class Standings:
+    """The contenders so far, by the names of their ways, and the name of the best."""
 
-    survey: Survey
-    plan: Plan
-    name: str = ""
+    contenders: Mapping[str, Contender]
+    leader: str = ""
 
     @property
-    def errors(self) -> Array:
-        """The estimates at the probes, in the user's units, less the size of any peak."""
-        return self.plan.estimate.relative * self.survey.point_size
+    def best(self) -> Contender | None:
+        return self.contenders.get(self.leader)
 
 
-def _ratios(old: Choice, new: Choice) -> Array:
-    """Return the old plan's errors over the new one's: the median and the largest in each row."""
-    pairs = [(old.errors, new.errors)]
-    if sites := old.plan.misses.keys() & new.plan.misses.keys():
-        misses = [
-            x.survey.point_size * np.array([x.plan.misses[i] for i in sites]) for x in (old, new)
-        ]
-        pairs.append((misses[0], misses[1]))
-    floor = EPSILON * old.survey.point_size
-    summaries = [[(np.median(x), x.max()) for x in pair] for pair in pairs]
-    olds, news = np.clip(np.nan_to_num(summaries, nan=np.inf), floor, floor / EPSILON**2).swapaxes(
-        0, 1
-    )
-    return olds / news
+class Skip(NamedTuple):
+    """A reason not to try a way."""
+
+    text: str
+    holds: Callable[[Task, Standings], object]
 
 
-def gain(old: Choice, new: Choice) -> float:
-    """Return how many times as accurate the new plan is."""
-    return float(np.exp(np.log(_ratios(old, new)).mean()))
+class Way(NamedTuple):
+    """A row of a table of ways."""
+
+    name: str
+    fit: Callable[[Task, Standings], Contender]
+    """It may start from what an earlier way has found. It raises ChartError if it finds no fit."""
+    has_poles: bool = False
+    unless: tuple[Skip, ...] = ()
 
 
-def is_clearly_better(old: Choice, new: Choice) -> bool:
-    """Tell whether a new plan is worth the risk of poles, which the old one has not."""
-    in_largest = np.exp(np.log(_ratios(old, new)[:, 1]).mean())
-    needed = CLEAR_ADVANTAGE * LUCK ** (5 / len(old.survey.domain.nodes))
-    return gain(old, new) > needed and in_largest > 1 / WORST_LOSS
+def _ratios(old: Contender, new: Contender) -> Array:
+    """Return the old errors over the new ones: the median and the largest in each row."""
+    pairs = [(old.estimate.relative, new.estimate.relative)]
+    if old.held_out and new.held_out:
+        _, in_old, in_new = np.intersect1d(
+            old.held_out.sites, new.held_out.sites, return_indices=True
+        )
+        if len(in_old):
+            pairs.append((old.held_out.misses[in_old], new.held_out.misses[in_new]))
+
+    def summary(errors: Array, contender: Contender) -> Array:
+        figures = np.array([np.median(errors), errors.max()])
+        figures *= contender.survey.point_size / old.survey.point_size
+        return np.clip(np.nan_to_num(figures, nan=np.inf), EPSILON, 1 / EPSILON)
+
+    return np.array([summary(theirs, old) / summary(ours, new) for theirs, ours in pairs])
+
+
+def beats(new: Contender, old: Contender, margin: float = 1.0) -> bool:
+    """Tell whether a new contender should replace an old one, which it must beat by a `margin`."""
+    if old.has_poles and not new.has_poles:
+        return not beats(old, new, margin)
+    logs = np.log(_ratios(old, new))
+    gain, gain_in_largest = np.exp(logs.mean()), np.exp(logs[:, 1].mean())
+    if new.has_poles == old.has_poles:
+        return bool(gain > margin)
+    needed = margin * CLEAR_ADVANTAGE * LUCK ** (5 / len(old.domain.nodes))
+    return bool(gain > needed and gain_in_largest > 1 / WORST_LOSS)
+
+
+def hold_contest(task: Task, ways: Sequence[Way]) -> Contender:
+    """Try each way in turn, and return the winner with its final estimate."""
+    standings, failures = Standings({}), []
+    for way in ways:
+        if reason := next((x for x in way.unless if x.holds(task, standings)), None):
+            log.skipped_way(way.name, reason.text)
+            continue
+        log.started_way(way.name, len(ways))
+        try:
+            contender = final(replace(way.fit(task, standings), has_poles=way.has_poles))
+        except ChartError as failure:
+            log.skipped_way(way.name, str(failure))
+            failures.append(failure)
+            continue
+        leads = standings.best is None or beats(contender, standings.best)
+        contenders = {**standings.contenders, way.name: contender}
+        standings = Standings(contenders, way.name if leads else standings.leader)
+
+    if standings.best is None:
+        raise failures[0]
+    log.chose_way(standings.leader, len(ways))
+    return standings.best

@@ -1,123 +1,191 @@
-"""Turn the winning candidate into a plan: its pieces, and the estimate that the user will see."""
+"""Every step from a fit's misses to the estimate that the user sees, in order.
 
-from dataclasses import dataclass, field, replace
+A method starts with what its own samples show: how nested stencils change (`line.nested`), or how
+samples that are left out are missed (`kernel.validation`). The steps below correct that.
+
+For weighted sums, `own_estimate`:
+
+1. Weights that are not those of the exact polynomial are judged by their distance to it.
+2. Stencils in a kernel's smoothest basis take over that kernel's estimate, which sees its faults.
+3. Where a fit gains little on the geodesics, there may be a kink, and their estimate counts.
+4. Beside a jump the truth may be on either side, so the error is the size of the jump.
+5. What the layout of the nodes hides is added: see `box.layout`.
+6. Samples that are too few to show any error have no estimate.
+
+For every way, `tested` and then `final`:
+
+7. Where a refit misses a held-out sample by more than it expected, the estimate rises by as much.
+8. A ratio's error grows where its denominator is nearly singular.
+9. A few numbers can be hit by luck, so their estimate is pooled with the neighbouring ones.
+
+`curves.interpolant.expected_errors` carries the result from the probes to any other place.
+"""
+
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import TINY, Array
+from grass_mv.coordinates.smoothest import LeastRoughChart
 from grass_mv.curves.estimate import Estimate, nearest
-from grass_mv.curves.piece import Piece, merged
+from grass_mv.inputs.domain import Domain
 from grass_mv.polynomials import default_polynomial
 from grass_mv.polynomials.recipes import Kernel
+from grass_mv.selection import log
+from grass_mv.selection.attempts import Attempt, Attempts, Rank
 from grass_mv.selection.box.layout import gaps_of_switches, unseen_interactions
 from grass_mv.selection.candidates import KERNEL_FLOOR, Candidate
+from grass_mv.selection.contender import Contender, HeldOut
+from grass_mv.selection.holdout import hold_out
 from grass_mv.selection.kernel.validation import CAUTION
 from grass_mv.selection.line.audit import audited
 from grass_mv.selection.line.nested import WIDEST
-from grass_mv.selection.line.patchwork import errors_at_kinks
 from grass_mv.selection.line.stencils import WIDER_WITHOUT_EDGE
-from grass_mv.selection.refit import errors_from_tests, tests_of
-from grass_mv.selection.search import Found, Rank, Search
+from grass_mv.selection.search import Search
+
+SURE = 3e-5
+"""A kernel that has absorbed a kink rarely has a lower estimate. One that resolves a pole has."""
+UNSURE = 1e-3
+"""Any estimate above this level may hide a kink, even if it is higher elsewhere."""
+OUTCLASSED = 1e3
+"""Stencils whose median error is this many times the winner's fail on poles, not on one kink."""
+LITTLE_GAIN = 16
+"""A fit that gains less than this factor on the geodesic is not taken to be better than that."""
+HIDDEN_KINK = 9
+"""A kink raises an estimate by at most this factor, as the samples beside it show most of it."""
+SCATTER = 3.0
+"""Single misses reach this many times an estimate that is true."""
+FASTEST_GAIN = 30.0
+"""One more point or velocity lowers an error by at most this factor."""
+FEW_ENTRIES = 4
+"""The length of an error with up to this many real entries scatters widely."""
+LUCKY_MISS = 2.0
+"""The estimate for k such entries is raised by the factor 1 + LUCKY_MISS / k."""
+POOLED_PROBES = 7
+"""The estimate for so few entries is also at least the median over this many probes around it."""
+
+AnyContender = TypeVar("AnyContender", bound=Contender)
 
 
-@dataclass(frozen=True)
-class Plan:
-    """The outcome of choosing. Its errors are relative, like all of a survey's."""
-
-    pieces: list[Piece]
-    estimate: Estimate
-    jumps: Array = field(default_factory=lambda: np.zeros((0, 2), int))
-    """The pairs of neighbouring sites (count, 2) between which the samples are discontinuous."""
-    neighbour_angles: Array = field(default_factory=lambda: np.zeros((0, 1)))
-    """With one parameter, the principal angles between consecutive sites."""
-    noise: float = np.nan
-    """The estimated noise of a sample; nan unless `smooth=True`."""
-    cells: Array | None = None
-    """If the sides of a jump are fitted apart, these are the `Curve.cells`."""
-    misses: dict[int, float] = field(default_factory=dict)
-    """A refit without each of these sites has missed it by this much."""
+def own_estimate(search: Search, attempts: Attempts, winner: Attempt) -> Estimate:
+    """Return the estimate of the weights that have won a search, before any test."""
+    chosen = _audited_if_inexact(search, winner.candidate)
+    errors = [
+        chosen.cautious,
+        _errors_of_basis(search, winner),
+        _errors_at_kinks(attempts, chosen),
+        _errors_at_jumps(search),
+    ]
+    estimate = Estimate(chosen.probes, np.max(np.broadcast_arrays(*errors), axis=0))
+    if search.has_too_few:
+        return replace(estimate, errors=np.nan * estimate.errors)
+    return estimate if search.is_on_line else _with_layout(search, chosen, estimate)
 
 
-def with_final_estimate(search: Search, winner: Found) -> Candidate:
-    """Return the winner of a search, with the estimate that the user will see."""
-    chosen = winner.candidate
-    if search.is_on_line and not search.wants_kernel and search.options.stencil is None:
-        chosen = _audited_if_inexact(search, chosen)
-    if not search.charts_with_edge() and winner.rank not in (Rank.KERNEL, Rank.SIDES):
-        chosen = _at_least_the_kernels(search, chosen)
-
-    errors = [chosen.cautious]
-    if search.of_rank(Rank.PATCHWORK):
-        errors.append(errors_at_kinks(search, chosen))
-    if tests := tests_of(search, winner):
-        errors.append(errors_from_tests(search.survey, chosen, tests))
-        chosen = replace(chosen, misses=dict(zip(tests.sites.tolist(), tests.misses, strict=True)))
-    return replace(chosen, cautious=np.max(errors, axis=0))
+def tested(contender: AnyContender) -> AnyContender:
+    """Return a contender whose estimate has been tested on samples that were held out."""
+    if contender.held_out is not None:
+        return contender
+    held_out = hold_out(contender)
+    estimate = _raised_by_misses(contender.domain, contender.estimate, held_out)
+    return replace(contender, estimate=estimate, held_out=held_out)
 
 
-def plan_of(search: Search, chosen: Candidate) -> Plan:
-    """Return the plan for the candidate that a search has ended with."""
-    plan = _plan_on_line(search, chosen) if search.is_on_line else _plan_in_box(search, chosen)
-    return replace(plan, misses=chosen.misses)
+def final(contender: Contender) -> Contender:
+    """Return a contender with the estimate that the user will see if it wins."""
+    contender = tested(contender)
+    estimate = replace(contender.estimate, peaks=contender.peaks())
+    if (entries := contender.survey.real_entries) <= FEW_ENTRIES:
+        estimate = _pooled(contender.domain, estimate, entries)
+    return replace(contender, estimate=estimate)
 
 
 def _audited_if_inexact(search: Search, chosen: Candidate) -> Candidate:
-    """Audit the pieces whose weights may not be those of the exact polynomial."""
     survey, named = search.survey, search.options.polynomial
-    if named == "rbf" or any(isinstance(piece.recipe, Kernel) for piece in chosen.pieces):
-        return chosen  # These weights have been judged as they are.
+    # Kernels and splines are judged as they are, and a named stencil has had its audit.
+    has_kernel = any(isinstance(piece.recipe, Kernel) for piece in chosen.pieces)
+    if not search.is_on_line or search.options.stencil or named == "rbf" or has_kernel:
+        return chosen
     if named not in (None, default_polynomial(survey.hermite)):
         return audited(survey, chosen)
     # Arnoldi's process is exact on a short stencil.
     return audited(survey, chosen, longer_than=WIDEST[survey.hermite] + WIDER_WITHOUT_EDGE)
 
 
-def _at_least_the_kernels(search: Search, chosen: Candidate) -> Candidate:
-    """Raise the estimate of other weights in a kernel's smoothest basis to that of the kernel.
-
-    Only the search for the kernel compares that basis with another one, and so sees its faults.
-    """
-    kernel, domain = search.kernel_found, search.survey.domain
-    if kernel is None:
-        return chosen
+def _errors_of_basis(search: Search, winner: Attempt) -> Array | float:
+    """Only the search for a kernel compares its smoothest basis with another one."""
+    chosen, domain = winner.candidate, search.survey.domain
+    borrows_basis = (
+        isinstance(chosen.frame.chart, LeastRoughChart) and not search.charts_with_edge()
+    )
+    if not borrows_basis or winner.rank in (Rank.KERNEL, Rank.SIDES):
+        return 0.0
+    kernel = search.required_kernel()
     near = nearest(domain.to_unit_box(kernel.probes), domain.to_unit_box(chosen.probes), 1)
     errors = kernel.cautious[near[:, 0]]
-    errors_of_basis = np.where(errors > CAUTION * KERNEL_FLOOR, errors, 0)
-    return replace(chosen, cautious=np.maximum(chosen.cautious, errors_of_basis))
+    return np.where(errors > CAUTION * KERNEL_FLOOR, errors, 0)
 
 
-def _plan_on_line(search: Search, chosen: Candidate) -> Plan:
-    line, errors = search.line, chosen.cautious.copy()
-    jumps = line.intervals[line.at_jump]
-    # Anywhere in the interval of a jump, the truth may be on either side of the jump.
-    jump_sizes = search.survey.distances(jumps, jumps + 1) if len(jumps) else 0
-    errors[line.at_jump] = np.fmax(errors[line.at_jump], jump_sizes)
-    if search.has_too_few:
-        errors[:] = np.nan
-    estimate = Estimate(line.probes, errors)
-    return Plan(merged(chosen.pieces), estimate, np.column_stack([jumps, jumps + 1]), line.angles)
+def _errors_at_kinks(attempts: Attempts, chosen: Candidate) -> Array | float:
+    """The smoothest basis can absorb a kink, but cannot tell where in its interval the kink lies.
+
+    So where the estimate peaks, the errors of the best stencils say how much is really gained.
+    """
+    if not attempts.of_rank(Rank.PATCHWORK):
+        return 0.0
+    (geodesics,) = attempts.of_rank(Rank.GEODESICS)
+    nearby = maximum_filter1d(chosen.cautious, 3)
+    is_peak = nearby > np.clip(nearby.max() / 2, SURE, UNSURE)
+    of_stencils = attempts.local_errors()
+    stencils_can_tell = np.median(of_stencils) < OUTCLASSED * np.median(chosen.likely)
+    likely = np.maximum(chosen.likely, np.where(is_peak & stencils_can_tell, of_stencils, 0))
+
+    gains_little = LITTLE_GAIN * likely > geodesics.likely
+    return np.where(gains_little, np.minimum(geodesics.likely, HIDDEN_KINK * nearby), 0)
 
 
-def _plan_in_box(search: Search, chosen: Candidate) -> Plan:
-    """Return the plan for several parameters, or for smoothing along one."""
+def _errors_at_jumps(search: Search) -> Array | float:
+    if not (search.is_on_line and search.line.at_jump.any()):
+        return 0.0
+    line = search.line
+    jumps, errors = line.intervals[line.at_jump], np.zeros(len(line.intervals))
+    errors[line.at_jump] = search.survey.distances(jumps, jumps + 1)
+    return np.where(np.isnan(errors), 0, errors)
+
+
+def _with_layout(search: Search, chosen: Candidate, estimate: Estimate) -> Estimate:
     survey = search.survey
-    m, d = survey.domain.sites.shape
-    estimate = Estimate(chosen.probes, np.nan * chosen.cautious)
-    if not search.has_too_few:
-        estimate = replace(
-            estimate,
-            errors=chosen.cautious,
-            interactions=unseen_interactions(survey) if d > 1 else None,
-            gaps=(*chosen.gaps, *gaps_of_switches(survey)),
-            near_nodes=chosen.near_nodes,
-        )
-    plan = Plan(
-        merged(chosen.pieces),
+    return replace(
         estimate,
-        search.jumps,
-        noise=chosen.noise if search.options.smooth else np.nan,
-        cells=chosen.cells,
+        interactions=unseen_interactions(survey) if len(survey.domain.varying) > 1 else None,
+        gaps=(*chosen.gaps, *gaps_of_switches(survey)),
+        near_nodes=chosen.near_nodes,
     )
-    if d > 1:
-        return plan
-    return replace(plan, neighbour_angles=survey.angles(np.arange(m - 1), np.arange(1, m)))
+
+
+@np.errstate(all="ignore")
+def _raised_by_misses(domain: Domain, estimate: Estimate, held_out: HeldOut) -> Estimate:
+    """Raise the estimate near a held-out sample to min(estimate · miss / (3 · expected), miss).
+
+    A refit is less accurate than the fit, and knows it, so only its excess counts. A refit on very
+    few samples expects anything. But its miss is still a bound, as a sample can gain only so much.
+    """
+    if not len(held_out.sites):
+        return estimate
+    near = nearest(domain.unit_sites[held_out.sites], domain.to_unit_box(estimate.probes), 1)[:, 0]
+    excess = np.nan_to_num(held_out.misses / np.maximum(held_out.expected, TINY), posinf=1)
+    log.refitted(len(held_out.sites), float(excess.max()))
+    misses = np.nan_to_num(held_out.misses)
+    raised = np.fmin(estimate.errors * excess[near] / SCATTER, misses[near])
+    least = (misses * FASTEST_GAIN**-held_out.lacking)[near]
+    return replace(estimate, errors=np.max([estimate.errors, raised, least], axis=0))
+
+
+def _pooled(domain: Domain, estimate: Estimate, entries: float) -> Estimate:
+    probes = domain.to_unit_box(estimate.probes)
+    around = np.median(estimate.errors[nearest(probes, probes, POOLED_PROBES)], axis=1)
+    return replace(
+        estimate, errors=np.maximum(estimate.errors, around) * (1 + LUCKY_MISS / entries)
+    )

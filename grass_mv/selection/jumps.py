@@ -146,6 +146,8 @@ def _crossings(column: Array, pairs: Array, planes: Array) -> Array:
 
 def cut_along(survey: Survey, jumps: Array) -> Cut | None:
     """Return the plane that the most `jumps` cross, if they are most of the steps across it."""
+    if not len(jumps):
+        return None
     domain = survey.domain
     pairs = jumps if domain.sites.shape[1] == 1 else neighbour_pairs(_evened(domain))
     best, most = None, 0

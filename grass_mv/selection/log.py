@@ -8,8 +8,8 @@ from grass_mv.arrays import TINY, Array
 from grass_mv.curves.piece import Frame
 from grass_mv.inputs.domain import Domain
 from grass_mv.samples.survey import Survey
+from grass_mv.selection.attempts import Attempt, Attempts
 from grass_mv.selection.candidates import LARGEST_SLACK, ROUNDING, TYPICAL_SLACK, Candidate
-from grass_mv.selection.search import Found
 
 LOGGER = logging.getLogger("grass_mv")
 
@@ -41,19 +41,19 @@ def skipped(method: str, frame: Frame, reason: str) -> None:
         LOGGER.debug("Skipped %s (%s): %s.", method, frame.label, reason)
 
 
-def tried(survey: Survey, found: Found) -> None:
+def tried(survey: Survey, attempt: Attempt) -> None:
     """Log the estimate that a candidate would report."""
     if not _is_on():
         return
-    errors = found.candidate.cautious * survey.sizes(found.candidate.probes)
-    worst = _place(survey.domain, found.candidate.probes[errors.argmax()])
+    errors = attempt.candidate.cautious * survey.sizes(attempt.candidate.probes)
+    worst = _place(survey.domain, attempt.candidate.probes[errors.argmax()])
     if not np.isfinite(errors.max()):
-        LOGGER.debug("Tried %s: no estimate near s = %s.", found.name, worst)
+        LOGGER.debug("Tried %s: no estimate near s = %s.", attempt.name, worst)
         return
     errors = np.minimum(errors, survey.ceiling)
     LOGGER.debug(
         "Tried %s: estimate %.1e near s = %s, median %.1e.",
-        found.name,
+        attempt.name,
         errors.max(),
         worst,
         np.median(errors),
@@ -72,11 +72,11 @@ def _why_lost(loser: Candidate, winner: Candidate, shares: Array | None) -> str:
     return "it is not clearly better than the winner"
 
 
-def verdicts(found: list[Found], winner: Found, shares: Array | None) -> None:
+def verdicts(attempts: Attempts, winner: Attempt, shares: Array | None) -> None:
     """Log why each candidate lost, and which one won."""
     if not _is_on():
         return
-    for other in found:
+    for other in attempts:
         if other is not winner:
             reason = _why_lost(other.candidate, winner.candidate, shares)
             LOGGER.debug("Lost: %s, as %s.", other.name, reason)
@@ -86,7 +86,7 @@ def verdicts(found: list[Found], winner: Found, shares: Array | None) -> None:
 def refitted(count: int, excess: float) -> None:
     """Log how the refits of the winner did on the samples that were held out."""
     LOGGER.debug(
-        "Refitted it without %d samples, which it missed by up to %.2g times its claim.",
+        "Refitted it without %d samples, which it missed by up to %.2g times what it expected.",
         count,
         excess,
     )
@@ -97,11 +97,18 @@ def chose_scales(domain: Domain) -> None:
     LOGGER.debug("Chose the scale: %s.", ", ".join(domain.scale_names))
 
 
-def embedding(name: str) -> None:
-    """Log the way in which the next choice sees the points."""
-    LOGGER.debug("Interpolating %s.", name)
+def started_way(name: str, ways: int) -> None:
+    """Log the way that the next lines are about, if there are several."""
+    if ways > 1:
+        LOGGER.debug("Interpolating %s.", name)
 
 
-def chose_embedding(name: str) -> None:
-    """Log the way to see the points that has won."""
-    LOGGER.debug("Chose to interpolate %s.", name)
+def skipped_way(name: str, reason: str) -> None:
+    """Log a way that was not tried, or has found no fit."""
+    LOGGER.debug("Not interpolating %s: %s.", name, reason.rstrip("."))
+
+
+def chose_way(name: str, ways: int) -> None:
+    """Log the way that has won, if there are several."""
+    if ways > 1:
+        LOGGER.debug("Chose to interpolate %s.", name)

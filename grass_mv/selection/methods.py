@@ -1,4 +1,4 @@
-"""The tables of methods, and the loop that tries them.
+"""The weights within one way: the tables of methods, and the loop that tries them.
 
 The loop goes through a table from top to bottom. It tries each method in each of the method's
 charts, unless one of the row's reasons holds. Of the candidates that are about as good as the
@@ -10,28 +10,32 @@ from dataclasses import replace
 import numpy as np
 
 from grass_mv.curves.piece import Frame
+from grass_mv.errors import ChartError
 from grass_mv.inputs.options import Options
 from grass_mv.samples.survey import Survey
 from grass_mv.selection import log
 from grass_mv.selection import reasons as why
+from grass_mv.selection.attempts import Attempt, Attempts, Method, Needless, Rank, Sequel
 from grass_mv.selection.box.grid import grid_polynomials
 from grass_mv.selection.box.periodic import periodic_kernel
 from grass_mv.selection.box.scattered import scattered_fit
 from grass_mv.selection.box.sides import fit_each_side
-from grass_mv.selection.candidates import Candidate
-from grass_mv.selection.estimate import Plan, plan_of, with_final_estimate
+from grass_mv.selection.candidates import Candidate, choose
+from grass_mv.selection.contest import beats
+from grass_mv.selection.estimate import tested
 from grass_mv.selection.line import named
 from grass_mv.selection.line.geodesics import geodesics, with_geodesics_at_jumps
 from grass_mv.selection.line.patchwork import best_of_each_interval
 from grass_mv.selection.line.polynomial import one_polynomial
 from grass_mv.selection.line.stencils import growing_stencils
 from grass_mv.selection.scales import scales_to_search
-from grass_mv.selection.search import Method, Rank, Search
+from grass_mv.selection.search import Search
+from grass_mv.selection.weighted_sums import WeightedSums
 
 WIDER_GAP = 2.0
 """A kernel is judged across two intervals, which overstates its error this much beside stencils."""
 AGAINST_LAYOUT = 2.0
-"""A scale on which the nodes are less even must lower the tested estimate by this factor."""
+"""A scale on which the nodes are less even must beat the other by this margin."""
 
 
 def kernel_on_line(search: Search, frame: Frame) -> Candidate | None:
@@ -42,9 +46,19 @@ def kernel_on_line(search: Search, frame: Frame) -> Candidate | None:
     return with_geodesics_at_jumps(search, comparable)
 
 
-def each_side(search: Search, frame: Frame) -> Candidate | None:
-    """Return the best of the table for each side of a jump."""
-    return fit_each_side(search, best_candidate)
+def kernel_in_box(search: Search, frame: Frame) -> Candidate | None:
+    """Return the best kernel."""
+    return search.kernel
+
+
+def each_side(search: Search, earlier: Attempts) -> Candidate | None:
+    """Return the best of the table for each side of a jump, with its tested estimate."""
+
+    def best_for(side: Search) -> Candidate:
+        best = tested(_best_weights(side))
+        return replace(best.winner.candidate, cautious=best.estimate.errors)
+
+    return fit_each_side(search, earlier.unresolved_jumps(search), best_for)
 
 
 # fmt: off
@@ -61,11 +75,10 @@ ALONG_ONE_PARAMETER = (
     Method("kernel", Rank.KERNEL, Search.chart_for_kernel, kernel_on_line,
            unless=(why.TWO_SAMPLES, why.POLYNOMIAL_CONVERGED, why.OTHER_WEIGHTS,
                    why.BELOW_KERNEL_FLOOR, why.TOO_DENSE_FOR_KERNEL)),
-    Method("the best of each interval", Rank.PATCHWORK, Search.chart_for_pairs,
-           best_of_each_interval,
+    Sequel("the best of each interval", Rank.PATCHWORK, best_of_each_interval,
            unless=(why.TWO_SAMPLES, why.POLYNOMIAL_CONVERGED)),
 )
-EACH_SIDE = Method("each side of a jump", Rank.SIDES, named.first_chart, each_side,
+EACH_SIDE = Sequel("each side of a jump", Rank.SIDES, each_side,
                    unless=(why.ONE_FORMULA_NAMED, why.NO_CUT))
 PERIODIC_KERNEL = Method("periodic kernel", Rank.KERNEL, Search.chart_for_kernel, periodic_kernel,
                          unless=(why.NO_PERIOD_IN_BOX, why.OTHER_WEIGHTS, why.TOO_FEW,
@@ -74,7 +87,7 @@ IN_A_BOX = (
     Method("polynomials on the grid", Rank.POLYNOMIAL, Search.charts_for_box, grid_polynomials,
            unless=(why.NO_GRID,)),
     PERIODIC_KERNEL,
-    Method("kernel", Rank.KERNEL, Search.chart_for_kernel, Search.kernel_in,
+    Method("kernel", Rank.KERNEL, Search.chart_for_kernel, kernel_in_box,
            unless=(why.OTHER_WEIGHTS, why.TOO_FEW, why.TWO_LINES, why.BELOW_KERNEL_FLOOR)),
     Method("spline or polynomial", Rank.SCATTERED, Search.charts_for_box, scattered_fit,
            unless=(why.ANOTHER_HAS_ESTIMATE, why.GRID_SUFFICES)),
@@ -92,7 +105,7 @@ NAMED_STENCIL = (Method("stencils of one size", Rank.STENCILS, named.first_chart
 # fmt: on
 
 
-def table_for(search: Search) -> tuple[Method, ...]:
+def table_for(search: Search) -> tuple[Method | Sequel, ...]:
     """Return the methods that suit the parameters, and what the user has named."""
     options = search.options
     spans_all_samples = options.stencil in (None, len(search.survey.domain.sites))
@@ -106,36 +119,65 @@ def table_for(search: Search) -> tuple[Method, ...]:
     return NAMED_FORMULA if spans_all_samples else NAMED_STENCIL
 
 
-def best_candidate(search: Search) -> Candidate:
-    """Go through the table, and return the winner with the estimate that has been tested."""
-    survey = search.survey
-    log.start(survey)
-    for method in table_for(search):
-        for frame in method.charts(search):
-            reason = next((x for x in method.unless if x.holds(search, frame)), None)
-            if reason is not None:
-                log.skipped(method.name, frame, reason.text)
-            elif (candidate := method.build(search, frame)) is None:
-                log.skipped(method.name, frame, "none of its settings gives a fit")
-            else:
-                log.tried(survey, search.add(method, frame, candidate))
-    winner = search.winner()
-    log.verdicts(search.found, winner, search.shares)
-    return with_final_estimate(search, winner)
+def _reason_to_skip(row: Method | Sequel, search: Search, earlier: Attempts, frame: Frame) -> str:
+    for reason in row.unless:
+        if (
+            reason.holds(search, earlier, frame)
+            if isinstance(reason, Needless)
+            else reason.holds(search)
+        ):
+            return reason.text
+    return ""
 
 
-def select(survey: Survey, options: Options) -> Plan:
-    """Choose how to fit the samples, within what the user has named, and move to its scales."""
-    domains, plans = scales_to_search(survey, options.scales), []
-    for domain in domains:
+def _attempts(search: Search) -> Attempts:
+    """Go through the table."""
+    attempts = Attempts()
+    for row in table_for(search):
+        for frame in row.charts(search) if isinstance(row, Method) else search.frames[:1]:
+            if reason := _reason_to_skip(row, search, attempts, frame):
+                log.skipped(row.name, frame, reason)
+                continue
+            candidate = (
+                row.build(search, frame) if isinstance(row, Method) else row.build(search, attempts)
+            )
+            if candidate is None:
+                log.skipped(row.name, frame, "none of its settings gives a fit")
+                continue
+            attempts = Attempts([*attempts, Attempt(row, frame, candidate)])
+            log.tried(search.survey, attempts[-1])
+    return attempts
+
+
+def _winner(search: Search, attempts: Attempts) -> Attempt:
+    """Return the simplest attempt that is about as good as the best."""
+    if not attempts:
+        cure = "Name no method." if search.options.smooth else "If noisy, they need smooth=True."
+        raise ChartError(f"No fit passes through all samples. {cure}")
+    if not any(np.isfinite(attempt.candidate.largest) for attempt in attempts):
+        return attempts[-1]  # Each table ends with the method that asks the least.
+    ranked = sorted(attempts, key=lambda attempt: attempt.rank)
+    return ranked[choose([attempt.candidate for attempt in ranked], search.shares)]
+
+
+def _best_weights(search: Search) -> WeightedSums:
+    log.start(search.survey)
+    attempts = _attempts(search)
+    winner = _winner(search, attempts)
+    log.verdicts(attempts, winner, search.shares)
+    return WeightedSums.of(search, attempts, winner)
+
+
+def fit_weights(survey: Survey, options: Options) -> WeightedSums:
+    """Choose the weights, within what the user has named, and move the survey to their scales."""
+    by_layout, *others = scales_to_search(survey, options.scales)
+    survey.move_to(by_layout)
+    best = _best_weights(Search(survey, options))
+    for domain in others:
+        best = tested(best)
         survey.move_to(domain)
-        search = Search(survey, options)
-        plans.append(plan_of(search, best_candidate(search)))
-    if len(plans) == 1:
-        return plans[0]
-
-    by_layout, other = (np.sqrt(np.mean(plan.estimate.errors**2)) for plan in plans)
-    best = int(AGAINST_LAYOUT * other < by_layout)
-    survey.move_to(domains[best])
-    log.chose_scales(survey.domain)
-    return plans[best]
+        rival = tested(_best_weights(Search(survey, options)))
+        best = rival if beats(rival, best, AGAINST_LAYOUT) else best
+        survey.move_to(best.domain)
+        log.chose_scales(best.domain)
+    return best

@@ -1,10 +1,10 @@
-"""The state of one choice: the charts that are allowed, and what has been found so far.
+"""What the methods of one way are given: the samples, the options, and what follows from those.
 
-Whatever two methods need is computed here, once, and only when the first of them asks.
+Everything here is a function of the four inputs alone. What is costly is computed once, when it is
+first read, and no method can change it.
 """
 
-from collections.abc import Callable
-from enum import IntEnum, auto
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -18,15 +18,12 @@ from grass_mv.inputs.options import MOST_SCATTERED, Options
 from grass_mv.polynomials import RADIAL_NAMES, default_polynomial
 from grass_mv.polynomials.grid import find_grid
 from grass_mv.polynomials.recipes import Kernel, Polynomial, Recipe, Spline
-from grass_mv.samples.survey import Survey, View
-from grass_mv.selection.candidates import KERNEL_FLOOR, Candidate, best_in_each_interval, choose
+from grass_mv.samples.survey import Survey
+from grass_mv.selection.candidates import KERNEL_FLOOR, Candidate
 from grass_mv.selection.jumps import (
     RESOLVED,
-    Cut,
-    cut_along,
     jumps_in,
     jumps_on_line,
-    may_jump,
 )
 from grass_mv.selection.kernel.adaptation import adaptation_of
 from grass_mv.selection.kernel.settings import Given, kernel_candidate
@@ -45,49 +42,6 @@ SHORT_KERNEL = Kernel("gaussian", (4.0,), 1e-13)
 """A named stencil has too few samples to choose a kernel by, so it takes this flat one."""
 
 
-class Rank(IntEnum):
-    """The kinds of candidate, the simplest first. Of equally good ones, the simplest wins."""
-
-    POLYNOMIAL = auto()
-    KERNEL = auto()
-    SCATTERED = auto()
-    SIDES = auto()
-    STENCILS = auto()
-    PATCHWORK = auto()
-    GEODESICS = auto()
-
-
-class Reason(NamedTuple):
-    """Why a method is not tried in a chart."""
-
-    text: str
-    holds: Callable[["Search", Frame], object]
-
-
-class Method(NamedTuple):
-    """A row of a table."""
-
-    name: str
-    rank: Rank
-    charts: Callable[["Search"], list[Frame]]
-    build: Callable[["Search", Frame], Candidate | None]
-    """A function that returns the method's candidate in one chart, or None if it finds none."""
-    unless: tuple[Reason, ...] = ()
-
-
-class Found(NamedTuple):
-    """A candidate, with its name in the log, and the method and the chart that made it."""
-
-    name: str
-    method: Method
-    frame: Frame
-    candidate: Candidate
-
-    @property
-    def rank(self) -> Rank:
-        return self.method.rank
-
-
 class Repeat(NamedTuple):
     """What a search takes over from an earlier one, to refit its winner on fewer samples."""
 
@@ -99,38 +53,46 @@ class Repeat(NamedTuple):
     """Along one parameter, these intervals have a jump."""
 
 
+@dataclass(frozen=True, eq=False)
 class Search:
-    """The samples, the options, and the candidates so far."""
+    """The inputs of one search for weights."""
 
-    def __init__(
-        self,
-        survey: Survey,
-        options: Options,
-        repeat: Repeat | None = None,
-        is_periodic: bool = False,
-    ) -> None:
-        m, d = survey.domain.sites.shape
-        self.survey = survey
-        self.options = options
-        self.repeat = repeat
-        self.is_periodic = is_periodic
-        """Whether a kernel is to have the periods itself, in place of copies of the samples."""
-        self.data = m * (1 + d * survey.hermite)
+    survey: Survey
+    options: Options
+    repeat: Repeat | None = None
+    is_periodic: bool = False
+    """Whether a kernel is to have the periods itself, in place of copies of the samples."""
+
+    @property
+    def data(self) -> int:
         """The count of all points and velocities."""
-        self.is_on_line = d == 1 and not options.smooth
-        """Whether each interval may have a formula of its own. Smoothing needs one for all."""
-        self.found: list[Found] = []
-        self.kernel_found: Candidate | None = None
-        """The best kernel, if one has been searched for."""
-        self._views: dict[Frame, View] = {}
+        m, d = self.survey.domain.sites.shape
+        return m * (1 + d * self.survey.hermite)
 
+    @property
+    def is_on_line(self) -> bool:
+        """Whether each interval may have a formula of its own. Smoothing needs one for all."""
+        return self.survey.domain.sites.shape[1] == 1 and not self.options.smooth
+
+    @property
+    def shares(self) -> Array | None:
+        """The part of the domain that each probe stands for, or None if all parts are equal."""
+        return self.line.widths if self.is_on_line else None
+
+    @cached_property
+    def frames(self) -> list[Frame]:
+        """The charts that are allowed, each placed at the reference for all samples."""
+        survey, options = self.survey, self.options
         charts = survey.charts(options.coordinates)
-        self._is_strict = len(charts) == 1
         if not self._is_strict and self._names_paper_method():
             charts = [chart for chart in charts if has_edge(chart)]
         reference = survey.domain.centre if options.reference is None else options.reference
-        self.frames = [survey.frame(chart, reference, m) for chart in charts]
-        """The charts that are allowed, each placed at the reference for all samples."""
+        return [survey.frame(chart, reference, len(survey.domain.sites)) for chart in charts]
+
+    @property
+    def _is_strict(self) -> bool:
+        """Whether there is only one chart, so that a sample outside it is an error."""
+        return len(self.survey.charts(self.options.coordinates)) == 1
 
     def _names_paper_method(self) -> bool:
         """Tell whether a named degree or stencil asks for polynomials in a chart with an edge."""
@@ -213,25 +175,25 @@ class Search:
         charts = self.charts_with_edge()
         if not charts:
             return [self.required_kernel().frame]
-        inside = self.view(charts[0]).inside
+        inside = self.survey.whole_view(charts[0]).inside
         if self._is_strict and not inside.all():
             raise self.survey.outside(charts[0], charts[0].reference, int(inside.argmin()))
-        return [frame for frame in charts if self.view(frame).inside.all()] or charts[-1:]
+        return [frame for frame in charts if self.survey.whole_view(frame).inside.all()] or charts[
+            -1:
+        ]
 
     def charts_for_box(self) -> list[Frame]:
         """Return the first chart that holds every sample or, where no kernel competes, all."""
         first = self.charts_with_edge()[:1]
-        if first and not self.options.names_weights and self.view(first[0]).inside.all():
+        if (
+            first
+            and not self.options.names_weights
+            and self.survey.whole_view(first[0]).inside.all()
+        ):
             return first
         return self.charts_holding_all()
 
     # Work that several methods share.
-
-    def view(self, frame: Frame) -> View:
-        """Return all samples as a frame sees them."""
-        if frame not in self._views:
-            self._views[frame] = self.survey.whole_view(frame)
-        return self._views[frame]
 
     @cached_property
     def validator(self) -> Validator:
@@ -246,7 +208,7 @@ class Search:
     def kernel(self) -> Candidate | None:
         """The best kernel fit, or None if there is none."""
         frame = self.frames[0]
-        if frame.has_edge and not self.view(frame).inside.all():
+        if frame.has_edge and not self.survey.whole_view(frame).inside.all():
             if not self.wants_kernel:
                 return None
             frame = self.charts_holding_all()[-1]
@@ -258,14 +220,7 @@ class Search:
         settings = Given(
             self.options.smooth, periods, recipe if isinstance(recipe, Kernel) else None
         )
-        if found := kernel_candidate(self.validator, frame, settings):
-            self.kernel_found, view = found
-            self._views[self.kernel_found.frame] = view
-        return self.kernel_found
-
-    def kernel_in(self, frame: Frame) -> Candidate | None:
-        """Return `kernel`, as a method of the tables does. Its chart is `chart_for_kernel`."""
-        return self.kernel
+        return kernel_candidate(self.validator, frame, settings)
 
     def required_kernel(self) -> Candidate:
         """Return `kernel`, where the user's choice leaves nothing to fall back on."""
@@ -302,15 +257,9 @@ class Search:
         return jumps[errors > RESOLVED * steps[jumps]]
 
     @cached_property
-    def jumps(self) -> Array:
-        """The pairs of sites (count, 2) with a jump that no one formula has resolved."""
-        least = min((found.candidate.cautious.max() for found in self.found), default=np.inf)
-        return jumps_in(self.survey) if may_jump(self.survey, least) else np.zeros((0, 2), int)
-
-    @cached_property
-    def cut(self) -> Cut | None:
-        """The plane across one axis that the jumps lie along, if there is one."""
-        return cut_along(self.survey, self.jumps) if len(self.jumps) else None
+    def sudden_steps(self) -> Array:
+        """The pairs of neighbouring sites (count, 2) whose step stands out from those beside it."""
+        return jumps_in(self.survey)
 
     def _recipe(self) -> Recipe:
         """Return the weights of each piece along one parameter."""
@@ -321,37 +270,3 @@ class Search:
             return SHORT_KERNEL
         basis = options.polynomial or default_polynomial(self.survey.hermite)
         return Polynomial(basis, options.degree)
-
-    # The candidates so far.
-
-    def add(self, method: Method, frame: Frame, candidate: Candidate) -> Found:
-        """Keep the candidate that a method has made in a frame."""
-        has_one_chart = len({piece.frame.name for piece in candidate.pieces}) == 1
-        chart = (candidate.frame if has_one_chart else frame).label
-        mixes_charts = method.rank in (Rank.PATCHWORK, Rank.SIDES)
-        name = method.name if mixes_charts else f"{method.name} ({chart})"
-        self.found.append(Found(name, method, frame, candidate))
-        return self.found[-1]
-
-    def of_rank(self, *ranks: Rank) -> list[Candidate]:
-        """Return the candidates of some ranks, in the order of those ranks."""
-        return [found.candidate for rank in ranks for found in self.found if found.rank is rank]
-
-    def local_errors(self) -> Array:
-        """Return the likely error of the best stencil or geodesic in each interval."""
-        return best_in_each_interval(self.of_rank(Rank.STENCILS, Rank.GEODESICS)).likely
-
-    @property
-    def shares(self) -> Array | None:
-        """The part of the domain that each probe stands for, or None if all parts are equal."""
-        return self.line.widths if self.is_on_line else None
-
-    def winner(self) -> Found:
-        """Return the simplest candidate that is about as good as the best."""
-        if not self.found:
-            cure = "Name no method." if self.options.smooth else "If noisy, they need smooth=True."
-            raise ChartError(f"No fit passes through all samples. {cure}")
-        if not any(np.isfinite(found.candidate.largest) for found in self.found):
-            return self.found[-1]  # Each table ends with the method that asks the least.
-        ranked = sorted(self.found, key=lambda found: found.rank)
-        return ranked[choose([found.candidate for found in ranked], self.shares)]

@@ -1,76 +1,140 @@
-"""Choose how to interpolate the points of a host's manifold: as arrays, or in normal coordinates.
+"""The ways to interpolate each kind of point. A new way is a function that fits it, and a row."""
 
-Normal coordinates are exact on geodesics, and better on coarse samples. But their search takes
-thousands of calls of the host's `log`. So it is made only where one of those two may hold.
-"""
-
-from collections.abc import Callable
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from grass_mv.curves.estimate import nearest
 from grass_mv.embeddings.hosts import EmbeddedHost
-from grass_mv.errors import ChartError
-from grass_mv.inputs.domain import Domain
-from grass_mv.inputs.options import Options
-from grass_mv.samples.lifted_samples import LiftedSamples
-from grass_mv.samples.survey import Survey
-from grass_mv.selection import log
-from grass_mv.selection.contest import Choice, gain, is_clearly_better
-from grass_mv.selection.graphs import choose_for_arrays, is_graph
+from grass_mv.samples.graph_survey import GraphSurvey
+from grass_mv.samples.plain_survey import PlainSurvey
+from grass_mv.samples.task import Task
+from grass_mv.selection.contender import Contender
+from grass_mv.selection.contest import Skip, Standings, Way, beats
 from grass_mv.selection.line.polynomial import NEAR_ROUNDING
-from grass_mv.selection.methods import select
+from grass_mv.selection.methods import fit_weights
 
+PLAIN_NAMES = "local", "normal"
+"""With these charts named, arrays are interpolated as they are."""
+LIGHT = 0.01
+"""A graph whose weight is this share of the arrays' size suits resonances."""
+HEAVY = 1.0
+"""A graph whose weight is this share of the arrays' size suits arrays that vary more gently."""
+NOTHING_TO_GAIN = 1e-11
+"""No further way is tried on arrays once the estimate is below this level."""
+ROUNDING_GROWTH = 100
+"""Neither is one tried once the estimate is within this factor of the samples' own rounding."""
+FEWEST_FOR_POLES = 5
+"""With fewer data than this, nothing could tell a true pole from a spurious one."""
 COARSE = 1e-3
 """Samples count as coarse if their arrays leave an estimate above this level."""
 STRAIGHT = 1e-6
 """Logarithms that are linear in the parameters within this share lie on geodesics."""
 
 
-def _in_normal_coordinates(survey: Survey, options: Options) -> Choice:
-    name = "in normal coordinates"
-    log.embedding(name)
-    return Choice(survey, select(survey, options), name)
+def _in_charts(task: Task, _: Standings) -> Contender:
+    assert task.in_charts
+    return fit_weights(task.in_charts, task.options)
 
 
-def _lie_on_geodesics(survey: Survey, domain: Domain) -> bool:
-    """Look at the few samples around the central one, on the scales of `domain`."""
-    d, centre = domain.sites.shape[1], domain.centre
-    near = nearest(domain.unit_sites, domain.unit_sites[centre, None], 2 * d + 2)[0]
-    points = survey.without_velocities()
+def _entries(task: Task, _: Standings) -> Contender:
+    assert task.arrays
+    return fit_weights(PlainSurvey(task.domain, task.arrays.as_one_column()), task.options)
+
+
+def _graph(task: Task, _: Standings, weight: float) -> Contender:
+    assert task.arrays
+    return fit_weights(GraphSurvey(task.domain, task.arrays, weight), task.options)
+
+
+def _graph_of_one_column(task: Task, earlier: Standings) -> Contender:
+    """Give all columns one denominator, with the weight that has suited them better."""
+    assert task.arrays
+    light, heavy = (earlier.contenders.get(way.name) for way in (LIGHT_GRAPH, HEAVY_GRAPH))
+    weight = HEAVY if heavy and (not light or beats(heavy, light)) else LIGHT
+    return _graph(task._replace(arrays=task.arrays.as_one_column()), earlier, weight)
+
+
+def _is_accurate(task: Task, earlier: Standings) -> bool:
+    assert task.arrays
+    enough = max(NOTHING_TO_GAIN, ROUNDING_GROWTH * task.arrays.rounding)
+    return earlier.best is not None and not earlier.best.estimate.relative.max() > enough
+
+
+def _has_too_few_for_poles(task: Task, earlier: Standings) -> bool:
+    assert task.arrays
+    m, c = task.arrays.jets.shape[:2]
+    return task.options.coordinates is None and (m <= 2 or m * c < FEWEST_FOR_POLES)
+
+
+def _lie_on_geodesics(task: Task, best: Contender) -> bool:
+    """Look at the few samples around the central one, on the scales of the best fit."""
+    assert task.in_charts
+    places, centre = best.domain.unit_sites, best.domain.centre
+    near = nearest(places, places[centre, None], 2 * places.shape[1] + 2)[0]
+    points = task.in_charts.without_velocities()
     view = points.view_from(points.frame(points.charts(None)[0], centre, 0), near)
-    logs, offsets = view.values[:, 0], domain.unit_sites[near] - domain.unit_sites[centre]
+    logs, offsets = view.values[:, 0], places[near] - places[centre]
     residuals = logs - offsets @ np.linalg.lstsq(offsets, logs, rcond=None)[0]
     return bool(np.linalg.norm(residuals) <= STRAIGHT * np.linalg.norm(logs))
 
 
-def choose_on_manifold(
-    domain: Domain,
-    host: EmbeddedHost,
-    samples: LiftedSamples,
-    normal_survey: Callable[[], Survey],
-    options: Options,
-) -> Choice:
-    """Return the best way to interpolate a manifold's points, within what the user has named."""
-    is_open = options.coordinates is None and host.has_sound_log
-    if host.embedding.is_flat or not (is_open or options.coordinates == "normal"):
-        return choose_for_arrays(domain, samples, options)
-    # A named polynomial has always meant normal coordinates, and two samples their geodesic.
-    names_polynomial = options.names_weights and options.polynomial != "kernel"
-    if options.coordinates == "normal" or names_polynomial or len(domain.sites) == 2:
-        return _in_normal_coordinates(normal_survey(), options)
+def _arrays_suffice(task: Task, earlier: Standings) -> bool:
+    """Normal coordinates are exact on geodesics, and better on coarse samples, but slow."""
+    if (best := earlier.best) is None:
+        return False
+    largest = best.estimate.relative.max()
+    return largest <= NEAR_ROUNDING or (largest <= COARSE and not _lie_on_geodesics(task, best))
 
-    best, survey = choose_for_arrays(domain, samples, options), normal_survey()
-    largest = best.plan.estimate.relative.max()
-    if largest <= NEAR_ROUNDING or (
-        largest <= COARSE and not _lie_on_geodesics(survey, best.survey.domain)
-    ):
-        return best
-    try:
-        normal = _in_normal_coordinates(survey, options)
-    except ChartError:
-        return best
-    keeps_arrays = is_clearly_better(normal, best) if is_graph(best) else gain(normal, best) > 1
-    best = best if keeps_arrays else normal
-    log.chose_embedding(best.name)
-    return best
+
+ACCURATE = Skip("an earlier way leaves nothing to gain", _is_accurate)
+TOO_FEW_FOR_POLES = Skip("the samples are too few to tell a true pole", _has_too_few_for_poles)
+ONE_COLUMN = Skip("the arrays have one column", lambda x, _: x.arrays and x.arrays.columns == 1)
+ARRAYS_SUFFICE = Skip("the samples are neither coarse nor on geodesics", _arrays_suffice)
+OWN_MAPS_WORK = Skip("the manifold's own maps work", lambda _, earlier: earlier.best)
+
+# fmt: off
+IN_CHARTS = Way("the points in their own charts", _in_charts)
+ENTRIES = Way("the entries as they are", _entries)
+LIGHT_GRAPH = Way("the graph, with a small weight", partial(_graph, weight=LIGHT), has_poles=True,
+                  unless=(TOO_FEW_FOR_POLES, ACCURATE))
+HEAVY_GRAPH = Way("the graph, with a large weight", partial(_graph, weight=HEAVY), has_poles=True,
+                  unless=(TOO_FEW_FOR_POLES, ACCURATE))
+ONE_COLUMN_GRAPH = Way("the graph of one long column", _graph_of_one_column, has_poles=True,
+                       unless=(TOO_FEW_FOR_POLES, ACCURATE, ONE_COLUMN))
+NORMAL = Way("in normal coordinates", _in_charts, unless=(ARRAYS_SUFFICE,))
+GRAPHS = LIGHT_GRAPH, HEAVY_GRAPH, ONE_COLUMN_GRAPH
+# fmt: on
+
+
+def _names_polynomial(task: Task) -> bool:
+    return task.options.names_weights and task.options.polynomial != "kernel"
+
+
+def _ways_for_arrays(task: Task) -> Sequence[Way]:
+    if task.options.coordinates not in (None, *PLAIN_NAMES):
+        return GRAPHS
+    # A named polynomial is one of the entries.
+    return (ENTRIES,) if task.options.coordinates or _names_polynomial(task) else (ENTRIES, *GRAPHS)
+
+
+def _ways_on_manifold(task: Task, host: EmbeddedHost) -> Sequence[Way]:
+    chart, as_arrays = task.options.coordinates, _ways_for_arrays(task)
+    if host.embedding.is_flat or not (chart == "normal" or (chart is None and host.has_sound_log)):
+        return as_arrays
+    if host.has_own_geometry:
+        return NORMAL, ENTRIES._replace(unless=(OWN_MAPS_WORK,))
+    # Here a named polynomial means normal coordinates, and two samples mean their geodesic.
+    if chart == "normal" or _names_polynomial(task) or len(task.domain.sites) == 2:
+        return (NORMAL,)
+    return *as_arrays, NORMAL
+
+
+def ways_for(task: Task) -> Sequence[Way]:
+    """Return the ways that suit the kind of point, and what the user has named."""
+    if task.arrays is None:
+        return (IN_CHARTS,)
+    if isinstance(task.host, EmbeddedHost):
+        return _ways_on_manifold(task, task.host)
+    return _ways_for_arrays(task)

@@ -40,21 +40,17 @@ SWITCHES = {
     "a basis that loses rank between two samples is not trusted": constant(
         "selection.kernel.adaptation.SmoothestAdaptation.rank_loss", 1
     ),
-    "a refit raises the estimate": constant("selection.estimate.tests_of", None),
+    "a refit raises the estimate": constant("selection.weighted_sums.refit_winner", []),
     "a geodesic is judged by its bends": called_with(
         "selection.line.intervals.nested_errors", bends_only=False
     ),
-    "a small gain on the geodesic is not claimed": replaced(
-        "selection.line.patchwork.LITTLE_GAIN", 0
-    ),
-    "a kernel's estimate is raised where it peaks": replaced(
-        "selection.line.patchwork.SURE", np.inf
-    ),
+    "a small gain on the geodesic is not claimed": replaced("selection.estimate.LITTLE_GAIN", 0),
+    "a kernel's estimate is raised where it peaks": replaced("selection.estimate.SURE", np.inf),
     "a kernel is checked against its runner-up": constant(
         "selection.kernel.adaptation.SmoothestAdaptation.gaps", 0
     ),
-    "stencils in the smoothest basis take over the kernel's estimate": second_argument(
-        "selection.estimate._at_least_the_kernels"
+    "stencils in the smoothest basis take over the kernel's estimate": constant(
+        "selection.estimate._errors_of_basis", 0.0
     ),
     "least squares is audited": second_argument("selection.line.named.audited"),
     "whole planes of a grid are left out": constant("selection.kernel.validation.graded_axes", {}),

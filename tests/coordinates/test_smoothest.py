@@ -5,7 +5,7 @@ import pytest
 
 from grass_mv import ManifoldInterpolator
 from grass_mv.experiments.problems import Rotation, Transcendental
-from grass_mv.samples import adaptation
+from grass_mv.selection.kernel import adaptation
 from tests import problems
 from tests.problems import bases, inside, sobol
 from tests.support import (

@@ -47,7 +47,7 @@ WORST_PROBES = 64
 
 def grid_polynomials(search: Search, frame: Frame) -> Candidate | None:
     """Return the best product of polynomials in one frame."""
-    survey, validator, view = search.survey, search.validator, search.view(frame)
+    survey, validator, view = search.survey, search.validator, search.survey.whole_view(frame)
     m = len(survey.domain.sites)
     grid = find_grid(survey.domain.sites)
     if grid is None:  # Without the samples that a refit holds out, too many may be missing.

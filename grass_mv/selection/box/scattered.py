@@ -43,7 +43,7 @@ def scattered_fit(search: Search, frame: Frame) -> Candidate | None:
 
     # Leaving samples out sees nothing where no sample is, or none can be spared. A rival does.
     fits = search.validator.fit(best.recipe), search.validator.fit(rival)
-    gaps = search.survey.disagreement(search.view(frame), *fits, best.probes)
+    gaps = search.survey.disagreement(search.survey.whole_view(frame), *fits, best.probes)
     is_known = np.isfinite(best.likely)
     likely = np.where(is_known, best.likely, gaps)
     cautious = np.where(is_known, np.maximum(best.cautious, gaps), gaps)
@@ -78,7 +78,7 @@ def _recipes(options: Options, data: int, d: int, hermite: bool) -> list[Recipe]
 
 
 def _trials(search: Search, frame: Frame) -> list[Candidate]:
-    survey, validator, view = search.survey, search.validator, search.view(frame)
+    survey, validator, view = search.survey, search.validator, search.survey.whole_view(frame)
     recipes = _recipes(search.options, search.data, survey.domain.sites.shape[1], survey.hermite)
     trials = []
     for recipe in recipes:

@@ -14,13 +14,16 @@ from grass_mv.curves.estimate import Gap, nearest
 from grass_mv.curves.piece import merged
 from grass_mv.errors import ChartError
 from grass_mv.selection.candidates import Candidate
-from grass_mv.selection.jumps import Cut, typical_step
+from grass_mv.selection.jumps import Cut, cut_along, typical_step
 from grass_mv.selection.search import Search
 
 
-def fit_each_side(search: Search, best_for: Callable[[Search], Candidate]) -> Candidate | None:
-    """Return the candidate that joins what is `best_for` each side of the search's cut."""
-    survey, cut = search.survey, search.cut
+def fit_each_side(
+    search: Search, jumps: Array, best_for: Callable[[Search], Candidate]
+) -> Candidate | None:
+    """Return the candidate that joins what is `best_for` each side of the cut along some jumps."""
+    survey = search.survey
+    cut = cut_along(survey, jumps)
     assert cut is not None
     try:
         found = [_fit_side(search, cut, is_upper, best_for) for is_upper in (False, True)]
@@ -32,8 +35,8 @@ def fit_each_side(search: Search, best_for: Callable[[Search], Candidate]) -> Ca
 
     lower, upper = sides
     assert lower.cells is not None and upper.cells is not None
-    ends = survey.domain.sites[search.jumps, cut.axis]
-    across = search.jumps[(ends.min(axis=1) <= cut.low) & (ends.max(axis=1) >= cut.high)]
+    ends = survey.domain.sites[jumps, cut.axis]
+    across = jumps[(ends.min(axis=1) <= cut.low) & (ends.max(axis=1) >= cut.high)]
     gap = Gap(*cut, survey.distances(*across.T).max())
 
     # One probe stands in the gap. Apart from the jump, its error is that of the nearest other.

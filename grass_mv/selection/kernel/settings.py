@@ -20,7 +20,7 @@ from grass_mv.curves.piece import Frame
 from grass_mv.polynomials.profiles import KERNELS
 from grass_mv.polynomials.recipes import Kernel, in_half_widths
 from grass_mv.progress import tick
-from grass_mv.samples.survey import Survey, View
+from grass_mv.samples.survey import Survey
 from grass_mv.selection.box.layout import in_void
 from grass_mv.selection.candidates import Candidate
 from grass_mv.selection.kernel.adaptation import (
@@ -187,10 +187,8 @@ def _subset(survey: Survey, size: int) -> Array:
     return spread_subset(survey.domain.unit_sites, size, ends.tolist())
 
 
-def kernel_candidate(
-    validator: Validator, frame: Frame, given: Given
-) -> tuple[Candidate, View] | None:
-    """Return the best kernel fit to all samples, and its view; None if no kernel works."""
+def kernel_candidate(validator: Validator, frame: Frame, given: Given) -> Candidate | None:
+    """Return the best kernel fit to all samples, or None if no kernel works."""
     survey = validator.survey
     m, d = survey.domain.sites.shape
     adaptation = adaptation_of(survey, frame)
@@ -215,8 +213,8 @@ def kernel_candidate(
     return _judged(trials, adaptation) if trials.ranking else None
 
 
-def _judged(trials: _Trials, adaptation: Adaptation) -> tuple[Candidate, View]:
-    """Return the best of some trials on all samples as a candidate, and its view."""
+def _judged(trials: _Trials, adaptation: Adaptation) -> Candidate:
+    """Return the best of some trials on all samples as a candidate."""
     assert trials.best
     validator = trials.validator
     best, *others = trials.ranking
@@ -226,7 +224,7 @@ def _judged(trials: _Trials, adaptation: Adaptation) -> tuple[Candidate, View]:
         usual = np.quantile(validator.errors(fitted.view, left_out), USUAL_MISSES, method="lower")
         candidate = replace(candidate, near_nodes=CAUTION * float(usual))
     if not others:
-        return candidate, fitted.view
+        return candidate
 
     # Leaving samples out sees nothing where no sample is. There, the runner-up is the judge.
     runner_up = others[0]
@@ -236,4 +234,4 @@ def _judged(trials: _Trials, adaptation: Adaptation) -> tuple[Candidate, View]:
     )
     likely = np.maximum(candidate.likely * adaptation.rank_loss(fitted), gaps)
     raised = replace(candidate, likely=likely, cautious=CAUTION * likely)
-    return replace(raised, raised_by=likely / candidate.likely), fitted.view
+    return replace(raised, raised_by=likely / candidate.likely)

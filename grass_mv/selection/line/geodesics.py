@@ -14,7 +14,7 @@ from grass_mv.polynomials.stencils import CROWDED
 from grass_mv.selection.candidates import Candidate
 from grass_mv.selection.line.intervals import Line, Order
 from grass_mv.selection.line.nested import Errors
-from grass_mv.selection.search import Rank, Search
+from grass_mv.selection.search import Search
 
 
 def geodesics(search: Search, frame: Frame) -> Candidate:
@@ -47,9 +47,9 @@ def geodesics(search: Search, frame: Frame) -> Candidate:
 def with_geodesics_at_jumps(search: Search, candidate: Candidate) -> Candidate:
     """Return a candidate with the geodesic in each interval of a jump, where no formula holds."""
     at_jump = search.line.at_jump
-    return (
-        candidate.where(~at_jump, *search.of_rank(Rank.GEODESICS)) if at_jump.any() else candidate
-    )
+    if not at_jump.any():
+        return candidate
+    return candidate.where(~at_jump, geodesics(search, *search.chart_for_pairs()))
 
 
 def _third_samples(line: Line, ends: Array) -> tuple[Array, Array]:

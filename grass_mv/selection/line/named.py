@@ -15,11 +15,13 @@ def kernel(search: Search, frame: Frame) -> Candidate:
 
 def formula(search: Search, frame: Frame) -> Candidate:
     """Return the named polynomial or spline through all samples along one parameter."""
-    return audited(search.survey, through_all_samples(search.line, frame, search.view(frame)))
+    return audited(
+        search.survey, through_all_samples(search.line, frame, search.survey.whole_view(frame))
+    )
 
 
 def first_chart(search: Search) -> list[Frame]:
-    """Return the one chart under which a method that mixes charts stands in the log."""
+    """Return the one chart under which stencils that mix charts stand in the log."""
     return search.frames[:1]
 
 

@@ -11,10 +11,11 @@ from grass_mv.arrays import Array
 from grass_mv.curves.piece import Frame
 from grass_mv.inputs.options import HIGHEST_DEGREE
 from grass_mv.samples.survey import View
+from grass_mv.selection.attempts import Attempts, Rank
 from grass_mv.selection.candidates import ROUNDING, Candidate
 from grass_mv.selection.line.intervals import Line
 from grass_mv.selection.line.nested import Errors, nested_errors
-from grass_mv.selection.search import Rank, Search
+from grass_mv.selection.search import Search
 
 NEAR_ROUNDING = 4 * ROUNDING
 """A candidate with this error leaves too little to gain for a search that takes long."""
@@ -30,7 +31,6 @@ FAST_RATE = 0.5
 
 def one_polynomial(search: Search, frame: Frame) -> Candidate:
     """Return the polynomial through all samples, with an estimate up to the chart's edge."""
-    # `search.view` would keep the view, which for wide bases is larger than the samples.
     view = search.survey.whole_view(frame)
     return through_all_samples(search.line, frame, view, stops_at_edge=True)
 
@@ -64,10 +64,10 @@ def _has_remote_samples(line: Line) -> Array:
     return farthest > line.m**2 * spacings  # Even at the ends of Chebyshev nodes it is less.
 
 
-def has_converged(search: Search) -> bool:
+def has_converged(search: Search, earlier: Attempts) -> bool:
     """Tell the paper's case: a stable polynomial so good that nothing else need be tried."""
-    polynomials = search.of_rank(Rank.POLYNOMIAL)
-    if not polynomials or len(polynomials) < len(search.found):
+    polynomials = earlier.of_rank(Rank.POLYNOMIAL)
+    if not polynomials or len(polynomials) < len(earlier):
         return False  # A search that has gone on goes on to its end.
     line = search.line
     beyond_kernel = max(FAST_RATE**search.data, search.kernel_floor)
