@@ -55,7 +55,9 @@ def quality_of(winner: Contender) -> Quality:
     return Quality(
         estimate,
         ceiling=survey.ceiling,
-        worst=region_around(domain, estimate, int(estimate.at_probes(domain).argmax())),
+        worst=region_around(
+            domain, estimate, estimate.at_probes(domain).argmax(axis=0, keepdims=True)
+        ),
         jumps=winner.jumps,
         condition=conditions[domain.order],
         max_angle=max_angle * size,

@@ -171,6 +171,18 @@ def test_few_logarithms_on_a_costly_manifold(monkeypatch):
     assert len(calls) <= 300
 
 
+@pytest.mark.parametrize("outlier", [0, 0.3])
+def test_many_noisy_samples_need_almost_no_logarithm(monkeypatch, outlier):
+    space, calls, nodes = Stiefel(4, 2), [], np.linspace(0, 1, 310)
+    log = space.metric.log
+    monkeypatch.setattr(space.metric, "log", lambda *x: calls.append(1) or log(*x))
+    times = nodes + 3e-3 * random_matrix(0, 310) + outlier * (np.arange(310) == 100)
+    with unwarned():
+        curve = ManifoldInterpolator(nodes, [rotation(t, 4)[:, :2] for t in times], manifold=space)
+    np.testing.assert_allclose(curve(0.7), rotation(0.7, 4)[:, :2], atol=0.03)
+    assert len(calls) <= 50
+
+
 def test_kernels_periods_and_noise_on_a_sphere():
     nodes = np.linspace(0, 2 * np.pi, 24, endpoint=False)
     points = unit(np.array([np.cos(nodes), np.sin(nodes), 3 + 0 * nodes])).T

@@ -73,13 +73,13 @@ class Interpolant(NamedTuple):
         )
 
 
-def region_around(domain: Domain, estimate: Estimate, probe: int) -> Array:
-    """Return the corners (2, d) of a probe's interval, or of a box with its nearest sites."""
-    place = estimate.probes[probe, None]
-    if place.shape[1] == 1:
-        return domain.hull(domain.edges[probe : probe + 2])
-    near = nearest(domain.unit_sites, domain.to_unit_box(place), 2 * place.shape[1])[0]
-    points = np.vstack([domain.hull(near), domain.in_box(place)])
+def region_around(domain: Domain, estimate: Estimate, probes: Array) -> Array:
+    """Return the corners (2, d) of the intervals of some probes, or of a box with their sites."""
+    places = estimate.probes[probes]
+    if places.shape[1] == 1:
+        return domain.hull(domain.edges[np.r_[probes, probes + 1]])
+    near = nearest(domain.unit_sites, domain.to_unit_box(places), 2 * places.shape[1])
+    points = np.vstack([domain.hull(near.ravel()), domain.in_box(places)])
     return np.array([points.min(axis=0), points.max(axis=0)])
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from grass_mv.arrays import TINY, Array, sized_batches
+from grass_mv.caching import cached_property
 from grass_mv.polynomials.collocation import Products
 from grass_mv.polynomials.metric import EUCLIDEAN, Metric
 from grass_mv.polynomials.monomial import power_tables
@@ -153,6 +154,8 @@ class Radial:
 
     def residuals(self, data: Array) -> Array:
         """See `protocol.CrossValidated`. They are rows of the inverse matrix."""
+        if self._tail is None and len(data) >= self._count:
+            return self.precision[data]
         return self._solve(identity_rows(data, len(self._factor)))
 
     def power(self, queries: Array) -> Array:
@@ -161,8 +164,9 @@ class Radial:
         whitened = solve_lower(self._factor, rows.T)
         return np.sqrt(self._nugget + np.maximum(1 - np.square(whitened).sum(axis=0), 0))
 
+    @cached_property
     def precision(self) -> Array:
-        """Return (K + nugget·I)⁻¹ of a kernel, as a product that rounding keeps positive."""
+        """The matrix (K + nugget·I)⁻¹ of a kernel, as a product that rounding keeps positive."""
         half = invert_lower(self._factor)
         return half.T @ half
 

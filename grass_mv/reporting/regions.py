@@ -49,7 +49,7 @@ def regions_of(domain: Domain, estimate: Estimate, chosen: Array) -> list[Array]
     regions = []
     for label in dict.fromkeys(labels[worst_first]):
         probes = np.flatnonzero(labels == label)
-        regions.append(_hull(np.concatenate([region_around(domain, estimate, x) for x in probes])))
+        regions.append(region_around(domain, estimate, probes))
     return regions if estimate.probes.shape[1] == 1 else _joined(regions)
 
 

@@ -21,7 +21,7 @@ HARM_TYPICAL = 3.0
 """Right velocities lower the estimate. Wrong ones raise its median by this factor."""
 HARM_LARGEST = 10.0
 """Wrong velocities may instead raise the largest estimate by this factor."""
-LOCAL_SAMPLES = 200
+LOCAL_SAMPLES = 120
 """This many samples around the worst place are examined."""
 SUSPECTS = 5
 """At most this many samples are tried as outliers."""

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from grass_mv.arrays import Array, Tall, evenly, is_lazy, working_type
+from grass_mv.caching import cached_property
 from grass_mv.coordinates import CHARTS
 from grass_mv.curves.curve import Patch
 from grass_mv.curves.estimate import nearest
@@ -80,9 +81,14 @@ class ArraySamples:
         """Return what errors are relative to at sketches (..., r, k): 1, or more at a peak."""
         return np.maximum(np.sqrt(squared_norm(arrays - self.centre)), 1)
 
+    @cached_property
+    def sample_magnitudes(self) -> Array:
+        """The `magnitudes` of all sites."""
+        return self.magnitudes(self.jets[:, 0])
+
     def lengths(self, changes: Array, sites: Array) -> Array:
         """Return the relative errors (i, l) that changes (i, l, r, k) make at the sites (i,)."""
-        return np.sqrt(squared_norm(changes)) / self.magnitudes(self.jets[sites, :1])
+        return np.sqrt(squared_norm(changes)) / self.sample_magnitudes[sites, None]
 
     def distances(self, left: Array, right: Array) -> Array:
         """Return the distances between pairs of sites, in units of `point_size`."""
@@ -91,7 +97,7 @@ class ArraySamples:
     def sizes(self, domain: Domain, members: Array, places: Array) -> Array:
         """Return `Survey.sizes` for a domain that has the sites `members`."""
         near = nearest(domain.unit_sites, domain.to_unit_box(places), 2 * places.shape[1])
-        return self.point_size * self.magnitudes(self.jets[members, 0])[near].max(axis=1)
+        return self.point_size * self.sample_magnitudes[members][near].max(axis=1)
 
     def with_sketches(self) -> "ArraySamples":
         """Return samples whose patches hold the sketches, and so cost little."""

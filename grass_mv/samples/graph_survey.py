@@ -80,7 +80,7 @@ class GraphSurvey(SpanSurvey):
         members = self.members[near]
         # Where both have a peak between the samples, their difference is relative to that peak.
         peaks = np.minimum(*map(self.samples.magnitudes, (one, other)))[:, 0]
-        peaks = np.maximum(peaks / self.samples.magnitudes(self.samples.jets[members, 0]), 1)
+        peaks = np.maximum(peaks / self.samples.sample_magnitudes[members], 1)
         gaps = self.samples.lengths(one - other, members)[:, 0] / peaks
         return np.nan_to_num(gaps, nan=np.inf, posinf=np.inf)
 

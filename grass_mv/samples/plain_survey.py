@@ -43,7 +43,7 @@ class PlainSurvey(Survey):
     def view(self, frame: Frame, references: Array, sites: Array) -> View:
         values = self._jets[sites].reshape(len(sites), self._jets.shape[1], -1)
         members = self.members[sites]
-        magnitudes = self.samples.magnitudes(self.samples.jets[members, 0])
+        magnitudes = self.samples.sample_magnitudes[members]
 
         def measure(changes: Array, near: Array) -> Array:
             entry = near[np.arange(len(near)), magnitudes[near].argmax(axis=1)]

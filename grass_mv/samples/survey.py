@@ -69,13 +69,16 @@ class View:
         count, levels, k = weights.shape
         features = self.values.shape[-1]
         errors = np.empty((count, levels))
+        # Real weights act on real and imaginary parts alike, at half the cost of a complex product.
+        parts = np.ascontiguousarray(self.values).view(float)
         rows_each = levels if entries is None else levels + k
         for part in sized_batches(count, 2 * self.values[0, 0].nbytes * rows_each):
             if entries is None:
-                changes = weights[part].reshape(-1, k) @ self.values.reshape(k, features)
+                changes = weights[part].reshape(-1, k) @ parts.reshape(k, -1)
             else:
-                changes = weights[part] @ self.values[entries[part]].reshape(-1, k, features)
-            errors[part] = self.measure(changes.reshape(-1, levels, features), near[part])
+                changes = weights[part] @ parts[entries[part]].reshape(-1, k, parts.shape[-1])
+            changes = changes.view(self.values.dtype).reshape(-1, levels, features)
+            errors[part] = self.measure(changes, near[part])
         return np.where(np.isnan(errors), np.inf, errors)
 
 

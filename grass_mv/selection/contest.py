@@ -19,7 +19,7 @@ from grass_mv.errors import ChartError
 from grass_mv.samples.task import Task
 from grass_mv.selection import log
 from grass_mv.selection.contender import Contender
-from grass_mv.selection.estimate import final
+from grass_mv.selection.estimate import final, tested
 
 CLEAR_ADVANTAGE = 1.3
 """A way that can have poles replaces one that cannot only with this gain."""
@@ -27,6 +27,8 @@ LUCK = 30.0
 """With five samples, luck can give this gain too. With k times as many, its k-th root."""
 WORST_LOSS = 1.5
 """Such a way must also be within this factor of the other in its largest errors."""
+FLATTERY = 10.0
+"""A way whose own estimate is this far behind does not win on the held-out samples either."""
 
 
 @dataclass(frozen=True)
@@ -79,13 +81,25 @@ def _ratios(old: Contender, new: Contender) -> Array:
 def beats(new: Contender, old: Contender, margin: float = 1.0) -> bool:
     """Tell whether a new contender should replace an old one, which it must beat by a `margin`."""
     if old.has_poles and not new.has_poles:
-        return not beats(old, new, margin)
+        return not beats(old, new, 1 / margin)
     logs = np.log(_ratios(old, new))
     gain, gain_in_largest = np.exp(logs.mean()), np.exp(logs[:, 1].mean())
     if new.has_poles == old.has_poles:
         return bool(gain > margin)
     needed = margin * CLEAR_ADVANTAGE * LUCK ** (5 / len(old.domain.nodes))
-    return bool(gain > needed and gain_in_largest > 1 / WORST_LOSS)
+    return bool(gain > needed and gain_in_largest > min(margin, 1) / WORST_LOSS)
+
+
+def _judged(contender: Contender, best: Contender | None) -> tuple[Contender, bool]:
+    """Finish the estimate of a contender, and tell whether it beats the best so far.
+
+    Each step takes time, and can only raise the estimate. So one that has lost is spared the rest.
+    """
+    for step, margin in (tested, 1 / FLATTERY), (final, 1):
+        if best is not None and not beats(contender, best, margin):
+            return contender, False
+        contender = step(contender)
+    return contender, best is None or beats(contender, best)
 
 
 def hold_contest(task: Task, ways: Sequence[Way]) -> Contender:
@@ -97,12 +111,12 @@ def hold_contest(task: Task, ways: Sequence[Way]) -> Contender:
             continue
         log.started_way(way.name, len(ways))
         try:
-            contender = final(replace(way.fit(task, standings), has_poles=way.has_poles))
+            contender = replace(way.fit(task, standings), has_poles=way.has_poles)
         except ChartError as failure:
             log.skipped_way(way.name, str(failure))
             failures.append(failure)
             continue
-        leads = standings.best is None or beats(contender, standings.best)
+        contender, leads = _judged(contender, standings.best)
         contenders = {**standings.contenders, way.name: contender}
         standings = Standings(contenders, way.name if leads else standings.leader)
 

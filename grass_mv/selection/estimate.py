@@ -94,8 +94,7 @@ def tested(contender: AnyContender) -> AnyContender:
 
 
 def final(contender: Contender) -> Contender:
-    """Return a contender with the estimate that the user will see if it wins."""
-    contender = tested(contender)
+    """Return a contender that has been tested with the estimate that the user will see."""
     estimate = replace(contender.estimate, peaks=contender.peaks())
     if (entries := contender.survey.real_entries) <= FEW_ENTRIES:
         estimate = _pooled(contender.domain, estimate, entries)

@@ -11,6 +11,7 @@ import numpy as np
 
 from grass_mv.curves.piece import Frame
 from grass_mv.errors import ChartError
+from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.options import Options
 from grass_mv.samples.survey import Survey
 from grass_mv.selection import log
@@ -71,10 +72,11 @@ ALONG_ONE_PARAMETER = (
            unless=(why.TWO_SAMPLES, why.POLYNOMIAL_CONVERGED, why.CHART_GAINS_NOTHING)),
     Method("one polynomial of high degree", Rank.POLYNOMIAL, Search.charts_with_edge,
            one_polynomial,
-           unless=(why.FEW_DATA, why.JUMP, why.PERIODIC, why.AT_ROUNDING, why.CHART_IS_NO_CAUSE)),
+           unless=(why.FEW_DATA, why.JUMP, why.PERIODIC, why.AT_ROUNDING, why.CHART_IS_NO_CAUSE,
+                   why.NOISY)),
     Method("kernel", Rank.KERNEL, Search.chart_for_kernel, kernel_on_line,
            unless=(why.TWO_SAMPLES, why.POLYNOMIAL_CONVERGED, why.OTHER_WEIGHTS,
-                   why.BELOW_KERNEL_FLOOR, why.TOO_DENSE_FOR_KERNEL)),
+                   why.BELOW_KERNEL_FLOOR, why.TOO_DENSE_FOR_KERNEL, why.NOISY)),
     Sequel("the best of each interval", Rank.PATCHWORK, best_of_each_interval,
            unless=(why.TWO_SAMPLES, why.POLYNOMIAL_CONVERGED)),
 )
@@ -168,9 +170,12 @@ def _best_weights(search: Search) -> WeightedSums:
     return WeightedSums.of(search, attempts, winner)
 
 
-def fit_weights(survey: Survey, options: Options) -> WeightedSums:
-    """Choose the weights, within what the user has named, and move the survey to their scales."""
-    by_layout, *others = scales_to_search(survey, options.scales)
+def fit_weights(survey: Survey, options: Options, scales: Domain | None = None) -> WeightedSums:
+    """Choose the weights, within what the user has named, and move the survey to their scales.
+
+    The `scales` that have won for an earlier way save the search for the likeliest ones.
+    """
+    by_layout, *others = scales_to_search(survey, options.scales, scales)
     survey.move_to(by_layout)
     best = _best_weights(Search(survey, options))
     for domain in others:

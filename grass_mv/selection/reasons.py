@@ -10,6 +10,7 @@ from grass_mv.selection.candidates import KERNEL_FLOOR, ROUNDING
 from grass_mv.selection.jumps import cut_along
 from grass_mv.selection.line.polynomial import NEAR_ROUNDING, has_converged
 from grass_mv.selection.line.stencils import could_gain
+from grass_mv.selection.noise import is_limited_by_noise
 from grass_mv.selection.search import Search
 
 CHEAP_DATA = 128
@@ -99,3 +100,8 @@ def BELOW_KERNEL_FLOOR(search: Search, earlier: Attempts, frame: Frame) -> bool:
 def ANOTHER_HAS_ESTIMATE(search: Search, earlier: Attempts, frame: Frame) -> bool:
     others = earlier.of_rank(Rank.POLYNOMIAL, Rank.KERNEL)
     return any(np.isfinite(candidate.largest) for candidate in others)
+
+
+@because("noise in the samples sets the error of any interpolant")
+def NOISY(search: Search, earlier: Attempts, frame: Frame) -> bool:
+    return search.data > CHEAP_DATA and is_limited_by_noise(search.survey, earlier.local_errors())

@@ -1,6 +1,6 @@
 """Find the scales that are worth a search: linear, or one that spreads out decades.
 
-There are two witnesses. The *layout* speaks for the scale on which the nodes are more even, since
+Two things are looked at. The *layout* speaks for the scale on which the nodes are more even, since
 users space their nodes as they expect the points to change. The *likelihood* of a Gaussian process
 speaks for the scale on which the samples look smoother, but it misses a weak effect at the small
 end. Where the two disagree, both scales are searched.
@@ -10,7 +10,7 @@ import numpy as np
 
 from grass_mv.arrays import Array
 from grass_mv.inputs.domain import Domain
-from grass_mv.inputs.scales import scale_named, smallest_size
+from grass_mv.inputs.scales import LINEAR, scale_named, smallest_size
 from grass_mv.samples.survey import Survey
 from grass_mv.selection.kernel.likelihood import (
     MOST_SAMPLES,
@@ -26,6 +26,8 @@ MORE_EVEN = 0.6
 """The layout speaks for another scale if that leaves this share of the nodes' unevenness."""
 LOG_GAIN = 0.2
 """The likelihood speaks for another scale if that gains this much for each sample."""
+SCREENED_GAIN = LOG_GAIN / 4
+"""Before any search, a scale must show this gain to be worth one."""
 SAMPLES_FOR_AXES = 128
 """Each open axis adds a comparison, so where there are several, only this many samples are used."""
 
@@ -81,12 +83,13 @@ def _likeliest_scales(
     def nodes(names: Names) -> Array:
         return scaled(domain.on_scales(names).sites[subset])
 
-    # A full comparison takes much of a fit's time, so an axis with no other witness is screened.
+    # A full comparison takes much of a fit's time, so an axis that is not `even` is screened.
     rough = rough_cost(nodes(named), features) if len(others) > len(even) else np.inf
     axes = [
         axis
         for axis in others
-        if axis in even or rough_cost(nodes(_switched(named, others, [axis])), features) < rough
+        if axis in even
+        or rough_cost(nodes(_switched(named, others, [axis])), features) < rough - SCREENED_GAIN
     ]
     if not axes:
         return named
@@ -101,10 +104,11 @@ def _likeliest_scales(
     return best
 
 
-def scales_to_search(survey: Survey, named: Names) -> list[Domain]:
+def scales_to_search(survey: Survey, named: Names, earlier: Domain | None = None) -> list[Domain]:
     """Return the domain on one or two sets of scales, with the layout's first.
 
-    In `named`, None leaves an axis open. Without any entry, the survey keeps its scales.
+    In `named`, None leaves an axis open. Without any entry, the survey keeps its scales. Where
+    the layout speaks for no other scale, those that won for an `earlier` way replace the likeliest.
     """
     domain = survey.domain
     if not named:
@@ -116,5 +120,8 @@ def scales_to_search(survey: Survey, named: Names) -> list[Domain]:
 
     even = [axis for axis, name in others.items() if _is_more_even(domain.nodes[:, axis], name)]
     by_layout = _switched(named, others, even)
-    by_likelihood = _likeliest_scales(survey, named, others, even)
+    if earlier is None or even:
+        by_likelihood = _likeliest_scales(survey, named, others, even)
+    else:
+        by_likelihood = _switched(named, others, [x for x in others if earlier.scales[x] != LINEAR])
     return [domain.on_scales(names) for names in dict.fromkeys([by_layout, by_likelihood])]

@@ -1,6 +1,6 @@
 """What the methods of one way are given: the samples, the options, and what follows from those.
 
-Everything here is a function of the four inputs alone. What is costly is computed once, when it is
+Everything here is a function of those inputs alone. What is costly is computed once, when it is
 first read, and no method can change it.
 """
 

@@ -12,8 +12,10 @@ from grass_mv.samples.plain_survey import PlainSurvey
 from grass_mv.samples.task import Task
 from grass_mv.selection.contender import Contender
 from grass_mv.selection.contest import Skip, Standings, Way, beats
+from grass_mv.selection.jumps import typical_step
 from grass_mv.selection.line.polynomial import NEAR_ROUNDING
 from grass_mv.selection.methods import fit_weights
+from grass_mv.selection.noise import is_limited_by_noise
 
 PLAIN_NAMES = "local", "normal"
 """With these charts named, arrays are interpolated as they are."""
@@ -29,6 +31,8 @@ FEWEST_FOR_POLES = 5
 """With fewer data than this, nothing could tell a true pole from a spurious one."""
 COARSE = 1e-3
 """Samples count as coarse if their arrays leave an estimate above this level."""
+LONG_STEP = 0.05
+"""Coarse samples also lie this far apart. Over shorter steps, all charts are nearly straight."""
 STRAIGHT = 1e-6
 """Logarithms that are linear in the parameters within this share lie on geodesics."""
 
@@ -43,9 +47,10 @@ def _entries(task: Task, _: Standings) -> Contender:
     return fit_weights(PlainSurvey(task.domain, task.arrays.as_one_column()), task.options)
 
 
-def _graph(task: Task, _: Standings, weight: float) -> Contender:
+def _graph(task: Task, earlier: Standings, weight: float) -> Contender:
     assert task.arrays
-    return fit_weights(GraphSurvey(task.domain, task.arrays, weight), task.options)
+    scales = earlier.best.domain if earlier.best else None
+    return fit_weights(GraphSurvey(task.domain, task.arrays, weight), task.options, scales)
 
 
 def _graph_of_one_column(task: Task, earlier: Standings) -> Contender:
@@ -60,6 +65,12 @@ def _is_accurate(task: Task, earlier: Standings) -> bool:
     assert task.arrays
     enough = max(NOTHING_TO_GAIN, ROUNDING_GROWTH * task.arrays.rounding)
     return earlier.best is not None and not earlier.best.estimate.relative.max() > enough
+
+
+def _is_noisy(task: Task, earlier: Standings) -> bool:
+    best = earlier.best
+    interpolates = best is not None and not task.options.smooth and not task.options.coordinates
+    return bool(best and interpolates and is_limited_by_noise(best.survey, best.estimate.relative))
 
 
 def _has_too_few_for_poles(task: Task, earlier: Standings) -> bool:
@@ -85,10 +96,12 @@ def _arrays_suffice(task: Task, earlier: Standings) -> bool:
     if (best := earlier.best) is None:
         return False
     largest = best.estimate.relative.max()
-    return largest <= NEAR_ROUNDING or (largest <= COARSE and not _lie_on_geodesics(task, best))
+    is_coarse = largest > COARSE and typical_step(best.survey) > LONG_STEP
+    return largest <= NEAR_ROUNDING or not (is_coarse or _lie_on_geodesics(task, best))
 
 
 ACCURATE = Skip("an earlier way leaves nothing to gain", _is_accurate)
+NOISE = Skip("noise in the samples sets the error of any interpolant", _is_noisy)
 TOO_FEW_FOR_POLES = Skip("the samples are too few to tell a true pole", _has_too_few_for_poles)
 ONE_COLUMN = Skip("the arrays have one column", lambda x, _: x.arrays and x.arrays.columns == 1)
 ARRAYS_SUFFICE = Skip("the samples are neither coarse nor on geodesics", _arrays_suffice)
@@ -98,12 +111,12 @@ OWN_MAPS_WORK = Skip("the manifold's own maps work", lambda _, earlier: earlier.
 IN_CHARTS = Way("the points in their own charts", _in_charts)
 ENTRIES = Way("the entries as they are", _entries)
 LIGHT_GRAPH = Way("the graph, with a small weight", partial(_graph, weight=LIGHT), has_poles=True,
-                  unless=(TOO_FEW_FOR_POLES, ACCURATE))
+                  unless=(TOO_FEW_FOR_POLES, ACCURATE, NOISE))
 HEAVY_GRAPH = Way("the graph, with a large weight", partial(_graph, weight=HEAVY), has_poles=True,
-                  unless=(TOO_FEW_FOR_POLES, ACCURATE))
+                  unless=(TOO_FEW_FOR_POLES, ACCURATE, NOISE))
 ONE_COLUMN_GRAPH = Way("the graph of one long column", _graph_of_one_column, has_poles=True,
-                       unless=(TOO_FEW_FOR_POLES, ACCURATE, ONE_COLUMN))
-NORMAL = Way("in normal coordinates", _in_charts, unless=(ARRAYS_SUFFICE,))
+                       unless=(TOO_FEW_FOR_POLES, ACCURATE, NOISE, ONE_COLUMN))
+NORMAL = Way("in normal coordinates", _in_charts, unless=(ARRAYS_SUFFICE, NOISE))
 GRAPHS = LIGHT_GRAPH, HEAVY_GRAPH, ONE_COLUMN_GRAPH
 # fmt: on
 

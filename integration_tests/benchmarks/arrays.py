@@ -1,11 +1,13 @@
 """How often the estimate holds on arrays, and how the defaults compare with plain interpolation."""
 
-from itertools import count, product
+from functools import partial
+from itertools import product
 
 import numpy as np
 
 from grass_mv import ManifoldInterpolator
 from integration_tests.benchmarks import calibration, surfaces
+from integration_tests.benchmarks.families import FAMILIES, WITHOUT_VELOCITY, node_count
 from tests.support import distances, unwarned
 
 PARTS = {"matrix": np.s_[..., :, :], "three entries": np.s_[..., :3, 0], "number": np.s_[..., 0, 0]}
@@ -13,12 +15,16 @@ PARTS = {"matrix": np.s_[..., :, :], "three entries": np.s_[..., :3, 0], "number
 
 
 class Resonant:
-    """A response with six poles, each damped by this much."""
+    """A response with a few poles, each damped by about this much."""
 
-    def __init__(self, seed, damping):
-        random = np.random.default_rng(seed)
-        self.poles = random.uniform(-0.2, 1.2, 6) + 1j * damping
-        self.residues = random.standard_normal((6, 40, 1)) * random.standard_normal((6, 1, 3))
+    def __init__(self, random, damping):
+        count = random.integers(3, 10)
+        self.poles = random.uniform(-0.2, 1.2, count) + 1j * damping * random.uniform(0.5, 2, count)
+        shapes, loads = (
+            random.standard_normal((count, 40, 1)),
+            random.standard_normal((count, 1, 3)),
+        )
+        self.residues = shapes * loads
 
     def __call__(self, t):
         return np.tensordot(1 / (self.poles - t), self.residues, 1)
@@ -27,10 +33,9 @@ class Resonant:
         return np.tensordot((self.poles - t) ** -2, self.residues, 1)
 
 
-def fields(seed):
-    # An eigensolver's signs are arbitrary, which suits a subspace but no array.
-    curves = {k: x for k, x in calibration.curves(seed).items() if k != "eigenspace"}
-    return curves | {"damped": Resonant(seed, 0.05), "resonant": Resonant(seed, 1e-3)}
+# An eigensolver's signs are arbitrary, which suits a subspace but no array.
+FIELDS = {label: draw for label, draw in FAMILIES.items() if label != "eigenspace"}
+FIELDS |= {"damped": partial(Resonant, damping=0.05), "resonant": partial(Resonant, damping=1e-3)}
 
 
 def _fit(queries, truth, *samples, **options):
@@ -40,7 +45,7 @@ def _fit(queries, truth, *samples, **options):
 
 def run_case(name, problem, nodes, queries, random):
     *_, part, noise, hermite = name
-    exact = [np.array([f(s) for s in nodes])[PARTS[part]] for f in (problem, problem.velocity)]
+    exact = [x[PARTS[part]] for x in calibration.sampled(problem, nodes, hermite)]
     truth = np.array([problem(s) for s in queries])[PARTS[part]]
 
     # All errors are in units of the usual size of a point.
@@ -53,27 +58,29 @@ def run_case(name, problem, nodes, queries, random):
     return calibration.judge(name, curve, queries, errors)._replace(behind=behind)
 
 
-def _problems(seed, random):
-    for (label, problem), m in product(fields(seed).items(), (5, 9, 14, 25, 60)):
-        for kind, nodes in calibration.node_sets(m, random).items():
-            yield (label, kind, m), problem, nodes, np.linspace(0.001, 0.999, 211)
-    for (label, problem), side in product(fields(seed).items(), (4, 7)):
-        for kind, nodes in surfaces.node_sets(side, 2, random).items():
-            queries = nodes.min(axis=0) + random.random((200, 2)) * np.ptp(nodes, axis=0)
-            yield (label, kind, side), surfaces.Folded(problem, 2, random), nodes, queries
+def draw_case(label, random):
+    """Return the arguments of `run_case`. One case in four has two or three parameters."""
+    problem = FIELDS[label](random)
+    if random.random() < 0.25 and label not in WITHOUT_VELOCITY:
+        name, problem, nodes, queries = surfaces.draw_box(problem, random)
+    else:
+        sets = calibration.node_sets(m := node_count(random), random)
+        name = str(random.choice(list(sets))), m
+        nodes, queries = sets[name[0]], calibration.QUERIES
+    part, noise = str(random.choice(list(PARTS))), float(random.choice([0, 1e-8, 1e-3]))
+    hermite = bool(random.random() < 0.5) and label not in WITHOUT_VELOCITY
+    return (label, *name, part, noise, hermite), problem, nodes, queries, random
 
 
-def all_cases(seed=0, stride=7):
-    """Return every `stride`-th case."""
-    random, places, cases = np.random.default_rng(seed), count(), []
+def all_cases(each, seed):
+    """Return `each` cases of every family."""
     with unwarned():
-        for name, *case in _problems(seed, random):
-            for variant in product(PARTS, (0, 1e-8, 1e-3), (False, True)):
-                if not next(places) % stride:
-                    cases.append(run_case(name + variant, *case, random))
-    return cases
+        draws = product(enumerate(FIELDS), range(each))
+        return [run_case(*draw_case(x, np.random.default_rng([seed, k, i]))) for (k, x), i in draws]
 
 
 def run():
     yield "The named option here is plain interpolation."
-    yield from calibration.report(all_cases(seed=3))
+    cases = all_cases(each=50, seed=3)
+    yield from calibration.report(cases)
+    yield from calibration.by_family(cases)

@@ -1,89 +1,18 @@
 """How often the error estimate holds, and how the defaults compare with the classical methods."""
 
-import warnings
-from itertools import count, product
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from grass_mv import AccuracyWarning, ChartError, ManifoldInterpolator, subspace_error
-from grass_mv.experiments.problems import (
-    Helmholtz,
-    Problem,
-    Rotation,
-    Transcendental,
-    chebyshev_nodes,
-)
+from grass_mv import ChartError, ManifoldInterpolator, subspace_error
+from grass_mv.experiments.problems import chebyshev_nodes
+from integration_tests.benchmarks import families
+from tests.support import unwarned
 
 EQUAL = 1e-12
 """Errors below this level count as equal."""
-
-
-class Formula(Problem):
-    """Y₀ + Σᵢ gᵢ(t) Yᵢ for a function g that may be called on complex t."""
-
-    def __init__(self, g, seed, n=60, p=3):
-        self.g = g
-        self.terms = np.random.default_rng(seed).standard_normal((len(g(0.5)) + 1, n, p))
-
-    def __call__(self, t):
-        return self.terms[0] + np.tensordot(self.g(t), self.terms[1:], 1)
-
-    def velocity(self, t):
-        return np.tensordot(np.imag(self.g(t + 1e-30j)) * 1e30, self.terms[1:], 1)
-
-
-class Stretched(Problem):
-    """Another problem, with [0, 1] mapped to [low, high]."""
-
-    def __init__(self, problem, low, high):
-        self.problem, self.low, self.span = problem, low, high - low
-
-    def __call__(self, t):
-        return self.problem(self.low + self.span * t)
-
-    def velocity(self, t):
-        return self.span * self.problem.velocity(self.low + self.span * t)
-
-
-class Eigenspace(Problem):
-    """The lowest eigenvectors of A + tB, which turn fast where eigenvalues nearly cross."""
-
-    def __init__(self, seed, n=30, p=3):
-        noise = np.random.default_rng(seed).standard_normal((2, n, n))
-        self.a, self.b = noise + noise.swapaxes(1, 2)
-        self.p = p
-
-    def __call__(self, t):
-        return np.linalg.eigh(self.a + t * self.b)[1][:, : self.p]
-
-    def velocity(self, t):
-        values, vectors = np.linalg.eigh(self.a + t * self.b)
-        low, high = vectors[:, : self.p], vectors[:, self.p :]
-        return high @ (high.T @ self.b @ low / (values[: self.p] - values[self.p :, None]))
-
-
-def _power(t, exponent):
-    """Return |t|^exponent in a form that a complex step differentiates."""
-    return (t * t + 1e-20) ** (exponent / 2)
-
-
-def curves(seed):
-    return {
-        "example 1": Transcendental(80, 4, seed),
-        "complex": Transcendental(40, 2, seed, complex_=True),
-        "helmholtz": Stretched(Helmholtz(120, 4), 3 + seed, 9 + seed),
-        "rotation": Rotation(40, 3, angle=(3 - seed / 4) * np.pi),
-        "geodesic": Rotation(40, 2, angle=2 + seed / 4, wobble=0),
-        "eigenspace": Eigenspace(seed),
-        "runge": Formula(lambda t: [1 / (1 + 25 * (2 * t - 1) ** 2), t], seed),
-        "odd": Formula(lambda t: [np.sin(4 * t - 2), (2 * t - 1) ** 3], seed),
-        "front": Formula(lambda t: [np.tanh(15 * (t - 0.37)), t * t], seed),
-        "layer": Formula(lambda t: [np.exp(-20 * t), np.sqrt(t + 0.01)], seed),
-        "waves": Formula(lambda t: [0.2 * np.sin(17 * t), 0.3 * np.cos(9 * t)], seed),
-        "kink": Formula(lambda t: [_power(t - 0.43, 1), np.sin(2 * t)], seed),
-        "faint kink": Formula(lambda t: [1e-4 * _power(t - 0.61, 1.5), np.exp(t)], seed),
-    }
+QUERIES = np.linspace(0.001, 0.999, 211)
 
 
 def node_sets(m, random):
@@ -157,8 +86,10 @@ def behind_named(errors, queries, truth, nodes, points, velocities=None, **optio
     return max(errors.max(), EQUAL) / max(min(map(np.max, rivals)), EQUAL)
 
 
-def run_case(name, problem, nodes, noise, hermite, queries, truth, random):
-    points, velocities = blurred(*problem.sample(nodes), noise, hermite, random)
+def run_case(name, problem, nodes, random):
+    (*_, noise, hermite), queries = name, QUERIES
+    truth = np.array([problem(s) for s in queries])
+    points, velocities = blurred(*sampled(problem, nodes, hermite), noise, hermite, random)
     errors, curve = _errors(queries, truth, nodes, points, velocities)
     classical = [
         _errors(queries, truth, nodes, points, coordinates="normal", stencil=2)[0],
@@ -170,22 +101,28 @@ def run_case(name, problem, nodes, noise, hermite, queries, truth, random):
     return judge(name, curve, queries, errors, *ratios, behind)
 
 
-def all_cases(seed=0, sizes=(5, 9, 14, 25, 60), noises=(0, 1e-8, 1e-3), stride=1):
-    """Return every `stride`-th case."""
-    places = count()
-    random, queries, cases = np.random.default_rng(seed), np.linspace(0.001, 0.999, 211), []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)
-        for label, problem in curves(seed).items():
-            truth = np.array([problem(s) for s in queries])
-            for m, noise, hermite in product(sizes, noises, (False, True)):
-                for kind, nodes in node_sets(m, random).items():
-                    if next(places) % stride:
-                        continue
-                    name = label, kind, m, noise, hermite
-                    cases.append(
-                        run_case(name, problem, nodes, noise, hermite, queries, truth, random)
-                    )
+def draw_line(label, random):
+    """Return a case's name, its curve and its nodes. The name ends with its noise and `hermite`."""
+    problem, m = families.FAMILIES[label](random), families.node_count(random)
+    sets = node_sets(m, random)
+    kind, noise = str(random.choice(list(sets))), float(random.choice([0, 1e-8, 1e-3]))
+    hermite = bool(random.random() < 0.5) and label not in families.WITHOUT_VELOCITY
+    return (label, kind, m, noise, hermite), problem, sets[kind]
+
+
+def sampled(problem, nodes, hermite):
+    """Return the points, and the velocities or else zeros."""
+    points = np.array([problem(s) for s in nodes])
+    return points, np.array([problem.velocity(s) for s in nodes]) if hermite else 0 * points
+
+
+def all_cases(labels, each, seed):
+    """Return `each` cases of some families."""
+    cases = []
+    with unwarned():
+        for label, index in product(labels, range(each)):
+            random = np.random.default_rng([seed, list(families.FAMILIES).index(label), index])
+            cases.append(run_case(*draw_line(label, random), random))
     return cases
 
 
@@ -215,6 +152,17 @@ def report(cases):
             yield f"{text:48} {share:7.1%} of {len(cases)} cases; worst ratio {worst:.3g}"
 
 
+def by_family(cases):
+    for label in dict.fromkeys(case.name[0] for case in cases):
+        own = [case for case in cases if case.name[0] == label]
+        (_, honest, worst), *_ = summary(own)
+        covered = np.mean([case.covered for case in own])
+        yield f"  {label:22}{covered:7.1%} of queries,{honest:7.1%} of cases; worst {worst:.3g}"
+
+
 def run():
-    # The constants of the estimate were chosen on the seed 0.
-    yield from report(all_cases(seed=3))
+    for title, labels in ("tuned on", families.TUNED_KINDS), ("not tuned on", families.FRESH_KINDS):
+        yield f"Kinds of curve that the rules were {title}:"
+        cases = all_cases(labels, each=80, seed=1)
+        yield from report(cases)
+        yield from by_family(cases)

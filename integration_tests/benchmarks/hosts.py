@@ -4,8 +4,10 @@ import numpy as np
 import pymanopt
 from geomstats.geometry.grassmannian import Grassmannian
 from geomstats.learning.frechet_mean import FrechetMean
-from pymanopt.manifolds import Grassmann
+from pymanopt.manifolds import Grassmann, SpecialOrthogonalGroup
+from scipy.spatial.transform import Rotation, RotationSpline
 
+from grass_mv import ManifoldInterpolator
 from grass_mv.geomstats import MVGrassmannian
 from grass_mv.pymanopt import MVGrassmann
 from integration_tests.benchmarks.measure import speedup
@@ -38,7 +40,21 @@ def conjugate_gradients(manifold, start):
     )
 
 
+def noisy_rotations(m):
+    """Time the defaults beside SciPy's spline, which has no choice to make and no estimate."""
+    times, noise = np.linspace(0, 10, m), Rotation.from_rotvec(1e-3 * random_matrix(0, m, 3))
+    rotations = Rotation.from_euler("zx", np.c_[times, np.sin(times)]) * noise
+    points, group = rotations.as_matrix(), SpecialOrthogonalGroup(3)
+    return speedup(
+        f"{m} noisy rotations",
+        "fit, times RotationSpline",
+        lambda: ManifoldInterpolator(times, points, manifold=group),
+        lambda: RotationSpline(times, rotations),
+    )
+
+
 def run():
+    yield from map(noisy_rotations, (200, 600, 2000))
     yield from geomstats(500, 8)
     yield from geomstats(6, 2)
     points, spaces = cloud(10, 100, 5), (MVGrassmannian(100, 5), Grassmannian(100, 5))

@@ -1,17 +1,18 @@
 """How often the error estimate holds with several parameters."""
 
-import warnings
-from itertools import count, product
+from itertools import product
 
 import numpy as np
 from scipy.stats import qmc
 
-from grass_mv import AccuracyWarning, ManifoldInterpolator, subspace_error
+from grass_mv import ManifoldInterpolator, subspace_error
 from grass_mv.experiments.problems import chebyshev_nodes
-from integration_tests.benchmarks.calibration import behind_named, blurred, curves, judge, report
-from tests.support import grid
+from integration_tests.benchmarks.calibration import behind_named, blurred, judge, report, sampled
+from integration_tests.benchmarks.families import FAMILIES
+from tests.support import grid, unwarned
 
 ALONG = "example 1", "rotation", "eigenspace", "runge", "front", "layer", "kink"
+FRESH_ALONG = "saturation", "chirp", "narrow peak"
 
 
 class Folded:
@@ -46,29 +47,30 @@ def node_sets(side, d, random):
     }
 
 
-def all_cases(seed=0, sizes=((4, 2), (7, 2), (4, 3)), noises=(0, 1e-4), stride=1):
-    random, cases, places = np.random.default_rng(seed), [], count()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)
-        for label, (side, d) in product(ALONG, sizes):
-            problem = Folded(curves(seed)[label], d, random)
-            for kind, nodes in node_sets(side, d, random).items():
-                # Denser towards the faces of the box, where errors are largest.
-                shares = np.sin(np.pi / 2 * random.random((200, d))) ** 2
-                queries = nodes.min(axis=0) + shares * np.ptp(nodes, axis=0)
-                truth = np.array([problem(s) for s in queries])
-                exact = [np.array([f(s) for s in nodes]) for f in (problem, problem.velocity)]
-                for noise, hermite in product(noises, (False, True)):
-                    if next(places) % stride:
-                        continue
-                    samples = nodes, *blurred(*exact, noise, hermite, random)
-                    curve = ManifoldInterpolator(*samples)
-                    errors = subspace_error(curve(queries), truth)
-                    behind = behind_named(errors, queries, truth, *samples)
-                    name = label, kind, side, d, noise, hermite
-                    cases.append(judge(name, curve, queries, errors)._replace(behind=behind))
-    return cases
+def draw_box(curve, random):
+    """Return a name, a surface along a curve, its nodes and some queries."""
+    d = 2 if random.random() < 2 / 3 else 3
+    sets = node_sets(int(random.integers(4, 9 if d == 2 else 6)), d, random)
+    nodes = sets[kind := str(random.choice(list(sets)))]
+    # Denser towards the faces of the box, where errors are largest.
+    shares = np.sin(np.pi / 2 * random.random((200, d))) ** 2
+    queries = nodes.min(axis=0) + shares * np.ptp(nodes, axis=0)
+    return (kind, nodes.shape), Folded(curve, d, random), nodes, queries
+
+
+def run_case(label, random):
+    name, problem, nodes, queries = draw_box(FAMILIES[label](random), random)
+    noise, hermite = float(random.choice([0, 1e-4])), bool(random.random() < 0.5)
+    truth = np.array([problem(s) for s in queries])
+    samples = nodes, *blurred(*sampled(problem, nodes, hermite), noise, hermite, random)
+    curve = ManifoldInterpolator(*samples)
+    errors = subspace_error(curve(queries), truth)
+    case = judge((label, *name, noise, hermite), curve, queries, errors)
+    return case._replace(behind=behind_named(errors, queries, truth, *samples))
 
 
 def run():
-    yield from report(all_cases(seed=3))
+    with unwarned():
+        draws = product(enumerate(ALONG + FRESH_ALONG), range(30))
+        cases = [run_case(label, np.random.default_rng([2, k, i])) for (k, label), i in draws]
+    yield from report(cases)

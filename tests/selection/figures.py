@@ -7,6 +7,7 @@ from grass_mv import ManifoldInterpolator
 from tests.support import errors, unwarned
 
 calibration = pytest.importorskip("integration_tests.benchmarks.calibration")
+families = pytest.importorskip("integration_tests.benchmarks.families")
 surfaces = pytest.importorskip("integration_tests.benchmarks.surfaces")
 ROUNDING = 1e-15
 
@@ -32,14 +33,14 @@ def figures(problem, nodes, queries, noise=0, hermite=False, random=None, **opti
 
 
 def on_line(label, spacing, m, noise=0, hermite=False, **options):
-    problem, random = calibration.curves(0)[label], np.random.default_rng(m)
+    problem, random = families.tuned_curves()[label], np.random.default_rng(m)
     nodes, queries = calibration.node_sets(m, random)[spacing], np.linspace(0.001, 0.999, 101)
     return figures(problem, nodes, queries, noise, hermite, random, **options)
 
 
 def in_box(label, spacing, side, noise=0, hermite=False, **options):
     random = np.random.default_rng(side)
-    problem = surfaces.Folded(calibration.curves(0)[label], 2, random)
+    problem = surfaces.Folded(families.tuned_curves()[label], 2, random)
     nodes = surfaces.node_sets(side, 2, random)[spacing]
     shares = np.sin(np.pi / 2 * random.random((100, 2))) ** 2
     queries = nodes.min(axis=0) + shares * np.ptp(nodes, axis=0)

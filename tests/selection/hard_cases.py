@@ -13,7 +13,7 @@ import numpy as np
 from grass_mv import ManifoldInterpolator
 from grass_mv.experiments.problems import Rotation
 from tests import kinds, problems
-from tests.selection.figures import calibration, figures, in_box, on_line
+from tests.selection.figures import families, figures, in_box, on_line
 from tests.support import Surface, errors, grid, random_matrix, unwarned
 
 
@@ -31,7 +31,7 @@ def case(bound, figure, fit, *arguments, **options):
 
 
 def reparametrized(label, to_share, nodes, queries, **options):
-    curve = calibration.curves(0)[label]
+    curve = families.tuned_curves()[label]
     return figures(lambda s: curve(to_share(s)), nodes, queries, **options)
 
 

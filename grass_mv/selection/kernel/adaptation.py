@@ -126,7 +126,7 @@ class SmoothestAdaptation(Adaptation):
         def find_frame(weights: Scaled) -> Frame:
             nonlocal start
             scales = np.outer(weights.jet_scales, weights.jet_scales)
-            precision = cast(Radial, weights.fit).precision() * scales
+            precision = cast(Radial, weights.fit).precision * scales
             precision = precision.reshape(len(sites), c, -1, c)
             factors = np.zeros((m, c, p, p), grams.dtype)
             factors[sites] = least_rough(grams, precision, centre, start, aligned=aligned)

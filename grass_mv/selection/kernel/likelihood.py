@@ -11,7 +11,6 @@ Rasmussen and Williams, "Gaussian Processes for Machine Learning", 2006, section
 """
 
 from collections.abc import Sequence
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +26,8 @@ from grass_mv.triangular import invert_lower, solve_lower
 
 MOST_SAMPLES = 256
 """More samples than this would hardly change the lengths, at a cost that grows like their cube."""
+KEPT_FEATURES = 32
+"""This many directions of the features are kept, and as many mixtures stand for all others."""
 START_LENGTHS = 0.2, 0.5, 1.2, 3.0
 """The search starts from the best of these lengths, which are in half widths of the box."""
 FEW_SPACINGS = 1.5
@@ -82,9 +83,10 @@ def scaled(sites: Array) -> Array:
     return 2 * (sites - sites.min(axis=0)) / np.maximum(np.ptp(sites, axis=0), TINY) - 1
 
 
-def _factor(profile: str, distances: Array, nugget: float) -> Array | None:
+def _factor(kernel_matrix: Array, nugget: float) -> Array | None:
     """Return L with LLᵀ = K + nugget·I, or None if that is indefinite."""
-    matrix = KERNELS[profile].value(distances) + nugget * np.eye(len(distances))
+    matrix = kernel_matrix.copy()
+    matrix.flat[:: len(matrix) + 1] += nugget
     try:
         return np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:
@@ -93,8 +95,20 @@ def _factor(profile: str, distances: Array, nugget: float) -> Array | None:
 
 def whitener(profile: str, nodes: Array, nugget: float) -> Array | None:
     """Return L⁻¹ for nodes in units of the lengths, or None if K + nugget·I is indefinite."""
-    lower = _factor(profile, EUCLIDEAN.distances(nodes, nodes), nugget)
+    lower = _factor(KERNELS[profile].value(EUCLIDEAN.distances(nodes, nodes)), nugget)
     return None if lower is None else invert_lower(lower)
+
+
+def _fewer(features: Array) -> Array:
+    """Return about the same FFᵀ in few columns: the main directions, and mixtures of the rest."""
+    m, count = features.shape
+    if min(m, count) <= 2 * KEPT_FEATURES:
+        return compressed(features)
+    random = np.random.default_rng(0)
+    directions = np.linalg.qr(features.T @ random.standard_normal((m, KEPT_FEATURES)))[0]
+    mixtures = random.standard_normal((count, KEPT_FEATURES)) / np.sqrt(KEPT_FEATURES)
+    mixtures -= directions @ (directions.T @ mixtures)
+    return features @ np.hstack([directions, mixtures])
 
 
 class _Cost:
@@ -103,28 +117,35 @@ class _Cost:
     def __init__(self, profile: str, nodes: Array, features: Array, periods: ArrayLike) -> None:
         self._profile, self._nodes = profile, nodes
         self._periods = np.broadcast_to(periods, nodes.shape[1])
-        features = compressed(features - features.mean(axis=0))  # Only FFᵀ matters.
+        features = _fewer(features - features.mean(axis=0))
         self._features = features / max(np.abs(features).max(), TINY)
 
-    def _measured(self, logs: Array) -> tuple[Array, Metric]:
-        lengths = np.exp(logs[:-1])
+    def _measured(self, log_lengths: Array) -> tuple[Array, Metric]:
+        lengths = np.exp(log_lengths)
         return self._nodes / lengths, Metric(self._periods / lengths)
 
     def __call__(self, logs: Array) -> float:
-        nodes, metric = self._measured(logs)
-        lower = _factor(self._profile, metric.distances(nodes, nodes), np.exp(logs[-1]))
-        if lower is None:
-            return np.inf
-        whitened = solve_lower(lower, self._features)
-        return np.log(np.square(whitened).sum() + TINY) + 2 * np.log(lower.diagonal()).mean()
+        return self._costs(logs[:-1], [np.exp(logs[-1])])[0]
+
+    def _costs(self, log_lengths: Array, nuggets: Sequence[float]) -> list[float]:
+        nodes, metric = self._measured(log_lengths)
+        matrix = KERNELS[self._profile].value(metric.distances(nodes, nodes))
+        costs = []
+        for nugget in nuggets:
+            if (lower := _factor(matrix, nugget)) is None:
+                costs.append(np.inf)
+                continue
+            energy = np.square(solve_lower(lower, self._features)).sum() + TINY
+            costs.append(np.log(energy) + 2 * np.log(lower.diagonal()).mean())
+        return costs
 
     def with_gradient(self, logs: Array) -> tuple[float, Array]:
         """Return the cost and its gradient."""
         tick()
-        nodes, metric = self._measured(logs)
+        nodes, metric = self._measured(logs[:-1])
         m, d = nodes.shape
         distances, nugget = metric.distances(nodes, nodes), np.exp(logs[-1])
-        if (lower := _factor(self._profile, distances, nugget)) is None:
+        if (lower := _factor(KERNELS[self._profile].value(distances), nugget)) is None:
             return np.inf, np.zeros_like(logs)
         inverse_factor = invert_lower(lower)
         whitened = inverse_factor @ self._features
@@ -143,8 +164,10 @@ class _Cost:
         m, d = self._nodes.shape
         spacing = 2 / m ** (1 / d)
         shortest = [FEW_SPACINGS * spacing] * (FEW_SPACINGS * spacing < START_LENGTHS[0])
-        settings = product([*shortest, *START_LENGTHS], START_NUGGETS)
-        return min((np.log([*[length] * d, nugget]) for length, nugget in settings), key=self)
+        log_lengths = np.log([*shortest, *START_LENGTHS])
+        costs = np.array([self._costs(np.full(d, x), START_NUGGETS) for x in log_lengths])
+        row, column = np.unravel_index(costs.argmin(), costs.shape)
+        return np.r_[np.full(d, log_lengths[row]), np.log(START_NUGGETS[column])]
 
 
 def rough_cost(nodes: Array, features: Array) -> float:

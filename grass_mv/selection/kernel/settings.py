@@ -52,6 +52,8 @@ GAIN = 0.03
 GAIN_ON_NOISE = 2.0
 """With `smooth`, a step must gain only this over the number of samples. The score is then mostly
 their noise, to which each spare degree of freedom adds about half their reciprocal."""
+ROUGH_SAMPLES = 80
+"""A rough profile cares little for its lengths, so this many samples are enough to find them."""
 SMOOTH_DATA = 1e-5
 """Where the Gaussian predicts samples this well, a rougher profile cannot win."""
 SAFER_NUGGET = 100
@@ -155,12 +157,12 @@ def _explore(trials: _Trials, given: Given) -> None:
     """Start each profile from the likeliest settings for the projectors, and walk from there."""
     survey, sites = trials.validator.survey, trials.validator.sites
     nodes = scaled(survey.domain.sites[sites])
-    subset = spread_subset(nodes, MOST_SAMPLES)
-    features = survey.features(sites[subset])
-    smooth, periods, _ = given
+    smooth, periods = given.smooth, given.periods
     scaled_periods = in_half_widths(periods, survey.domain.sites[sites])
 
     for profile in KERNELS:
+        subset = spread_subset(nodes, MOST_SAMPLES if profile == "gaussian" else ROUGH_SAMPLES)
+        features = survey.features(sites[subset])
         lengths, nugget, _ = likeliest(profile, nodes[subset], features, scaled_periods)
         first_nugget = nugget if smooth else LEAST_NUGGET
         start = Kernel(profile, tuple(lengths.tolist()), first_nugget, smooth, periods)

@@ -16,6 +16,7 @@ from scipy.spatial import KDTree
 
 from grass_mv.arrays import TINY, Array, evenly
 from grass_mv.caching import cached_property
+from grass_mv.curves.curve import groups
 from grass_mv.curves.estimate import carry, nearest, spread, spread_of
 from grass_mv.curves.piece import Frame, Piece
 from grass_mv.polynomials.collocation import vandermonde
@@ -137,20 +138,24 @@ class Validator:
             hat = vandermonde(weights.fit, weights.scale(weights.nodes[held_out]), c > 1)
             rows = identity_rows(data, len(weights.jet_scales)) - hat
 
-        misses = np.full((len(held_out), rows.shape[1]), np.nan)
-        start = 0
-        for fold in self._folds:
-            stop = start + len(fold)
-            own_rows = rows[start * c : stop * c]
-            block = own_rows[:, data[start * c : stop * c]]
-            if np.abs(block.diagonal()).min() > SPARED:
-                misses[start:stop] = _solve(block, own_rows)[::c]
-            start = stop
+        misses = self._predicted(rows, data, c)
         misses *= weights.jet_scales
         if view.is_projective:
             own = identity_rows(held_out * c, misses.shape[1])
             misses = own - view.normalised(own - misses)
         return LeftOut(held_out, misses)
+
+    def _predicted(self, rows: Array, data: Array, c: int) -> Array:
+        """Return E[B, B]⁻¹ E[B, :] for the points of each fold B, from the `rows` E[data, :]."""
+        sizes = np.array([len(fold) for fold in self._folds])
+        misses = np.full((sizes.sum(), rows.shape[1]), np.nan)
+        for size, folds in groups(sizes):
+            own = (np.cumsum(sizes) - sizes)[folds, None] * c + np.arange(size * c)
+            blocks = rows[own[:, :, None], data[own][:, None]]
+            can_spare = np.abs(blocks.diagonal(axis1=1, axis2=2)).min(axis=1) > SPARED
+            own, blocks = own[can_spare], blocks[can_spare]
+            misses[own[:, ::c] // c] = _solve(blocks, rows[own])[:, ::c]
+        return misses
 
     def errors(self, view: View, left_out: LeftOut) -> Array:
         """Return how far each prediction is off."""
@@ -204,10 +209,10 @@ class Validator:
         return [Piece(first, last, range(m), frame, recipe) for first, last in pairwise(edges)]
 
 
-def _solve(matrix: Array, right: Array) -> Array:
-    if len(matrix) == 1:
-        return right / matrix
-    try:
-        return np.linalg.solve(matrix, right)
-    except np.linalg.LinAlgError:
-        return np.nan * right
+def _solve(matrices: Array, rights: Array) -> Array:
+    """Solve some systems at once, with NaN for each that is singular."""
+    if matrices.shape[-1] == 1:
+        return rights / matrices
+    is_regular = (np.linalg.slogdet(matrices)[0] != 0)[:, None, None]
+    solutions = np.linalg.solve(np.where(is_regular, matrices, np.eye(matrices.shape[-1])), rights)
+    return np.where(is_regular, solutions, np.nan)

@@ -1,0 +1,161 @@
+"""The curves of the calibration. Each case draws its own places, widths and amplitudes."""
+
+from functools import partial
+
+import numpy as np
+
+from grass_mv.experiments.problems import Helmholtz, Problem, Rotation, Transcendental
+
+
+class Formula(Problem):
+    """Y₀ + Σᵢ gᵢ(t) Yᵢ for a function g that may be called on complex t."""
+
+    def __init__(self, g, seed, n=60, p=3):
+        self.g = g
+        self.terms = np.random.default_rng(seed).standard_normal((len(g(0.5)) + 1, n, p))
+
+    def __call__(self, t):
+        return self.terms[0] + np.tensordot(self.g(t), self.terms[1:], 1)
+
+    def velocity(self, t):
+        return np.tensordot(np.imag(self.g(t + 1e-30j)) * 1e30, self.terms[1:], 1)
+
+
+class Stretched(Problem):
+    """Another problem, with [0, 1] mapped to [low, high]."""
+
+    def __init__(self, problem, low, high):
+        self.problem, self.low, self.span = problem, low, high - low
+
+    def __call__(self, t):
+        return self.problem(self.low + self.span * t)
+
+    def velocity(self, t):
+        return self.span * self.problem.velocity(self.low + self.span * t)
+
+
+class Eigenspace(Problem):
+    """The lowest eigenvectors of A + tB, which turn fast where eigenvalues nearly cross."""
+
+    def __init__(self, seed, n=30, p=3):
+        noise = np.random.default_rng(seed).standard_normal((2, n, n))
+        self.a, self.b = noise + noise.swapaxes(1, 2)
+        self.p = p
+
+    def __call__(self, t):
+        return np.linalg.eigh(self.a + t * self.b)[1][:, : self.p]
+
+    def velocity(self, t):
+        values, vectors = np.linalg.eigh(self.a + t * self.b)
+        low, high = vectors[:, : self.p], vectors[:, self.p :]
+        return high @ (high.T @ self.b @ low / (values[: self.p] - values[self.p :, None]))
+
+
+def _power(t, exponent):
+    """Return |t|^exponent in a form that a complex step differentiates."""
+    return (t * t + 1e-20) ** (exponent / 2)
+
+
+def tuned_curves(seed=0):
+    """Return the fixed curves that the rules of the choice were tuned on, and are tested with."""
+    return {
+        "example 1": Transcendental(80, 4, seed),
+        "complex": Transcendental(40, 2, seed, complex_=True),
+        "helmholtz": Stretched(Helmholtz(120, 4), 3 + seed, 9 + seed),
+        "rotation": Rotation(40, 3, angle=(3 - seed / 4) * np.pi),
+        "geodesic": Rotation(40, 2, angle=2 + seed / 4, wobble=0),
+        "eigenspace": Eigenspace(seed),
+        "runge": Formula(lambda t: [1 / (1 + 25 * (2 * t - 1) ** 2), t], seed),
+        "odd": Formula(lambda t: [np.sin(4 * t - 2), (2 * t - 1) ** 3], seed),
+        "front": Formula(lambda t: [np.tanh(15 * (t - 0.37)), t * t], seed),
+        "layer": Formula(lambda t: [np.exp(-20 * t), np.sqrt(t + 0.01)], seed),
+        "waves": Formula(lambda t: [0.2 * np.sin(17 * t), 0.3 * np.cos(9 * t)], seed),
+        "kink": Formula(lambda t: [_power(t - 0.43, 1), np.sin(2 * t)], seed),
+        "faint kink": Formula(lambda t: [1e-4 * _power(t - 0.61, 1.5), np.exp(t)], seed),
+    }
+
+
+def _between(random, low, high):
+    """Draw a number whose logarithm is uniform."""
+    return np.exp(random.uniform(np.log(low), np.log(high)))
+
+
+def _seed(random):
+    return int(random.integers(2**31))
+
+
+def _with_feature(draw_feature, amplitudes=(0.3, 2)):
+    """Return the family of curves that have one drawn feature, on a smooth background."""
+
+    def draw(random):
+        feature, amplitude = draw_feature(random), _between(random, *amplitudes)
+        rate, is_mirrored = random.uniform(0.5, 2.5), random.random() < 0.5
+
+        def terms(t):
+            return [amplitude * feature(1 - t if is_mirrored else t), np.sin(rate * t)]
+
+        return Formula(terms, _seed(random))
+
+    return draw
+
+
+def _placed(shape, narrowest, widest):
+    """Return the features that are one shape, at a drawn place and with a drawn width."""
+
+    def draw(random):
+        place, width = random.uniform(0.1, 0.9), _between(random, narrowest, widest)
+        return lambda t: shape((t - place) / width)
+
+    return draw
+
+
+def _with_number(formula, low, high):
+    """Return the features formula(t, x), for a drawn x."""
+    return lambda random: partial(formula, x=_between(random, low, high))
+
+
+def _helmholtz(random):
+    low = random.uniform(2, 8)
+    return Stretched(Helmholtz(120, 4), low, low + random.uniform(4, 8))
+
+
+def _saturation(random):
+    rate, level = random.uniform(1.6, 3), random.uniform(0.5, 0.99)
+    return lambda t: np.where(np.sin(rate * t).real < level, np.sin(rate * t), level)
+
+
+TUNED_KINDS = {
+    "example 1": lambda random: Transcendental(80, 4, _seed(random)),
+    "complex": lambda random: Transcendental(40, 2, _seed(random), complex_=True),
+    "helmholtz": _helmholtz,
+    "rotation": lambda random: Rotation(40, 3, angle=random.uniform(1.5, 3) * np.pi),
+    "geodesic": lambda random: Rotation(40, 2, angle=random.uniform(1, 3), wobble=0),
+    "eigenspace": lambda random: Eigenspace(_seed(random)),
+    "runge": _with_feature(_placed(lambda x: 1 / (1 + x * x), 0.05, 0.3)),
+    "odd": _with_feature(_placed(lambda x: np.sin(x) + (x / 4) ** 3, 0.2, 0.5)),
+    "front": _with_feature(_placed(np.tanh, 0.03, 0.15)),
+    "layer": _with_feature(
+        _with_number(lambda t, x: np.exp(-t / x) + np.sqrt(t + x / 5), 0.02, 0.1)
+    ),
+    "waves": _with_feature(_with_number(lambda t, x: np.sin(x * t + x), 8, 22), (0.1, 0.4)),
+    "kink": _with_feature(_placed(lambda x: _power(x, 1), 1, 1)),
+    "faint kink": _with_feature(_placed(lambda x: _power(x, 1.5), 1, 1), (1e-5, 1e-2)),
+}
+"""The rules were tuned on one curve of each of these kinds."""
+FRESH_KINDS = {
+    "root at an end": _with_feature(_with_number(lambda t, x: t**x, 0.3, 0.8)),
+    "logarithm at an end": _with_feature(
+        _with_number(lambda t, x: t**x * np.log(t + 1e-300), 0.8, 2)
+    ),
+    "saturation": _with_feature(_saturation),
+    "chirp": _with_feature(_with_number(lambda t, x: np.sin(x * t * t), 6, 30), (0.1, 0.6)),
+    "narrow peak": _with_feature(_placed(lambda x: np.exp(-x * x), 0.008, 0.05)),
+}
+"""No rule was tuned on these."""
+FAMILIES = TUNED_KINDS | FRESH_KINDS
+WITHOUT_VELOCITY = "root at an end", "logarithm at an end"
+"""At the end their slope is infinite."""
+
+
+def node_count(random):
+    return round(_between(random, 5, 70))
