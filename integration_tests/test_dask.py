@@ -30,6 +30,13 @@ def client():
         yield client
 
 
+@pytest.fixture
+def in_this_process():
+    """Spare a test of the graph alone the cluster's cost for each task."""
+    with dask.config.set(scheduler="synchronous"):
+        yield
+
+
 def test_the_cluster_listens_on_loopback_only(client):
     processes = [psutil.Process(), *map(psutil.Process, client.run(os.getpid).values())]
     sockets = [
@@ -84,24 +91,22 @@ def test_a_cluster_matches_numpy(client, case):
 def test_the_smoothest_basis_and_reduced_operators(client, options):
     problem, nodes = Rotation(N, 3, angle=4), np.linspace(0, 1, 16)
     points, load = problem.sample(nodes)[0], np.sin(np.arange(2.0 * N)).reshape(N, 2)
-    lazy = ManifoldInterpolator(nodes, da.from_array(points, (1, 900, -1)), **options)
+    lazy = ManifoldInterpolator(nodes, da.from_array(points, (1, 1300, -1)), **options)
     bases = lazy(QUERIES).compute()
     assert "stencil" in options or lazy.diagnostics.pieces[0].polynomial == "kernel"
     assert errors(bases, ManifoldInterpolator(nodes, points, **options)(QUERIES)).max() < 1e-7
     stiffness, transposed = MASS + sparse.eye(N, k=3), bases.swapaxes(1, 2)
-    for operator, expected in (
-        (stiffness, transposed @ [stiffness @ x for x in bases]),
-        (load, transposed @ load),
-        (load[:, 0], transposed @ load[:, 0]),
-    ):
-        pickled = pickle.dumps(lazy.reduce(operator))
-        assert b"dask" not in pickled and len(pickled) < points.nbytes / 4
-        np.testing.assert_allclose(pickle.loads(pickled)(QUERIES), expected, atol=1e-9)
+    pickled = pickle.dumps(lazy.reduce({"K": stiffness, "loads": load, "load": load[:, 0]}))
+    assert b"dask" not in pickled and len(pickled) < points.nbytes / 4
+    found = pickle.loads(pickled)(QUERIES)
+    np.testing.assert_allclose(found["K"], transposed @ [stiffness @ x for x in bases], atol=1e-9)
+    np.testing.assert_allclose(found["loads"], transposed @ load, atol=1e-9)
+    np.testing.assert_allclose(found["load"], transposed @ load[:, 0], atol=1e-9)
 
 
 def test_zarr_files_with_a_list_of_unequal_chunks(client, tmp_path):
     for j, basis in enumerate(POINTS):
-        da.from_array(basis, (900 + 100 * j, 2)).to_zarr(str(tmp_path / f"{j}.zarr"))
+        da.from_array(basis, (900 + 400 * (j % 3), 2)).to_zarr(str(tmp_path / f"{j}.zarr"))
     curve = ManifoldInterpolator(
         NODES, [da.from_zarr(str(tmp_path / f"{j}.zarr")) for j in range(10)]
     )
@@ -162,7 +167,7 @@ def test_what_would_gather_refuses(tmp_path):
 
 
 @pytest.mark.parametrize("shape", [(600,), (600, 2), (2, 600), (30, 20)])
-def test_arrays_stay_lazy(shape):
+def test_arrays_stay_lazy(in_this_process, shape):
     nodes, residues = np.linspace(0, 1, 14), random_matrix(0, 2, *shape)
 
     def response(s, power=1):
@@ -175,7 +180,7 @@ def test_arrays_stay_lazy(shape):
     np.testing.assert_allclose(curve.velocity(0.7).compute(), response(0.7, 2), atol=1e-3)
 
 
-def test_a_lazy_curve_carries():
+def test_a_lazy_curve_carries(in_this_process):
     nodes, (first, second) = np.linspace(0, 1, 12), random_matrix(0, 2, 900, 2)
     bases, weights = first + np.multiply.outer(np.sin(nodes), second), np.linspace(1, 2, 900)
     curve = ManifoldInterpolator(nodes, da.from_array(bases, chunks=(1, 300, 2)))

@@ -55,9 +55,9 @@ def test_returns_the_hosts_values(batch, base_batch):
         lambda metric: metric.parallel_transport(other, base, end_point=point),
     ]:
         for space in OURS, equipped:
-            np.testing.assert_allclose(
-                job(space.metric), job(STOCK.metric), atol=1e-11, strict=True
-            )
+            found, expected = job(space.metric), job(STOCK.metric)
+            assert np.shape(found) == np.shape(expected)
+            np.testing.assert_allclose(found, expected, atol=1e-11)
 
 
 def test_retraction_and_lifting_with_two_batch_axes():

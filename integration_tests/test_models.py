@@ -29,6 +29,7 @@ def test_anemometer_on_chebyshev_nodes():
     assert errors(geodesics(queries), bases(queries, 5)).max() > 1e-3
 
 
+@pytest.mark.sweep
 @needs("anemometer")
 @pytest.mark.parametrize(
     ("p", "stride", "median", "largest"),
@@ -45,6 +46,7 @@ def test_anemometer_on_equispaced_nodes(p, stride, median, largest):
     ) < 1e-8
 
 
+@pytest.mark.sweep
 @needs("anemometer")
 def test_the_anemometers_snapshots_fit_the_interpolated_basis():
     nodes = np.linspace(0, 1, 13)
@@ -53,6 +55,7 @@ def test_the_anemometers_snapshots_fit_the_interpolated_basis():
     assert np.median([projection_loss(v, curve(v)) for v in QUERIES]) < 1.2
 
 
+@pytest.mark.sweep
 @needs("thermal")
 @pytest.mark.parametrize(
     ("nodes", "median", "largest"),

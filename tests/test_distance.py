@@ -62,7 +62,9 @@ def test_matlab_stacks(m):
     a, b = orthonormal(random_matrix(0, m, 30, 4)), random_matrix(1, m, 30, 4)
     stacked = [np.moveaxis(x, 0, -1) for x in (a, b)]
     for pair in stacked, (a, stacked[1]), (a, b), (stacked[0], iter(b)):
-        np.testing.assert_allclose(subspace_error(*pair), errors(a, b), strict=True)
+        found = subspace_error(*pair)
+        assert found.shape == (m,)
+        np.testing.assert_allclose(found, errors(a, b))
 
 
 def test_an_ambiguous_layout_is_said_to_be():

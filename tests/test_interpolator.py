@@ -101,7 +101,10 @@ class TestInvariance:
         order = np.random.default_rng(seed).permutation(len(nodes))
         moved = (velocities @ change + points @ rate)[order] if hermite else None
         other = ManifoldInterpolator(nodes[order], (points @ change)[order], moved)
-        assert errors(other(QUERIES[::9]), fit(SMALL, nodes, hermite)(QUERIES[::9])).max() < 1e-11
+        curve = fit(SMALL, nodes, hermite)
+        # Rounding may tip the choice between two stencils, which then differ by their own error.
+        allowed = max(1e-11, 2 * min(curve.diagnostics.error_estimate, 1e-10))
+        assert errors(other(QUERIES[::9]), curve(QUERIES[::9])).max() < allowed
 
     @pytest.mark.parametrize(("shift", "scale"), [(1e-9, 1e-9), (2e9, 1e9), (-5, 3), (0, 1e-60)])
     def test_shift_and_scale_of_the_nodes(self, nodes, shift, scale):

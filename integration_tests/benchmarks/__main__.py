@@ -25,6 +25,7 @@ SUITES = [
     "layouts",
     "arrays",
     "rules",
+    "bounds",
     "dynamics",
 ]
 

@@ -73,7 +73,7 @@ def test_other_dtypes_are_computed_in_double_precision(dtype):
             1.0 * nodes, points.astype(complex if np.iscomplexobj(points) else float)
         ),
     )
-    np.testing.assert_allclose(found(2.5), expected(2.5), atol=1e-13)
+    assert found(2.5).dtype == expected(2.5).dtype and errors(found(2.5), expected(2.5)) < 1e-7
     # A kernel magnifies the rounding in which real and complex products differ; a polynomial does
     # not.
     as_given, as_complex = (

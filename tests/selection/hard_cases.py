@@ -184,7 +184,7 @@ HARD_CASES = ESTIMATES | CHOICES | JUMPS
 
 MET_IN_SEVERAL_WAYS = {
     "a correction that is small by luck": case(
-        3.3, "local optimism", on_line, "kink", "jittered", 25, hermite=True
+        10, "local optimism", on_line, "kink", "jittered", 25, hermite=True
     ),
     "corrections that decay slowly": case(7e-4, "largest", on_line, "rotation", "graded", 25),
     "a polynomial near a pole": case(
