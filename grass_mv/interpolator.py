@@ -241,7 +241,7 @@ class ManifoldInterpolator:
     def error_estimate(self, s: ArrayLike) -> float | Array:
         """Return the error expected at each s, also beyond the nodes.
 
-        It is in the measure of `subspace_error` or, on another manifold, of its distance. It is a
+        It is in the measure of `subspace_error` or, for other points, of their distance. It is a
         heuristic that is meant to be a few times too high, and nan with too few samples to tell.
 
         Parameters

@@ -227,7 +227,8 @@ def test_the_small_eigenvalues_of_a_rotating_matrix_count(m, bound):
         curve = ManifoldInterpolator(nodes, map(matrix, nodes), manifold=manifold)
     for t in QUERIES:
         error = np.linalg.norm(np.log(eigvalsh(curve(t), matrix(t))))
-        assert error < min(bound, 10 * curve.error_estimate(t))
+        # With the condition 1e6, this distance is itself rounded to about 1e-10.
+        assert error < min(bound, 10 * curve.error_estimate(t) + 1e-9)
 
 
 @pytest.mark.parametrize("origin", [1e4, 1e7])

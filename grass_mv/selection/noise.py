@@ -16,7 +16,7 @@ UNDIMINISHED = 0.7
 DIFFERENCES = 32
 """The median over this many differences is steady to about a fifth, even for single numbers."""
 FEWEST_SAMPLES = 40
-"""Fewer samples than this give too few differences that do not overlap, and are quick to fit anyway."""
+"""Fewer samples give too few differences that do not overlap, and are quick to fit anyway."""
 FAINT_NOISE = 0.1
 """An error above this share of the points' size may be a change that the samples do not resolve."""
 EVEN_NOISE = 20

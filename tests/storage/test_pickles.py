@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy
 
 from tests.storage.kinds import assert_same
 
@@ -25,4 +26,9 @@ def assert_gives_the_promised_results(path):
 
 @pytest.mark.parametrize("path", sorted(RELEASED.glob("*.pkl")), ids=lambda path: path.stem)
 def test_released_pickles_open(path):
+    if (
+        b"RBFInterpolator" in path.read_bytes()
+        and np.lib.NumpyVersion(scipy.__version__) < "1.17.0"
+    ):
+        pytest.skip("It holds an object of SciPy 1.17, which an older SciPy cannot read.")
     assert_gives_the_promised_results(path)
