@@ -53,7 +53,7 @@ class _Bases(NamedTuple):
 
 
 def _small_bases(fit: Interpolant, member: str) -> _Bases:
-    curve, domain = fit.curve, fit.curve.domain
+    curve, domain = fit.sums, fit.curve.domain
     patches = span_patches(curve, fit.space, member)
     if patches[0].mixings is None:
         raise ValueError(

@@ -92,5 +92,5 @@ def fit_samples(
     task = read_task(domain, samples, options)
     check_closed(domain, samples, task.point_size)
     winner = hold_contest(task, ways_for(task))
-    quality, found_concerns = quality_of(winner), concerns(winner, options)
+    quality, found_concerns = quality_of(winner), concerns(winner, task)
     return Interpolant(winner.build(), samples.space, quality), found_concerns

@@ -12,6 +12,8 @@ from grass_mv.arrays import Array, Operator
 from grass_mv.caching import cached_property
 from grass_mv.coordinates.protocol import Chart
 from grass_mv.curves.interpolant import Interpolant, expected_errors
+from grass_mv.curves.observation import observe
+from grass_mv.curves.rational import RationalCurve
 from grass_mv.curves.reduce import reduce_curve
 from grass_mv.curves.results import fill_with_points, needs_conversion, point_shape, results
 from grass_mv.embeddings.hosts import unpacked
@@ -25,8 +27,10 @@ from grass_mv.reduced import Reduced
 from grass_mv.reporting.causes import warning_text
 from grass_mv.reporting.diagnostics import Diagnostics, diagnose
 from grass_mv.reporting.plot import plot_curve
+from grass_mv.resonances import as_rational
 from grass_mv.sampling.adaptive import sample_adaptively
 from grass_mv.sampling.sampler import Map
+from grass_mv.sampling.tolerance import Tolerance
 from grass_mv.storage import files, writing
 from grass_mv.storage.legacy import pickles as old_pickles
 
@@ -63,7 +67,8 @@ class ManifoldInterpolator:
     coordinates : str or chart object
         "auto", "mv-householder", "smoothest", "normal", "maxvol" or "local".
     polynomial : str or basis object
-        "auto", "v+a", "cv+a", "cv+a-surrogate", "monomial", "kernel" or "rbf".
+        "auto", "v+a", "cv+a", "cv+a-surrogate", "monomial", "kernel" or "rbf". For arrays over one
+        parameter, also "rational".
     stencil : {"auto", "all"} or int
         The samples in each piece. "all" is a single polynomial.
     degree : int, optional
@@ -270,7 +275,9 @@ class ManifoldInterpolator:
             dict of these.
         """
         terms, keys = named_terms(K, "K")
-        return Reduced(reduce_curve(self._curve, self._fit.space, terms), self._extrapolate, keys)
+        return Reduced(
+            reduce_curve(self._fit.sums, self._fit.space, terms), self._extrapolate, keys
+        )
 
     def carry(self, matrices: Any, two_sided: bool | Mapping[Any, bool] | None = None) -> Reduced:
         """Interpolate each sample's own reduced matrices, without the full operator.
@@ -333,6 +340,55 @@ class ManifoldInterpolator:
             warnings.warn(warning, AccuracyWarning, stacklevel=2)
         return Reduced(modes, self._extrapolate)
 
+    def observe(self, C: Operator) -> Reduced:
+        """Return the function s ↦ C X(s) of a curve of arrays, whose cost does not depend on n.
+
+        Parameters
+        ----------
+        C : (r, n) or (n,) array or sparse matrix, or a dict of these
+            It acts on the first axis of a sample, and is not conjugated.
+
+        Returns
+        -------
+        Reduced
+            It takes `s` as the curve does, and returns (..., r) + the other axes of a sample, or a
+            dict of these. Its `error_estimate` is for those outputs, in their units.
+        """
+        terms, keys = named_terms(C, "C")
+        return Reduced(observe(self._fit, terms), self._extrapolate, keys)
+
+    def poles(self) -> Array:
+        """Return the resonances that arrays over one parameter show in the range of their nodes.
+
+        These are the poles of the rational function, less those that fit only noise or a smooth
+        background. If another method has won, the rational function is fitted now.
+
+        Returns
+        -------
+        (r,) complex ndarray
+            Sorted by their real parts.
+
+        Raises
+        ------
+        ValueError
+            If no rational function suits the samples.
+        """
+        return self._rational.poles.places.copy()
+
+    def residues(self) -> Any:
+        """Return the residue of each of `poles`. Near a pole, X(s) ≈ residue / (s − pole).
+
+        Returns
+        -------
+        (r, ...) complex ndarray
+            Each has the shape of a sample, and is the shape of its mode.
+        """
+        return self._rational.residues()
+
+    @cached_property
+    def _rational(self) -> RationalCurve:
+        return as_rational(self._fit)
+
     def plot(self) -> "Figure":
         """Draw the error estimate: with the pieces for one parameter, and as a map for two.
 
@@ -368,14 +424,16 @@ class ManifoldInterpolator:
         cls,
         f: Callable[[Any], Any],
         interval: ArrayLike,
-        tol: float = 1e-8,
+        tol: float | None = None,
         max_samples: int = 200,
         with_velocity: bool = False,
         workers: Map | int | None = None,
         samples: Sequence[Any] | None = None,
+        *,
+        rtol: float | None = None,
         **options: Any,
     ) -> "ManifoldInterpolator":
-        """Sample `f` where it is needed, until the error estimate is below `tol`.
+        """Sample `f` where it is needed, until the error estimate meets the tolerance.
 
         Before it stops, it tests the estimate on a few samples at new places, which it keeps too.
 
@@ -385,8 +443,13 @@ class ManifoldInterpolator:
             Maps a float, or an array (d,) for a box, to a point or, with `with_velocity`, to
             (point, velocity). It is never called twice at one value.
         interval : (a, b), or one such pair for each of d parameters
-        tol : float
-            The error to reach, in the measure of `subspace_error`.
+        tol : float, optional
+            The error to reach, as `error_estimate` gives it: `subspace_error` for subspaces, the
+            distance on a manifold, and for arrays the Frobenius norm, in their own units.
+        rtol : float, optional
+            The same, relative to the size of an array at each s, or on a manifold to the samples'
+            diameter. For subspaces it is `tol`. With both given, either is enough. With neither,
+            both errors must reach 1e-8, or else the rounding of the samples.
         max_samples : int
             The most calls of `f`.
         with_velocity : bool
@@ -402,7 +465,7 @@ class ManifoldInterpolator:
         Warns
         -----
         AccuracyWarning
-            If the budget, noise or a jump stops it short of `tol`. The curve is still returned.
+            If the budget, noise or a jump stops it short. The curve is still returned.
 
         Notes
         -----
@@ -410,8 +473,9 @@ class ManifoldInterpolator:
         the (nodes, points, velocities) so far, to pass as `samples` or to the constructor.
         """
         extrapolate = options.pop("extrapolate", False)
+        tolerance = Tolerance.read(tol, rtol)
         fit, warning = sample_adaptively(
-            f, interval, tol, max_samples, with_velocity, workers, samples, options
+            f, interval, tolerance, max_samples, with_velocity, workers, samples, options
         )
         if warning:
             warnings.warn(warning, AccuracyWarning, stacklevel=2)

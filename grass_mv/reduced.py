@@ -1,4 +1,4 @@
-"""What `reduce`, `carry` and `modes` return."""
+"""What `reduce`, `carry`, `modes` and `observe` return."""
 
 import warnings
 from typing import Any
@@ -9,29 +9,28 @@ from numpy.typing import ArrayLike
 from grass_mv.arrays import Array
 from grass_mv.curves.carried import Carried
 from grass_mv.curves.modes import Modes
+from grass_mv.curves.observation import Observation
 from grass_mv.curves.reduce import Reduction
 from grass_mv.errors import AccuracyWarning
 from grass_mv.inputs.queries import read_queries
 from grass_mv.storage import reduced_pickles
+from grass_mv.storage.reduced_pickles import Source
 
 
 class Reduced:
-    """Small matrices that ride on a curve. Call it like the curve.
+    """Small matrices or outputs that belong to a curve. Call it like the curve.
 
     It holds nothing that grows with n, and can be pickled.
     """
 
     __module__ = "grass_mv"  # So that pickles name no internal module.
 
-    def __init__(
-        self, source: Reduction | Carried | Modes, extrapolate: bool, keys: list[Any] | None = None
-    ) -> None:
+    def __init__(self, source: Source, extrapolate: bool, keys: list[Any] | None = None) -> None:
         self._source, self._extrapolate, self._keys = source, extrapolate, keys
-        carried = source.carried if isinstance(source, Modes) else source
-        self._domain = (carried.basis if isinstance(carried, Carried) else carried).curve.domain
+        self._domain = source.domain
 
     def __repr__(self) -> str:
-        kinds = {Reduction: "reduce", Carried: "carry", Modes: "modes"}
+        kinds = {Reduction: "reduce", Carried: "carry", Modes: "modes", Observation: "observe"}
         keys = "" if self._keys is None else f", with the keys {self._keys}"
         return f"<Reduced: from {kinds[type(self._source)]}{keys}>"
 
@@ -40,7 +39,7 @@ class Reduced:
         return shaped[0] if self._keys is None else dict(zip(self._keys, shaped, strict=True))
 
     def __call__(self, s: ArrayLike) -> Any:
-        """Return the matrices at s, in the basis curve(s).
+        """Return the matrices at s, in the basis curve(s), or the outputs of `observe`.
 
         Parameters
         ----------
@@ -81,9 +80,10 @@ class Reduced:
             )
 
     def error_estimate(self, s: ArrayLike) -> Any:
-        """Return the error expected of `carry` or `modes` at each s, also beyond the nodes.
+        """Return the error expected at each s, also beyond the nodes.
 
-        It is relative, in the Frobenius norm of the matrix or of the vector of values.
+        For `carry` and `modes` it is relative, in the Frobenius norm of the matrix or of the vector
+        of values. For `observe` it is absolute, like that of the curve.
 
         Parameters
         ----------

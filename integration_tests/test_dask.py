@@ -13,7 +13,17 @@ from scipy.sparse.linalg import aslinearoperator
 
 from grass_mv import ManifoldInterpolator, compare, subspace_error
 from grass_mv.experiments.problems import Rotation, Transcendental, chebyshev_nodes
-from tests.support import Surface, errors, grid, orthogonality, orthonormal, random_matrix, unwarned
+from tests.support import (
+    Surface,
+    errors,
+    grid,
+    orthogonality,
+    orthonormal,
+    random_matrix,
+    relative_errors,
+    unwarned,
+)
+from tests.sweeps import BAND, Structure, with_noise
 
 N, NODES, QUERIES = 2500, chebyshev_nodes(10), np.array([0.9, 0.004, 0.5, 0.52, 0.1])
 POINTS = Transcendental(N, 3).sample(NODES)[0]
@@ -186,3 +196,18 @@ def test_a_lazy_curve_carries(in_this_process):
     curve = ManifoldInterpolator(nodes, da.from_array(bases, chunks=(1, 300, 2)))
     carried, basis = curve.carry(bases.swapaxes(1, 2) * weights @ bases), curve(0.3).compute()
     np.testing.assert_allclose(carried(0.3), basis.T * weights @ basis, atol=1e-7)
+
+
+@pytest.mark.parametrize("noise", [0, 1e-6])
+def test_a_lazy_sweep_is_the_same_ratio(noise, in_this_process):
+    structure, nodes = Structure.random(shape=(N, 2)), np.linspace(*BAND, 24)
+    samples, queries = with_noise(structure(nodes), noise), 3 + 15 * QUERIES
+    lazy = da.from_array(samples, chunks=(1, 1000, 2))
+    curve = ManifoldInterpolator(nodes, lazy, manifold="euclidean", polynomial="rational")
+    results = curve(queries), curve.velocity(queries), curve.residues()
+    assert all(isinstance(x, da.Array) for x in results)
+    truths = structure(queries), structure.velocity(queries), structure.resonances()[1]
+    for found, truth in zip(dask.compute(*results), truths, strict=True):
+        assert relative_errors(found, truth).max() < 1e-8 + 1e3 * noise
+    outputs = curve.observe(sparse.eye(3, N))(queries)
+    np.testing.assert_allclose(outputs, results[0][:, :3].compute(), atol=1e-10)

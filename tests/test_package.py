@@ -13,9 +13,9 @@ import grass_mv
 LAYERS = [
     *("__main__", "experiments", "__init__", "comparison", "geomstats", "pymanopt"),
     *("interpolator", "reduced", "predictor", "prediction", "sampling"),
-    *("carrying", "fitting"),
+    *("carrying", "resonances", "fitting"),
     *("reporting", "storage", "selection", "samples", "curves", "distance", "inputs"),
-    *("embeddings", "coordinates", "polynomials", "tall", "triangular", "geometry"),
+    *("ratios", "embeddings", "coordinates", "polynomials", "tall", "triangular", "geometry"),
 ]
 
 

@@ -16,7 +16,7 @@ from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.protocol import Chart, label
 from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.geometry.manifolds import Euclidean, Host, UserManifold
-from grass_mv.inputs.options import read_coordinates, read_polynomial, read_stencil
+from grass_mv.inputs.options import MODEL_NAMES, read_coordinates, read_polynomial, read_stencil
 from grass_mv.polynomials import POLYNOMIALS
 from grass_mv.polynomials.protocol import Basis
 from grass_mv.progress import progress
@@ -100,8 +100,13 @@ def compare(
     sizes = [size.lower() if isinstance(size, str) else size for size in _listed(stencils)]
     for size in sizes:
         read_stencil(size, np.iinfo(int).max)
+    bases = list(_bases(polynomials, hermite, d))
+    models = [basis for basis, _ in bases if basis in MODEL_NAMES]
+    if polynomials is None and isinstance(bench.space.host, Euclidean):
+        models = [name for name in MODEL_NAMES if d == 1 or name != "rational"]
     methods = [
-        *product(charts, _bases(polynomials, hermite, d), sizes),
+        *product(charts, [pair for pair in bases if pair[0] not in MODEL_NAMES], sizes),
+        *(("local", (name, hermite), "all") for name in dict.fromkeys(models)),
         ("auto", ("auto", hermite), "auto"),
     ]
     if truth is not None:

@@ -135,6 +135,7 @@ def least_rough(
     return factors @ adjoint(nearest_unitary(factors[centre, 0]))
 
 
+@np.errstate(all="ignore")
 def _descend(solve: Callable[[Array], Array], right: Array, sweeps: int) -> tuple[float, Array]:
     """Iterate MP = `right`, with Pⱼ⁻ᴴ as the next right side. Return the cost of P, and P."""
     m, c, p, _ = right.shape

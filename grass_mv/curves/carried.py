@@ -21,6 +21,7 @@ from grass_mv.curves.interpolant import Interpolant, expected_errors
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.embeddings.reduced_matrices import frobenius
 from grass_mv.geometry.jets import adjoint, inverse_or_nan
+from grass_mv.inputs.domain import Domain
 
 
 class CarriedTerm(NamedTuple):
@@ -58,13 +59,17 @@ class Carried:
     """Its patches hold the Tⱼ as denominators, and all AⱼTⱼ and then all bⱼᴴTⱼ as numerators."""
     terms: list[CarriedTerm]
 
+    @property
+    def domain(self) -> Domain:
+        return self.basis.curve.domain
+
     @cached_property
     def _matrices(self) -> list[_PatchMatrices]:
         """The small matrices of each patch."""
         _, r, p = self.samples.shape
         split = p * sum(item.two_sided for item in self.terms)
         found = []
-        for patch in cast(list[RatioPatch], self.ratio.curve.patches):
+        for patch in cast(list[RatioPatch], self.ratio.sums.patches):
             numerators, k = patch.stack[0, :, 0], len(patch.sites)
             blocks = np.concatenate([patch.denominators[:, 0], numerators[:, :split]], axis=1)
             matrices = blocks.reshape(k, -1, p, p).swapaxes(1, 2).reshape(k * p, -1)
@@ -74,7 +79,7 @@ class Carried:
 
     def _batches(self, queries: Array) -> Iterator[tuple[int, Array]]:
         """Yield the pieces of the ratio, each with some of the queries that fall in it."""
-        curve = self.ratio.curve
+        curve = self.ratio.sums
         owners = curve.owners(curve.domain.to_sites(queries))
         query_bytes = TEMPORARIES * (
             self.samples[0].nbytes + self.samples[:, 0].nbytes * self.samples.shape[-1]
@@ -85,7 +90,7 @@ class Carried:
 
     def _ratios(self, index: int, queries: Array, bases: Array) -> tuple[Array, Array]:
         """Return all A (q, matrices, p, p) and all bᴴ (q, rows, p), for queries in one piece."""
-        curve, (q, r, p) = self.ratio.curve, bases.shape
+        curve, (q, r, p) = self.ratio.sums, bases.shape
         piece, patch = curve.pieces[index], curve.patch_of[index]
         weights = curve.weights(index).values(curve.domain.to_sites(queries))
         if len(piece.samples) < len(piece.window):  # The stencil passes over some samples.
@@ -106,7 +111,7 @@ class Carried:
         return sums[:, 1:] @ inverses[:, None], loads @ inverses
 
     def _all_ratios(self, queries: Array) -> tuple[Array, Array]:
-        small, curve = self.basis.curve, self.ratio.curve
+        small, curve = self.basis.sums, self.ratio.sums
         if len(queries) == 1 and (basis := small.point(queries)) is not None:
             index = curve.owners(curve.domain.to_sites(queries)).item() if curve.pieces[1:] else 0
             return self._ratios(index, queries, basis[None])

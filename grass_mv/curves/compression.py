@@ -34,15 +34,15 @@ def span_patches(curve: Curve, space: Space, member: str) -> list[SpanPatch]:
             "is made orthonormal in its own n×n matrix. Project with curve(s), or fix the inner "
             "product."
         )
-    patches = [patch for patch in curve.patches if isinstance(patch, SpanPatch)]
     if space.form and space.form.projectors:
         raise ValueError(
             f"{member} needs a curve of n×p bases, but projectors and densities have no basis to "
             "refer to. Fit the curve to the bases themselves."
         )
-    if not (patches and space.form and space.form.is_plain):
+    is_plain = space.form and space.form.is_plain
+    if not (is_plain and isinstance(curve.patches[0], SpanPatch)):
         raise ValueError(f"{member} needs a curve of n×p bases in one of the built-in charts.")
-    return patches
+    return cast(list[SpanPatch], curve.patches)
 
 
 class Compressed(NamedTuple):

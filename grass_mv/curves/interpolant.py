@@ -17,6 +17,7 @@ from grass_mv.curves.estimate import (
     spread,
     uncertainty,
 )
+from grass_mv.curves.model_curve import ModelCurve
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.periods import ROUNDINGS
@@ -28,6 +29,8 @@ NEAR_PROBES = 3
 """With several parameters, a query takes the mean of what this many probes suggest."""
 ON_A_NODE = 0.1
 """A probe is on a node if it is nearer than this share of the probes' usual distance to one."""
+
+AnyCurve = Curve | ModelCurve
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class Quality:
     figures: tuple[float, float] | None = None
     """Files of format version 1 bring their basis condition and their Lebesgue constant."""
 
-    def errors(self, curve: Curve) -> Array:
+    def errors(self, curve: AnyCurve) -> Array:
         """Return the errors at the probes."""
         return np.minimum(self.estimate.at_probes(curve.domain), self.ceiling)
 
@@ -61,9 +64,14 @@ class Quality:
 class Interpolant(NamedTuple):
     """A curve, the space that its points are in, and what was found out on the way."""
 
-    curve: Curve
+    curve: AnyCurve
     space: Space
     quality: Quality
+
+    @property
+    def sums(self) -> Curve:
+        """The curve, where it is known to be of weighted sums, as all curves of subspaces are."""
+        return cast(Curve, self.curve)
 
     @property
     def largest_error(self) -> float:
@@ -83,9 +91,8 @@ def region_around(domain: Domain, estimate: Estimate, probes: Array) -> Array:
     return np.array([points.min(axis=0), points.max(axis=0)])
 
 
-def _sources(curve: Curve, estimate: Estimate, sites: Array) -> Array:
+def _sources(domain: Domain, estimate: Estimate, sites: Array) -> Array:
     """Return the probes (q, count) that speak for each place."""
-    domain = curve.domain
     if sites.shape[1] > 1:
         probes = domain.to_unit_box(estimate.probes)
         # At a node the spread vanishes, so a probe on one cannot say how the error grows from it.
@@ -97,7 +104,7 @@ def _sources(curve: Curve, estimate: Estimate, sites: Array) -> Array:
 
 def _carried(curve: Curve, estimate: Estimate, sites: Array) -> Array:
     """Return the errors at the probes, carried to some places by the spread of the weights."""
-    errors, sources = np.empty(len(sites)), _sources(curve, estimate, sites)
+    errors, sources = np.empty(len(sites)), _sources(curve.domain, estimate, sites)
     measure, fading = (spread, TOWARDS_NODES) if estimate.near_nodes is None else (uncertainty, 1)
     for index, places in groups(curve.owners(sites)):
         weights, mine = curve.weights(index), sources[places]
@@ -146,10 +153,8 @@ def _leaves_constant_axis(domain: Domain, queries: Array) -> Array:
     return np.logical_not(np.delete(stays, domain.varying, axis=1).all(axis=1))
 
 
-@np.errstate(all="ignore")
-def expected_errors(curve: Curve, quality: Quality, queries: Array) -> Array:
-    """Return the error expected at queries (q, d) in the user's units."""
-    domain, estimate, sites = curve.domain, quality.estimate, curve.domain.to_sites(queries)
+def _errors_of_sums(curve: Curve, quality: Quality, sites: Array) -> Array:
+    domain, estimate = curve.domain, quality.estimate
     errors, clipped = _carried(curve, estimate, sites), np.clip(sites, *domain.site_box)
     beyond = np.linalg.norm(domain.to_unit_box(sites) - domain.to_unit_box(clipped), axis=1)
     outside = beyond > 0
@@ -159,7 +164,18 @@ def expected_errors(curve: Curve, quality: Quality, queries: Array) -> Array:
     faded = _faded(curve, sites[outside]) * quality.point_size * FARTHEST_APART
     errors[outside] = np.maximum(errors[outside], faded)
     # A spline goes on straight, where the truth goes on bending.
-    errors *= np.sqrt(1 + beyond * len(domain.sites) ** (1 / sites.shape[1]))
+    return errors * np.sqrt(1 + beyond * len(domain.sites) ** (1 / sites.shape[1]))
+
+
+@np.errstate(all="ignore")
+def expected_errors(curve: AnyCurve, quality: Quality, queries: Array) -> Array:
+    """Return the error expected at queries (q, d) in the user's units."""
+    domain, estimate, sites = curve.domain, quality.estimate, curve.domain.to_sites(queries)
+    if isinstance(curve, ModelCurve):
+        factors = curve.factors[_sources(domain, estimate, sites)].mean(axis=1)
+        errors = factors * curve.own_errors(queries)
+    else:
+        errors = _errors_of_sums(curve, quality, sites)
     errors = np.maximum(errors, np.maximum(estimate.hidden(domain, sites), estimate.floor))
     errors[_leaves_constant_axis(domain, queries)] = np.inf
     return np.minimum(errors, quality.ceiling)

@@ -12,6 +12,7 @@ import numpy as np
 from grass_mv.arrays import TINY, Array
 from grass_mv.curves.carried import Carried
 from grass_mv.embeddings.reduced_matrices import frobenius
+from grass_mv.inputs.domain import Domain
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,10 @@ class Modes:
     is_logarithmic: bool
     descends: bool
     has_real_values: bool
+
+    @property
+    def domain(self) -> Domain:
+        return self.carried.domain
 
     def evaluate(self, queries: Array) -> tuple[Array, Array]:
         """Return the values (q, p), and the modes (q, p, p) in the curve's basis."""

@@ -16,6 +16,7 @@ from grass_mv.curves.curve import Curve
 from grass_mv.curves.pair_table import PairTable, pair_table
 from grass_mv.curves.span_patch import SpanPatch
 from grass_mv.geometry.jets import adjoint, inverse_cholesky
+from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.operators import read_operator
 from grass_mv.inputs.samples import Space
 from grass_mv.tall import chunks, row_blocks
@@ -35,6 +36,10 @@ class Reduction:
 
     curve: Curve
     terms: list[Term]
+
+    @property
+    def domain(self) -> Domain:
+        return self.curve.domain
 
     @cached_property
     def _table(self) -> PairTable | None:

@@ -5,7 +5,7 @@ from math import prod
 
 import numpy as np
 
-from grass_mv.arrays import Tall
+from grass_mv.arrays import Array, Tall
 
 MOST_COLUMNS = 16
 """An axis up to this long may count columns that share their poles, as responses to loads do."""
@@ -34,6 +34,11 @@ class AsMatrix:
     @property
     def rows(self) -> int:
         return prod(self.shape) // self.columns
+
+    @property
+    def layout(self) -> Array:
+        """The fields as one array, which a file holds."""
+        return np.array([self.columns, self.is_transposed, *self.shape])
 
     def matrix(self, array: Tall) -> Tall:
         """Return one array as a matrix."""

@@ -18,6 +18,8 @@ HIGHEST_DEGREE = 2000
 """At this degree the Arnoldi process takes seconds, and its cost grows like the cube."""
 MOST_SCATTERED = 10_000
 """A dense kernel matrix has at most this many data, at which it takes 0.8 GB."""
+MODEL_NAMES = ("rational",)
+"""These values of `polynomial` are no weights, but ways of their own to interpolate arrays."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ def read_coordinates(coordinates: object) -> str | Chart | None:
 def read_polynomial(polynomial: object) -> str | Basis | None:
     """Return a basis's name in lower case, the user's own basis, or None for "auto"."""
     if isinstance(polynomial, str):
-        return _read_name(polynomial, "polynomial", list(POLYNOMIALS))
+        return _read_name(polynomial, "polynomial", [*POLYNOMIALS, *MODEL_NAMES])
     if not callable(polynomial):
         raise TypeError(
             f"polynomial is {polynomial!r}, but must be a name, or a callable that takes "
@@ -120,6 +122,26 @@ def _check_data(polynomial: str | Basis | None, hermite: bool) -> None:
         )
     if entry and not hermite and not entry.lagrange:
         raise ValueError(f'polynomial="{polynomial}" needs velocities. Pass them, or choose "v+a".')
+
+
+def _check_model(domain: Domain, options: Options) -> None:
+    """Refuse what has no meaning for a way that chooses its own terms."""
+    name, (m, d) = options.polynomial, domain.sites.shape
+    if name == "rational" and d > 1:
+        raise ValueError(
+            f'polynomial="rational" needs one parameter, but there are {d}. Leave it on "auto".'
+        )
+    is_named = {
+        "coordinates": options.coordinates not in (None, "local"),
+        "degree": options.degree is not None,
+        "reference": options.reference is not None,
+        "stencil": options.stencil not in (None, m, len(domain.nodes)),
+    }
+    if named := [option for option, is_given in is_named.items() if is_given]:
+        raise ValueError(
+            f'polynomial="{name}" chooses its own terms from all samples, so it takes no '
+            f'{named[0]}. Leave that out, or choose a polynomial basis such as "v+a".'
+        )
 
 
 def _check_size(domain: Domain, hermite: bool, options: Options) -> None:
@@ -184,5 +206,8 @@ def read_options(
     free = basis == "kernel" or (basis is None and size is None)
     scales = read_scales(scale, domain.box, domain.periods, free)
     options = Options(chart, basis, size, order, site, bool(smooth), scales)
-    _check_size(domain, hermite, options)
+    if basis in MODEL_NAMES:
+        _check_model(domain, options)
+    else:
+        _check_size(domain, hermite, options)
     return options

@@ -7,14 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_mv.arrays import Array
+from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.options import Options
-from grass_mv.reporting import symptoms
+from grass_mv.reporting import sweeps, symptoms
 from grass_mv.reporting.diagnostics import WARNING_LEVEL, list_of
 from grass_mv.reporting.regions import MOST_REGIONS, in_words, regions_of
+from grass_mv.samples.array_samples import ArraySamples
 from grass_mv.samples.survey import Survey
+from grass_mv.samples.task import Task
 from grass_mv.selection.box import layout
 from grass_mv.selection.contender import Contender
 from grass_mv.selection.jumps import neighbour_pairs
+from grass_mv.selection.rational import RationalFit
 from grass_mv.selection.weighted_sums import WeightedSums
 
 FAR_APART = np.pi / 4
@@ -45,6 +49,8 @@ class _Case(NamedTuple):
     survey: Survey
     winner: Contender
     options: Options
+    sweep: ArraySamples | None
+    """The samples, if they are the user's own arrays along one parameter."""
 
     def in_units(self, error: float) -> float:
         """Return a relative error as the user measures it."""
@@ -92,10 +98,11 @@ def _wrong_period(case: _Case) -> Concern | None:
 def _outliers(case: _Case, sites: list[int]) -> Concern:
     names = list(dict.fromkeys(map(case.survey.domain.name, sites)))
     subject = "disagrees with its" if len(names) == 1 else "each disagree with their"
+    if_right = "it may lie on a narrow resonance, so " if case.sweep else ""
     return Concern(
         "outlier",
         f"{list_of(names, MOST_REGIONS)} {subject} neighbours, as garbage or another solution "
-        "branch does. Recompute it or leave it out. If it is right, add samples there.",
+        f"branch does. Recompute it or leave it out. If it is right, {if_right}add samples there.",
     )
 
 
@@ -123,7 +130,7 @@ def _turn_too_far(winner: WeightedSums) -> bool:
 
 
 def _named_method(case: _Case) -> Concern | None:
-    _, winner, options = case
+    _, winner, options, _ = case
     if options.degree is not None:
         return Concern(
             "method",
@@ -161,7 +168,7 @@ def _void(case: _Case, above: Array) -> Concern | None:
 
 
 def _noise(case: _Case, place: Array) -> Concern | None:
-    survey, winner, options = case
+    survey, winner, options, _ = case
     typical = np.median(winner.estimate.errors)
     if options.smooth and typical < MOSTLY_NOISE * winner.noise:
         return Concern(
@@ -180,18 +187,55 @@ def _noise(case: _Case, place: Array) -> Concern | None:
     return None
 
 
-TOO_COARSE = Concern(
-    "coarse",
-    "The samples are too far apart in places. Add samples there, or let "
-    "ManifoldInterpolator.from_function place them.",
+ADD_SAMPLES = "Add samples there, or let ManifoldInterpolator.from_function place them."
+TOO_COARSE = Concern("coarse", f"The samples are too far apart in places. {ADD_SAMPLES}")
+RESONANCE = Concern(
+    "coarse", f"The samples are too far apart for a resonance or another peak. {ADD_SAMPLES}"
 )
+
+
+def _oscillation(case: _Case, interval: int) -> Concern | None:
+    if case.sweep is None or case.options.degree is not None:
+        return None
+    if sweeps.turns_fast(case.sweep, case.winner.domain, interval):
+        text = "The samples are too far apart for a delay or another fast oscillation."
+        return Concern("coarse", f"{text} {ADD_SAMPLES}")
+    if sweeps.is_unresolved(case.sweep, case.winner.domain):
+        text = "The samples are too far apart for their resonances or delays."
+        return Concern("coarse", f"{text} {ADD_SAMPLES}")
+    return None
+
+
+def _resonance(case: _Case, interval: int) -> Concern | None:
+    winner, around = case.winner, interval + np.arange(-1, 2)
+    is_ratio, is_named = isinstance(winner, RationalFit), case.options.names_a_method
+    if case.sweep is None or (is_named and not is_ratio):
+        return None
+    # A ratio that is forced on a kink has narrow poles too.
+    if isinstance(winner, RationalFit) and not is_named:
+        return RESONANCE if sweeps.has_narrow_pole(winner.model, winner.domain, interval) else None
+    return RESONANCE if sweeps.are_peaks(case.sweep, winner.domain, around).any() else None
+
+
+def _isolated(case: _Case) -> list[int]:
+    return sweeps.isolated_sites(case.winner) if isinstance(case.winner, RationalFit) else []
+
+
+def _lasting_jumps(case: _Case) -> Array:
+    """Return the jumps, less the flanks of a sweep's peaks."""
+    domain, jumps = case.winner.domain, case.winner.jumps
+    if case.sweep is None:
+        return jumps
+    return jumps[~sweeps.are_peaks(case.sweep, domain, np.searchsorted(domain.edges, jumps[:, 0]))]
 
 
 def _large_errors(case: _Case, is_explained: bool) -> Iterator[Concern]:
     """Yield the causes of what the estimate shows, from the most specific to the most general."""
-    domain, estimate, jumps = case.survey.domain, case.winner.estimate, case.winner.jumps
+    domain, estimate, jumps = case.survey.domain, case.winner.estimate, _lasting_jumps(case)
     above = estimate.errors > WARNING_LEVEL
     has_jump = len(jumps) and case.survey.distances(*jumps.T).max() > WARNING_LEVEL
+    if isolated := _isolated(case):
+        yield _outliers(case, isolated)
     if not (above.any() or has_jump):
         return
 
@@ -208,7 +252,7 @@ def _large_errors(case: _Case, is_explained: bool) -> Iterator[Concern]:
         return
     outliers = symptoms.outliers(case.survey, estimate.probes[estimate.errors.argmax()])
     jumps = jumps[~np.isin(jumps, outliers).any(axis=1)]
-    if outliers:
+    if outliers and not isolated:
         yield spoiling(_outliers(case, outliers), above)
     if len(jumps):
         yield _jumps(case, jumps)
@@ -220,12 +264,18 @@ def _large_errors(case: _Case, is_explained: bool) -> Iterator[Concern]:
     if outliers or not above.any():
         return
 
-    place = estimate.probes[np.where(above, estimate.errors, 0).argmax()]
+    worst = int(np.where(above, estimate.errors, 0).argmax())
     if is_explained:
         yield spoiling(Concern("error", ""), above)
     else:
-        cause = _void(case, above) or _noise(case, place) or _named_method(case) or TOO_COARSE
-        yield spoiling(cause, above)
+        cause = (
+            _void(case, above)
+            or _oscillation(case, worst)
+            or _noise(case, estimate.probes[worst])
+            or _resonance(case, worst)
+            or _named_method(case)
+        )
+        yield spoiling(cause or TOO_COARSE, above)
 
 
 def _hidden_errors(case: _Case) -> Iterator[Concern]:
@@ -252,10 +302,12 @@ def _hidden_errors(case: _Case) -> Iterator[Concern]:
         )
 
 
-def concerns(winner: Contender, options: Options) -> list[Concern]:
+def concerns(winner: Contender, task: Task) -> list[Concern]:
     """Return why a curve should not be trusted; nothing if it can be."""
     estimate = replace(winner.estimate, errors=winner.estimate.relative)
-    case = _Case(winner.survey, replace(winner, estimate=estimate), options)
+    is_sweep = isinstance(task.host, Euclidean) and len(task.domain.varying) == 1
+    sweep = task.arrays if is_sweep else None
+    case = _Case(winner.survey, replace(winner, estimate=estimate), task.options, sweep)
     if np.isnan(estimate.errors).all():
         return list(_unchecked(case))
     velocities = list(_wrong_velocities(case))

@@ -8,7 +8,8 @@ import numpy as np
 from grass_mv.arrays import Array, sized_batches
 from grass_mv.coordinates.protocol import label
 from grass_mv.curves.curve import Curve
-from grass_mv.curves.interpolant import Interpolant
+from grass_mv.curves.interpolant import Interpolant, Quality
+from grass_mv.curves.model_curve import ModelCurve
 from grass_mv.inputs.domain import Region, as_region
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import midpoints
@@ -35,7 +36,7 @@ class Piece:
         The number of samples that a query in it uses.
     degree : int
         The total degree; on a grid, the highest on one axis; for "rbf", that of the tail; 0 for
-        "kernel", which has none.
+        "kernel", which has none; for "rational", that of its denominator.
     reference : int
         The sample, in the order given, that centres the chart.
     error_estimate : float
@@ -181,9 +182,7 @@ def _figures(curve: Curve) -> tuple[float, float]:
     return condition, lebesgue
 
 
-def diagnose(fit: Interpolant) -> Diagnostics:
-    """Collect the diagnostics of a curve."""
-    curve, _, quality = fit
+def _pieces(curve: Curve, quality: Quality) -> list[Piece]:
     domain, errors, pieces = curve.domain, quality.errors(curve), []
     owners = curve.owners(quality.estimate.probes)
     for index, piece in enumerate(curve.pieces):
@@ -198,13 +197,25 @@ def diagnose(fit: Interpolant) -> Diagnostics:
         size = piece.recipe.size(len(piece.samples), curve.hermite)
         reference = domain.sources[piece.frame.reference]
         pieces.append(Piece(as_region(corners), *names, *size, int(reference), float(own.max())))
+    return pieces
+
+
+def diagnose(fit: Interpolant) -> Diagnostics:
+    """Collect the diagnostics of a curve."""
+    (curve, _, quality), domain = fit, fit.curve.domain
+    if isinstance(curve, ModelCurve):
+        names, figures = (curve.coordinates, curve.polynomial), (np.nan, np.nan)
+        size, centre = (len(domain.nodes), curve.degree), int(domain.sources[domain.centre])
+        pieces = [Piece(as_region(domain.box), *names, *size, centre, fit.largest_error)]
+    else:
+        pieces, figures = _pieces(curve, quality), quality.figures or _figures(curve)
     condition = quality.condition.copy()
     condition.flags.writeable = False
     return Diagnostics(
         fit.largest_error,
         as_region(quality.worst),
         condition,
-        *(quality.figures or _figures(curve)),
+        *figures,
         quality.max_angle,
         tuple(pieces),
         tuple(as_region(domain.hull(pair)) for pair in quality.jumps),

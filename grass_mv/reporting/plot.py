@@ -8,6 +8,8 @@ import numpy as np
 from grass_mv.arrays import EPSILON, Array, evenly
 from grass_mv.coordinates.protocol import label
 from grass_mv.curves.interpolant import Interpolant, expected_errors
+from grass_mv.curves.model_curve import ModelCurve
+from grass_mv.curves.rational import RationalCurve
 from grass_mv.inputs.domain import Domain
 from grass_mv.optional import require
 from grass_mv.polynomials.stencils import midpoints
@@ -63,6 +65,20 @@ def _draw_estimate(axes: "Axes", fit: Interpolant, places: Array, errors: Array)
     axes.set(yscale="log", ylabel="error")
 
 
+def _pieces(fit: Interpolant) -> dict[str, tuple[list[int], list[list[int]]]]:
+    """Return for each method how many samples its pieces have, and their first and last sites."""
+    curve, domain = fit.curve, fit.curve.domain
+    if isinstance(curve, ModelCurve):
+        return {curve.polynomial: ([len(domain.nodes)], [domain.edges[[0, -1]].tolist()])}
+    found: dict[str, tuple[list[int], list[list[int]]]] = {}
+    for piece in curve.pieces:
+        name = f"{label(piece.frame.chart)}, {label(piece.recipe.basis)}"
+        sizes, ends = found.setdefault(name, ([], []))
+        sizes.append(len(piece.samples))
+        ends.append([piece.first, piece.last])
+    return found
+
+
 def _plot_line(fit: Interpolant, pyplot: ModuleType) -> "Figure":
     curve, quality, domain = fit.curve, fit.quality, fit.curve.domain
     figure, (errors, pieces, angles) = pyplot.subplots(
@@ -80,11 +96,12 @@ def _plot_line(fit: Interpolant, pyplot: ModuleType) -> "Figure":
     for count, pair in enumerate(quality.jumps):
         errors.axvspan(*values[pair], color="0.85", zorder=0, label=None if count else "jump")
 
-    names = [f"{label(x.frame.chart)}, {label(x.recipe.basis)}" for x in curve.pieces]
-    for count, name in enumerate(dict.fromkeys(names)):
-        mine = [piece for piece, other in zip(curve.pieces, names, strict=True) if other == name]
-        sizes, ends = [len(x.samples) for x in mine], values[[(x.first, x.last) for x in mine]].T
-        pieces.hlines(sizes, *ends, label=name.replace("$", r"\$"), colors=f"C{count}", linewidth=3)
+    for count, (name, (sizes, ends)) in enumerate(_pieces(fit).items()):
+        look = {"colors": f"C{count}", "linewidth": 3}
+        pieces.hlines(sizes, *values[ends].T, label=name.replace("$", r"\$"), **look)
+    if isinstance(curve, RationalCurve) and len(poles := curve.poles.places):
+        on_top = errors.get_xaxis_transform()
+        errors.plot(poles.real, np.full(len(poles), 0.97), "v", transform=on_top, label="poles")
     pieces.plot(values[domain.edges], np.zeros(len(sites)), "|", color="black", label="nodes")
     pieces.set(ylabel="samples in the piece")
     pieces.locator_params(axis="y", integer=True)
@@ -109,6 +126,8 @@ def _plot_line(fit: Interpolant, pyplot: ModuleType) -> "Figure":
 
 
 def _title(fit: Interpolant) -> str:
+    if isinstance(fit.curve, ModelCurve):
+        return fit.curve.polynomial
     piece = fit.curve.pieces[0]
     return f"{label(piece.frame.chart)} coordinates, {label(piece.recipe.basis)}".replace(
         "$", r"\$"

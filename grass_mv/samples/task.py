@@ -10,7 +10,7 @@ from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.errors import ChartError
 from grass_mv.geometry.manifolds import Euclidean, Host, Subspaces
 from grass_mv.inputs.domain import Domain
-from grass_mv.inputs.options import Options
+from grass_mv.inputs.options import MODEL_NAMES, Options
 from grass_mv.inputs.samples import Samples, manifold_jets, subspace_stack
 from grass_mv.samples.array_samples import ArraySamples, read_arrays
 from grass_mv.samples.explicit_survey import ExplicitSurvey
@@ -75,6 +75,11 @@ def read_task(domain: Domain, samples: Samples, options: Options) -> Task:
     """Check the samples, and return them ready for the contest."""
     chart, host = options.coordinates, samples.space.host
     own = None if isinstance(chart, str) else chart
+    if options.polynomial in MODEL_NAMES and not isinstance(host, Euclidean):
+        raise ValueError(
+            f'polynomial="{options.polynomial}" interpolates arrays. For solutions, pass '
+            'manifold="euclidean". For subspaces or other manifolds, leave polynomial on "auto".'
+        )
     if host is None:
         return Task(domain, options, host, _survey_of_subspaces(domain, samples, options), None)
     if isinstance(host, Euclidean) and own is None:

@@ -12,7 +12,7 @@ from grass_mv.arrays import EPSILON, Array
 from grass_mv.curves.interpolant import Interpolant, expected_errors
 from grass_mv.curves.results import results
 from grass_mv.distance import distance_in
-from grass_mv.inputs.containers import read_integer, read_positive, read_real
+from grass_mv.inputs.containers import read_integer, read_real
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import read_options, read_scales
@@ -23,22 +23,15 @@ from grass_mv.reporting.causes import Concern, causes_in_words, warning_text
 from grass_mv.reporting.regions import in_words
 from grass_mv.sampling.box import Greedy
 from grass_mv.sampling.confirm import places_to_confirm
+from grass_mv.sampling.guide import Guide
 from grass_mv.sampling.interval import PLATEAU, Bisection
-from grass_mv.sampling.sampler import Map, Sampler, as_map
+from grass_mv.sampling.sampler import METHOD, Map, Sampler, as_map
+from grass_mv.sampling.tolerance import SAFETY, Goal, Tolerance, sizes_of
 
-SAFETY = 2.0
-"""Sampling goes on until the estimate is this many times below the tolerance."""
 HELD_BACK = 10
 """A named method is the cause of a plateau if the defaults do this much better on its samples."""
 WHOLE_PERIOD = 1e-9
 """An interval must match its period to this share."""
-METHOD = {
-    "coordinates": "auto",
-    "polynomial": "auto",
-    "stencil": "auto",
-    "degree": None,
-    "reference": None,
-}
 OF_THE_DATA = "manifold", "inner_product", "period"
 OPTIONS = {*METHOD, *OF_THE_DATA, "scale", "smooth"}
 WRONG_VELOCITIES = "the velocities disagree with the points"
@@ -94,15 +87,21 @@ def _first_round(
 
 
 class _Outcome(NamedTuple):
-    """The last curve, its concerns, and why sampling gave up, if it did."""
+    """The last curve with its goal, its concerns, and why sampling gave up, if it did."""
 
-    fit: Interpolant
+    goal: Goal
     concerns: list[Concern]
     reason: str | None = None
 
 
-def _excess(sampler: Sampler, fit: Interpolant, tol: float, budget: int) -> float:
+def _so_far(sampler: Sampler, tolerance: Tolerance) -> _Outcome:
+    fit, concerns = sampler.fit()
+    return _Outcome(Goal(fit, tolerance, sizes_of(sampler, fit)), concerns)
+
+
+def _excess_of_misses(sampler: Sampler, goal: Goal, budget: int) -> float:
     """Sample at a few new places, and return a curve's worst miss over what it may miss by."""
+    fit = goal.fit
     nodes = places_to_confirm(fit, budget - len(sampler))
     sampler.run(nodes)
     predictions = results(fit.curve, fit.space, nodes, False)[:, 0]
@@ -111,39 +110,46 @@ def _excess(sampler: Sampler, fit: Interpolant, tol: float, budget: int) -> floa
         for node, prediction in zip(nodes, predictions, strict=True)
     ]
     estimates = expected_errors(fit.curve, fit.quality, nodes)
+    tol = goal.allowed(fit.curve.domain.to_sites(nodes))
     # A miss far above its estimate shows that this is too low, and so may be elsewhere too.
-    allowed = np.clip(estimates * tol / fit.largest_error, tol / FAR_BELOW_TOLERANCE, tol)
+    allowed = np.clip(estimates / goal.excess, tol / FAR_BELOW_TOLERANCE, tol)
     return float((misses / allowed).max())
 
 
 def _refine(
-    sampler: Sampler, placer: Bisection | Greedy, nodes: Array, tol: float, budget: int
+    sampler: Sampler, placer: Bisection | Greedy, tolerance: Tolerance, budget: int
 ) -> _Outcome:
-    """Sample the `nodes`, and then further rounds until a confirmed estimate meets `tol`."""
-    suspected = False
-    sampler.run(nodes)
+    """Sample in rounds until a confirmed estimate meets the tolerance."""
+    guide, suspected = Guide(sampler, budget), False
     while True:
-        fit, concerns = sampler.fit()
-        if SAFETY * fit.largest_error <= tol:
+        goal, concerns, _ = outcome = _so_far(sampler, tolerance)
+        if guide.is_confirmed and goal.excess <= 1:
+            return outcome
+        if SAFETY * goal.excess <= 1:
             if len(sampler) >= budget:
-                return _Outcome(fit, concerns, UNCONFIRMED)
-            if (excess := _excess(sampler, fit, tol, budget)) <= 1:
-                with_checks = _Outcome(*sampler.fit())
-                if with_checks.fit.largest_error <= tol:
+                return outcome._replace(reason=UNCONFIRMED)
+            if (excess := _excess_of_misses(sampler, goal, budget)) <= 1:
+                with_checks = _so_far(sampler, tolerance)
+                if with_checks.goal.excess <= 1:
                     return with_checks
             placer.restart(is_blind=excess > BLIND)
             continue
 
         disagree = any(concern.cause == "velocities" for concern in concerns)
         if disagree and suspected:  # On the first few samples alone, it could be chance.
-            return _Outcome(fit, concerns, WRONG_VELOCITIES)
+            return outcome._replace(reason=WRONG_VELOCITIES)
         suspected = disagree
-        proposal = placer.propose(fit, tol / SAFETY, max(budget - len(sampler), 0))
+        if guide.leads(goal.fit):
+            guide.follow(goal)
+            placer.restart(is_blind=False)
+            continue
+
+        proposal = placer.propose(goal, max(budget - len(sampler), 0))
         if isinstance(proposal, str):
-            return _Outcome(fit, concerns, proposal)
+            return outcome._replace(reason=proposal)
         if not len(proposal):
-            return _Outcome(fit, concerns, f"the budget of max_samples={budget} is spent")
-        sampler.run(proposal)
+            return outcome._replace(reason=f"the budget of max_samples={budget} is spent")
+        guide.run_round(goal, proposal)
 
 
 def _holding_back(sampler: Sampler, fit: Interpolant, reason: str) -> str | None:
@@ -151,26 +157,29 @@ def _holding_back(sampler: Sampler, fit: Interpolant, reason: str) -> str | None
     given = {name: str(sampler.options.get(name, x)).lower() for name, x in METHOD.items()}
     named = [name for name, default in METHOD.items() if given[name] != str(default).lower()]
     is_suspect = "degree" in named or (named and reason == PLATEAU)
-    if not (is_suspect and HELD_BACK * sampler.fit(**METHOD)[0].largest_error < fit.largest_error):
+    if not (
+        is_suspect and HELD_BACK * sampler.fit_with(**METHOD)[0].largest_error < fit.largest_error
+    ):
         return None
     return "degree" if "degree" in named else named[0]
 
 
-def _warning(sampler: Sampler, outcome: _Outcome, tol: float) -> str:
+def _warning(sampler: Sampler, outcome: _Outcome) -> str:
     """Return the warning for the last curve, or an empty string if it needs none."""
-    fit, concerns, reason = outcome
+    goal, concerns, reason = outcome
+    fit, tolerance, _ = goal
     if reason == UNCONFIRMED:
         return (
             "No call was left to confirm the error estimate, so the samples may have missed a "
             "feature. Raise max_samples by a few."
         )
-    if reason is None or fit.largest_error <= tol:
-        loose = "The samples are too far apart. Lower tol."
+    if reason is None or goal.is_met:
+        loose = f"The samples are too far apart. Lower {tolerance.name}."
         return warning_text(
             [x._replace(text=loose) if x.cause == "coarse" else x for x in concerns]
         )
 
-    cure = "Raise tol or max_samples, or make f more accurate."
+    cure = f"Raise {tolerance.name} or max_samples, or make f more accurate."
     if (option := _holding_back(sampler, fit, reason)) == "degree":
         reason = "the degree is too low"
         cure = f"Raise degree={sampler.options['degree']}, or leave it out."
@@ -182,7 +191,7 @@ def _warning(sampler: Sampler, outcome: _Outcome, tol: float) -> str:
     return (
         f"Sampling stopped because {reason}. {causes_in_words(in_data) or cure} After "
         f"{len(sampler)} samples, the error estimate is {fit.largest_error:.1e} in "
-        f"{in_words([fit.quality.worst])}, above tol={tol:g}."
+        f"{in_words([fit.quality.worst])}, above {tolerance.in_words()}."
     )
 
 
@@ -204,7 +213,7 @@ def _missing(placer: Bisection | Greedy, first: Array, box: Domain, known: Array
 def sample_adaptively(
     f: Callable[[Any], Any],
     interval: ArrayLike,
-    tol: float,
+    tolerance: Tolerance,
     max_samples: int,
     with_velocity: bool,
     workers: Map | int | None,
@@ -212,22 +221,23 @@ def sample_adaptively(
     options: dict[str, Any],
 ) -> tuple[Interpolant, str]:
     """Return the curve for `ManifoldInterpolator.from_function`, and its warning, if it has one."""
-    (box, scalar), tol = _read_box(interval, options), read_positive(tol, "tol")
+    box, scalar = _read_box(interval, options)
     if not callable(f):
         raise TypeError(f"f must be callable, not {type(f).__name__}.")
     budget = read_integer(max_samples, "max_samples", 2, np.inf, "a curve needs two samples")
     placer = Bisection() if box.nodes.shape[1] == 1 else Greedy(len(box.varying))
     nodes = _first_round(placer, box, budget, with_velocity, options)
-    with as_map(workers) as parallel_map, progress("Sampling", "call", None) as bar:
-        sampler = Sampler(f, scalar, with_velocity, parallel_map, bar, options)
+    with as_map(workers) as (parallel_map, width), progress("Sampling", "call", None) as bar:
+        sampler = Sampler(f, scalar, with_velocity, parallel_map, width, bar, options)
         sampler.name_reference(nodes)
         if samples is not None:
             known = sampler.adopt(samples, box)
             nodes = _missing(placer, nodes, box, known)
             budget += len(known)  # The budget counts calls.
         try:
-            outcome = _refine(sampler, placer, nodes, tol, budget)
-            return outcome.fit, sampler.with_values(_warning(sampler, outcome, tol))
+            sampler.run(nodes)
+            outcome = _refine(sampler, placer, tolerance, budget)
+            return outcome.goal.fit, sampler.with_values(_warning(sampler, outcome))
         except BaseException as error:
             with suppress(AttributeError):
                 error.samples = sampler.samples  # type: ignore[attr-defined]

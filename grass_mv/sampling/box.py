@@ -6,10 +6,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from grass_mv.arrays import Array
-from grass_mv.curves.interpolant import Interpolant, expected_errors
+from grass_mv.curves.interpolant import expected_errors
 from grass_mv.inputs.domain import Domain
 from grass_mv.sampling.history import History
 from grass_mv.sampling.interval import LOUDEST_NOISE, NOT_SMOOTH, PLATEAU
+from grass_mv.sampling.tolerance import Goal
 from grass_mv.selection.kernel.likelihood import spread_subset
 
 PLACES = 2000
@@ -64,8 +65,9 @@ class Greedy:
         """Forget how the error has fallen, because the estimates so far have proved wrong."""
         self._history = History()
 
-    def propose(self, fit: Interpolant, goal: float, room: int) -> Array | str:
+    def propose(self, goal: Goal, room: int) -> Array | str:
         """Return up to `room` new nodes (count, d), or why more would not help."""
+        fit = goal.fit
         domain, m = fit.curve.domain, len(fit.curve.domain.nodes)
         largest = fit.largest_error
         if self._history.has_stalled(m, largest):
@@ -76,8 +78,9 @@ class Greedy:
         places = _places(domain, seed=m)
         gaps = KDTree(domain.unit_sites).query(places)[0]
         errors = expected_errors(fit.curve, fit.quality, nodes_at(domain, places))
+        allowed = goal.allowed(domain.from_unit_box(places))
         # Where the estimate is unknown or at its ceiling, the distance to the nodes decides.
-        scores = np.nan_to_num(errors, nan=1, posinf=1) * np.sqrt(gaps)
+        scores = np.nan_to_num(errors, nan=1, posinf=1) * np.sqrt(gaps) * (allowed.min() / allowed)
         chosen = []
         for _ in range(min(max(int(ROUND_SHARE * m), SMALLEST_ROUND), room)):
             chosen.append(int(scores.argmax()))

@@ -9,9 +9,9 @@ crowd, so there φ is the parameter itself.
 import numpy as np
 
 from grass_mv.arrays import Array
-from grass_mv.curves.interpolant import Interpolant
 from grass_mv.inputs.domain import Domain
 from grass_mv.sampling.history import History
+from grass_mv.sampling.tolerance import SAFETY, Goal
 
 FIRST_NODES = 9
 """The first round has this many nodes, the fewest that show how a polynomial converges."""
@@ -93,8 +93,9 @@ class Bisection:
                 self._noise = max(self._noise, level if level < LOUDEST_NOISE * point_size else 0)
         self._failures, self._errors = failures, errors
 
-    def propose(self, fit: Interpolant, goal: float, room: int) -> Array | str:
+    def propose(self, goal: Goal, room: int) -> Array | str:
         """Return up to `room` new nodes (count, 1), or why more would not help."""
+        fit = goal.fit
         domain, quality = fit.curve.domain, fit.quality
         errors = np.nan_to_num(quality.errors(fit.curve), nan=np.inf)
         steps = quality.neighbour_angles[domain.edges[1:] - 1, 0]
@@ -110,7 +111,7 @@ class Bisection:
         narrowest = np.where(at_jump, NARROWEST_JUMP, NARROWEST)
         divisible = (clearance > CLEARANCE * np.spacing(np.abs(middles))) & (widths > narrowest)
         noisy = (self._failures >= MOST_FAILURES) | (errors <= ABOVE_NOISE * self._noise)
-        wanted = divisible & (errors > goal) & ~noisy
+        wanted = divisible & (SAFETY * errors > goal.at_probes) & ~noisy
         if self._is_blind:
             wanted, self._is_blind = divisible, False
         if not wanted.any():

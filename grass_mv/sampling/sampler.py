@@ -6,22 +6,35 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import Array, Tall, is_lazy
+from grass_mv.arrays import Array, Tall, is_lazy, working_type
 from grass_mv.curves.interpolant import Interpolant
 from grass_mv.fitting import fit_curve
 from grass_mv.inputs.containers import read_integer, read_numbers
 from grass_mv.inputs.domain import Domain
-from grass_mv.inputs.samples import packed_velocity, packing_host
+from grass_mv.inputs.nodes import read_domain
+from grass_mv.inputs.samples import packed_velocity, packing_host, read_samples
+from grass_mv.inputs.scales import Scale
 from grass_mv.progress import Progress
 from grass_mv.reporting.causes import Concern
+from grass_mv.samples.array_samples import ArraySamples, read_arrays
 from grass_mv.sampling.earlier import read_earlier
 
 Map = Callable[[Callable[..., Any], Iterable[Any]], Iterable[Any]]
+METHOD = {
+    "coordinates": "auto",
+    "polynomial": "auto",
+    "stencil": "auto",
+    "degree": None,
+    "reference": None,
+}
+"""These options name a method, unless they have these values."""
+WIDTH_OF_MAP = 4
+"""A user's map does not tell how many calls it runs side by side, and is taken to run this many."""
 
 
 class SamplesSoFar(NamedTuple):
@@ -50,17 +63,18 @@ class _Guarded:
 
 
 @contextmanager
-def as_map(workers: Map | int | None) -> Iterator[Map | None]:
-    """Yield the map that `workers` stands for. A count means threads, which can run a lambda."""
+def as_map(workers: Map | int | None) -> Iterator[tuple[Map | None, int]]:
+    """Yield the map that `workers` stands for, and its width. Threads can run a lambda."""
     if workers is None or callable(workers):
-        yield workers
+        yield workers, 1 if workers is None else WIDTH_OF_MAP
         return
     count = read_integer(workers, "workers", -1, np.inf, "pass a count, -1 for all cores, or a map")
     if not count:
         raise ValueError("workers=0 is out of range: pass a count, -1 for all cores, or a map.")
-    pool = ThreadPoolExecutor(count if count > 0 else os.cpu_count())
+    count = count if count > 0 else os.cpu_count() or 1
+    pool = ThreadPoolExecutor(count)
     try:
-        yield pool.map
+        yield pool.map, count
     except BaseException:
         pool.shutdown(wait=False, cancel_futures=True)  # An interrupt must not wait for a solver.
         raise
@@ -76,14 +90,19 @@ class Sampler:
         scalar: bool,
         with_velocity: bool,
         workers: Map | None,
+        width: int,
         bar: Progress,
         options: dict[str, Any],
     ) -> None:
         self._f, self._scalar, self._with_velocity = f, scalar, with_velocity
         self._workers, self._bar, self.options = workers, bar, options
+        self.width = width
+        """This many calls can run side by side."""
         self._packer = packing_host(options.get("manifold"))
         self._results: dict[tuple[float, ...], Any] = {}
+        self._norms: dict[tuple[float, ...], float] = {}
         self._reference: tuple[float, ...] | None = None
+        self._last_fit: tuple[int, tuple[Interpolant, list[Concern]]] | None = None
 
     def __len__(self) -> int:
         return len(self._results)
@@ -127,6 +146,14 @@ class Sampler:
     def point_at(self, node: Array) -> Tall:
         """Return the point that f gave at a node (d,)."""
         return self._arrays(node, self._results[tuple(node.tolist())])[0]
+
+    def norm_at(self, node: Array) -> float:
+        """Return the Frobenius norm of `point_at`."""
+        if (key := tuple(node.tolist())) not in self._norms:
+            entries = abs(self.point_at(node).astype(working_type(self.point_at(node).dtype)))
+            largest = float(entries.max()) or 1.0  # Dividing by it keeps the squares in range.
+            self._norms[key] = largest * float(np.sqrt(((entries / largest) ** 2).sum()))
+        return self._norms[key]
 
     def run(self, nodes: Array) -> None:
         """Call f at those of some nodes (count, d) that have no sample yet."""
@@ -179,8 +206,28 @@ class Sampler:
             text,
         )
 
-    def fit(self, **changes: Any) -> tuple[Interpolant, list[Concern]]:
-        """Fit the samples so far. A reference stays the node that it was in the first round."""
+    @property
+    def allows_ratio(self) -> bool:
+        """Whether the user has left all of the method to the contest."""
+        return all(self.options.get(name, x) in (x, None) for name, x in METHOD.items())
+
+    def arrays(self, scales: tuple[Scale, ...]) -> tuple[Domain, ArraySamples]:
+        """Return the samples so far of a function of arrays, as the ways are given them."""
+        nodes, points, velocities = self.samples
+        domain = read_domain(nodes, self.options.get("period"))
+        samples = read_samples(domain, points, velocities, self.options["manifold"], None)
+        arrays = read_arrays(domain, samples.parts(domain), domain.sources, samples.precision)
+        return replace(domain, scales=scales), arrays
+
+    def fit(self) -> tuple[Interpolant, list[Concern]]:
+        """Return the fit of the samples so far, and its concerns."""
+        if self._last_fit is None or self._last_fit[0] != len(self):
+            self._last_fit = None  # A tall curve makes room for the next.
+            self._last_fit = len(self), self.fit_with()
+        return self._last_fit[1]
+
+    def fit_with(self, **changes: Any) -> tuple[Interpolant, list[Concern]]:
+        """Fit with other options. A reference stays the node that it was in the first round."""
         options = dict(self.options)
         if self._reference is not None:
             offsets = np.array(sorted(self._results)) - self._reference

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_mv.arrays import Array
-from grass_mv.curves.curve import Curve
 from grass_mv.curves.estimate import Estimate
+from grass_mv.curves.interpolant import AnyCurve
 from grass_mv.inputs.domain import Domain
 from grass_mv.samples.survey import Survey
 
@@ -52,12 +52,12 @@ class Contender(ABC):
         """Fit again on the sites `kept`, and predict those `held`, unless that needs no test."""
 
     @abstractmethod
-    def build(self) -> Curve:
+    def build(self) -> AnyCurve:
         """Return the curve. Call this last: it may overwrite the samples."""
 
     def peaks(self) -> Array | None:
-        """Return `Estimate.peaks`, unless the fit has no poles or its estimate has them in it."""
-        return None
+        """Return `Estimate.peaks`, for a fit that has to look for them."""
+        return self.estimate.peaks
 
     def conditions(self) -> tuple[Array, float]:
         """Return the worst ‖U₁⁻¹‖_F of each node, and the largest angle to any reference."""

@@ -16,6 +16,7 @@ from grass_mv.selection.jumps import typical_step
 from grass_mv.selection.line.polynomial import NEAR_ROUNDING
 from grass_mv.selection.methods import fit_weights
 from grass_mv.selection.noise import is_limited_by_noise
+from grass_mv.selection.rational import RationalFit, fit_rational
 
 PLAIN_NAMES = "local", "normal"
 """With these charts named, arrays are interpolated as they are."""
@@ -61,6 +62,12 @@ def _graph_of_one_column(task: Task, earlier: Standings) -> Contender:
     return _graph(task._replace(arrays=task.arrays.as_one_column()), earlier, weight)
 
 
+def _rational(task: Task, earlier: Standings) -> Contender:
+    assert task.arrays
+    domain = earlier.best.domain if earlier.best else task.domain.on_scales(task.options.scales)
+    return fit_rational(domain, task.arrays, task.options.smooth)
+
+
 def _is_accurate(task: Task, earlier: Standings) -> bool:
     assert task.arrays
     enough = max(NOTHING_TO_GAIN, ROUNDING_GROWTH * task.arrays.rounding)
@@ -73,10 +80,22 @@ def _is_noisy(task: Task, earlier: Standings) -> bool:
     return bool(best and interpolates and is_limited_by_noise(best.survey, best.estimate.relative))
 
 
+def _ratio_leads(_: Task, earlier: Standings) -> bool:
+    return isinstance(earlier.best, RationalFit)
+
+
+def _ratio_was_tried(_: Task, earlier: Standings) -> bool:
+    return any(isinstance(x, RationalFit) for x in earlier.contenders.values())
+
+
 def _has_too_few_for_poles(task: Task, earlier: Standings) -> bool:
     assert task.arrays
     m, c = task.arrays.jets.shape[:2]
-    return task.options.coordinates is None and (m <= 2 or m * c < FEWEST_FOR_POLES)
+    return (
+        earlier.best is not None
+        and task.options.coordinates is None
+        and (m <= 2 or m * c < FEWEST_FOR_POLES)
+    )
 
 
 def _lie_on_geodesics(task: Task, best: Contender) -> bool:
@@ -103,19 +122,24 @@ def _arrays_suffice(task: Task, earlier: Standings) -> bool:
 ACCURATE = Skip("an earlier way leaves nothing to gain", _is_accurate)
 NOISE = Skip("noise in the samples sets the error of any interpolant", _is_noisy)
 TOO_FEW_FOR_POLES = Skip("the samples are too few to tell a true pole", _has_too_few_for_poles)
+SEVERAL_PARAMETERS = Skip("it needs one parameter", lambda x, _: len(x.domain.varying) > 1)
 ONE_COLUMN = Skip("the arrays have one column", lambda x, _: x.arrays and x.arrays.columns == 1)
 ARRAYS_SUFFICE = Skip("the samples are neither coarse nor on geodesics", _arrays_suffice)
+RATIO_LEADS = Skip("the rational function leads", _ratio_leads)
+RATIO_TRIED = Skip("the rational function covers it", _ratio_was_tried)
 OWN_MAPS_WORK = Skip("the manifold's own maps work", lambda _, earlier: earlier.best)
 
 # fmt: off
 IN_CHARTS = Way("the points in their own charts", _in_charts)
 ENTRIES = Way("the entries as they are", _entries)
+RATIONAL = Way("by a rational function", _rational, has_poles=True,
+               unless=(SEVERAL_PARAMETERS, TOO_FEW_FOR_POLES, ACCURATE))
 LIGHT_GRAPH = Way("the graph, with a small weight", partial(_graph, weight=LIGHT), has_poles=True,
-                  unless=(TOO_FEW_FOR_POLES, ACCURATE, NOISE))
+                  unless=(TOO_FEW_FOR_POLES, ACCURATE, RATIO_LEADS, NOISE))
 HEAVY_GRAPH = Way("the graph, with a large weight", partial(_graph, weight=HEAVY), has_poles=True,
-                  unless=(TOO_FEW_FOR_POLES, ACCURATE, NOISE))
+                  unless=(TOO_FEW_FOR_POLES, ACCURATE, RATIO_LEADS, NOISE))
 ONE_COLUMN_GRAPH = Way("the graph of one long column", _graph_of_one_column, has_poles=True,
-                       unless=(TOO_FEW_FOR_POLES, ACCURATE, NOISE, ONE_COLUMN))
+                       unless=(TOO_FEW_FOR_POLES, ACCURATE, RATIO_TRIED, ONE_COLUMN, NOISE))
 NORMAL = Way("in normal coordinates", _in_charts, unless=(ARRAYS_SUFFICE, NOISE))
 GRAPHS = LIGHT_GRAPH, HEAVY_GRAPH, ONE_COLUMN_GRAPH
 # fmt: on
@@ -150,4 +174,6 @@ def ways_for(task: Task) -> Sequence[Way]:
         return (IN_CHARTS,)
     if isinstance(task.host, EmbeddedHost):
         return _ways_on_manifold(task, task.host)
-    return _ways_for_arrays(task)
+    if task.options.polynomial == "rational":
+        return (RATIONAL,)
+    return _ways_for_arrays(task) if task.options.names_a_method else (ENTRIES, RATIONAL, *GRAPHS)

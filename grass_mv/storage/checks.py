@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from math import comb
+from math import comb, prod
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from grass_mv.embeddings.recognition import read_host
 from grass_mv.geometry.manifolds import Euclidean, Host, UserManifold
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.forms import Form, host_form
+from grass_mv.inputs.matrices import AsMatrix
 from grass_mv.inputs.operators import InnerProduct
 from grass_mv.inputs.options import HIGHEST_DEGREE
 from grass_mv.inputs.samples import Space
@@ -66,6 +67,8 @@ class Contents:
         self.header = json.loads(self.members["header"].item())
         expect(self.header["format"] == FORMAT, "format names")
         expect(all(type(self.header[x]) is bool for x in ("hermite", "extrapolate")), "flags")
+        if self.members["format_version"] >= 4:  # A damaged name must not hide an optional array.
+            expect(sorted(self.members) == self.header["members"], "members")
         coarsest = float(np.finfo(np.float16).eps)
         expect(is_number(self.header["node_rounding"], float, EPSILON, coarsest), "nodes")
 
@@ -96,6 +99,14 @@ class Contents:
         found = self.array(name, "i", *shape)
         expect(((found >= 0) & (found < count)).all(), name)
         return found
+
+    def layout(self, n: int, k: int) -> AsMatrix:
+        """Return the way in which the arrays are the n×k matrices that are stored."""
+        columns, is_transposed, *shape = self.array("layout", "i", None).tolist()
+        as_matrix = AsMatrix(tuple(shape), columns, bool(is_transposed))
+        has_shape = min(columns, *shape, 1) > 0 and prod(shape) == n * k == as_matrix.rows * columns
+        expect(has_shape and k in (1, columns), "layout")
+        return as_matrix
 
     def backend(self, name: str | int) -> Any:
         """Return a built-in name as it is, and the user's own object for an index."""

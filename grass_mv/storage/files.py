@@ -7,6 +7,7 @@ from os import PathLike
 from typing import Any
 
 from grass_mv.arrays import Operator, Tall
+from grass_mv.curves.curve import Curve
 from grass_mv.curves.interpolant import Interpolant
 from grass_mv.geometry.manifolds import UserManifold
 from grass_mv.storage import reading, writing
@@ -15,7 +16,7 @@ from grass_mv.storage.checks import Contents
 from grass_mv.storage.legacy import version1
 from grass_mv.tall.chunks import refuse_on_dask
 
-READERS = {1: version1.read, 2: reading.read, 3: reading.read}
+READERS = {1: version1.read, 2: reading.read, 3: reading.read, 4: reading.read}
 
 
 def save(path: str | PathLike[str], fit: Interpolant, extrapolate: bool) -> None:
@@ -54,7 +55,8 @@ def load(
             with zipfile.ZipFile(file) as archive:
                 members = read_archive(archive, os.fstat(file.fileno()).st_size)
             fit, extrapolate = read(members, manifold, inner_product)
-            fit.curve.weights(0)  # Damage in the recipe should show now, not at the first query.
+            if isinstance(fit.curve, Curve):  # Damage in a recipe should show now, not at a query.
+                fit.curve.weights(0)
             return fit, extrapolate
         except MemoryError:
             raise

@@ -1,9 +1,8 @@
-"""Read the format versions 2 and 3, which docs/file-format.md describes. Version 3 only adds."""
+"""Read the format versions 2 to 4, which docs/file-format.md describes. Each only adds."""
 
 import json
 import zlib
 from dataclasses import replace
-from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,14 +14,14 @@ from grass_mv.curves.curve import Curve, Patch
 from grass_mv.curves.estimate import Estimate, Gap, Interactions, ceiling_of
 from grass_mv.curves.explicit_patch import ExplicitPatch
 from grass_mv.curves.gauge import Gauge
-from grass_mv.curves.interpolant import Interpolant, Quality
+from grass_mv.curves.interpolant import AnyCurve, Interpolant, Quality
+from grass_mv.curves.model_curve import ModelCurve
 from grass_mv.curves.piece import Frame, Piece, as_samples
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import SpanPatch
 from grass_mv.embeddings.hosts import EmbeddedHost
-from grass_mv.geometry.manifolds import Subspaces
+from grass_mv.geometry.manifolds import Euclidean, Subspaces
 from grass_mv.inputs.domain import Domain
-from grass_mv.inputs.matrices import AsMatrix
 from grass_mv.inputs.samples import Space
 from grass_mv.inputs.scales import Scale
 from grass_mv.polynomials.recipes import Kernel, LeastNorm, Polynomial, Product, Recipe, Spline
@@ -33,6 +32,7 @@ from grass_mv.storage.checks import (
     check_tiling,
     expect,
 )
+from grass_mv.storage.models import read_model
 
 RECIPES: dict[str, Any] = {
     "polynomial": Polynomial,
@@ -117,12 +117,9 @@ def _read_ratio_patches(contents: Contents, domain: Domain, space: Space, c: int
     data = contents.numbers("data", 1, None, c, None, None)
     _, stored, _, n, k = data.shape
     denominators = contents.numbers("denominators", stored, c, k, k)
-    columns, is_transposed, *shape = contents.array("layout", "i", None).tolist()
-    as_matrix = AsMatrix(tuple(shape), columns, bool(is_transposed))
-    has_shape = min(columns, *shape, 1) > 0 and prod(shape) == n * k == as_matrix.rows * columns
-    if isinstance(space.host, EmbeddedHost):
-        has_shape = has_shape and as_matrix.shape == space.host.embedding.array_shape
-    expect(has_shape and k in (1, columns) and space.host, "layout")
+    as_matrix, host = contents.layout(n, k), space.host
+    is_lifted = isinstance(host, EmbeddedHost) and as_matrix.shape == host.embedding.array_shape
+    expect(is_lifted or isinstance(host, Euclidean), "layout")
     patches: list[Patch] = []
     for index, slot in enumerate(_read_slots(contents, domain, stored)):
         frame = Frame(CHARTS[contents.header["charts"][index]], slot.reference, str(index))
@@ -186,9 +183,17 @@ def _read_pieces(contents: Contents, domain: Domain, patches: list[Patch]) -> li
     return pieces
 
 
-def read_curve(contents: Contents) -> tuple[Curve, Space]:
+def read_curve(contents: Contents) -> tuple[AnyCurve, Space]:
     """Undo `writing.write_curve`."""
     domain, space = _read_domain(contents), contents.space()
+    is_model = "model" in contents.header
+    expect(not is_model or isinstance(space.host, Euclidean), "manifold and model")
+    curve = read_model(contents, domain) if is_model else _read_sums(contents, domain, space)
+    expect(contents.header["checksum"] == checksum(contents.header), "header's fields")
+    return curve, space
+
+
+def _read_sums(contents: Contents, domain: Domain, space: Space) -> Curve:
     reader = _read_span_patches
     if "references" in contents.members:
         reader = _read_explicit_patches
@@ -196,7 +201,6 @@ def read_curve(contents: Contents) -> tuple[Curve, Space]:
         reader = _read_ratio_patches
     patches = reader(contents, domain, space, 1 + len(domain.varying) * contents.header["hermite"])
     pieces, gauge = _read_pieces(contents, domain, patches), None
-    expect(contents.header["checksum"] == checksum(contents.header), "header's fields")
     if "gauges" in contents.members:
         p, kind = patches[0].shape[-1], patches[0].dtype.kind
         twist = contents.numbers("twist", p, p, kinds=kind) if "twist" in contents.members else None
@@ -205,14 +209,15 @@ def read_curve(contents: Contents) -> tuple[Curve, Space]:
     if "cells" in contents.members:
         cells = contents.array("cells", "f", len(pieces), 2, len(domain.varying))
         expect((cells[:, 0] < cells[:, 1]).all(), "cells")
-    return Curve(domain, contents.header["hermite"], pieces, patches, gauge, cells), space
+    return Curve(domain, contents.header["hermite"], pieces, patches, gauge, cells)
 
 
-def _read_estimate(contents: Contents, curve: Curve, floor: float) -> Estimate:
+def _read_estimate(contents: Contents, curve: AnyCurve, floor: float) -> Estimate:
     d = len(curve.domain.varying)
     count = len(curve.domain.edges) - 1 if d == 1 else None
     probes = contents.numbers("probes", count, d, kinds="f")
     estimate = Estimate(probes, contents.array("estimates", "f", len(probes)), floor)
+    expect(isinstance(curve, Curve) or len(curve.factors) == len(probes), "estimates")
     if "interactions" in contents.members:
         sweeps = contents.numbers("interactions", d + 1, d, kinds="f")
         estimate = replace(estimate, interactions=Interactions(sweeps[0], strengths=sweeps[1:]))
@@ -221,16 +226,18 @@ def _read_estimate(contents: Contents, curve: Curve, floor: float) -> Estimate:
         expect(all(axis in range(d) and low < high for axis, low, high, _ in rows), "gaps")
         estimate = replace(estimate, gaps=tuple(Gap(int(axis), *rest) for axis, *rest in rows))
     if "peaks" in contents.members:
-        expect(isinstance(curve.patches[0], RatioPatch), "estimates")
+        expect(
+            isinstance(curve, ModelCurve) or isinstance(curve.patches[0], RatioPatch), "estimates"
+        )
         estimate = replace(estimate, peaks=contents.array("peaks", "f", len(probes)))
     if "near_nodes" in contents.members:
-        expect(isinstance(curve.pieces[0].recipe, Kernel), "estimates")
+        expect(isinstance(curve, Curve) and isinstance(curve.pieces[0].recipe, Kernel), "estimates")
         estimate = replace(estimate, near_nodes=contents.array("near_nodes", "f").item())
     return estimate
 
 
 def read(contents: Contents) -> Interpolant:
-    """Return the curve of a file of version 2 or 3."""
+    """Return the curve of a file of version 2 or later."""
     curve, space = read_curve(contents)
     domain, (m, d) = curve.domain, curve.domain.sites.shape
     max_angle, noise, point_size, floor, *figures = contents.array("figures", "f", None).tolist()

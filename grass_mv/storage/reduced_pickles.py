@@ -1,12 +1,14 @@
 """The state of a `Reduced` in a pickle: plain arrays, which docs/file-format.md describes."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from grass_mv.curves.carried import Carried, CarriedTerm
+from grass_mv.curves.curve import Curve
 from grass_mv.curves.interpolant import Interpolant
 from grass_mv.curves.modes import Modes
+from grass_mv.curves.observation import Observation, Output
 from grass_mv.curves.reduce import Reduction, Term
 from grass_mv.inputs.forms import Form
 from grass_mv.inputs.samples import Space
@@ -15,6 +17,7 @@ from grass_mv.storage.checks import Contents
 from grass_mv.storage.legacy import pickles as old_pickles
 
 State = dict[str, Any]
+Source = Reduction | Carried | Modes | Observation
 MODE_FLAGS = "is_logarithmic", "descends", "has_real_values"
 """A result of `modes` keeps these fields beside its carried matrix."""
 
@@ -38,7 +41,7 @@ def _reduction_state(reduction: Reduction, extrapolate: bool) -> State:
 
 
 def _reduction(contents: Contents) -> Reduction:
-    curve = reading.read_curve(contents)[0]
+    curve = cast(Curve, reading.read_curve(contents)[0])
     terms: list[Term] = []
     while f"operators{(suffix := _suffix(len(terms)))}" in contents.members:
         operators = list(contents.members[f"operators{suffix}"])
@@ -48,10 +51,14 @@ def _reduction(contents: Contents) -> Reduction:
     return Reduction(curve, terms)
 
 
-def state_of(source: Reduction | Carried | Modes, extrapolate: bool) -> State:
+def state_of(source: Source, extrapolate: bool) -> State:
     """Return what a pickle holds."""
     if isinstance(source, Reduction):
         return _reduction_state(source, extrapolate)
+    if isinstance(source, Observation):
+        states = [writing.write(output.fit, extrapolate).state for output in source.outputs]
+        pairs = zip(source.outputs, states, strict=True)
+        return {"outputs": [{**output._asdict(), "fit": fit} for output, fit in pairs]}
     if isinstance(source, Modes):
         flags = {name: getattr(source, name) for name in MODE_FLAGS}
         return {**state_of(source.carried, extrapolate), "modes": flags}
@@ -67,8 +74,13 @@ def _fit(state: State) -> tuple[Interpolant, bool]:
     return files.read(state["members"], *state["objects"])
 
 
-def source_of(state: State) -> tuple[Reduction | Carried | Modes, bool]:
+def source_of(state: State) -> tuple[Source, bool]:
     """Undo `state_of`, also for the pickles of earlier releases."""
+    if "outputs" in state:
+        fits, extrapolates = zip(*(_fit(fields["fit"]) for fields in state["outputs"]), strict=True)
+        pairs = zip(state["outputs"], fits, strict=True)
+        outputs = [Output(**fields | {"fit": fit}) for fields, fit in pairs]
+        return Observation(outputs), extrapolates[0]
     if "cargo" in state:
         (basis, extrapolate), (ratio, _) = _fit(state["basis"]), _fit(state["ratio"])
         carried = Carried(

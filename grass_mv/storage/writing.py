@@ -1,4 +1,4 @@
-"""Write the current format, version 3, which docs/file-format.md describes. Pickles hold it too."""
+"""Write the current format, version 4, which docs/file-format.md describes. Pickles hold it too."""
 
 import json
 from collections.abc import Sequence
@@ -12,12 +12,13 @@ from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.host_normal import HostNormalChart
 from grass_mv.curves.curve import Curve, Patch
 from grass_mv.curves.explicit_patch import ExplicitPatch
-from grass_mv.curves.interpolant import Interpolant
+from grass_mv.curves.interpolant import AnyCurve, Interpolant
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import SpanPatch, joined
 from grass_mv.inputs.samples import Space
 from grass_mv.polynomials.recipes import Recipe
 from grass_mv.storage.checks import FORMAT, Contents
+from grass_mv.storage.models import write_model
 from grass_mv.storage.reading import RECIPES, checksum
 
 Members = dict[str, Tall]
@@ -74,7 +75,7 @@ def _ratio_data(patches: list[RatioPatch]) -> tuple[Members, list[int]]:
     members = {
         "data": np.concatenate(stacks, axis=1) if len(stacks) > 1 else stacks[0],
         "denominators": np.concatenate([patch.denominators for patch in patches]),
-        "layout": np.array([as_matrix.columns, as_matrix.is_transposed, *as_matrix.shape]),
+        "layout": as_matrix.layout,
     }
     return members, np.cumsum([0, *(len(patch.sites) for patch in patches[:-1])]).tolist()
 
@@ -90,11 +91,30 @@ def _patches(patches: list[Patch]) -> Members:
     return {**members, "patches": np.column_stack([rows, offsets])}
 
 
-def write_curve(curve: Curve, space: Space, extrapolate: bool, **more: Tall) -> Contents:
+def _sums(curve: Curve, own: list[Any]) -> tuple[dict[str, Any], Members]:
+    """Return the header's fields and the members of a curve of weighted sums."""
+    pieces = curve.pieces
+    recipes, recipe_of = numbered([piece.recipe for piece in pieces])
+    header = {
+        "charts": [_name(patch.frame.chart, own) for patch in curve.patches],
+        "recipes": [_recipe(recipe, own) for recipe in recipes],
+    }
+    ends, counts = [(x.first, x.last) for x in pieces], [len(x.samples) for x in pieces]
+    return header, {
+        "pieces": np.column_stack([ends, curve.patch_of, recipe_of, counts]),
+        "samples": np.concatenate([np.asarray(piece.samples) for piece in pieces]),
+        "cells": curve.cells,
+        "gauges": curve.gauge and curve.gauge.steps,
+        "twist": curve.gauge and curve.gauge.twist,
+        **_patches(curve.patches),
+    }
+
+
+def write_curve(curve: AnyCurve, space: Space, extrapolate: bool, **more: Tall) -> Contents:
     """Return what evaluation needs as named arrays, with some `more` of them."""
     own: list[Any] = []
-    domain, pieces = curve.domain, curve.pieces
-    recipes, recipe_of = numbered([piece.recipe for piece in pieces])
+    domain = curve.domain
+    of_kind, arrays = _sums(curve, own) if isinstance(curve, Curve) else write_model(curve)
     function = space.inner_product and space.inner_product.function
     header = {
         "format": FORMAT,
@@ -106,28 +126,22 @@ def write_curve(curve: Curve, space: Space, extrapolate: bool, **more: Tall) -> 
         "manifold": space.host and space.host.name,
         "fingerprint": space.host and space.host.fingerprint,
         "changing": function is not None,
-        "charts": [_name(patch.frame.chart, own) for patch in curve.patches],
-        "recipes": [_recipe(recipe, own) for recipe in recipes],
+        **of_kind,
     }
-    ends, counts = [(x.first, x.last) for x in pieces], [len(x.samples) for x in pieces]
     members = {
-        "format_version": np.array(3),
-        "header": np.array(json.dumps({**header, "checksum": checksum(header)})),
+        "format_version": np.array(4),
         "nodes": domain.nodes,
         "positions": domain.positions,
         "sources": domain.sources,
         "periods": domain.periods,
         "logarithmic": domain.logarithmic,
         "knees": np.array([scale.knee for scale in domain.scales]),
-        "pieces": np.column_stack([ends, curve.patch_of, recipe_of, counts]),
-        "samples": np.concatenate([np.asarray(piece.samples) for piece in pieces]),
-        "cells": curve.cells,
-        "gauges": curve.gauge and curve.gauge.steps,
-        "twist": curve.gauge and curve.gauge.twist,
-        **_patches(curve.patches),
+        **arrays,
         **more,
     }
     members = {name: array for name, array in members.items() if array is not None}
+    header["members"] = sorted([*members, "header"])
+    members["header"] = np.array(json.dumps({**header, "checksum": checksum(header)}))
     return Contents(members, space.host and space.host.original, function, own)
 
 

@@ -1,0 +1,1 @@
+"""The rational function of one parameter, on small matrices: its form, its fit and its poles."""

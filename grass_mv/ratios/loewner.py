@@ -1,0 +1,98 @@
+"""The Loewner matrix of a sweep.
+
+A ratio meets a sample i outside its support if Σⱼ w(sᵢ − sⱼ) (Xᵢ − Xⱼ) Tⱼ = 0. These equations are
+linear in the weights Tⱼ, and their matrix is Loewner's. A velocity adds their derivative by sᵢ or,
+at a node of the support, their limit.
+"""
+
+import numpy as np
+
+from grass_mv.arrays import TINY, Array
+from grass_mv.geometry.jets import inverse_or_nan, squared_norm
+from grass_mv.ratios.barycentric import Support, weighted
+from grass_mv.ratios.least_vectors import UpdatedMatrix
+from grass_mv.ratios.sweep import Sweep
+
+MOST_POLES = 400
+"""A step with this many poles takes tens of milliseconds, and its cost grows like their cube."""
+MOST_ROWS = 1200
+"""The matrix has about this many rows at most. Each sample then gives a few mixtures of its own."""
+FEWEST_MIXTURES = 3
+"""A sample gives at least this many rows for each column, or its miss could be small by luck."""
+
+
+class Loewner:
+    """The equations of a sweep, while its support grows."""
+
+    def __init__(self, sweep: Sweep) -> None:
+        self._sweep, (m, c, r, k) = sweep, sweep.jets.shape
+        self.height = min(r, max(MOST_ROWS // (m * c), FEWEST_MIXTURES * k))
+        """Each equation has this many rows."""
+        determined = (m * c * self.height + k) // (self.height + k)
+        self.most_terms = most_terms = max(min(determined, m * c - 1, MOST_POLES // k), 2)
+        """With more terms than this, there would be more unknowns than equations."""
+        self.uses = np.zeros(m, int)
+        """Each node is in the support this many times."""
+        self.members: list[int] = []
+        self._firsts: list[int] = []
+        self._spacings, self._scales = sweep.spacings, 1 / sweep.sizes[:, None, None]
+        self._mixers = None
+        if self.height < r:
+            self._mixers = np.random.default_rng(0).standard_normal((m, self.height, r))
+            self._mixers /= np.sqrt(self.height)
+        self._matrix = UpdatedMatrix(m * c * self.height, most_terms * k, sweep.jets.dtype)
+        self._cauchy = np.empty((most_terms, m))
+
+    @property
+    def support(self) -> Support:
+        return Support(self._sweep.axis, self._sweep.nodes[self.members], np.array(self._firsts))
+
+    def add(self, node: int) -> None:
+        """Take a node into the support, which meets one of its equations."""
+        c = self._sweep.jets.shape[1]
+        is_second = bool(self.uses[node])
+        self._firsts.append(self.members.index(node) if is_second else len(self.members))
+        self.members.append(node)
+        self.uses[node] += 1
+        start = (node * c + c - self.uses[node]) * self.height
+        self._matrix.remove_rows(slice(start, start + self.height))
+        self._matrix.append(self._columns(node, is_second))
+
+    def _columns(self, node: int, is_second: bool) -> Array:
+        """Return the columns (k, rows) of the last term."""
+        axis, nodes, jets = self._sweep.axis, self._sweep.nodes, self._sweep.jets
+        chords, cosines = (x[:, None, None] for x in axis.chords(nodes - nodes[node]))
+        chords[node] = np.inf
+        changes, w = jets[:, 0] - jets[node, 0], 1 / chords
+        own, equations = w, [w * changes]
+        if jets.shape[1] > 1:
+            rates, slope = axis.width * jets[:, 1], -cosines * w**2
+            if is_second:
+                bend = 2 * w**3 - np.pi**2 * axis.is_periodic * w
+                own, equations = -slope, [-slope * changes - w * rates[node]]
+                derived = -bend * changes - slope * (rates + rates[node])
+            else:
+                equations[0][node], derived = rates[node], slope * changes + w * rates
+            equations.append(self._spacings[:, None, None] * derived)
+        self._cauchy[len(self.members) - 1] = own[:, 0, 0]
+
+        is_open = np.arange(len(equations)) < len(equations) - self.uses[:, None]
+        blocks = np.stack(equations, axis=1) * (self._scales * is_open[..., None])[..., None]
+        blocks = blocks if self._mixers is None else self._mixers[:, None] @ blocks
+        return blocks.reshape(-1, blocks.shape[-1]).T
+
+    def solve(self) -> tuple[Array, Array]:
+        """Return the weights (terms, k, k) that fit best, and their relative miss at each node."""
+        m, c, _, k = self._sweep.jets.shape
+        vectors = self._matrix.least_vectors(k)
+        weights = vectors.reshape(-1, k, k)
+        residuals = self._matrix.times(vectors).reshape(m, c, self.height, k)[:, 0]
+        sums = weighted(self._cauchy[: len(weights)].T, weights)
+        # At a node of the support the velocity is missed, which counts across the spacing.
+        firsts, nodes = self._firsts, self.members
+        sums[nodes] = weights[firsts] / self._spacings[nodes, None, None]
+        if k == 1:
+            misses = np.sqrt(squared_norm(residuals)) / (np.abs(sums[:, 0, 0]) + TINY)
+        else:
+            misses = np.sqrt(squared_norm(residuals @ inverse_or_nan(sums)))
+        return weights, np.where(self.uses < c, np.where(misses < np.inf, misses, np.inf), 0)

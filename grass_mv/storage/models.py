@@ -1,0 +1,73 @@
+"""Write and read the curves that are no weighted sums. docs/file-format.md names their arrays."""
+
+from typing import Any, cast
+
+import numpy as np
+
+from grass_mv.arrays import Tall
+from grass_mv.curves.model_curve import ModelCurve
+from grass_mv.curves.rational import RationalCurve
+from grass_mv.inputs.domain import Domain
+from grass_mv.ratios.barycentric import Axis, Support
+from grass_mv.ratios.model import Origins, RationalModel
+from grass_mv.storage.checks import Contents, expect
+
+
+def _rational_members(model: RationalModel) -> dict[str, Tall]:
+    return {
+        "support": np.column_stack([*model.origins, model.support.firsts]),
+        "support_jets": model.jets,
+        "support_sizes": model.sizes,
+        "denominators": np.concatenate(model.weights),
+        "counts": np.array([len(weights) for weights in model.weights]),
+        "misses": model.misses,
+        "level": np.array(model.level),
+    }
+
+
+def _read_rational(contents: Contents, domain: Domain, shared: dict[str, Any]) -> RationalCurve:
+    expect(len(domain.varying) == 1, "nodes")
+    stack, c, period = shared["stack"], 1 + shared["hermite"], domain.periods[domain.varying[0]]
+    nodes = domain.positions[domain.edges[: len(domain.edges) - bool(period)], domain.varying[0]]
+    sources, images, firsts = contents.array("support", "i", None, 3).T
+    terms, k = len(sources), stack.shape[-1]
+    is_in_range = (sources >= 0) & (sources < len(nodes)) & np.isin(images, (0, 1))
+    expect((is_in_range & (firsts >= 0) & (firsts <= np.arange(terms))).all(), "support")
+    expect(np.array_equal(sources[firsts], sources), "support")
+
+    counts = contents.indices("counts", terms + 1, None)
+    expect(counts.min() > 0 and stack.shape[1] - counts[0] in (0, c * len(nodes)), "counts")
+    weights = contents.numbers("denominators", counts.sum(), k, k)
+    axis = Axis(float(period or np.ptp(nodes)), bool(period))
+    model = RationalModel(
+        Support(axis, nodes[sources] * (1 - 2 * images), firsts),
+        Origins(sources, images > 0),
+        contents.numbers("support_jets", terms, c, None, k),
+        contents.numbers("support_sizes", terms, kinds="f"),
+        np.split(weights, np.cumsum(counts)[:-1]),
+        nodes,
+        contents.numbers("misses", len(nodes), kinds="f"),
+        contents.numbers("level", kinds="f").item(),
+    )
+    return RationalCurve(**shared, model=model)
+
+
+def write_model(curve: ModelCurve) -> tuple[dict[str, Any], dict[str, Tall]]:
+    """Return the header's fields and the members of a curve."""
+    members = {"data": curve.stack, "layout": curve.as_matrix.layout, "factors": curve.factors}
+    return {"model": curve.polynomial}, members | _rational_members(
+        cast(RationalCurve, curve).model
+    )
+
+
+def read_model(contents: Contents, domain: Domain) -> ModelCurve:
+    """Undo `write_model`."""
+    stack = contents.numbers("data", 1, None, 1, None, None)
+    shared = {
+        "domain": domain,
+        "hermite": contents.header["hermite"],
+        "as_matrix": contents.layout(*stack.shape[-2:]),
+        "stack": stack,
+        "factors": contents.numbers("factors", None, kinds="f"),
+    }
+    return {"rational": _read_rational}[contents.header["model"]](contents, domain, shared)
