@@ -68,7 +68,9 @@ EXAMPLES = {
         100 * figures(text, "carried")[0] < min(figures(text, x)[0] for x in ("as they", "nearest"))
     ),
     "frequency_sweep": lambda text: (
-        figures(text, "grass")[0] < 1e-4 < 1 < figures(text, "spline")[0]
+        figures(text, "grass")[0] < 1e-5 < 1 < figures(text, "spline")[0]
+        and figures(text, "solves")[0] < 30
+        and figures(text, "solves")[1] == 11
     ),
     "campbell_diagram": lambda text: 10 * figures(text, "modes")[0] < figures(text, "sorted")[0],
     "nested_curves": lambda text: 100 * figures(text, "nested")[0] < figures(text, "cut")[0],

@@ -5,6 +5,7 @@ References
 Nakatsukasa, Sète and Trefethen, "The AAA algorithm for rational approximation", 2018.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,13 @@ from grass_mv.arrays import EPSILON, Array
 from grass_mv.geometry.jets import squared_norm
 from grass_mv.progress import tick
 from grass_mv.ratios.loewner import Loewner
-from grass_mv.ratios.model import RationalModel
+from grass_mv.ratios.model import MARGIN_OF_RATIO, RationalModel
 from grass_mv.ratios.sweep import Sweep
 
 MET_TO_ROUNDING = 50 * EPSILON
 """A sample is met if its relative miss is below this. The rounding of the sums is as large."""
+USUAL_ROUNDING = 8 * EPSILON
+"""Below this usual miss, a further step fits only rounding, and leaves its weights undetermined."""
 RIVALS = 2
 """A step is compared with this many others, since one alone can agree with it by chance."""
 LEVEL_WITH_BEST = 1.3
@@ -30,20 +33,42 @@ ABOVE_MISSES = 3.0
 """A direction in the samples gives an equation if it is this many times as strong as the misses."""
 AMPLE = 0.6
 """Samples are ample if their ratio needs at most this share of the terms that they determine."""
+TO_SPARE = 0.3
+"""A step that leaves this share of the equations free has misses that show noise."""
+STALLED_STEPS, STALLED_GAIN = 2, 2.0
+"""The misses have stalled if this many steps have gained less than this factor."""
+SINGULAR = 1e4
+"""A ratio that misses this much more than its equations do has a singular weight."""
 
 
 class _Step(NamedTuple):
     weights: Array
     misses: Array
+    free: float
+    """The share of the equations that its unknowns leave free to show a miss."""
+    score: float
+    """The usual miss, raised for the unknowns as in generalised cross-validation."""
 
 
-def _score(sweep: Sweep, loewner: Loewner, misses: Array) -> float:
-    """Return the usual miss, raised for its unknowns as in generalised cross-validation."""
-    (m, c, _, k), terms = sweep.jets.shape, len(loewner.members)
-    usual = max(np.sqrt(misses @ misses / max(np.count_nonzero(loewner.uses < c), 1)), EPSILON)
+def _solved(sweep: Sweep, loewner: Loewner) -> _Step:
+    (weights, misses), (m, c, _, k) = loewner.solve(), sweep.jets.shape
+    usual = np.sqrt(misses @ misses / max(np.count_nonzero(loewner.uses < c), 1))
+    usual = max(usual, USUAL_ROUNDING)
     rank = max(np.count_nonzero(sweep.strengths > ABOVE_MISSES * usual), k)
-    equations, unknowns = (m * c - terms) * min(rank, loewner.height), (terms - 1) * k
-    return usual / max(1 - unknowns / (equations + 1), EPSILON)
+    equations = (m * c - len(weights)) * min(rank, loewner.height)
+    free = max(1 - (len(weights) - 1) * k / (equations + 1), EPSILON)
+    return _Step(weights, misses, free, usual / free)
+
+
+def _plateau(steps: list[_Step]) -> float:
+    """Return the level at which the misses stalled while equations were to spare, or else 0.
+
+    That is noise. A later step, with as many unknowns as equations, meets it and cannot show it.
+    """
+    scores = np.array([step.score for step in steps if step.free >= TO_SPARE])
+    if len(scores) <= STALLED_STEPS or not scores.min() < SMALL_MISS:
+        return 0.0
+    return scores.min() if scores[:-STALLED_STEPS].min() < STALLED_GAIN * scores.min() else 0.0
 
 
 def _steps(sweep: Sweep, loewner: Loewner) -> tuple[list[_Step], int]:
@@ -60,9 +85,8 @@ def _steps(sweep: Sweep, loewner: Loewner) -> tuple[list[_Step], int]:
             return steps, best
         for node in joining:
             loewner.add(node)
-        weights, misses = loewner.solve()
-        steps.append(_Step(weights, misses))
-        scores = np.append(scores, _score(sweep, loewner, misses))
+        steps.append(_solved(sweep, loewner))
+        misses, scores = steps[-1].misses, np.append(scores, steps[-1].score)
 
         best = int(np.argmax(scores <= LEVEL_WITH_BEST * scores.min()))
         is_met = steps[best].misses.max() <= MET_TO_ROUNDING
@@ -70,15 +94,26 @@ def _steps(sweep: Sweep, loewner: Loewner) -> tuple[list[_Step], int]:
             return steps, best
 
 
-@np.errstate(all="ignore")
-def fit_ratio(sweep: Sweep) -> RationalModel:
-    """Return the ratio that fits a sweep down to its noise, with what tells its error."""
-    loewner = Loewner(sweep)
-    steps, best = _steps(sweep, loewner)
+def _model(sweep: Sweep, loewner: Loewner, steps: list[_Step], best: int) -> RationalModel:
     # Later steps are the sharper judges, where there are any.
     chosen = [best, *range(best + 1, len(steps)), *range(best - 1, -1, -1)][: 1 + RIVALS]
     weights = [steps[index].weights for index in chosen]
     count = max(map(len, weights))
     is_ample = len(weights[0]) <= AMPLE * loewner.most_terms and best + RIVALS < len(steps)
     members = np.array(loewner.members[:count])
-    return RationalModel.of(sweep, loewner.support.head(count), members, weights, is_ample)
+    model = RationalModel.of(sweep, loewner.support.head(count), members, weights, is_ample)
+    hidden = _plateau(steps) if steps[best].free < TO_SPARE else 0.0
+    return replace(model, levels=np.maximum(model.levels, [hidden / MARGIN_OF_RATIO, 0]))
+
+
+@np.errstate(all="ignore")
+def fit_ratio(sweep: Sweep) -> RationalModel:
+    """Return the ratio that fits a sweep down to its noise, with what tells its error."""
+    loewner = Loewner(sweep)
+    steps, best = _steps(sweep, loewner)
+    for index in range(best, max(best - IDLE_STEPS, -1), -1):
+        model = _model(sweep, loewner, steps, index)
+        expected = max(steps[index].misses.max(), MET_TO_ROUNDING) * sweep.sizes.max()
+        if model.misses.max() <= SINGULAR * expected:
+            return model
+    return _model(sweep, loewner, steps, best)

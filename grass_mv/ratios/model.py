@@ -3,9 +3,9 @@
 The estimate at s is the largest of three things:
 
 - the distance to two *rivals*, which are the neighbouring steps of the fit;
-- the level of the misses, times the growth (Σⱼ ‖w(s − sⱼ) Tⱼ D(s)⁻¹‖² ‖Xⱼ‖²)^½, since steps
-  agree on noise;
-- the misses of the samples beside s, or the median one, since noise may not shrink with a sample.
+- the noise that the misses show, times the growth (Σⱼ ‖w(s − sⱼ) Tⱼ D(s)⁻¹‖² σⱼ²)^½, since steps
+  agree on noise. The noise may be relative, with σⱼ = ‖Xⱼ‖, or absolute, with σⱼ = 1;
+- the misses of the samples beside s.
 """
 
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import EPSILON, TEMPORARIES, Array, sized_batches
+from grass_mv.arrays import EPSILON, TEMPORARIES, Array, evenly, sized_batches
 from grass_mv.caching import cached_property
 from grass_mv.geometry.jets import adjoint, inverse_or_nan, squared_norm
 from grass_mv.ratios.barycentric import Ratio, Support, weighted
@@ -23,6 +23,10 @@ USUAL_MISS = 0.7
 """The level is this quantile of the misses. Above it lie those at peaks, which the rivals show."""
 FEWEST_FREE = 0.05
 """At least this share of the equations is taken to be free to show a miss."""
+CUBIC_PEAK = 4 / 27
+"""A cubic that mends a velocity moves the curve by this share of it times the spacing."""
+MOST_MISSES = 200
+"""The level is taken from this many misses at most."""
 MARGIN_OF_RATIO = 2.5
 """The three things are each about as large as the error, so the estimate has this margin."""
 
@@ -49,8 +53,8 @@ class RationalModel:
     nodes: Array
     """All nodes, less their images."""
     misses: Array
-    level: float = 0.0
-    """The relative noise of the samples, as the misses show it."""
+    levels: Array
+    """The noise that the misses show, if it is relative and if it is absolute."""
     is_ample: bool = False
     """Whether many samples are left over, which have then tested the ratio."""
 
@@ -63,16 +67,23 @@ class RationalModel:
         given = m - len(sweep.imaged)
         origins = Origins(sweep.sources[members], members >= given)
         nodes, jets = sweep.nodes[:given], sweep.jets[members]
-        model = cls(support, origins, jets, sweep.sizes[members], weights, nodes, np.zeros(given))
+        sizes = sweep.sizes[members]
+        model = cls(support, origins, jets, sizes, weights, nodes, np.zeros(given), np.zeros(2))
         misses = np.sqrt(squared_norm(model.ratio(nodes) - sweep.jets[:given, 0]))
         misses = np.nan_to_num(misses, nan=np.inf, posinf=np.inf)
 
-        rest, level = np.setdiff1d(np.arange(given), members[:terms]), EPSILON
+        rest, levels = np.setdiff1d(np.arange(given), members[:terms]), np.array([EPSILON, 0])
         if len(rest):
-            shares = misses[rest] / np.hypot(model.growth(nodes[rest]), sweep.sizes[rest])
+            rest = rest[evenly(len(rest), MOST_MISSES)]
+            own = np.array([sweep.sizes[rest], np.ones(len(rest))])
+            shares = misses[rest] / np.hypot(model.growths(nodes[rest]), own)
             free = max(1 - (terms - 1) * k / ((m * c - terms) * r), FEWEST_FREE)
-            level = np.fmax(np.quantile(shares, USUAL_MISS) / np.sqrt(free), EPSILON)
-        return replace(model, misses=misses, level=float(level), is_ample=is_ample)
+            levels = np.fmax(np.quantile(shares, USUAL_MISS, axis=1) / np.sqrt(free), levels)
+        if c > 1:
+            slips = np.sqrt(squared_norm(model.ratio.jets(nodes)[:, 1] - sweep.jets[:given, 1]))
+            reaches = CUBIC_PEAK * sweep.axis.width * sweep.spacings[:given]
+            misses = np.maximum(misses, np.nan_to_num(reaches * slips, nan=np.inf, posinf=np.inf))
+        return replace(model, misses=misses, levels=levels, is_ample=is_ample)
 
     @cached_property
     def ratios(self) -> list[Ratio]:
@@ -83,10 +94,10 @@ class RationalModel:
             for head, weights in zip(heads, self.weights, strict=True)
         ]
 
-    @cached_property
-    def _median_miss(self) -> float:
-        outside = np.delete(self.misses, self.origins.sources[: len(self.weights[0])])
-        return float(np.median(outside)) if len(outside) else 0.0
+    @property
+    def level(self) -> float:
+        """The relative noise of the samples."""
+        return float(self.levels[0])
 
     @property
     def has_images(self) -> bool:
@@ -97,13 +108,13 @@ class RationalModel:
         return self.ratios[0]
 
     @np.errstate(all="ignore")
-    def growth(self, s: Array) -> Array:
-        """Return the error at s that independent relative errors of 1 in the support make."""
+    def growths(self, s: Array) -> Array:
+        """Return the errors (2, q) that relative, and absolute, noise of 1 in the support makes."""
         support, _, weights = self.ratio
-        values = support.values(s)
+        values, sizes = support.values(s), self.sizes[: len(weights)]
         inverses = inverse_or_nan(weighted(values, weights))
-        grams = weighted((values * self.sizes[: len(weights)]) ** 2, adjoint(weights) @ weights)
-        squares = np.einsum("qij,qij->q", inverses.conj(), grams @ inverses)
+        grams = weighted(np.array([values * sizes, values]) ** 2, adjoint(weights) @ weights)
+        squares = np.einsum("qij,nqij->nq", inverses.conj(), grams @ inverses)
         return np.sqrt(np.abs(squares) / weights.shape[-1])
 
     @np.errstate(all="ignore")
@@ -111,10 +122,11 @@ class RationalModel:
         """Return the error expected at s (q,). It is nan if the samples are too few for a rival."""
         axis, errors = self.support.axis, np.empty(len(s))
         period = axis.width if axis.is_periodic else None
-        beside = np.maximum(np.interp(s, self.nodes, self.misses, period=period), self._median_miss)
+        beside = np.interp(s, self.nodes, self.misses, period=period)
         for part in sized_batches(len(s), TEMPORARIES * (self.jets[0].nbytes + self.sizes.nbytes)):
             best, *rivals = (ratio(s[part]) for ratio in self.ratios)
             gaps = [np.sqrt(squared_norm(rival - best)) for rival in rivals]
-            errors[part] = np.max([*gaps, self.level * self.growth(s[part]), beside[part]], axis=0)
+            of_noise = self.levels[:, None] * self.growths(s[part])
+            errors[part] = np.max([*gaps, *of_noise, beside[part]], axis=0)
         errors = np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
         return MARGIN_OF_RATIO * errors if len(self.weights) > 1 else np.nan * errors

@@ -80,9 +80,10 @@ def isolated_sites(fit: RationalFit) -> list[int]:
     """
     sweep, model, domain = fit.sweep, fit.model, fit.domain
     share = np.clip(ABOVE_LEVEL * model.level, *BESIDE_NODE)
-    steps = share * sweep.spacings * sweep.axis.width
+    supporting = np.unique(model.origins.sources)
+    nodes, steps = sweep.nodes[supporting], share * sweep.spacings[supporting] * sweep.axis.width
     far_left, left, here, right, far_right = (
-        model.ratio(sweep.nodes + k * steps) for k in (-3, -1, 0, 1, 3)
+        model.ratio(nodes + k * steps) for k in (-3, -1, 0, 1, 3)
     )
     beside = (left + right) / 2
     differences = here - beside, here - (far_left + far_right) / 2, right - left
@@ -90,4 +91,4 @@ def isolated_sites(fit: RationalFit) -> list[int]:
     sizes = fit.samples.as_one_column().magnitudes(beside.reshape(len(beside), -1, 1))
     is_spike = spikes > np.maximum(WARNING_LEVEL * sizes, WHOLE_SPIKE * from_afar)
     is_isolated = is_spike & (tails < FAINT_TAILS * sizes)
-    return domain.edges[np.flatnonzero(is_isolated)].tolist()
+    return domain.edges[supporting[is_isolated]].tolist()

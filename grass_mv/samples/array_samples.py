@@ -136,6 +136,9 @@ def _stack(parts: list[Sequence[Tall]], order: Array, as_matrix: AsMatrix) -> Ta
     if any(map(is_lazy, arrays)):
         return chunks.lazy_stack([[as_matrix.matrix(x[i]) for i in order] for x in parts], dtype)
     stack: Array = np.empty((1, len(order), len(parts), as_matrix.rows, as_matrix.columns), dtype)
+    if as_matrix.rows == 1 == as_matrix.columns:  # A loop over numbers would cost more than a fit.
+        stack[0, :, :, 0, 0] = np.reshape(parts, (len(parts), -1))[:, order].T
+        return stack
     for jet, source in zip(stack[0], order.tolist(), strict=True):
         for matrix, part in zip(jet, parts, strict=True):
             matrix[:] = as_matrix.matrix(part[source])

@@ -26,6 +26,8 @@ from grass_mv.tall import chunks, row_blocks
 
 MET_EVERYWHERE = 1e-13
 """A ratio that misses no sample by more than this share has left only rounding over."""
+TESTED_ENOUGH = 1e-10
+"""A ratio that meets ample samples this well has passed a harder test than a refit would be."""
 LOOKED_AT = 400
 """The estimate is scanned at about this many places, and at one in each interval at least."""
 MOST_IN_INTERVAL = 9
@@ -142,13 +144,13 @@ class RationalFit(Contender):
     smooth: bool
 
     @property
-    def _is_met(self) -> bool:
-        return bool((self.model.misses <= MET_EVERYWHERE * self.sweep.sizes).all())
+    def _largest_miss(self) -> float:
+        return float((self.model.misses / self.sweep.sizes).max())
 
     def refit(self, kept: Array, held: Array) -> list[HeldOut]:
         places = _places(self.domain)
         sweep = self.sweep.of_samples(np.setdiff1d(places[kept], places[held]))
-        if (self.model.is_ample and self._is_met) or len(sweep.nodes) < 3:
+        if (self.model.is_ample and self._largest_miss <= TESTED_ENOUGH) or len(sweep.nodes) < 3:
             return []
         sweep = sweep if self.model.jets.shape[-1] > 1 else sweep.as_one_column()
         again = fit_ratio(sweep.with_images() if self.model.has_images else sweep)
@@ -169,7 +171,7 @@ class RationalFit(Contender):
     def build(self) -> RationalCurve:
         stack, terms = self._distinct_stack(), len(self.model.weights[0])
         _, m, c, n, k = stack.shape
-        with_leftovers = not self.smooth and (c > 1 or not self._is_met)
+        with_leftovers = not self.smooth and (c > 1 or self._largest_miss > MET_EVERYWHERE)
         kernel = partial(tall_terms, model=self.model, with_leftovers=with_leftovers)
         with np.errstate(all="ignore"):
             raised = np.nan_to_num(self.estimate.errors / self.own_errors, nan=1, posinf=1)

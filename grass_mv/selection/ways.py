@@ -26,6 +26,8 @@ HEAVY = 1.0
 """A graph whose weight is this share of the arrays' size suits arrays that vary more gently."""
 NOTHING_TO_GAIN = 1e-11
 """No further way is tried on arrays once the estimate is below this level."""
+NOISELESS = 1e-9
+"""A ratio whose median estimate is below this level is held back only by a few wide gaps."""
 ROUNDING_GROWTH = 100
 """Neither is one tried once the estimate is within this factor of the samples' own rounding."""
 FEWEST_FOR_POLES = 5
@@ -80,12 +82,10 @@ def _is_noisy(task: Task, earlier: Standings) -> bool:
     return bool(best and interpolates and is_limited_by_noise(best.survey, best.estimate.relative))
 
 
-def _ratio_leads(_: Task, earlier: Standings) -> bool:
-    return isinstance(earlier.best, RationalFit)
-
-
-def _ratio_was_tried(_: Task, earlier: Standings) -> bool:
-    return any(isinstance(x, RationalFit) for x in earlier.contenders.values())
+def _ratio_is_exact(_: Task, earlier: Standings) -> bool:
+    """Only under noise, or on few samples, does a graph still beat the rational function."""
+    best = earlier.best
+    return isinstance(best, RationalFit) and bool(np.median(best.estimate.relative) < NOISELESS)
 
 
 def _has_too_few_for_poles(task: Task, earlier: Standings) -> bool:
@@ -125,8 +125,7 @@ TOO_FEW_FOR_POLES = Skip("the samples are too few to tell a true pole", _has_too
 SEVERAL_PARAMETERS = Skip("it needs one parameter", lambda x, _: len(x.domain.varying) > 1)
 ONE_COLUMN = Skip("the arrays have one column", lambda x, _: x.arrays and x.arrays.columns == 1)
 ARRAYS_SUFFICE = Skip("the samples are neither coarse nor on geodesics", _arrays_suffice)
-RATIO_LEADS = Skip("the rational function leads", _ratio_leads)
-RATIO_TRIED = Skip("the rational function covers it", _ratio_was_tried)
+EXACT_RATIO = Skip("the rational function meets the samples to rounding", _ratio_is_exact)
 OWN_MAPS_WORK = Skip("the manifold's own maps work", lambda _, earlier: earlier.best)
 
 # fmt: off
@@ -135,11 +134,11 @@ ENTRIES = Way("the entries as they are", _entries)
 RATIONAL = Way("by a rational function", _rational, has_poles=True,
                unless=(SEVERAL_PARAMETERS, TOO_FEW_FOR_POLES, ACCURATE))
 LIGHT_GRAPH = Way("the graph, with a small weight", partial(_graph, weight=LIGHT), has_poles=True,
-                  unless=(TOO_FEW_FOR_POLES, ACCURATE, RATIO_LEADS, NOISE))
+                  unless=(TOO_FEW_FOR_POLES, ACCURATE, EXACT_RATIO, NOISE))
 HEAVY_GRAPH = Way("the graph, with a large weight", partial(_graph, weight=HEAVY), has_poles=True,
-                  unless=(TOO_FEW_FOR_POLES, ACCURATE, RATIO_LEADS, NOISE))
+                  unless=(TOO_FEW_FOR_POLES, ACCURATE, EXACT_RATIO, NOISE))
 ONE_COLUMN_GRAPH = Way("the graph of one long column", _graph_of_one_column, has_poles=True,
-                       unless=(TOO_FEW_FOR_POLES, ACCURATE, RATIO_TRIED, ONE_COLUMN, NOISE))
+                       unless=(TOO_FEW_FOR_POLES, ACCURATE, EXACT_RATIO, ONE_COLUMN, NOISE))
 NORMAL = Way("in normal coordinates", _in_charts, unless=(ARRAYS_SUFFICE, NOISE))
 GRAPHS = LIGHT_GRAPH, HEAVY_GRAPH, ONE_COLUMN_GRAPH
 # fmt: on

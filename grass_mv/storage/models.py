@@ -21,7 +21,7 @@ def _rational_members(model: RationalModel) -> dict[str, Tall]:
         "denominators": np.concatenate(model.weights),
         "counts": np.array([len(weights) for weights in model.weights]),
         "misses": model.misses,
-        "level": np.array(model.level),
+        "levels": model.levels,
     }
 
 
@@ -47,7 +47,7 @@ def _read_rational(contents: Contents, domain: Domain, shared: dict[str, Any]) -
         np.split(weights, np.cumsum(counts)[:-1]),
         nodes,
         contents.numbers("misses", len(nodes), kinds="f"),
-        contents.numbers("level", kinds="f").item(),
+        contents.numbers("levels", 2, kinds="f"),
     )
     return RationalCurve(**shared, model=model)
 

@@ -20,6 +20,7 @@ SUITES = [
     "cluster",
     "rivals",
     "fields",
+    "sweeps",
     "calibration",
     "surfaces",
     "layouts",

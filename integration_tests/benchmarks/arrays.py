@@ -9,6 +9,7 @@ from grass_mv import ManifoldInterpolator
 from integration_tests.benchmarks import calibration, surfaces
 from integration_tests.benchmarks.families import FAMILIES, WITHOUT_VELOCITY, node_count
 from tests.support import distances, unwarned
+from tests.sweeps import BAND, Structure
 
 PARTS = {"matrix": np.s_[..., :, :], "three entries": np.s_[..., :3, 0], "number": np.s_[..., 0, 0]}
 """Each problem is interpolated whole, and in some of its entries."""
@@ -79,8 +80,26 @@ def all_cases(each, seed):
         return [run_case(*draw_case(x, np.random.default_rng([seed, k, i]))) for (k, x), i in draws]
 
 
+def draw_sweep(random):
+    """Return the arguments of `run_case` for a structure, from unresolved to oversampled."""
+    modes, damping = int(random.integers(2, 16)), 10 ** random.uniform(-3.5, -1.3)
+    structure = Structure.random(random, modes, damping, (20, 3))
+    sets = calibration.node_sets(m := int(random.integers(8, 20 + 5 * modes)), random)
+    kind, part = str(random.choice(list(sets))), str(random.choice(list(PARTS)))
+    noise, hermite = float(random.choice([0, 1e-8, 1e-5, 1e-3])), bool(random.random() < 0.3)
+    nodes, queries = (BAND[0] + np.ptp(BAND) * x for x in (sets[kind], calibration.QUERIES))
+    return ("sweep", kind, m, part, noise, hermite), structure, nodes, queries, random
+
+
+def all_sweeps(count, seed):
+    with unwarned():
+        return [run_case(*draw_sweep(np.random.default_rng([seed, i]))) for i in range(count)]
+
+
 def run():
     yield "The named option here is plain interpolation."
     cases = all_cases(each=50, seed=3)
     yield from calibration.report(cases)
     yield from calibration.by_family(cases)
+    yield "Frequency sweeps:"
+    yield from calibration.report(all_sweeps(300, seed=3))

@@ -14,3 +14,8 @@ def test_the_estimate_holds_and_the_defaults_keep_up_with_the_classical_methods(
     # Each bound leaves room for two or three cases, which rounding can tip.
     assert len(cases) == 52 and np.mean([case.covered for case in cases]) >= 0.98
     assert min(honest, sharp, largest, median, named) >= 0.94 and sharp_at_queries >= 0.88
+
+
+def test_the_estimate_holds_on_sweeps():
+    cases = pytest.importorskip("integration_tests.benchmarks.arrays").all_sweeps(16, seed=0)
+    assert np.mean([case.covered for case in cases]) >= 0.97
