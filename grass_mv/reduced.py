@@ -66,6 +66,25 @@ class Reduced:
                     self._check_definite(results[place], place, queries)
         return self._shaped(list(results), batch)
 
+    def velocity(self, s: ArrayLike) -> Any:
+        """Return the derivatives of the outputs of `observe`.
+
+        Parameters
+        ----------
+        s : (...) or (..., d) array_like
+
+        Returns
+        -------
+        ndarray
+            Of the shape of the outputs. With d parameters, an axis of length d follows those of s.
+            For a dict of matrices, a dict of these.
+        """
+        if not isinstance(self._source, Observation):
+            raise ValueError("Only a result of observe has a velocity. Use curve.velocity.")
+        queries, batch = read_queries(self._domain, s, self._extrapolate)
+        rates = [output.velocities(queries) for output in self._source.outputs]
+        return self._shaped([x if queries.shape[1] > 1 else x[:, 0] for x in rates], batch)
+
     def _check_definite(self, matrices: Array, place: int, queries: Array) -> None:
         try:
             np.linalg.cholesky(matrices)

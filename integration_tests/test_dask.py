@@ -13,6 +13,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from grass_mv import ManifoldInterpolator, compare, subspace_error
 from grass_mv.experiments.problems import Rotation, Transcendental, chebyshev_nodes
+from tests.problems import sobol
 from tests.support import (
     Surface,
     errors,
@@ -23,7 +24,7 @@ from tests.support import (
     relative_errors,
     unwarned,
 )
-from tests.sweeps import BAND, Structure, with_noise
+from tests.sweeps import BAND, Designs, Structure, with_noise
 
 N, NODES, QUERIES = 2500, chebyshev_nodes(10), np.array([0.9, 0.004, 0.5, 0.52, 0.1])
 POINTS = Transcendental(N, 3).sample(NODES)[0]
@@ -211,3 +212,17 @@ def test_a_lazy_sweep_is_the_same_ratio(noise, in_this_process):
         assert relative_errors(found, truth).max() < 1e-8 + 1e3 * noise
     outputs = curve.observe(sparse.eye(3, N))(queries)
     np.testing.assert_allclose(outputs, results[0][:, :3].compute(), atol=1e-10)
+
+
+@pytest.mark.parametrize("loads", [1, 3])
+def test_a_lazy_field_has_an_equation_too(loads, in_this_process):
+    model, lift = Designs(loads=loads), random_matrix(0, N, 40)
+    nodes, queries = sobol(2, 50), np.random.default_rng(0).uniform(0.1, 0.9, (9, 2))
+    lazy = da.from_array(lift @ model(nodes), chunks=(1, 1000, loads))
+    with unwarned():
+        curve = ManifoldInterpolator(nodes, lazy, manifold="euclidean", polynomial="equation")
+    results = curve(queries), curve.velocity(queries)
+    assert all(isinstance(x, da.Array) for x in results)
+    truths = lift @ model(queries), lift @ model.velocity(queries)
+    for found, truth in zip(dask.compute(*results), truths, strict=True):
+        assert np.median(relative_errors(found, truth)) < 2e-3

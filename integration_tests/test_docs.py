@@ -72,6 +72,10 @@ EXAMPLES = {
         and figures(text, "solves")[0] < 30
         and figures(text, "solves")[1] == 11
     ),
+    "design_map": lambda text: (
+        figures(text, "optimum")[2] < 0.9 * figures(text, "start")[2]
+        and figures(text, "optimum")[1] == pytest.approx(figures(text, "optimum")[2], rel=1e-3)
+    ),
     "campbell_diagram": lambda text: 10 * figures(text, "modes")[0] < figures(text, "sorted")[0],
     "nested_curves": lambda text: 100 * figures(text, "nested")[0] < figures(text, "cut")[0],
     "two_level_preconditioner": lambda text: (

@@ -82,3 +82,37 @@ def with_noise(values, level, seed=0):
     )
     noise = random.standard_normal((*values.shape, 2)) @ [1, 1j] / np.sqrt(2 * values[0].size)
     return values + level * (noise.T * sizes).T
+
+
+class Designs:
+    """A chain of masses over (frequency, a mass in its middle), both scaled to [0, 1]."""
+
+    def __init__(self, n=40, loads=1, damping=0.15):
+        x = np.arange(1, n + 1) / (n + 1)
+        self.stiffness = (n + 1) ** 2 * (2 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1))
+        self.extra, self.damping = np.exp(-((x - 0.4) ** 2) / 0.02), damping
+        self.loads = np.exp(-((x[:, None] - [0.13, 0.71, 0.9][:loads]) ** 2) / 0.002)
+
+    def _operator(self, u):
+        omega = 2 + 14 * u[0]
+        damping = 1j * self.damping * omega if self.damping else 0
+        return self.stiffness + np.diag(damping - omega**2 * (1 + u[1] * self.extra))
+
+    def __call__(self, places):
+        return np.array([np.linalg.solve(self._operator(u), self.loads) for u in places])
+
+    def velocity(self, places):
+        """The operator is quadratic, so central differences of it are exact."""
+        return np.array(
+            [
+                [
+                    np.linalg.solve(
+                        self._operator(u), self._operator(u - e) - self._operator(u + e)
+                    )
+                    @ x
+                    / 2
+                    for e in np.eye(2)
+                ]
+                for u, x in zip(places, self(places), strict=True)
+            ]
+        )

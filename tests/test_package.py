@@ -15,7 +15,8 @@ LAYERS = [
     *("interpolator", "reduced", "predictor", "prediction", "sampling"),
     *("carrying", "resonances", "fitting"),
     *("reporting", "storage", "selection", "samples", "curves", "distance", "inputs"),
-    *("ratios", "embeddings", "coordinates", "polynomials", "tall", "triangular", "geometry"),
+    *("ratios", "equations"),
+    *("embeddings", "coordinates", "polynomials", "tall", "triangular", "geometry"),
 ]
 
 

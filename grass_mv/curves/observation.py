@@ -44,6 +44,13 @@ class Output(NamedTuple):
         arrays = arrays if self.after is None else _applied(self.after, arrays)
         return arrays[:, 0] if self.is_vector else arrays
 
+    def velocities(self, queries: Array) -> Array:
+        """Return the derivatives (q, d, r, ...) at queries (q, d)."""
+        arrays = self.fit.curve.evaluate(queries, True).reshape(-1, *self.fit.curve.shape)
+        arrays = arrays if self.after is None else _applied(self.after, arrays)
+        arrays = arrays[:, 0] if self.is_vector else arrays
+        return arrays.reshape(queries.shape + arrays.shape[1:])
+
 
 @dataclass(frozen=True, eq=False)
 class Observation:

@@ -18,7 +18,7 @@ HIGHEST_DEGREE = 2000
 """At this degree the Arnoldi process takes seconds, and its cost grows like the cube."""
 MOST_SCATTERED = 10_000
 """A dense kernel matrix has at most this many data, at which it takes 0.8 GB."""
-MODEL_NAMES = ("rational",)
+MODEL_NAMES = "rational", "equation"
 """These values of `polynomial` are no weights, but ways of their own to interpolate arrays."""
 
 
@@ -124,12 +124,17 @@ def _check_data(polynomial: str | Basis | None, hermite: bool) -> None:
         raise ValueError(f'polynomial="{polynomial}" needs velocities. Pass them, or choose "v+a".')
 
 
-def _check_model(domain: Domain, options: Options) -> None:
+def _check_model(domain: Domain, hermite: bool, options: Options) -> None:
     """Refuse what has no meaning for a way that chooses its own terms."""
     name, (m, d) = options.polynomial, domain.sites.shape
     if name == "rational" and d > 1:
         raise ValueError(
-            f'polynomial="rational" needs one parameter, but there are {d}. Leave it on "auto".'
+            f'polynomial="rational" needs one parameter, but there are {d}. Use "equation".'
+        )
+    if name == "equation" and (columns := len(domain.nodes) * (1 + d * hermite)) > MOST_SCATTERED:
+        raise ValueError(
+            f'polynomial="equation" takes at most {MOST_SCATTERED} points and velocities, but '
+            f'there are {columns}. Use fewer, or leave it on "auto".'
         )
     is_named = {
         "coordinates": options.coordinates not in (None, "local"),
@@ -207,7 +212,7 @@ def read_options(
     scales = read_scales(scale, domain.box, domain.periods, free)
     options = Options(chart, basis, size, order, site, bool(smooth), scales)
     if basis in MODEL_NAMES:
-        _check_model(domain, options)
+        _check_model(domain, hermite, options)
     else:
         _check_size(domain, hermite, options)
     return options

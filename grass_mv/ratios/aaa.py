@@ -37,7 +37,7 @@ TO_SPARE = 0.3
 """A step that leaves this share of the equations free has misses that show noise."""
 STALLED_STEPS, STALLED_GAIN = 2, 2.0
 """The misses have stalled if this many steps have gained less than this factor."""
-SINGULAR = 1e4
+BROKEN_STEP = 1e4
 """A ratio that misses this much more than its equations do has a singular weight."""
 
 
@@ -114,6 +114,6 @@ def fit_ratio(sweep: Sweep) -> RationalModel:
     for index in range(best, max(best - IDLE_STEPS, -1), -1):
         model = _model(sweep, loewner, steps, index)
         expected = max(steps[index].misses.max(), MET_TO_ROUNDING) * sweep.sizes.max()
-        if model.misses.max() <= SINGULAR * expected:
+        if model.misses.max() <= BROKEN_STEP * expected:
             return model
     return _model(sweep, loewner, steps, best)

@@ -8,9 +8,11 @@ import numpy as np
 from grass_mv.arrays import Array, sized_batches
 from grass_mv.coordinates.protocol import label
 from grass_mv.curves.curve import Curve
-from grass_mv.curves.interpolant import Interpolant, Quality
+from grass_mv.curves.equation import EquationCurve
+from grass_mv.curves.interpolant import AnyCurve, Interpolant, Quality
 from grass_mv.curves.model_curve import ModelCurve
 from grass_mv.inputs.domain import Region, as_region
+from grass_mv.polynomials.recipes import Kernel
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import midpoints
 
@@ -36,7 +38,7 @@ class Piece:
         The number of samples that a query in it uses.
     degree : int
         The total degree; on a grid, the highest on one axis; for "rbf", that of the tail; 0 for
-        "kernel", which has none; for "rational", that of its denominator.
+        "kernel" and "equation", which have none; for "rational", that of its denominator.
     reference : int
         The sample, in the order given, that centres the chart.
     error_estimate : float
@@ -79,6 +81,9 @@ class Diagnostics:
         "linear", "log" or "asinh" for each parameter.
     noise : float
         With ``smooth=True``, the estimated error of a sample. Otherwise nan.
+    lengths : tuple of float
+        For each parameter, the length of the kernel as a share of its range, or nan without one.
+        A parameter with a long one matters little.
     """
 
     error_estimate: float
@@ -91,6 +96,7 @@ class Diagnostics:
     jumps: tuple[Region, ...]
     scale: tuple[str, ...] = ()
     noise: float = np.nan
+    lengths: tuple[float, ...] = ()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Diagnostics) and self._key() == other._key()
@@ -122,6 +128,9 @@ class Diagnostics:
             ("jumps", list_of([describe(x) for x in self.jumps]) or "none", ""),
             ("scale", ", ".join(self.scale), ""),
         ]
+        if np.isfinite(self.lengths).any():
+            lengths = ", ".join(f"{length:.2g}" for length in self.lengths)
+            rows.append(("lengths", lengths, "of the kernel, as shares of each range"))
         if np.isfinite(self.noise):
             rows.append(("noise", f"{self.noise:.1e}", "estimated, in each sample"))
         lines = (f"{name:<20} {text:<16} {note and f'({note})'}" for name, text, note in rows)
@@ -133,7 +142,7 @@ def summarize(pieces: tuple[Piece, ...]) -> str:
     counts = Counter(piece.coordinates for piece in pieces)
     charts = ", ".join(f"{count} {chart}" for chart, count in counts.items())
     text = f"{charts}; {', '.join(dict.fromkeys(x.polynomial for x in pieces))}"
-    if degrees := [x.degree for x in pieces if x.polynomial != "kernel"]:
+    if degrees := [x.degree for x in pieces if x.polynomial not in ("kernel", "equation")]:
         text += f", degree {min(degrees)}" + f" to {max(degrees)}" * (max(degrees) > min(degrees))
     return text
 
@@ -200,6 +209,20 @@ def _pieces(curve: Curve, quality: Quality) -> list[Piece]:
     return pieces
 
 
+def _lengths(curve: AnyCurve) -> tuple[float, ...]:
+    """Return the lengths of a curve's kernel or, of several, the shortest."""
+    domain, found = curve.domain, []
+    if isinstance(curve, EquationCurve):
+        found.append(curve.model.kernel.lengths)
+    for piece in curve.pieces if isinstance(curve, Curve) else ():
+        if isinstance(piece.recipe, Kernel):
+            half_widths = np.ptp(domain.unit_sites[np.asarray(piece.samples)], axis=0) / 2
+            found.append(half_widths * piece.recipe.lengths)
+    lengths = np.full(domain.nodes.shape[1], np.nan)
+    lengths[domain.varying] = np.min(found, axis=0) if found else np.nan
+    return tuple(lengths.tolist())
+
+
 def diagnose(fit: Interpolant) -> Diagnostics:
     """Collect the diagnostics of a curve."""
     (curve, _, quality), domain = fit, fit.curve.domain
@@ -221,4 +244,5 @@ def diagnose(fit: Interpolant) -> Diagnostics:
         tuple(as_region(domain.hull(pair)) for pair in quality.jumps),
         domain.scale_names,
         quality.noise,
+        _lengths(curve),
     )

@@ -34,7 +34,7 @@ SAMPLES_PER_STEP = 40
 """One more node is taken between two fits for every this many samples, as fits grow slow."""
 LOOKS_PER_DOUBLING = 8
 """A ratio that has not won yet is fitted this many times while the samples double."""
-CROWDED = 2.0**-10
+AT_A_JUMP = 2.0**-10
 """A ratio that asks for a node in an interval this much narrower than usual has met a jump."""
 OFF_THE_ENDS = 1e-3
 """A new node is at least this share of its interval from both ends."""
@@ -114,7 +114,7 @@ class Guide:
                 return
             worst = np.argsort(-look.excesses, kind="stable")[: self._step(SAMPLES_PER_STEP)]
             widths = np.diff(look.edges)
-            if widths[worst[0]] < CROWDED * np.median(widths):
+            if widths[worst[0]] < AT_A_JUMP * np.median(widths):
                 self._has_failed, self._foreseen = True, 0
                 return
             self._sampler.run(nodes := look.places[worst, None])

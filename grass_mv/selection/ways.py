@@ -7,11 +7,13 @@ import numpy as np
 
 from grass_mv.curves.estimate import nearest
 from grass_mv.embeddings.hosts import EmbeddedHost
+from grass_mv.inputs.options import MODEL_NAMES
 from grass_mv.samples.graph_survey import GraphSurvey
 from grass_mv.samples.plain_survey import PlainSurvey
 from grass_mv.samples.task import Task
 from grass_mv.selection.contender import Contender
 from grass_mv.selection.contest import Skip, Standings, Way, beats
+from grass_mv.selection.equation import EquationFit, fit_equation
 from grass_mv.selection.jumps import typical_step
 from grass_mv.selection.line.polynomial import NEAR_ROUNDING
 from grass_mv.selection.methods import fit_weights
@@ -28,6 +30,8 @@ NOTHING_TO_GAIN = 1e-11
 """No further way is tried on arrays once the estimate is below this level."""
 NOISELESS = 1e-9
 """A ratio whose median estimate is below this level is held back only by a few wide gaps."""
+MANY_DIRECTIONS = 20
+"""Where an equation of this order leads, no graph beats it. On fewer entries one can."""
 ROUNDING_GROWTH = 100
 """Neither is one tried once the estimate is within this factor of the samples' own rounding."""
 FEWEST_FOR_POLES = 5
@@ -70,6 +74,11 @@ def _rational(task: Task, earlier: Standings) -> Contender:
     return fit_rational(domain, task.arrays, task.options.smooth)
 
 
+def _equation(task: Task, earlier: Standings) -> Contender:
+    assert task.arrays
+    return fit_equation(task.domain, task.arrays, task.options, earlier.best)
+
+
 def _is_accurate(task: Task, earlier: Standings) -> bool:
     assert task.arrays
     enough = max(NOTHING_TO_GAIN, ROUNDING_GROWTH * task.arrays.rounding)
@@ -86,6 +95,11 @@ def _ratio_is_exact(_: Task, earlier: Standings) -> bool:
     """Only under noise, or on few samples, does a graph still beat the rational function."""
     best = earlier.best
     return isinstance(best, RationalFit) and bool(np.median(best.estimate.relative) < NOISELESS)
+
+
+def _equation_has_field(_: Task, earlier: Standings) -> bool:
+    best = earlier.best
+    return isinstance(best, EquationFit) and best.model.jets.shape[2] >= MANY_DIRECTIONS
 
 
 def _has_too_few_for_poles(task: Task, earlier: Standings) -> bool:
@@ -126,6 +140,7 @@ SEVERAL_PARAMETERS = Skip("it needs one parameter", lambda x, _: len(x.domain.va
 ONE_COLUMN = Skip("the arrays have one column", lambda x, _: x.arrays and x.arrays.columns == 1)
 ARRAYS_SUFFICE = Skip("the samples are neither coarse nor on geodesics", _arrays_suffice)
 EXACT_RATIO = Skip("the rational function meets the samples to rounding", _ratio_is_exact)
+FIELD_SOLVED = Skip("the equation of a field leads", _equation_has_field)
 OWN_MAPS_WORK = Skip("the manifold's own maps work", lambda _, earlier: earlier.best)
 
 # fmt: off
@@ -133,12 +148,15 @@ IN_CHARTS = Way("the points in their own charts", _in_charts)
 ENTRIES = Way("the entries as they are", _entries)
 RATIONAL = Way("by a rational function", _rational, has_poles=True,
                unless=(SEVERAL_PARAMETERS, TOO_FEW_FOR_POLES, ACCURATE))
+EQUATION = Way("by the smoothest equation", _equation, has_poles=True,
+               unless=(TOO_FEW_FOR_POLES, ACCURATE, EXACT_RATIO))
 LIGHT_GRAPH = Way("the graph, with a small weight", partial(_graph, weight=LIGHT), has_poles=True,
-                  unless=(TOO_FEW_FOR_POLES, ACCURATE, EXACT_RATIO, NOISE))
+                  unless=(TOO_FEW_FOR_POLES, ACCURATE, EXACT_RATIO, FIELD_SOLVED, NOISE))
 HEAVY_GRAPH = Way("the graph, with a large weight", partial(_graph, weight=HEAVY), has_poles=True,
-                  unless=(TOO_FEW_FOR_POLES, ACCURATE, EXACT_RATIO, NOISE))
+                  unless=(TOO_FEW_FOR_POLES, ACCURATE, EXACT_RATIO, FIELD_SOLVED, NOISE))
 ONE_COLUMN_GRAPH = Way("the graph of one long column", _graph_of_one_column, has_poles=True,
-                       unless=(TOO_FEW_FOR_POLES, ACCURATE, EXACT_RATIO, ONE_COLUMN, NOISE))
+                       unless=(TOO_FEW_FOR_POLES, ACCURATE, EXACT_RATIO, FIELD_SOLVED, ONE_COLUMN,
+                               NOISE))
 NORMAL = Way("in normal coordinates", _in_charts, unless=(ARRAYS_SUFFICE, NOISE))
 GRAPHS = LIGHT_GRAPH, HEAVY_GRAPH, ONE_COLUMN_GRAPH
 # fmt: on
@@ -173,6 +191,8 @@ def ways_for(task: Task) -> Sequence[Way]:
         return (IN_CHARTS,)
     if isinstance(task.host, EmbeddedHost):
         return _ways_on_manifold(task, task.host)
-    if task.options.polynomial == "rational":
-        return (RATIONAL,)
-    return _ways_for_arrays(task) if task.options.names_a_method else (ENTRIES, RATIONAL, *GRAPHS)
+    if task.options.polynomial in MODEL_NAMES:
+        return (RATIONAL if task.options.polynomial == "rational" else EQUATION,)
+    if task.options.names_a_method:
+        return _ways_for_arrays(task)
+    return ENTRIES, RATIONAL, EQUATION, *GRAPHS

@@ -5,8 +5,11 @@ from typing import Any, cast
 import numpy as np
 
 from grass_mv.arrays import Tall
+from grass_mv.curves.equation import EquationCurve
 from grass_mv.curves.model_curve import ModelCurve
 from grass_mv.curves.rational import RationalCurve
+from grass_mv.equations.kernel import Gaussian
+from grass_mv.equations.solutions import Solutions
 from grass_mv.inputs.domain import Domain
 from grass_mv.ratios.barycentric import Axis, Support
 from grass_mv.ratios.model import Origins, RationalModel
@@ -52,12 +55,43 @@ def _read_rational(contents: Contents, domain: Domain, shared: dict[str, Any]) -
     return RationalCurve(**shared, model=model)
 
 
+def _equation_members(curve: EquationCurve) -> dict[str, Tall]:
+    model = curve.model
+    return {
+        "unit_nodes": model.nodes,
+        "small_jets": model.jets,
+        "mixtures": curve.mixtures,
+        "lengths": model.kernel.lengths,
+        "settings": np.array([model.nugget, curve.is_centred, curve.meets_samples]),
+    }
+
+
+def _read_equation(contents: Contents, domain: Domain, shared: dict[str, Any]) -> EquationCurve:
+    d, (_, terms, _, _, k) = len(domain.varying), shared["stack"].shape
+    nodes, c = contents.numbers("unit_nodes", None, d, kinds="f"), 1 + d * shared["hermite"]
+    expect(terms == c * len(nodes) and np.isfinite(nodes).all(), "unit_nodes")
+    jets = contents.numbers("small_jets", len(nodes), c, None, k)
+    lengths = contents.numbers("lengths", d, kinds="f")
+    nugget, is_centred, meets = contents.numbers("settings", 3, kinds="f").tolist()
+    expect(nugget > 0 and lengths.min() > 0, "settings")
+    kernel = Gaussian(lengths, domain.periods[domain.varying] > 0)
+    return EquationCurve(
+        **shared,
+        model=Solutions(kernel, nodes, jets, nugget),
+        mixtures=contents.numbers("mixtures", len(nodes), c, k, jets.shape[2]),
+        is_centred=bool(is_centred),
+        meets_samples=bool(meets),
+    )
+
+
 def write_model(curve: ModelCurve) -> tuple[dict[str, Any], dict[str, Tall]]:
     """Return the header's fields and the members of a curve."""
     members = {"data": curve.stack, "layout": curve.as_matrix.layout, "factors": curve.factors}
-    return {"model": curve.polynomial}, members | _rational_members(
-        cast(RationalCurve, curve).model
-    )
+    if isinstance(curve, EquationCurve):
+        members |= _equation_members(curve)
+    else:
+        members |= _rational_members(cast(RationalCurve, curve).model)
+    return {"model": curve.polynomial}, members
 
 
 def read_model(contents: Contents, domain: Domain) -> ModelCurve:
@@ -70,4 +104,5 @@ def read_model(contents: Contents, domain: Domain) -> ModelCurve:
         "stack": stack,
         "factors": contents.numbers("factors", None, kinds="f"),
     }
-    return {"rational": _read_rational}[contents.header["model"]](contents, domain, shared)
+    read = {"rational": _read_rational, "equation": _read_equation}[contents.header["model"]]
+    return read(contents, domain, shared)

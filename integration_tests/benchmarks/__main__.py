@@ -21,6 +21,7 @@ SUITES = [
     "rivals",
     "fields",
     "sweeps",
+    "designs",
     "calibration",
     "surfaces",
     "layouts",

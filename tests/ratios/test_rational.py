@@ -225,7 +225,7 @@ def test_a_wrong_sample_that_a_ratio_can_meet_is_still_named():
     ("nodes", "options", "advice"),
     [
         (NODES, {"manifold": None}, 'manifold="euclidean"'),
-        (np.column_stack([NODES, NODES**2]), {}, "one parameter"),
+        (np.column_stack([NODES, NODES**2]), {}, 'one parameter.*"equation"'),
         (NODES, {"stencil": 4}, "stencil"),
         (NODES, {"degree": 4}, "degree"),
     ],

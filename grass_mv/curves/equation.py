@@ -1,0 +1,148 @@
+"""The smoothest equation's solution, as a mixture of the tall samples: X(s) = Σⱼ Xⱼ Cⱼ(s).
+
+The equation misses its own samples by its nugget, and by the directions that it has dropped. So
+within a small ball around each node, what it leaves over there is added.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from grass_mv.arrays import Array, Tall, new_result, sized_batches
+from grass_mv.caching import cached_property
+from grass_mv.curves.model_curve import ModelCurve
+from grass_mv.equations.solutions import Solutions
+from grass_mv.inputs.domain import Domain
+from grass_mv.tall import row_blocks
+
+BALL = 0.1
+"""A ball reaches this share of the way to the next node. A query in it takes a second solve."""
+QUERIES_AT_ONCE = 4
+"""A batch is this many times the usual size, since each one reads all samples."""
+ON_THE_NODE = 1e-13
+"""A place this near a node, in the unit box, differs from it only by rounding."""
+
+
+def unit_rates(domain: Domain, values: Array) -> Array:
+    """Return how fast the parameters change along the axes of the unit box, at values (q, d)."""
+    return domain.rates(values) * np.ptp(domain.site_box, axis=0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EquationCurve(ModelCurve):
+    """Its stack has the jets of the model's samples, one matrix after the other."""
+
+    polynomial: ClassVar[str] = "equation"
+    model: Solutions
+    mixtures: Array
+    """These mixtures (m, c, k, r) of the samples' columns are the directions of the model."""
+    is_centred: bool
+    """Whether the model's samples are less their mean."""
+    meets_samples: bool
+
+    @property
+    def degree(self) -> int:
+        return 0
+
+    @cached_property
+    def _radii(self) -> Array:
+        nodes = self.model.nodes
+        periods = np.where(self.model.kernel.is_periodic, 1, 3)
+        places = np.where(self.model.kernel.is_periodic, nodes % 1 % 1, np.clip(nodes, 0, 1))
+        return BALL * KDTree(places, boxsize=periods).query(places, [2])[0][:, 0]
+
+    def _fitted(self, x: Array, velocity: bool) -> Array:
+        """Return the equation's own Cⱼ (e, m, c, k, k) at a place in the unit box."""
+        small = self.model.predict(x, velocity)
+        m, c, k, r = self.mixtures.shape
+        found = (self.mixtures.reshape(-1, r) @ small).reshape(len(small), m, c, k, k)
+        if self.is_centred:
+            found[0, :, 0] += np.eye(k) / m
+        return found
+
+    def _leftovers(self, node: int, fitted: Array) -> Array:
+        """Return the Cⱼ (c, m, c, k, k) of a sample's jet, less the `fitted` ones at its node."""
+        _, c, k, _ = self.mixtures.shape
+        place = self.domain.from_sites(self.domain.from_unit_box(self.model.nodes[node, None]))
+        factors = np.r_[1, unit_rates(self.domain, place)[0]][:c]
+        leftovers = -fitted[:c]
+        leftovers[np.arange(c), node, np.arange(c)] += factors[:, None, None] * np.eye(k)
+        return leftovers
+
+    def _coefficients(self, x: Array, velocity: bool) -> Array:
+        """Return `_fitted`, with the leftovers of a node if x is in its ball."""
+        chords, cosines = self.model.kernel.chords(x - self.model.nodes)
+        squares = np.einsum("ma,ma->m", chords, chords)
+        node = int(squares.argmin())
+        if not (self.meets_samples and squares[node] < self._radii[node] ** 2):
+            return self._fitted(x, velocity)
+
+        at_node = self._fitted(self.model.nodes[node], velocity or self.hermite)
+        leftovers, chord = self._leftovers(node, at_node), chords[node]
+        is_on_node = squares[node] < ON_THE_NODE**2
+        found = at_node[: 1 + velocity * len(x)] if is_on_node else self._fitted(x, velocity)
+        # The bump (1 − ρ²)² times a Taylor polynomial. Across a period, a chord changes its sign.
+        cosine = np.broadcast_to(cosines, chords.shape)[node]
+        steps, room = chord * np.sign(cosine), 1 - squares[node] / self._radii[node] ** 2
+        taylor = np.tensordot(np.r_[1, steps][: len(leftovers)], leftovers, 1)
+        found[0] += room**2 * taylor
+        if velocity:
+            found[1:] -= np.multiply.outer(
+                4 * room * chord * cosine / self._radii[node] ** 2, taylor
+            )
+        if velocity and self.hermite:
+            found[1:] += room**2 * np.abs(cosine).reshape(-1, 1, 1, 1, 1) * leftovers[1:]
+        return found
+
+    def _places(self, queries: Array) -> Array:
+        return self.domain.to_unit_box(self.domain.to_sites(queries))
+
+    @np.errstate(all="ignore")
+    def _all_coefficients(self, queries: Array, velocity: bool) -> Array:
+        """Return the Cⱼ (q·d, terms, k, k) of the points, with d = 1, or of the velocities."""
+        _, terms, _, _, k = self.stack.shape
+        d = queries.shape[1] if velocity else 1
+        found = np.zeros((len(queries), d, terms, k, k), self.dtype)
+        for own, query, x in zip(found, queries, self._places(queries), strict=True):
+            jets = self._coefficients(x, velocity).reshape(-1, terms, k, k)
+            if velocity:
+                rates = unit_rates(self.domain, query[None])[0]
+                own[self.domain.varying] = jets[1:] / rates[:, None, None, None]
+            else:
+                own[:] = jets
+        if not np.isfinite(found).all():
+            raise ValueError("The curve has a pole at exactly this value of s. Query beside it.")
+        return found.reshape(-1, terms, k, k)
+
+    def _mixed(self, coefficients: Array) -> Tall:
+        """Return the arrays ΣXⱼCⱼ for coefficients (count, terms, k, k)."""
+        matrices, (count, _, k, _) = self.stack[0, :, 0], coefficients.shape
+        if self.is_lazy:
+            sums = np.tensordot(matrices, coefficients, ((0, 2), (1, 2))).swapaxes(0, 1)
+        elif k == 1:
+            sums = (coefficients[..., 0, 0] @ matrices[..., 0])[..., None]
+        else:
+            sums = np.empty((count, *matrices.shape[1:]), self.dtype)
+            for rows in row_blocks.blocks_of_rows(self.stack):
+                block = np.tensordot(matrices[:, rows], coefficients, ((0, 2), (1, 2)))
+                sums[:, rows] = block.swapaxes(0, 1)
+        return self.as_matrix.arrays(sums)
+
+    def evaluate(self, queries: Array, velocity: bool, out: Array | None = None) -> Tall:
+        shape = len(queries), queries.shape[1] if velocity else 1, *self.shape
+        if self.is_lazy:
+            return self._mixed(self._all_coefficients(queries, velocity)).reshape(shape)
+        out = new_result(shape, self.dtype) if out is None else out
+        query_bytes = shape[1] * (self.stack[0, 0].nbytes + self.mixtures[..., 0].nbytes)
+        for part in sized_batches(len(queries), query_bytes // QUERIES_AT_ONCE):
+            found = self._mixed(self._all_coefficients(queries[part], velocity))
+            out[part] = found.reshape(-1, *shape[1:])
+        return out
+
+    def point(self, query: Array) -> Array | None:
+        return None if self.is_lazy else self._mixed(self._all_coefficients(query, False))[0, ...]
+
+    def own_errors(self, queries: Array) -> Array:
+        return self.model.with_claims(self._places(queries))[1]

@@ -1,0 +1,1 @@
+"""The smoothest linear equation that some samples satisfy, on small matrices."""

@@ -1,0 +1,125 @@
+"""Condition an unknown operator L(s), with a Gaussian prior, on what it does to some columns.
+
+Each column z tells L(sⱼ) z, and each velocity tells L′(sⱼ) z + L(sⱼ) ż. Without velocities, these
+data have the covariance G = k(sᵢ, sⱼ) ∘ ZᴴZ = RRᴴ. At a query, let F = R⁻¹ (Z ∘ k(s))ᴴ. Then
+L(s) v is known up to the variance vᴴVv, where V = I − FᴴF.
+
+Only triangular solves are used, since an inverse of G would lose the digits that this gains.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import get_blas_funcs
+
+from grass_mv.arrays import DOUBLE, TEMPORARIES, Array, sized_batches
+from grass_mv.caching import cached_property
+from grass_mv.equations.kernel import Gaussian
+from grass_mv.geometry.jets import adjoint
+from grass_mv.progress import tick
+from grass_mv.triangular import cholesky_in_place
+
+RAISED_NUGGET = 10.0
+"""If rounding has made G indefinite, its nugget is raised by this factor until it is not."""
+
+
+class Columns(NamedTuple):
+    """The data L(sⱼ) a + ∂L(sⱼ) b, with the derivative along one axis, held as rows."""
+
+    owners: Array
+    """The node of each datum."""
+    plain: Array
+    """The aᴴ have shape (N, r)."""
+    derived: Array | None = None
+    """The bᴴ, if there are velocities."""
+    axes: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Equation:
+    """What some columns at nodes (m, d) in the unit box tell of an operator."""
+
+    kernel: Gaussian
+    nodes: Array
+    columns: Columns
+    nugget: float
+    """Each datum is taken to be uncertain by this share of its variance."""
+
+    def _covariances(self, part: slice) -> Array:
+        """Return some rows of G."""
+        owners, plain, derived, axes = self.columns
+        offsets = self.nodes[owners[part], None] - self.nodes[owners]
+        products = plain[part] @ adjoint(plain)
+        if derived is not None and axes is not None:
+            i, j = np.indices(products.shape, sparse=True)
+            slopes, left = self.kernel.slopes(offsets), axes[part, None]
+            products += slopes[i, j, axes] * (plain[part] @ adjoint(derived))
+            products -= slopes[i, j, left] * (derived[part] @ adjoint(plain))
+            mixed = self.kernel.mixed(offsets)[i, j, left, axes]
+            products += mixed * (derived[part] @ adjoint(derived))
+        return products * self.kernel(offsets)
+
+    @cached_property
+    def _lower(self) -> Array:
+        count, nugget = len(self.columns.owners), self.nugget
+        matrix = np.empty((count, count), self.columns.plain.dtype)
+        while True:
+            tick()
+            for part in sized_batches(
+                count, TEMPORARIES * DOUBLE * count * self.nodes.shape[1] ** 2
+            ):
+                matrix[part] = self._covariances(part)
+            matrix[np.diag_indices(count)] *= 1 + nugget
+            try:
+                return np.ascontiguousarray(cholesky_in_place(matrix))
+            except np.linalg.LinAlgError:
+                if (nugget := RAISED_NUGGET * nugget) > 1:
+                    raise
+
+    def whitened(self, right: Array) -> Array:
+        """Return R⁻¹ times a matrix (N, any), which is overwritten."""
+        solve = get_blas_funcs("trsm", [self._lower])
+        return solve(1, self._lower.T, right.T, side=1, overwrite_b=True).T
+
+    def unwhitened(self, right: Array) -> Array:
+        """Return R⁻ᴴ times a matrix (N, any)."""
+        solve = get_blas_funcs("trsm", [self._lower])
+        return solve(1, self._lower.T, right.conj()).conj()
+
+    def cross(self, x: Array) -> Array:
+        """Return (Z ∘ k(x))ᴴ of shape (N, r), the covariance of the data with L(x)."""
+        owners, plain, derived, axes = self.columns
+        values = self.kernel(x - self.nodes)[owners, None]
+        if derived is None:
+            return values * plain
+        return values * (plain + self.kernel.slopes(x - self.nodes)[owners, axes, None] * derived)
+
+    def cross_slopes(self, x: Array, directions: Array) -> Array:
+        """Return the derivatives (e, N, r) of `cross` along some directions (e, d)."""
+        (owners, plain, derived, axes), offsets = self.columns, x - self.nodes
+        values = self.kernel(offsets)
+        slopes = -(values * (directions @ self.kernel.slopes(offsets).T))[:, owners, None] * plain
+        if derived is not None:
+            mixed = directions @ self.kernel.mixed(offsets)[owners, :, axes].T
+            slopes += (values[owners] * mixed)[..., None] * derived
+        return slopes
+
+    def known(self, x: Array) -> Array:
+        """Return F at a place (d,)."""
+        return self.whitened(self.cross(x))
+
+    def known_without(self, node: int) -> Array:
+        """Return F at a node, as it would be without that node's data."""
+        own = np.flatnonzero(self.columns.owners == node)
+        units = np.zeros((len(self._lower), len(own)), self._lower.dtype)
+        units[own, np.arange(len(own))] = 1
+        basis, known = np.linalg.qr(self.whitened(units))[0], self.known(self.nodes[node])
+        return known - basis @ (adjoint(basis) @ known)
+
+    def variance(self, known: Array) -> Array:
+        """Return V for some F."""
+        multiply = get_blas_funcs("gemm", [known])
+        variance = multiply(-1, known.T, known.T, trans_b=2).T
+        variance[np.diag_indices(len(variance))] += 1 + self.nugget
+        return variance
