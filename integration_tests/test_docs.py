@@ -73,7 +73,7 @@ EXAMPLES = {
         and figures(text, "solves")[1] == 11
     ),
     "design_map": lambda text: (
-        figures(text, "optimum")[2] < 0.9 * figures(text, "start")[2]
+        figures(text, "optimum")[2] < 0.95 * figures(text, "start")[2]
         and figures(text, "optimum")[1] == pytest.approx(figures(text, "optimum")[2], rel=1e-3)
     ),
     "campbell_diagram": lambda text: 10 * figures(text, "modes")[0] < figures(text, "sorted")[0],

@@ -20,6 +20,8 @@ from grass_mv.geometry.jets import adjoint
 from grass_mv.progress import tick
 from grass_mv.triangular import cholesky_in_place
 
+FEWEST_TO_SPARE = 5
+"""An axis with this many levels can spare one, and still be predicted about as well."""
 RAISED_NUGGET = 10.0
 """If rounding has made G indefinite, its nugget is raised by this factor until it is not."""
 
@@ -109,9 +111,17 @@ class Equation:
         """Return F at a place (d,)."""
         return self.whitened(self.cross(x))
 
+    def _fold(self, node: int) -> Array:
+        """Tell the nodes to leave out with one. On a grid, its level would give it away."""
+        column = self.nodes[:, node % self.nodes.shape[1]]
+        is_inner = column.min() < column[node] < column.max()
+        if is_inner and len(np.unique(column)) >= FEWEST_TO_SPARE:
+            return column == column[node]
+        return (self.nodes == self.nodes[node]).all(axis=1)
+
     def known_without(self, node: int) -> Array:
-        """Return F at a node, as it would be without that node's data."""
-        own = np.flatnonzero(self.columns.owners == node)
+        """Return F at a node, as it would be without the data there."""
+        own = np.flatnonzero(self._fold(node)[self.columns.owners])
         units = np.zeros((len(self._lower), len(own)), self._lower.dtype)
         units[own, np.arange(len(own))] = 1
         basis, known = np.linalg.qr(self.whitened(units))[0], self.known(self.nodes[node])

@@ -137,6 +137,9 @@ ACCURATE = Skip("an earlier way leaves nothing to gain", _is_accurate)
 NOISE = Skip("noise in the samples sets the error of any interpolant", _is_noisy)
 TOO_FEW_FOR_POLES = Skip("the samples are too few to tell a true pole", _has_too_few_for_poles)
 SEVERAL_PARAMETERS = Skip("it needs one parameter", lambda x, _: len(x.domain.varying) > 1)
+ONE_PARAMETER = Skip(
+    "on a line, a ratio is surer at peaks", lambda x, _: len(x.domain.varying) == 1
+)
 ONE_COLUMN = Skip("the arrays have one column", lambda x, _: x.arrays and x.arrays.columns == 1)
 ARRAYS_SUFFICE = Skip("the samples are neither coarse nor on geodesics", _arrays_suffice)
 EXACT_RATIO = Skip("the rational function meets the samples to rounding", _ratio_is_exact)
@@ -149,7 +152,7 @@ ENTRIES = Way("the entries as they are", _entries)
 RATIONAL = Way("by a rational function", _rational, has_poles=True,
                unless=(SEVERAL_PARAMETERS, TOO_FEW_FOR_POLES, ACCURATE))
 EQUATION = Way("by the smoothest equation", _equation, has_poles=True,
-               unless=(TOO_FEW_FOR_POLES, ACCURATE, EXACT_RATIO))
+               unless=(ONE_PARAMETER, TOO_FEW_FOR_POLES, ACCURATE))
 LIGHT_GRAPH = Way("the graph, with a small weight", partial(_graph, weight=LIGHT), has_poles=True,
                   unless=(TOO_FEW_FOR_POLES, ACCURATE, EXACT_RATIO, FIELD_SOLVED, NOISE))
 HEAVY_GRAPH = Way("the graph, with a large weight", partial(_graph, weight=HEAVY), has_poles=True,
