@@ -17,6 +17,8 @@ DIAGONAL_BLOCK = 32
 """A triangle of up to this order is solved at once."""
 INVERTED_BLOCK = 96
 """Diagonal blocks of this order are quick to invert, and large enough for fast products."""
+NARROW_BLOCK = 24
+"""Against many columns, a block costs six times its share, so it is only this wide."""
 FACTORED_AT_ONCE = 512
 """A matrix of a higher order is factorised by halves, since NumPy would copy it twice."""
 
@@ -85,20 +87,35 @@ def _refined(matrix: Array, inverse: Array, right: Array) -> Array:
     return rough + inverse @ (right - matrix @ rough)
 
 
-def repeated_solver(lower: Array) -> Callable[[Array], Array]:
-    """Return the map B ↦ (LLᴴ)⁻¹B. For speed, it keeps the inverses of L's diagonal blocks."""
-    blocks = list(batches(len(lower), INVERTED_BLOCK))
-    inverses = [invert_lower(lower[block, block]) for block in blocks]
+class Triangle:
+    """A lower triangle L that many matrices are divided by, in products alone.
 
-    def solve(right: Array) -> Array:
-        found = np.array(right)
-        for block, inverse in zip(blocks, inverses, strict=True):
-            rest = found[block] - lower[block, : block.start] @ found[: block.start]
-            found[block] = _refined(lower[block, block], inverse, rest)
-        found = found.conj()  # Solving with Lᵀ for the conjugate needs no copy of L.
-        for block, inverse in zip(blocks[::-1], inverses[::-1], strict=True):
-            rest = found[block] - lower[block.stop :, block].T @ found[block.stop :]
-            found[block] = _refined(lower[block, block].T, inverse.T, rest)
+    It keeps the inverses of its diagonal blocks, which have the order `width`.
+    """
+
+    def __init__(self, lower: Array, width: int) -> None:
+        self._lower = lower
+        self._parts = list(batches(len(lower), width))
+        self._inverses = [invert_lower(lower[part, part]) for part in self._parts]
+
+    def solve(self, right: Array) -> Array:
+        """Overwrite B (m, count) with L⁻¹B, and return it."""
+        for part, inverse in zip(self._parts, self._inverses, strict=True):
+            if part.start:
+                right[part] -= self._lower[part, : part.start] @ right[: part.start]
+            right[part] = _refined(self._lower[part, part], inverse, right[part])
+        return right
+
+    def solve_adjoint(self, right: Array) -> Array:
+        """Return L⁻ᴴB for B (m, count)."""
+        found = np.conjugate(right)  # Solving with Lᵀ for the conjugate needs no copy of L.
+        for part, inverse in zip(self._parts[::-1], self._inverses[::-1], strict=True):
+            rest = found[part] - self._lower[part.stop :, part].T @ found[part.stop :]
+            found[part] = _refined(self._lower[part, part].T, inverse.T, rest)
         return found.conj()
 
-    return solve
+
+def repeated_solver(lower: Array) -> Callable[[Array], Array]:
+    """Return the map B ↦ (LLᴴ)⁻¹B."""
+    triangle = Triangle(lower, INVERTED_BLOCK)
+    return lambda right: triangle.solve_adjoint(triangle.solve(np.array(right)))

@@ -11,14 +11,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import get_blas_funcs
 
 from grass_mv.arrays import DOUBLE, TEMPORARIES, Array, sized_batches
 from grass_mv.caching import cached_property
 from grass_mv.equations.kernel import Gaussian
 from grass_mv.geometry.jets import adjoint
 from grass_mv.progress import tick
-from grass_mv.triangular import cholesky_in_place
+from grass_mv.triangular import NARROW_BLOCK, Triangle, cholesky_in_place
 
 FEWEST_TO_SPARE = 5
 """An axis with this many levels can spare one, and still be predicted about as well."""
@@ -63,7 +62,8 @@ class Equation:
         return products * self.kernel(offsets)
 
     @cached_property
-    def _lower(self) -> Array:
+    def triangle(self) -> Triangle:
+        """The factor R."""
         count, nugget = len(self.columns.owners), self.nugget
         matrix = np.empty((count, count), self.columns.plain.dtype)
         while True:
@@ -74,20 +74,10 @@ class Equation:
                 matrix[part] = self._covariances(part)
             matrix[np.diag_indices(count)] *= 1 + nugget
             try:
-                return np.ascontiguousarray(cholesky_in_place(matrix))
+                return Triangle(cholesky_in_place(matrix), NARROW_BLOCK)
             except np.linalg.LinAlgError:
                 if (nugget := RAISED_NUGGET * nugget) > 1:
                     raise
-
-    def whitened(self, right: Array) -> Array:
-        """Return R⁻¹ times a matrix (N, any), which is overwritten."""
-        solve = get_blas_funcs("trsm", [self._lower])
-        return solve(1, self._lower.T, right.T, side=1, overwrite_b=True).T
-
-    def unwhitened(self, right: Array) -> Array:
-        """Return R⁻ᴴ times a matrix (N, any)."""
-        solve = get_blas_funcs("trsm", [self._lower])
-        return solve(1, self._lower.T, right.conj()).conj()
 
     def cross(self, x: Array) -> Array:
         """Return (Z ∘ k(x))ᴴ of shape (N, r), the covariance of the data with L(x)."""
@@ -109,7 +99,7 @@ class Equation:
 
     def known(self, x: Array) -> Array:
         """Return F at a place (d,)."""
-        return self.whitened(self.cross(x))
+        return self.triangle.solve(self.cross(x))
 
     def _fold(self, node: int) -> Array:
         """Tell the nodes to leave out with one. On a grid, its level would give it away."""
@@ -122,14 +112,13 @@ class Equation:
     def known_without(self, node: int) -> Array:
         """Return F at a node, as it would be without the data there."""
         own = np.flatnonzero(self._fold(node)[self.columns.owners])
-        units = np.zeros((len(self._lower), len(own)), self._lower.dtype)
+        units = np.zeros((len(self.columns.owners), len(own)), self.columns.plain.dtype)
         units[own, np.arange(len(own))] = 1
-        basis, known = np.linalg.qr(self.whitened(units))[0], self.known(self.nodes[node])
+        basis, known = np.linalg.qr(self.triangle.solve(units))[0], self.known(self.nodes[node])
         return known - basis @ (adjoint(basis) @ known)
 
     def variance(self, known: Array) -> Array:
         """Return V for some F."""
-        multiply = get_blas_funcs("gemm", [known])
-        variance = multiply(-1, known.T, known.T, trans_b=2).T
-        variance[np.diag_indices(len(variance))] += 1 + self.nugget
+        variance = -(adjoint(known) @ known)
+        variance.flat[:: len(variance) + 1] += 1 + self.nugget
         return variance

@@ -8,7 +8,6 @@ The variance that is left, and how far it lets X move, give the estimate.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
 
 from grass_mv.arrays import Array
 from grass_mv.caching import cached_property
@@ -27,9 +26,11 @@ the same, so that a slope from a small difference is not spoilt.
 
 
 def _solve(matrix: Array, right: Array) -> Array:
-    """Solve in SciPy's BLAS, like the steps around it: two pools of threads slow each other."""
-    *_, solution, failed = get_lapack_funcs("gesv", [matrix, right])(matrix, right)
-    return np.nan * solution if failed else solution
+    """Solve a system, with NaN if it is singular."""
+    try:
+        return np.linalg.solve(matrix, right)
+    except np.linalg.LinAlgError:
+        return np.nan * right
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,14 +70,12 @@ class Solutions:
         """Return X at a place (d,), and its derivatives along some directions: (1 + e, r, k)."""
         equation, (r, k) = self.equation, self.jets.shape[2:]
         variance = equation.variance(known := equation.known(x))
-        factor, solve = get_lapack_funcs(["getrf", "getrs"], [variance])
-        *factors, _ = factor(variance[:r, :r])
-        point = -solve(*factors, variance[:r, r:])[0]
+        point = -_solve(variance[:r, :r], variance[:r, r:])
         # With the graph Y, V₁₁ Ẋ is the top of −V̇Y = ḞᴴFY + FᴴḞY.
         graph, slopes = np.vstack([point, np.eye(k)]), equation.cross_slopes(x, directions)
-        pulls = np.vstack(list(adjoint(equation.unwhitened(known @ graph)) @ slopes))
-        pulls += adjoint(equation.whitened(np.hstack(list(slopes @ graph)))) @ known
-        rates = solve(*factors, adjoint(pulls[:, :r]))[0].reshape(r, -1, k).swapaxes(0, 1)
+        pulls = np.vstack(list(adjoint(equation.triangle.solve_adjoint(known @ graph)) @ slopes))
+        pulls += adjoint(equation.triangle.solve(np.hstack(list(slopes @ graph)))) @ known
+        rates = _solve(variance[:r, :r], adjoint(pulls[:, :r])).reshape(r, -1, k).swapaxes(0, 1)
         return self.weight * np.concatenate([point[None], rates])
 
     def predict(self, x: Array, velocity: bool) -> Array:

@@ -96,7 +96,11 @@ def _steps(sweep: Sweep, loewner: Loewner) -> tuple[list[_Step], int]:
 
 def _model(sweep: Sweep, loewner: Loewner, steps: list[_Step], best: int) -> RationalModel:
     # Later steps are the sharper judges, where there are any.
-    chosen = [best, *range(best + 1, len(steps)), *range(best - 1, -1, -1)][: 1 + RIVALS]
+    chosen = [best, *range(best + 1, len(steps))]
+    # A step that is exact with equations to spare has found the last pole, which earlier ones lack.
+    if len(chosen) == 1 or steps[best].misses.max() > MET_TO_ROUNDING:
+        chosen += range(best - 1, -1, -1)
+    chosen = chosen[: 1 + RIVALS]
     weights = [steps[index].weights for index in chosen]
     count = max(map(len, weights))
     is_ample = len(weights[0]) <= AMPLE * loewner.most_terms and best + RIVALS < len(steps)

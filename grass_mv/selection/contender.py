@@ -10,6 +10,7 @@ from grass_mv.arrays import Array
 from grass_mv.curves.estimate import Estimate
 from grass_mv.curves.interpolant import AnyCurve
 from grass_mv.inputs.domain import Domain
+from grass_mv.samples.array_samples import ArraySamples
 from grass_mv.samples.survey import Survey
 
 
@@ -62,3 +63,20 @@ class Contender(ABC):
     def conditions(self) -> tuple[Array, float]:
         """Return the worst ‖U₁⁻¹‖_F of each node, and the largest angle to any reference."""
         return np.full(len(self.domain.nodes), np.nan), np.nan
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ModelFit(Contender):
+    """A fit to the sketches of some arrays, which becomes a `ModelCurve`."""
+
+    samples: ArraySamples
+    own_errors: Array
+    """The errors of the estimate, before any test has raised them."""
+    smooth: bool
+
+    @property
+    @np.errstate(all="ignore")
+    def factors(self) -> Array:
+        """See `ModelCurve.factors`."""
+        raised = np.nan_to_num(self.estimate.errors / self.own_errors, nan=1, posinf=1)
+        return raised * self.samples.spread

@@ -18,7 +18,7 @@ from grass_mv.inputs.options import MOST_SCATTERED, Options
 from grass_mv.samples.array_samples import ArraySamples
 from grass_mv.samples.plain_survey import PlainSurvey
 from grass_mv.selection.box.layout import gaps_of_switches, unseen_interactions
-from grass_mv.selection.contender import Contender, HeldOut
+from grass_mv.selection.contender import Contender, HeldOut, ModelFit
 from grass_mv.selection.kernel.validation import probes_of
 from grass_mv.selection.scales import scales_to_search
 from grass_mv.tall import chunks, sketch
@@ -85,19 +85,15 @@ def _span(stack: Tall, rates: Array, unit: float) -> _Span:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class EquationFit(Contender):
+class EquationFit(ModelFit):
     """An equation that has been learnt from the sketches of some arrays."""
 
-    samples: ArraySamples
     sites: Array
     """The model has the samples of these sites."""
     span: _Span
     model: Solutions
     amplitude: float
     """An error is this many times what the model claims."""
-    own_errors: Array
-    """The errors of the estimate, before any test has raised them."""
-    smooth: bool
 
     def refit(self, kept: Array, held: Array) -> list[HeldOut]:
         sources = self.domain.twins[self.domain.sources]
@@ -113,14 +109,12 @@ class EquationFit(Contender):
 
     def build(self) -> EquationCurve:
         stack, (m, c, r, k) = _stack_of(self.samples, self.sites), self.model.jets.shape
-        with np.errstate(all="ignore"):
-            raised = np.nan_to_num(self.estimate.errors / self.own_errors, nan=1, posinf=1)
         return EquationCurve(
             domain=self.domain,
             hermite=c > 1,
             as_matrix=self.samples.as_matrix,
             stack=stack.reshape(1, m * c, 1, -1, k),
-            factors=raised * self.amplitude * self.samples.spread,
+            factors=self.amplitude * self.factors,
             model=self.model,
             mixtures=np.ascontiguousarray(self.span.mixtures[..., :r]),
             is_centred=self.span.is_centred,

@@ -21,7 +21,7 @@ from grass_mv.ratios.poles import roots_in
 from grass_mv.ratios.sweep import Sweep
 from grass_mv.samples.array_samples import ArraySamples
 from grass_mv.samples.plain_survey import PlainSurvey
-from grass_mv.selection.contender import Contender, HeldOut
+from grass_mv.selection.contender import HeldOut, ModelFit
 from grass_mv.tall import chunks, row_blocks
 
 MET_EVERYWHERE = 1e-13
@@ -132,16 +132,12 @@ def _estimate(survey: PlainSurvey, model: RationalModel) -> tuple[Estimate, Scan
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class RationalFit(Contender):
+class RationalFit(ModelFit):
     """A ratio that has been fitted to the sketches of some arrays."""
 
-    samples: ArraySamples
     sweep: Sweep
     model: RationalModel
     scan: Scan
-    own_errors: Array
-    """The errors of the estimate, before any test has raised them."""
-    smooth: bool
 
     @property
     def _largest_miss(self) -> float:
@@ -173,14 +169,12 @@ class RationalFit(Contender):
         _, m, c, n, k = stack.shape
         with_leftovers = not self.smooth and (c > 1 or self._largest_miss > MET_EVERYWHERE)
         kernel = partial(tall_terms, model=self.model, with_leftovers=with_leftovers)
-        with np.errstate(all="ignore"):
-            raised = np.nan_to_num(self.estimate.errors / self.own_errors, nan=1, posinf=1)
         return RationalCurve(
             domain=self.domain,
             hermite=c > 1,
             as_matrix=self.samples.as_matrix,
             stack=chunks.map_rows(kernel, stack, (1, terms + m * c * with_leftovers, 1, n, k)),
-            factors=raised * self.samples.spread,
+            factors=self.factors,
             model=self.model,
         )
 

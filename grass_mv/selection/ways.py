@@ -195,7 +195,8 @@ def ways_for(task: Task) -> Sequence[Way]:
     if isinstance(task.host, EmbeddedHost):
         return _ways_on_manifold(task, task.host)
     if task.options.polynomial in MODEL_NAMES:
-        return (RATIONAL if task.options.polynomial == "rational" else EQUATION,)
+        named = RATIONAL if task.options.polynomial == "rational" else EQUATION
+        return (named._replace(unless=()),)
     if task.options.names_a_method:
         return _ways_for_arrays(task)
     return ENTRIES, RATIONAL, EQUATION, *GRAPHS

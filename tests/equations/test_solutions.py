@@ -154,3 +154,8 @@ def test_too_many_columns_are_refused_at_once():
     nodes = np.random.default_rng(0).random((3400, 2))
     with pytest.raises(ValueError, match=r"at most 10000.*10200"):
         fit(nodes, np.zeros(3400), np.zeros((3400, 2)))
+
+
+def test_it_can_be_named_along_one_parameter():
+    nodes, queries = (np.column_stack([x, 0 * x]) for x in (np.linspace(0, 1, 20), QUERIES[:, 0]))
+    assert median_error(fit(nodes[:, 0], MODEL(nodes))(queries[:, 0]), MODEL(queries)) < 1e-5

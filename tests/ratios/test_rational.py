@@ -239,3 +239,16 @@ def test_a_combination_that_makes_no_sense_says_what_to_use(nodes, options, advi
 def test_reduce_says_that_it_needs_bases():
     with pytest.raises(ValueError, match="bases"):
         fit(NODES, STRUCTURE(NODES)).reduce(np.eye(30))
+
+
+def test_an_exact_ratio_with_few_samples_to_spare_raises_no_alarm():
+    poles, nodes = np.linspace(0.1, 0.9, 6) + 0.05j, np.linspace(0, 1, 16)
+    curve = fit(nodes, (1 / (nodes[:, None] - poles)).sum(axis=1))
+    assert curve.diagnostics.error_estimate < 1e-4
+
+
+@pytest.mark.parametrize("m", [30, 31, 35])
+def test_more_samples_and_velocities_than_the_ratio_needs_do_no_harm(m):
+    structure, nodes = Structure.random(m, modes=7, shape=(20, 3)), np.linspace(*BAND, m)
+    curve = fit(nodes, structure(nodes), structure.velocity(nodes))
+    assert relative_errors(curve(QUERIES), structure(QUERIES)).max() < 1e-5
