@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from grass_mv.arrays import Array, Tall, new_result, sized_batches
 from grass_mv.caching import cached_property
 from grass_mv.curves.model_curve import ModelCurve
+from grass_mv.curves.ratio_patch import at_a_pole
 from grass_mv.equations.solutions import Solutions
 from grass_mv.inputs.domain import Domain
 from grass_mv.tall import row_blocks
@@ -48,7 +49,10 @@ class EquationCurve(ModelCurve):
 
     @cached_property
     def _radii(self) -> Array:
+        """The radius of the ball around each node."""
         nodes = self.model.nodes
+        # The tree wraps every axis, so the others get a period too wide to matter. It refuses a
+        # place of 1, to which the first remainder rounds a tiny negative number.
         periods = np.where(self.model.kernel.is_periodic, 1, 3)
         places = np.where(self.model.kernel.is_periodic, nodes % 1 % 1, np.clip(nodes, 0, 1))
         return BALL * KDTree(places, boxsize=periods).query(places, [2])[0][:, 0]
@@ -113,7 +117,7 @@ class EquationCurve(ModelCurve):
             else:
                 own[:] = jets
         if not np.isfinite(found).all():
-            raise ValueError("The curve has a pole at exactly this value of s. Query beside it.")
+            raise at_a_pole()
         return found.reshape(-1, terms, k, k)
 
     def _mixed(self, coefficients: Array) -> Tall:

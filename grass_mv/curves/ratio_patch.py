@@ -17,7 +17,8 @@ from grass_mv.inputs.matrices import AsMatrix
 from grass_mv.tall import chunks, row_blocks
 
 
-def _at_a_pole() -> ValueError:
+def at_a_pole() -> ValueError:
+    """Return the error for a query whose result is infinite."""
     return ValueError("The curve has a pole at exactly this value of s. Query beside it.")
 
 
@@ -57,7 +58,7 @@ class RatioPatch:
         weights = np.ascontiguousarray(weights[..., start * c : stop * c])
         factors = self._inverse(weights, start)
         if not np.isfinite(factors).all():
-            raise _at_a_pole()
+            raise at_a_pole()
         return self.stack[:, start:stop], weights, None, factors[:, None]
 
     def evaluate(self, weights: Array, gauges: Array | None, out: Array, where: Array) -> None:

@@ -5,7 +5,7 @@ most calls. The guide takes one at a time, where the ratio's estimate is farthes
 allowed. Between calls it fits that ratio alone, which takes a small part of a contest's time.
 
 Until the ratio has won a contest, the guide only puts the nodes of a round in order, and ends the
-round as soon as the ratio wins. So any other function gets the nodes that it would get without it.
+round as soon as the ratio wins. So where it never wins, the nodes are those of plain bisection.
 """
 
 from typing import NamedTuple
@@ -47,6 +47,7 @@ class _Look(NamedTuple):
     edges: Array
     places: Array
     excesses: Array
+    """The estimate at each of those places, over the error that is allowed there."""
 
 
 class Guide:

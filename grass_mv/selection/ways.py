@@ -31,9 +31,9 @@ NOTHING_TO_GAIN = 1e-11
 NOISELESS = 1e-9
 """A ratio whose median estimate is below this level is held back only by a few wide gaps."""
 MANY_DIRECTIONS = 20
-"""Where an equation of this order leads, no graph beats it. On fewer entries one can."""
+"""Where an equation of this order leads, a graph seldom beats it. On few entries one often can."""
 ROUNDING_GROWTH = 100
-"""Neither is one tried once the estimate is within this factor of the samples' own rounding."""
+"""No further way is tried once the estimate is within this factor of the samples' rounding."""
 FEWEST_FOR_POLES = 5
 """With fewer data than this, nothing could tell a true pole from a spurious one."""
 COARSE = 1e-3
