@@ -7,6 +7,7 @@ from grass_mv.comparison.compare import compare
 from grass_mv.distance import subspace_error
 from grass_mv.errors import AccuracyWarning, ChartError
 from grass_mv.interpolator import ManifoldInterpolator
+from grass_mv.mode_interpolator import ModeInterpolator
 from grass_mv.predictor import Predictor
 from grass_mv.reduced import Reduced
 from grass_mv.reporting import diagnostics as _diagnostics
@@ -17,6 +18,7 @@ __all__ = [
     "AccuracyWarning",
     "ChartError",
     "ManifoldInterpolator",
+    "ModeInterpolator",
     "Predictor",
     "Reduced",
     "compare",

@@ -17,6 +17,7 @@ from grass_mv.curves.modes import Modes
 from grass_mv.curves.piece import windows
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import SpanPatch
+from grass_mv.eigenpairs import Order, shared_order
 from grass_mv.embeddings.reduced_matrices import ReducedSamples, frobenius, with_reduced_rows
 from grass_mv.fitting import quality_of
 from grass_mv.geometry.jets import adjoint
@@ -164,6 +165,14 @@ def carry(
     return carried, _warning(carried, cause)
 
 
+def _order_of(values: Array, rounding: float) -> Order:
+    """Sort by real parts, unless those tie in conjugate pairs. Then keep the samples' order."""
+    if (shared := shared_order(list(values), rounding)).is_paired:
+        return shared
+    steps = np.diff(values.real, axis=1)
+    return Order("real", bool((steps <= 0).all() and steps.any()))
+
+
 def _modes(bases: _Bases, values: Array, rounding: float, is_logarithmic: bool) -> Modes:
     """Carry A = S⁻¹ΛS for the values (sites, p)."""
     # The scale of a mode does not matter, and must not make S look singular.
@@ -173,9 +182,8 @@ def _modes(bases: _Bases, values: Array, rounding: float, is_logarithmic: bool) 
         np.linalg.solve(scaled, diagonals[:, :, None] * scaled), two_sided=True
     )
     term = _term(samples, samples.values.shape[1:], rounding)
-    steps = np.diff(values.real, axis=1)
-    descends = bool((steps <= 0).all() and steps.any())
-    return Modes(_carried(bases, [samples], [term]), is_logarithmic, descends, np.isrealobj(values))
+    carried, order = _carried(bases, [samples], [term]), _order_of(values, rounding)
+    return Modes(carried, is_logarithmic, order, np.isrealobj(values))
 
 
 def _error_of_least_value(modes: Modes, values: Array) -> float:
@@ -199,6 +207,7 @@ def modes(fit: Interpolant, eigenvalues: object) -> tuple[Modes, str]:
             found.sort(key=lambda candidate: _error_of_least_value(candidate, values))
     cause = (
         "The modes do not vary smoothly with their values. Check that each value belongs to its "
-        "own column. If the last mode crosses the next one, keep one more. Otherwise add samples."
+        "own column. If the last mode crosses the next one, or the values have a cusp, use "
+        "ModeInterpolator. Otherwise add samples."
     )
     return found[0], _warning(found[0].carried, cause)

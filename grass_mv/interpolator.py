@@ -179,10 +179,7 @@ class ManifoldInterpolator:
     @property
     def nodes(self) -> Array:
         """The nodes, read-only: sorted (m,), or (m, d) in lexicographic order."""
-        values = self._curve.domain.nodes[self._curve.domain.order]
-        nodes = values[:, 0] if values.shape[1] == 1 else values
-        nodes.flags.writeable = False
-        return nodes
+        return self._curve.domain.sorted_nodes
 
     @property
     def diagnostics(self) -> Diagnostics:
@@ -316,7 +313,8 @@ class ManifoldInterpolator:
 
         The columns Wⱼ = UⱼRⱼ of a sample and their values Λⱼ give the matrix RⱼΛⱼRⱼ⁻¹, which is
         carried. The columns may have any scale, be complex, and need not be orthogonal. With the
-        singular values of a POD, the modes come in order of energy.
+        singular values of a POD, the modes come in order of energy. The last mode needs a gap above
+        it. Without one, use `ModeInterpolator`.
 
         Parameters
         ----------
@@ -328,7 +326,8 @@ class ManifoldInterpolator:
         Reduced
             It takes `s` as the curve does, and returns `values` (..., p) and `mix` (..., p, p). The
             modes are ``curve(s) @ mix``, each of length one. The values descend if those of all
-            samples do, and else ascend by their real parts.
+            samples do, and else ascend by their real parts. Conjugate pairs keep the samples'
+            order, with the lower of each first.
 
         Warns
         -----
@@ -398,7 +397,7 @@ class ManifoldInterpolator:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the curve to one `.npz` file at exactly `path`, atomically and without pickle."""
-        files.save(path, self._fit, self._extrapolate)
+        files.save(path, writing.write(self._fit, self._extrapolate))
 
     @classmethod
     def load(

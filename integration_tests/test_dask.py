@@ -11,8 +11,9 @@ from distributed import Client, LocalCluster
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from grass_mv import ManifoldInterpolator, compare, subspace_error
+from grass_mv import ManifoldInterpolator, ModeInterpolator, compare, subspace_error
 from grass_mv.experiments.problems import Rotation, Transcendental, chebyshev_nodes
+from tests.eigenproblems import Family, by_index, solved, true_values
 from tests.problems import sobol
 from tests.support import (
     Surface,
@@ -226,3 +227,22 @@ def test_a_lazy_field_has_an_equation_too(loads, in_this_process):
     truths = lift @ model(queries), lift @ model.velocity(queries)
     for found, truth in zip(dask.compute(*results), truths, strict=True):
         assert np.median(relative_errors(found, truth)) < 2e-3
+
+
+@pytest.mark.parametrize("mass", [None, MASS], ids=["plain", "with a mass"])
+def test_lazy_modes_are_read_once_and_stay_lazy(mass, in_this_process):
+    solver, lift, reads = by_index(Family(), 0, 4), orthonormal(random_matrix(0, N, 24)), []
+    if mass is not None:
+        lift = lift @ np.linalg.inv(np.linalg.cholesky(lift.T @ (mass @ lift))).T
+    nodes, values, modes = solved(solver, NODES)
+
+    def read(block):
+        reads.append(block.size)
+        return block
+
+    tall = [da.from_array(lift @ x, chunks=(1000, 4)).map_blocks(read, meta=x[:0]) for x in modes]
+    spectrum = ModeInterpolator(nodes, values, tall, inner_product=mass)
+    found, shapes = spectrum(QUERIES)
+    assert sum(reads) == len(nodes) * N * 4 and isinstance(shapes, da.Array)
+    np.testing.assert_allclose(found, true_values(solver, QUERIES), atol=1e-4)
+    assert errors(shapes.compute(), lift @ np.array(solved(solver, QUERIES)[2])).max() < 1e-3

@@ -5,9 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from grass_mv import ManifoldInterpolator, compare
+from grass_mv import ManifoldInterpolator, ModeInterpolator, compare
 from grass_mv.__main__ import main
 from grass_mv.experiments.problems import Rotation, Transcendental, chebyshev_nodes
+from tests.eigenproblems import by_index, first_by, flutter, solved
 from tests.problems import sobol
 from tests.support import Surface, grid
 
@@ -119,3 +120,17 @@ def test_arrays_are_plotted(d):
     nodes = np.random.default_rng(0).random((60, d))
     curve = ManifoldInterpolator(nodes, np.exp(nodes.sum(axis=1)), manifold="euclidean")
     assert curve.plot().axes
+
+
+def test_a_campbell_diagram_has_a_colour_for_each_branch_and_the_samples_as_dots():
+    solver = by_index(lambda u: np.diag([u[0], 1 - u[0], 3]), 0, 3)
+    (axes,) = ModeInterpolator(*solved(solver, NODES)).plot().axes
+    *branches, dots = axes.lines
+    assert len({line.get_color() for line in branches}) == 3
+    np.testing.assert_allclose(*branches[0].get_data(), atol=1e-4)
+    np.testing.assert_allclose(np.unique(dots.get_xdata()), np.sort(NODES), atol=1e-9)
+
+
+def test_complex_values_get_a_diagram_for_each_part():
+    spectrum = ModeInterpolator(*solved(first_by(flutter, np.abs, 4), 0.3 * NODES))
+    assert [x.get_ylabel() for x in spectrum.plot().axes] == ["imaginary part", "real part"]

@@ -12,9 +12,9 @@ import grass_mv
 
 LAYERS = [
     *("__main__", "experiments", "__init__", "comparison", "geomstats", "pymanopt"),
-    *("interpolator", "reduced", "predictor", "prediction", "sampling"),
+    *("interpolator", "mode_interpolator", "reduced", "predictor", "prediction", "sampling"),
     *("carrying", "resonances", "fitting"),
-    *("reporting", "storage", "selection", "samples", "curves", "distance", "inputs"),
+    *("reporting", "storage", "spectra", "selection", "samples", "curves", "distance", "inputs"),
     *("ratios", "equations"),
     *("embeddings", "coordinates", "polynomials", "tall", "triangular", "geometry"),
 ]
@@ -92,7 +92,9 @@ def test_a_constant_has_one_meaning():
     assert homes and {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
 
 
-@pytest.mark.parametrize("name", ["ManifoldInterpolator", "Predictor", "subspace_error"])
+@pytest.mark.parametrize(
+    "name", ["ManifoldInterpolator", "ModeInterpolator", "Predictor", "subspace_error"]
+)
 def test_docstring_examples(name):
     example = doctest.DocTestParser().get_doctest(
         getattr(grass_mv, name).__doc__, dict(vars(grass_mv)), name, None, 0

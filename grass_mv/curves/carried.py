@@ -92,7 +92,7 @@ class Carried:
         """Return all A (q, matrices, p, p) and all bᴴ (q, rows, p), for queries in one piece."""
         curve, (q, r, p) = self.ratio.sums, bases.shape
         piece, patch = curve.pieces[index], curve.patch_of[index]
-        weights = curve.weights(index).values(curve.domain.to_sites(queries))
+        weights = curve.weights(index).steady_values(curve.domain.to_sites(queries))
         if len(piece.samples) < len(piece.window):  # The stencil passes over some samples.
             own, weights = weights, np.zeros((q, len(piece.window)))
             weights[:, np.asarray(piece.samples) - piece.window.start] = own

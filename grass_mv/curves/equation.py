@@ -1,34 +1,20 @@
-"""The smoothest equation's solution, as a mixture of the tall samples: X(s) = Σⱼ Xⱼ Cⱼ(s).
-
-The equation misses its own samples by its nugget, and by the directions that it has dropped. So
-within a small ball around each node, what it leaves over there is added.
-"""
+"""The smoothest equation's solution, as a mixture of the tall samples: X(s) = Σⱼ Xⱼ Cⱼ(s)."""
 
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from grass_mv.arrays import Array, Tall, new_result, sized_batches
 from grass_mv.caching import cached_property
 from grass_mv.curves.model_curve import ModelCurve
 from grass_mv.curves.ratio_patch import at_a_pole
+from grass_mv.equations.balls import Balls
 from grass_mv.equations.solutions import Solutions
-from grass_mv.inputs.domain import Domain
 from grass_mv.tall import row_blocks
 
-BALL = 0.1
-"""A ball reaches this share of the way to the next node. A query in it takes a second solve."""
 QUERIES_AT_ONCE = 4
 """A batch is this many times the usual size, since each one reads all samples."""
-ON_THE_NODE = 1e-13
-"""A place this near a node, in the unit box, differs from it only by rounding."""
-
-
-def unit_rates(domain: Domain, values: Array) -> Array:
-    """Return how fast the parameters change along the axes of the unit box, at values (q, d)."""
-    return domain.rates(values) * np.ptp(domain.site_box, axis=0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,14 +34,8 @@ class EquationCurve(ModelCurve):
         return 0
 
     @cached_property
-    def _radii(self) -> Array:
-        """The radius of the ball around each node."""
-        nodes = self.model.nodes
-        # The tree wraps every axis, so the others get a period too wide to matter. It refuses a
-        # place of 1, to which the first remainder rounds a tiny negative number.
-        periods = np.where(self.model.kernel.is_periodic, 1, 3)
-        places = np.where(self.model.kernel.is_periodic, nodes % 1 % 1, np.clip(nodes, 0, 1))
-        return BALL * KDTree(places, boxsize=periods).query(places, [2])[0][:, 0]
+    def _balls(self) -> Balls:
+        return Balls(self.model.kernel, self.model.nodes)
 
     def _fitted(self, x: Array, velocity: bool) -> Array:
         """Return the equation's own Cⱼ (e, m, c, k, k) at a place in the unit box."""
@@ -70,34 +50,26 @@ class EquationCurve(ModelCurve):
         """Return the Cⱼ (c, m, c, k, k) of a sample's jet, less the `fitted` ones at its node."""
         _, c, k, _ = self.mixtures.shape
         place = self.domain.from_sites(self.domain.from_unit_box(self.model.nodes[node, None]))
-        factors = np.r_[1, unit_rates(self.domain, place)[0]][:c]
+        factors = np.r_[1, self.domain.unit_rates(place)[0]][:c]
         leftovers = -fitted[:c]
         leftovers[np.arange(c), node, np.arange(c)] += factors[:, None, None] * np.eye(k)
         return leftovers
 
     def _coefficients(self, x: Array, velocity: bool) -> Array:
         """Return `_fitted`, with the leftovers of a node if x is in its ball."""
-        chords, cosines = self.model.kernel.chords(x - self.model.nodes)
-        squares = np.einsum("ma,ma->m", chords, chords)
-        node = int(squares.argmin())
-        if not (self.meets_samples and squares[node] < self._radii[node] ** 2):
+        ball = self._balls.around(x) if self.meets_samples else None
+        if ball is None:
             return self._fitted(x, velocity)
 
-        at_node = self._fitted(self.model.nodes[node], velocity or self.hermite)
-        leftovers, chord = self._leftovers(node, at_node), chords[node]
-        is_on_node = squares[node] < ON_THE_NODE**2
-        found = at_node[: 1 + velocity * len(x)] if is_on_node else self._fitted(x, velocity)
-        # The bump (1 − ρ²)² times a Taylor polynomial. Across a period, a chord changes its sign.
-        cosine = np.broadcast_to(cosines, chords.shape)[node]
-        steps, room = chord * np.sign(cosine), 1 - squares[node] / self._radii[node] ** 2
-        taylor = np.tensordot(np.r_[1, steps][: len(leftovers)], leftovers, 1)
-        found[0] += room**2 * taylor
+        at_node = self._fitted(self.model.nodes[ball.node], velocity or self.hermite)
+        leftovers = self._leftovers(ball.node, at_node)
+        found = at_node[: 1 + velocity * len(x)] if ball.is_on_node else self._fitted(x, velocity)
+        taylor = np.tensordot(np.r_[1, ball.steps][: len(leftovers)], leftovers, 1)
+        found[0] += ball.bump * taylor
         if velocity:
-            found[1:] -= np.multiply.outer(
-                4 * room * chord * cosine / self._radii[node] ** 2, taylor
-            )
+            found[1:] += np.multiply.outer(ball.bump_slopes, taylor)
         if velocity and self.hermite:
-            found[1:] += room**2 * np.abs(cosine).reshape(-1, 1, 1, 1, 1) * leftovers[1:]
+            found[1:] += ball.bump * ball.step_slopes.reshape(-1, 1, 1, 1, 1) * leftovers[1:]
         return found
 
     def _places(self, queries: Array) -> Array:
@@ -112,7 +84,7 @@ class EquationCurve(ModelCurve):
         for own, query, x in zip(found, queries, self._places(queries), strict=True):
             jets = self._coefficients(x, velocity).reshape(-1, terms, k, k)
             if velocity:
-                rates = unit_rates(self.domain, query[None])[0]
+                rates = self.domain.unit_rates(query[None])[0]
                 own[self.domain.varying] = jets[1:] / rates[:, None, None, None]
             else:
                 own[:] = jets

@@ -20,7 +20,6 @@ from grass_mv.curves.estimate import (
 from grass_mv.curves.model_curve import ModelCurve
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.inputs.domain import Domain
-from grass_mv.inputs.periods import ROUNDINGS
 from grass_mv.inputs.samples import Space
 
 TOWARDS_NODES = 0.25
@@ -147,12 +146,6 @@ def _faded(curve: Curve, sites: Array) -> Array:
     return np.nan_to_num(np.clip(1 - totals, 0, 1) ** 2)
 
 
-def _leaves_constant_axis(domain: Domain, queries: Array) -> Array:
-    """Tell the queries that change a parameter which was never varied."""
-    stays = np.isclose(queries, domain.box[0], rtol=ROUNDINGS * domain.rounding, atol=0)
-    return np.logical_not(np.delete(stays, domain.varying, axis=1).all(axis=1))
-
-
 def _errors_of_sums(curve: Curve, quality: Quality, sites: Array) -> Array:
     domain, estimate = curve.domain, quality.estimate
     errors, clipped = _carried(curve, estimate, sites), np.clip(sites, *domain.site_box)
@@ -177,5 +170,5 @@ def expected_errors(curve: AnyCurve, quality: Quality, queries: Array) -> Array:
     else:
         errors = _errors_of_sums(curve, quality, sites)
     errors = np.maximum(errors, np.maximum(estimate.hidden(domain, sites), estimate.floor))
-    errors[_leaves_constant_axis(domain, queries)] = np.inf
+    errors[domain.leaves_constant_axis(queries)] = np.inf
     return np.minimum(errors, quality.ceiling)

@@ -109,12 +109,19 @@ class Equation:
             return column == column[node]
         return (self.nodes == self.nodes[node]).all(axis=1)
 
+    def folds(self, nodes: Array) -> list[tuple[Array, Array]]:
+        """Return for each node the data that are left out with it, and their columns of R⁻¹."""
+        owns = [np.flatnonzero(self._fold(node)[self.columns.owners]) for node in nodes]
+        needed = np.unique(np.concatenate(owns))
+        units = np.zeros((len(self.columns.owners), len(needed)), self.columns.plain.dtype)
+        units[needed, np.arange(len(needed))] = 1
+        solved = self.triangle.solve(units)
+        return [(own, solved[:, np.searchsorted(needed, own)]) for own in owns]
+
     def known_without(self, node: int) -> Array:
         """Return F at a node, as it would be without the data there."""
-        own = np.flatnonzero(self._fold(node)[self.columns.owners])
-        units = np.zeros((len(self.columns.owners), len(own)), self.columns.plain.dtype)
-        units[own, np.arange(len(own))] = 1
-        basis, known = np.linalg.qr(self.triangle.solve(units))[0], self.known(self.nodes[node])
+        ((_, units),) = self.folds(np.array([node]))
+        basis, known = np.linalg.qr(units)[0], self.known(self.nodes[node])
         return known - basis @ (adjoint(basis) @ known)
 
     def variance(self, known: Array) -> Array:

@@ -1,16 +1,20 @@
 """Choose the lengths, the directions and the nugget of an equation, by leaving samples out."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from grass_mv.arrays import EPSILON, Array
+from grass_mv.equations.operators import Operators
 from grass_mv.equations.solutions import Solutions
-from grass_mv.geometry.jets import squared_norm
 
+Model = TypeVar("Model", Solutions, Operators)
+
+FIRST_LENGTH = 0.7
+"""The search for the lengths starts from this share of the box."""
 FIRST_NUGGET = 1e-14
 """With a smaller nugget than this, the rounding of G decides."""
 TESTED_SAMPLES = 20
@@ -33,38 +37,40 @@ COVERED = 0.9
 """The amplitude is set so that the estimate covers this share of the misses."""
 
 
-def _tested(model: Solutions, count: int) -> Array:
+def tested_samples(model: Model, count: int = TESTED_SAMPLES) -> Array:
+    """Return the samples on which a model is judged."""
     return np.random.default_rng(0).permutation(len(model.nodes))[:count]
 
 
-class Trial(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Trial(Generic[Model]):
     """Some settings, and the geometric mean of their misses on samples that were left out."""
 
-    model: Solutions
+    model: Model
     miss: float
 
     @classmethod
-    def of(cls, model: Solutions) -> "Trial":
-        misses = np.clip(model.misses(_tested(model, TESTED_SAMPLES)), EPSILON, 1 / EPSILON)
+    def of(cls, model: Model) -> "Trial[Model]":
+        misses = np.clip(model.misses(tested_samples(model)), EPSILON, 1 / EPSILON)
         return cls(model, float(np.exp(np.log(misses).mean())))
 
 
 @np.errstate(all="ignore")
-def amplitude_and_miss(model: Solutions) -> tuple[float, float]:
+def amplitude_and_miss(model: Model) -> tuple[float, float]:
     """Return how many times its claim an error is, and the median miss."""
-    misses, claims = model.left_out(_tested(model, 2 * TESTED_SAMPLES))
+    misses, claims = model.left_out(tested_samples(model, 2 * TESTED_SAMPLES))
     shares = np.nan_to_num(misses / claims, nan=0, posinf=1 / EPSILON)
     return float(np.quantile(shares, COVERED)), float(np.median(misses))
 
 
-def _without_faint_directions(model: Solutions, level: float) -> Solutions:
+def _without_faint_directions(model: Model, level: float) -> Model:
     """Drop the last directions, which together hold less than `level` of the usual sample."""
-    tails = np.sqrt(np.cumsum(squared_norm(model.jets[:, 0, ::-1, None]), axis=1))[:, ::-1]
-    rank = max(np.count_nonzero(np.median(tails, axis=0) > level), 1)
-    return model if rank == tails.shape[1] else replace(model, jets=model.jets[:, :, :rank])
+    tails = model.tails
+    rank = max(int((tails > level).sum()), 1)
+    return model if rank == len(tails) else model.truncated(rank)
 
 
-def stretched(best: Trial, axes: Array) -> Trial:
+def stretched(best: Trial[Model], axes: Array) -> Trial[Model]:
     """Double the lengths of some axes, or else halve them, for as long as that pays."""
     for factor in 2, 0.5:
         start = best
@@ -84,29 +90,34 @@ def stretched(best: Trial, axes: Array) -> Trial:
     return best
 
 
-def _eased(best: Trial, steps: list[Callable[[Solutions], Solutions]]) -> Trial:
+def _eased(best: Trial[Model], steps: list[Callable[[Model], Model]], slack: float) -> Trial[Model]:
     """Take some steps that make a model cheaper or steadier, until one costs accuracy."""
     least = best.miss
     for step in steps:
         if (model := step(best.model)) is best.model:
             continue
-        if not (trial := Trial.of(model)).miss <= AS_GOOD * least:
+        if not (trial := Trial.of(model)).miss <= slack * least:
             break
         best, least = trial, min(least, trial.miss)
     return best
 
 
-def _with_larger_nugget(model: Solutions) -> Solutions:
+def _with_larger_nugget(model: Model) -> Model:
     return replace(model, nugget=NUGGET_FACTOR * model.nugget)
 
 
-def refined(best: Trial) -> Trial:
-    """Return the best settings near some that have one length for all axes."""
-    d = len(best.model.kernel.lengths)
-    best = _eased(best, [partial(_without_faint_directions, level=DROPPED_FIRST * best.miss)])
+def refined(best: Trial[Model], may_ease: bool = True) -> Trial[Model]:
+    """Return the best settings near some that have one length for all axes.
+
+    Unless it `may_ease`, fewer directions and a larger nugget must predict better, as on noise.
+    """
+    d, slack = len(best.model.kernel.lengths), AS_GOOD if may_ease else 1 / AS_GOOD
+    best = _eased(
+        best, [partial(_without_faint_directions, level=DROPPED_FIRST * best.miss)], slack
+    )
     for axes in np.eye(d, dtype=bool) if d > 1 else ():
         best = stretched(best, axes)
     levels = [share * best.miss for share in DROPPED_LAST]
-    best = _eased(best, [partial(_without_faint_directions, level=x) for x in levels])
+    best = _eased(best, [partial(_without_faint_directions, level=x) for x in levels], slack)
     steps = int(np.log(NOISIEST_NUGGET / FIRST_NUGGET) / np.log(NUGGET_FACTOR))
-    return _eased(best, [_with_larger_nugget] * steps)
+    return _eased(best, [_with_larger_nugget] * steps, slack)

@@ -66,6 +66,16 @@ class Solutions:
         """Return the same settings on some of the samples."""
         return replace(self, nodes=self.nodes[kept], jets=self.jets[kept])
 
+    @property
+    def tails(self) -> Array:
+        """How much the usual sample loses, if the directions from each on are dropped."""
+        tails = np.sqrt(np.cumsum(squared_norm(self.jets[:, 0, ::-1, None]), axis=1))[:, ::-1]
+        return np.median(tails, axis=0)
+
+    def truncated(self, rank: int) -> "Solutions":
+        """Return the same on the first directions only."""
+        return replace(self, jets=self.jets[:, :, :rank])
+
     def _jet(self, x: Array, directions: Array) -> Array:
         """Return X at a place (d,), and its derivatives along some directions: (1 + e, r, k)."""
         equation, (r, k) = self.equation, self.jets.shape[2:]

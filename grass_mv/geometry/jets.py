@@ -99,8 +99,8 @@ def inverse_or_nan(matrices: Array) -> Array:
 
 
 def nearest_unitary(matrix: Array) -> Array:
-    """Return the unitary factor of the polar decomposition of matrices (..., p, p)."""
-    left, _, right = np.linalg.svd(matrix)
+    """Return the unitary factor of the polar decomposition of matrices (..., n, p)."""
+    left, _, right = np.linalg.svd(matrix, full_matrices=False)
     return left @ right
 
 

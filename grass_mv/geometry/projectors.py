@@ -70,7 +70,8 @@ def _not_a_projector(name: str, rank: str = "") -> ValueError:
         f"{name} is square, but not an orthogonal projector{rank}, nor a density matrix with "
         "DSD = cD and the same occupation c in all samples. With an overlap S, pass it as "
         "inner_product. Fractional occupations describe no subspace: pass the occupied orbitals, "
-        "as a basis with fewer columns than rows."
+        "as a basis with fewer columns than rows. For all n modes of a matrix, pass them with "
+        "their values to ModeInterpolator."
     )
 
 

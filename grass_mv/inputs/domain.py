@@ -48,6 +48,13 @@ class Domain:
         """The indices that sort the nodes."""
         return np.lexsort(self.nodes.T[::-1])
 
+    @property
+    def sorted_nodes(self) -> Array:
+        """The nodes as users see them: sorted, read-only, and (m,) for one parameter."""
+        nodes = self.nodes[self.order, 0] if self.nodes.shape[1] == 1 else self.nodes[self.order]
+        nodes.flags.writeable = False
+        return nodes
+
     @cached_property
     def box(self) -> Array:
         """The lowest and highest value on each axis, shape (2, d). A period is covered once."""
@@ -81,6 +88,15 @@ class Domain:
     def rates(self, values: Array) -> Array:
         """Return how fast each parameter changes with its site coordinate, at values (q, d)."""
         return np.column_stack([self.scales[axis].rate(values[:, axis]) for axis in self.varying])
+
+    def unit_rates(self, values: Array) -> Array:
+        """Return how fast each parameter changes along its axis of the unit box."""
+        return self.rates(values) * np.ptp(self.site_box, axis=0)
+
+    def leaves_constant_axis(self, values: Array) -> Array:
+        """Tell the values (q, d) that change a parameter which was never varied."""
+        stays = np.isclose(values, self.box[0], rtol=ROUNDINGS * self.rounding, atol=0)
+        return np.logical_not(np.delete(stays, self.varying, axis=1).all(axis=1))
 
     @cached_property
     def is_plain(self) -> bool:
@@ -165,6 +181,11 @@ class Domain:
         if not self.periods.any():
             return np.arange(len(self.nodes))
         return fold(self.nodes, self.periods, self.rounding)[1]
+
+    def own_sites(self, keeps_twins: bool = False) -> Array:
+        """Return one site for each node, for a periodic kernel, which needs no copies."""
+        nodes = self.sources if keeps_twins else self.twins[self.sources]
+        return np.sort(np.unique(nodes, return_index=True)[1])
 
     def site_of(self, node: int) -> int:
         """Return the site in the box that stands for a node."""

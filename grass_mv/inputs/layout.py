@@ -81,8 +81,8 @@ def _mismatch(index: int, samples: Sequence[Tall], are_arrays: bool) -> str:
         return (
             f"points[{index}] has {other[1]} columns, but points[0] has {first[1]}. All bases need "
             f"the same number: keep {max(x.shape[-1] for x in samples)} modes in every sample. "
-            "Cutting all to the smallest number can cost most of the accuracy. If you cannot, "
-            'see "nested curves" in the manual.'
+            "Cutting all to the smallest number can cost most of the accuracy. With their singular "
+            "values or eigenvalues, ModeInterpolator takes bases of different ranks."
         )
     cure = "Transpose one." if first == other[::-1] else "Bring all samples onto the same mesh."
     return f"points[{index}] has shape {other}, but points[0] has shape {first}. {cure}"

@@ -11,9 +11,13 @@ from grass_mv.inputs.scales import LINEAR
 
 FLAT = 1e-10
 """Nodes that are this near to a plane, relative to their extent, do not span their space."""
+KEEP_OR_SMOOTH = "Keep one of the samples or, if they are noisy, pass smooth=True."
+"""The error for a repeated node ends with this, unless the caller has no such option."""
 
 
-def read_domain(nodes: ArrayLike, period: object = None, repeats: bool = False) -> Domain:
+def read_domain(
+    nodes: ArrayLike, period: object = None, repeats: bool = False, cure: str = KEEP_OR_SMOOTH
+) -> Domain:
     """Read nodes shaped (m,), (1, m), (m, 1) or (m, d), in any order."""
     given = read_real(nodes, "nodes")
     values = _as_rows(given)
@@ -25,7 +29,7 @@ def read_domain(nodes: ArrayLike, period: object = None, repeats: bool = False) 
     low, high = values.min(axis=0), values.max(axis=0)
     steady = np.where(are_same(low, high, rounding / 2), low, values)
     if not repeats:
-        _check_distinct(steady)
+        _check_distinct(steady, cure)
 
     positions, sources = continue_periods(steady, periods, rounding, repeats)
     order = np.lexsort(positions.T[::-1])
@@ -52,15 +56,14 @@ def _as_rows(given: Array) -> Array:
     return values
 
 
-def _check_distinct(nodes: Array) -> None:
+def _check_distinct(nodes: Array, cure: str) -> None:
     order = np.lexsort(nodes.T[::-1])
     same = are_same(nodes[order[1:]], nodes[order[:-1]], EPSILON / 2).all(axis=1)
     if same.any():
         first, second = sorted(order[same.argmax() :][:2])
         raise ValueError(
             f"nodes[{first}] and nodes[{second}] are a repeated node, "
-            f"{nodes[first].squeeze().tolist()}. Keep one of the samples or, if they are noisy, "
-            "pass smooth=True."
+            f"{nodes[first].squeeze().tolist()}. {cure}"
         )
 
 

@@ -35,6 +35,16 @@ def read_queries(domain: Domain, s: ArrayLike, extrapolate: bool) -> tuple[Array
     return queries, shape
 
 
+def read_path(domain: Domain, path: ArrayLike, extrapolate: bool) -> Array:
+    """Return the points (q, d) of a path. It may run on through the end of a period."""
+    queries, shape = read_queries(domain, path, extrapolate)
+    if len(shape) != 1 and not (queries.shape[1] == 1 and shape[1:] == (1,)):
+        d = queries.shape[1]
+        raise ValueError(f"path must list its points in shape {f'(q, {d})' if d > 1 else '(q,)'}.")
+    given = _in_order_of_nodes(domain, path, read_real(path, "path")).reshape(queries.shape)
+    return np.where(domain.periods, given, queries)
+
+
 def _in_order_of_nodes(domain: Domain, s: ArrayLike, given: Array) -> Array:
     """Match the columns of a DataFrame, or the entries of a Series, to the nodes' by name."""
     names = domain.names

@@ -23,6 +23,9 @@ from grass_mv.polynomials.profiles import Profile
 from grass_mv.polynomials.protocol import exponents, identity_rows, undetermined
 from grass_mv.triangular import cholesky_in_place, invert_lower, solve_cholesky, solve_lower
 
+STEADY_CELL = 2.0**-19
+"""Across a cell of this many lengths, weights bend by less than K⁻¹ magnifies their rounding."""
+
 
 class Radial:
     """The weights k(s) (K + nugget·I)⁻¹, for nodes (m, d) in units of the kernel's lengths.
@@ -146,6 +149,18 @@ class Radial:
     def values(self, queries: Array) -> Array:
         r = self._distances(queries)
         return self._weights(self._functions(queries, r), queries, r, derived=False)
+
+    def steady_values(self, queries: Array) -> Array:
+        """Return `values` along their tangent in small cells, within which rounding is the same."""
+        centres = STEADY_CELL * np.rint(queries / STEADY_CELL)
+        r = self._distances(centres)
+        if self._tail or self._c > 1 or r.min(initial=1) < STEADY_CELL * queries.shape[1]:
+            return self.values(queries)  # At a node, the weights must stay exact.
+        steps = (self._metric.gradients(centres, self._nodes) @ (queries - centres)[..., None])[
+            ..., 0
+        ]
+        at_centres = self._weights(self._profile.value(r), centres, r, derived=False)
+        return at_centres + self._solve(self._profile.first(r) * steps)
 
     def slopes(self, queries: Array) -> Array:
         rows = self._gradients(queries).reshape(queries.size, -1)

@@ -46,5 +46,11 @@ class Scaled:
         weights = self.fit.values(self.scale(queries))
         return weights * self.jet_scales if self._hermite else weights
 
+    def steady_values(self, queries: Array) -> Array:
+        """Return `values` with less jitter, if the basis has a way to."""
+        if self._hermite or not hasattr(self.fit, "steady_values"):
+            return self.values(queries)
+        return self.fit.steady_values(self.scale(queries))
+
     def slopes(self, queries: Array) -> Array:
         return self.fit.slopes(self.scale(queries)) * (self.jet_scales / self._axis_scales[:, None])

@@ -45,7 +45,7 @@ def _errors(fit: Interpolant, sites: Array) -> tuple[Array, Array]:
     return queries[:, domain.varying], np.clip(errors, *SHOWN_ERRORS) * fit.quality.point_size
 
 
-def _name_axis(axes: "Axes", which: str, domain: Domain, axis: int) -> None:
+def name_axis(axes: "Axes", which: str, domain: Domain, axis: int) -> None:
     own = domain.varying[axis]
     name = "parameter" if domain.nodes.shape[1] == 1 else f"parameter {own}"
     scale = domain.scales[own]
@@ -119,7 +119,7 @@ def _plot_line(fit: Interpolant, pyplot: ModuleType) -> "Figure":
     if steps.shape[1] > 1:
         angles.plot(middles, steps[:, -1], color="0.6", label="smallest angle", **style)
     angles.set(ylabel="between neighbours" + " (rad)" * bool(fit.space.form), ylim=(0, None))
-    _name_axis(angles, "x", domain, 0)
+    name_axis(angles, "x", domain, 0)
     for axes in errors, pieces, angles:
         axes.legend(**BESIDE)
     return figure
@@ -165,7 +165,7 @@ def _plot_map(fit: Interpolant, pyplot: ModuleType) -> "Figure":
             label="_" * bool(count) + "jump",
         )
     for axis, which in enumerate("xy"):
-        _name_axis(axes, which, domain, axis)
+        name_axis(axes, which, domain, axis)
     axes.set(title=_title(fit), xlim=corners[0, [0, -1]], ylim=corners[1, [0, -1]])
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
@@ -196,7 +196,7 @@ def _plot_cuts(fit: Interpolant, pyplot: ModuleType) -> "Figure":
         sites[:, axis] = np.linspace(low, high, POINTS_ON_SIDE)
         places, errors = _errors(fit, sites)
         _draw_estimate(axes, fit, places[:, axis], errors)
-        _name_axis(axes, "x", domain, axis)
+        name_axis(axes, "x", domain, axis)
     figure.legend(
         *axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False
     )

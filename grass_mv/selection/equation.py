@@ -6,10 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_mv.arrays import Array, Tall, evenly
-from grass_mv.curves.equation import EquationCurve, unit_rates
+from grass_mv.curves.equation import EquationCurve
 from grass_mv.curves.estimate import Estimate
 from grass_mv.equations.kernel import Gaussian
-from grass_mv.equations.settings import FIRST_NUGGET, Trial, amplitude_and_miss, refined, stretched
+from grass_mv.equations.settings import (
+    FIRST_LENGTH,
+    FIRST_NUGGET,
+    Trial,
+    amplitude_and_miss,
+    refined,
+    stretched,
+)
 from grass_mv.equations.solutions import Solutions
 from grass_mv.errors import ChartError
 from grass_mv.geometry.jets import adjoint, squared_norm
@@ -31,8 +38,6 @@ LEAST_DIRECTION = 1e-10
 """A direction with less than this share of the samples is far below the nugget's root."""
 FAR_OFF_CENTRE = 2.0
 """The mean is taken out if it is this many times as large as what varies. Else it costs digits."""
-FIRST_LENGTH = 0.7
-"""The search for the lengths starts from this share of the box."""
 SEARCHED_COLUMNS = 600
 """The settings are chosen on about this many columns at most."""
 HOPELESS = 10.0
@@ -51,12 +56,6 @@ class _Span(NamedTuple):
     jets: Array
     mixtures: Array
     is_centred: bool
-
-
-def _own_sites(domain: Domain, smooth: bool) -> Array:
-    """Return one site for each node. A periodic kernel needs no copies."""
-    nodes = domain.sources if smooth else domain.twins[domain.sources]
-    return np.sort(np.unique(nodes, return_index=True)[1])
 
 
 def _span(stack: Tall, rates: Array, unit: float) -> _Span:
@@ -131,9 +130,11 @@ def count_columns(domain: Domain, samples: ArraySamples) -> int:
     return len(domain.nodes) * samples.jets.shape[1]
 
 
-def _first_trials(domain: Domain, samples: ArraySamples, sites: Array) -> list[tuple[Trial, _Span]]:
+def _first_trials(
+    domain: Domain, samples: ArraySamples, sites: Array
+) -> list[tuple[Trial[Solutions], _Span]]:
     """Try one length for all axes, with the arrays as one column and, if they have more, those."""
-    d, rates = len(domain.varying), unit_rates(domain, domain.positions[sites])
+    d, rates = len(domain.varying), domain.unit_rates(domain.positions[sites])
     kernel = Gaussian(np.full(d, FIRST_LENGTH), domain.periods[domain.varying] > 0)
     forms, found = [samples.as_one_column()], []
     if 1 < samples.columns <= MOST_SCATTERED // count_columns(domain, samples):
@@ -194,7 +195,7 @@ def fit_equation(
     if leader:
         sizes = leader.survey.sizes(leader.estimate.probes) / samples.spread
         to_beat = float(np.median(leader.estimate.relative * sizes))
-    sites = _own_sites(domain, options.smooth)
+    sites = domain.own_sites(options.smooth)
     model, span = _best_model(domain, samples, sites, to_beat)
     amplitude, miss = amplitude_and_miss(model)
     estimate = _estimate(survey, model, amplitude)

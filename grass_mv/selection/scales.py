@@ -104,6 +104,20 @@ def _likeliest_scales(
     return best
 
 
+def _open_axes(domain: Domain, named: Names) -> tuple[dict[int, str], list[int]]:
+    """Return the other scale of each axis that could have one, and the axes that it evens out."""
+    found = {x: _other_scale(domain.nodes[:, x]) for x in domain.varying if named[x] is None}
+    others = {axis: name for axis, name in found.items() if name}
+    return others, [x for x, name in others.items() if _is_more_even(domain.nodes[:, x], name)]
+
+
+def scales_by_layout(domain: Domain, named: Names) -> list[Domain]:
+    """Return the domain on the scales that its layout speaks for, on linear ones, and on others."""
+    others, even = _open_axes(domain, named)
+    choices = (_switched(named, others, axes) for axes in (even, [], list(others)))
+    return [domain.on_scales(names) for names in dict.fromkeys(choices)]
+
+
 def scales_to_search(survey: Survey, named: Names, earlier: Domain | None = None) -> list[Domain]:
     """Return the domain on one or two sets of scales, with the layout's first.
 
@@ -113,12 +127,10 @@ def scales_to_search(survey: Survey, named: Names, earlier: Domain | None = None
     domain = survey.domain
     if not named:
         return [domain]
-    found = {x: _other_scale(domain.nodes[:, x]) for x in domain.varying if named[x] is None}
-    others = {axis: name for axis, name in found.items() if name}
+    others, even = _open_axes(domain, named)
     if not others or len(domain.sites) <= len(domain.varying) + 2:
         return [domain.on_scales(named)]
 
-    even = [axis for axis, name in others.items() if _is_more_even(domain.nodes[:, axis], name)]
     by_layout = _switched(named, others, even)
     if earlier is None or even:
         by_likelihood = _likeliest_scales(survey, named, others, even)

@@ -68,7 +68,8 @@ def _read_scales(contents: Contents, logarithmic: Array) -> tuple[Scale, ...]:
     )
 
 
-def _read_domain(contents: Contents) -> Domain:
+def read_stored_domain(contents: Contents) -> Domain:
+    """Return the nodes, their periods and their scales."""
     nodes = contents.numbers("nodes", None, None, kinds="f")
     positions = contents.numbers("positions", None, nodes.shape[1], kinds="f")
     sources = contents.indices("sources", len(nodes), len(positions))
@@ -185,7 +186,7 @@ def _read_pieces(contents: Contents, domain: Domain, patches: list[Patch]) -> li
 
 def read_curve(contents: Contents) -> tuple[AnyCurve, Space]:
     """Undo `writing.write_curve`."""
-    domain, space = _read_domain(contents), contents.space()
+    domain, space = read_stored_domain(contents), contents.space()
     is_model = "model" in contents.header
     expect(not is_model or isinstance(space.host, Euclidean), "manifold and model")
     curve = read_model(contents, domain) if is_model else _read_sums(contents, domain, space)

@@ -10,6 +10,7 @@ from grass_mv.curves.interpolant import Interpolant
 from grass_mv.curves.modes import Modes
 from grass_mv.curves.observation import Observation, Output
 from grass_mv.curves.reduce import Reduction, Term
+from grass_mv.eigenpairs import Order
 from grass_mv.inputs.forms import Form
 from grass_mv.inputs.samples import Space
 from grass_mv.storage import files, reading, writing
@@ -18,8 +19,6 @@ from grass_mv.storage.legacy import pickles as old_pickles
 
 State = dict[str, Any]
 Source = Reduction | Carried | Modes | Observation
-MODE_FLAGS = "is_logarithmic", "descends", "has_real_values"
-"""A result of `modes` keeps these fields beside its carried matrix."""
 
 
 def _suffix(place: int) -> str:
@@ -60,8 +59,8 @@ def state_of(source: Source, extrapolate: bool) -> State:
         pairs = zip(source.outputs, states, strict=True)
         return {"outputs": [{**output._asdict(), "fit": fit} for output, fit in pairs]}
     if isinstance(source, Modes):
-        flags = {name: getattr(source, name) for name in MODE_FLAGS}
-        return {**state_of(source.carried, extrapolate), "modes": flags}
+        flags = {"is_logarithmic": source.is_logarithmic, "has_real_values": source.has_real_values}
+        return {**state_of(source.carried, extrapolate), "modes": flags | source.order._asdict()}
     return {
         "basis": writing.write(source.basis, extrapolate).state,
         "ratio": writing.write(source.ratio, extrapolate).state,
@@ -72,6 +71,11 @@ def state_of(source: Source, extrapolate: bool) -> State:
 
 def _fit(state: State) -> tuple[Interpolant, bool]:
     return files.read(state["members"], *state["objects"])
+
+
+def _modes(carried: Carried, is_logarithmic: bool, has_real_values: bool, **order: Any) -> Modes:
+    """Format version 3 has only `descends` of the order's fields."""
+    return Modes(carried, is_logarithmic, Order(**order), has_real_values)
 
 
 def source_of(state: State) -> tuple[Source, bool]:
@@ -86,7 +90,7 @@ def source_of(state: State) -> tuple[Source, bool]:
         carried = Carried(
             basis, state["samples"], ratio, [CarriedTerm(**x) for x in state["cargo"]]
         )
-        return Modes(carried, **state["modes"]) if "modes" in state else carried, extrapolate
+        return _modes(carried, **state["modes"]) if "modes" in state else carried, extrapolate
     if "members" in state:
         contents = Contents(state["members"], *state["objects"])
         return _reduction(contents), contents.header["extrapolate"]

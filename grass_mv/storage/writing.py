@@ -15,6 +15,7 @@ from grass_mv.curves.explicit_patch import ExplicitPatch
 from grass_mv.curves.interpolant import AnyCurve, Interpolant
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import SpanPatch, joined
+from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import Space
 from grass_mv.polynomials.recipes import Recipe
 from grass_mv.storage.checks import FORMAT, Contents
@@ -110,24 +111,8 @@ def _sums(curve: Curve, own: list[Any]) -> tuple[dict[str, Any], Members]:
     }
 
 
-def write_curve(curve: AnyCurve, space: Space, extrapolate: bool, **more: Tall) -> Contents:
-    """Return what evaluation needs as named arrays, with some `more` of them."""
-    own: list[Any] = []
-    domain = curve.domain
-    of_kind, arrays = _sums(curve, own) if isinstance(curve, Curve) else write_model(curve)
-    function = space.inner_product and space.inner_product.function
-    header = {
-        "format": FORMAT,
-        "hermite": curve.hermite,
-        "extrapolate": extrapolate,
-        "node_rounding": domain.rounding,
-        "names": domain.names,
-        "form": space.form and asdict(space.form),
-        "manifold": space.host and space.host.name,
-        "fingerprint": space.host and space.host.fingerprint,
-        "changing": function is not None,
-        **of_kind,
-    }
+def sealed(domain: Domain, extrapolate: bool, own: dict[str, Any], arrays: Members) -> Members:
+    """Return the arrays that are not None, with those of the domain and a header that lists all."""
     members = {
         "format_version": np.array(4),
         "nodes": domain.nodes,
@@ -136,12 +121,33 @@ def write_curve(curve: AnyCurve, space: Space, extrapolate: bool, **more: Tall) 
         "periods": domain.periods,
         "logarithmic": domain.logarithmic,
         "knees": np.array([scale.knee for scale in domain.scales]),
-        **arrays,
-        **more,
+        **{name: array for name, array in arrays.items() if array is not None},
     }
-    members = {name: array for name, array in members.items() if array is not None}
-    header["members"] = sorted([*members, "header"])
-    members["header"] = np.array(json.dumps({**header, "checksum": checksum(header)}))
+    header = {
+        "format": FORMAT,
+        "extrapolate": extrapolate,
+        "node_rounding": domain.rounding,
+        "names": domain.names,
+        "members": sorted([*members, "header"]),
+        **own,
+    }
+    return {**members, "header": np.array(json.dumps({**header, "checksum": checksum(header)}))}
+
+
+def write_curve(curve: AnyCurve, space: Space, extrapolate: bool, **more: Tall) -> Contents:
+    """Return what evaluation needs as named arrays, with some `more` of them."""
+    own: list[Any] = []
+    of_kind, arrays = _sums(curve, own) if isinstance(curve, Curve) else write_model(curve)
+    function = space.inner_product and space.inner_product.function
+    header = {
+        "hermite": curve.hermite,
+        "form": space.form and asdict(space.form),
+        "manifold": space.host and space.host.name,
+        "fingerprint": space.host and space.host.fingerprint,
+        "changing": function is not None,
+        **of_kind,
+    }
+    members = sealed(curve.domain, extrapolate, header, arrays | more)
     return Contents(members, space.host and space.host.original, function, own)
 
 

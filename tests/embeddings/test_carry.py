@@ -8,6 +8,7 @@ import pytest
 
 from grass_mv import AccuracyWarning, ManifoldInterpolator
 from tests import problems
+from tests.eigenproblems import first_by, flutter, solved, true_values
 from tests.support import adjoint, projector, random_matrix, relative_errors, unwarned
 
 N, P = 40, 3
@@ -179,6 +180,36 @@ def test_values_that_do_not_belong_to_their_columns_warn():
     curve = ManifoldInterpolator(NODES, [Model().basis(s) for s in NODES])
     with pytest.warns(AccuracyWarning, match="belongs to its own column.*crosses the next"):
         curve.modes(np.random.default_rng(0).permuted(np.tile([1, 2, 3], (16, 1)), axis=1))
+
+
+def test_conjugate_pairs_keep_the_samples_order():
+    solver, queries = first_by(flutter, np.abs, 4), np.linspace(0.01, 0.29, 40)
+    nodes, values, modes = solved(solver, 0.3 * NODES)
+    found = ManifoldInterpolator(nodes, modes).modes(values)(queries)[0]
+    np.testing.assert_allclose(found, true_values(solver, queries), atol=1e-6)
+
+
+def test_the_estimate_of_nearly_parallel_modes_has_their_condition():
+    def matrix(u):
+        turn = problems.rotations([u[0] / 5, 0], 8)
+        steep = 30 * np.triu(np.ones((8, 8)), 1) + np.diag(np.arange(8) * (1 + 0.3 * u[0]))
+        return turn @ steep @ turn.T
+
+    nodes, values, modes = solved(first_by(matrix, np.real, 4), NODES)
+    with unwarned():
+        found = ManifoldInterpolator(nodes, np.real(modes)).modes(np.real(values))
+    queries = np.linspace(0.02, 0.98, 20)
+    errors = relative_errors(found(queries)[0], np.outer(1 + 0.3 * queries, np.arange(4)))
+    assert (errors < 10 * found.error_estimate(queries)).all()
+
+
+def test_an_optimisers_small_step_gives_the_slope_of_the_values():
+    nodes, places = problems.sobol(2, 40), np.random.default_rng(0).uniform(0.2, 0.8, (9, 2))
+    modes, values = zip(*map(problems.strings, nodes), strict=True)
+    found, step = ManifoldInterpolator(nodes, modes).modes(values), np.array([1e-8, 0])
+    rises = [problems.strings(u + 1e3 * step)[1] - problems.strings(u)[1] for u in places]
+    ours = found(places + step)[0] - found(places)[0]
+    assert np.median(relative_errors(1e3 * ours, rises)) < 1e-2
 
 
 ONES = np.ones((16, P, P))

@@ -1,0 +1,61 @@
+"""Small balls around the nodes, in which a model is corrected so that it meets its samples.
+
+An equation misses its own samples by its nugget, and by the directions that it has dropped.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from grass_mv.arrays import Array
+from grass_mv.caching import cached_property
+from grass_mv.equations.kernel import Gaussian
+
+BALL = 0.1
+"""A ball reaches this share of the way to the next node. A query in it takes a second solve."""
+ON_THE_NODE = 1e-13
+"""A place this near a node, in the unit box, differs from it only by rounding."""
+
+
+class InBall(NamedTuple):
+    """A place at the share ρ of a ball's radius."""
+
+    node: int
+    is_on_node: bool
+    bump: float
+    """(1 − ρ²)²."""
+    bump_slopes: Array
+    steps: Array
+    """The offset from the node along each axis, which a period bends a little."""
+    step_slopes: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Balls:
+    """The balls around some nodes (m, d) in the unit box."""
+
+    kernel: Gaussian
+    nodes: Array
+
+    @cached_property
+    def _radii(self) -> Array:
+        # The tree wraps every axis, so the others get a period too wide to matter. It refuses a
+        # place of 1, to which the first remainder rounds a tiny negative number.
+        periods = np.where(self.kernel.is_periodic, 1, 3)
+        places = np.where(self.kernel.is_periodic, self.nodes % 1 % 1, np.clip(self.nodes, 0, 1))
+        return BALL * KDTree(places, boxsize=periods).query(places, [2])[0][:, 0]
+
+    def around(self, x: Array) -> InBall | None:
+        """Return where a place (d,) is in its ball, or None if it is in none."""
+        chords, cosines = self.kernel.chords(x - self.nodes)
+        squares = np.einsum("ma,ma->m", chords, chords)
+        node = int(squares.argmin())
+        if not squares[node] < (reach := self._radii[node] ** 2):
+            return None
+        chord, cosine = chords[node], np.broadcast_to(cosines, chords.shape)[node]
+        room, is_on_node = 1 - squares[node] / reach, bool(squares[node] < ON_THE_NODE**2)
+        # Across a period, a chord changes its sign.
+        slopes, steps = -4 * room * chord * cosine / reach, chord * np.sign(cosine)
+        return InBall(node, is_on_node, room**2, slopes, steps, np.abs(cosine))

@@ -1,0 +1,81 @@
+"""Say which values of a spectrum are uncertain, where, and why."""
+
+from itertools import product
+
+import numpy as np
+
+from grass_mv.arrays import Array, evenly
+from grass_mv.polynomials.stencils import midpoints
+from grass_mv.reporting.diagnostics import WARNING_LEVEL, in_short, list_of
+from grass_mv.spectra.fit import SpectrumFit
+from grass_mv.spectra.mismatch import mismatched
+from grass_mv.spectra.spectrum import Spectrum
+from grass_mv.spectra.validation import best_solver
+
+SPECTRUM_PROBES = 48
+"""The estimate is taken at this many places. Each costs a query."""
+WORTH_A_LOOK = 1e-4
+"""Below this share of the range, an estimate leaves no room for a wrong value or a wrong end."""
+
+
+def _probes(spectrum: Spectrum) -> Array:
+    """Return the middles of intervals or, in a box, some corners and random places."""
+    domain, d = spectrum.domain, len(spectrum.domain.varying)
+    if d == 1:
+        middles = midpoints(domain.sites[domain.edges, 0])
+        widest = np.diff(domain.sites[domain.edges, 0]).argmax()
+        chosen = np.union1d(evenly(len(middles), SPECTRUM_PROBES), widest)
+        return domain.in_box(middles[chosen, None])
+    corners = list(product((0, 1), repeat=d)) if 2**d < SPECTRUM_PROBES / 2 else np.zeros((0, d))
+    inner = np.random.default_rng(0).random((SPECTRUM_PROBES - len(corners), d))
+    return domain.in_box(domain.from_unit_box(np.concatenate([corners, inner])))
+
+
+def _wrong_values(fit: SpectrumFit) -> str:
+    found = mismatched(fit.searched.operator)
+    indices = {int(fit.sources[fit.searched.used[x]]): columns for x, columns in found.items()}
+    names = [
+        f"values[{index}] (column{'s' * (len(columns) > 1)} {list_of(list(map(str, columns)), 6)})"
+        for index, columns in sorted(indices.items())
+    ]
+    return (
+        f"Some values do not belong to their columns: {list_of(names, 4)}. The other samples have "
+        "other values for those modes. Check that values and modes were sorted together."
+    ) * bool(names)
+
+
+def _wrong_end(fit: SpectrumFit) -> str:
+    if not fit.solvers:
+        return ""
+    best = best_solver(fit.solvers, [fit.spectrum.samples[x] for x in fit.searched.used])
+    return (
+        f"The samples look like {best.end.in_words}, and not like what was named. Check which and "
+        "sigma, or leave them out."
+    ) * (best.end.order != fit.solvers[0].end.order)
+
+
+def spectrum_warning(fit: SpectrumFit) -> str:
+    """Return the warning for a fit, or an empty string if it needs none."""
+    spectrum, probes = fit.spectrum, _probes(fit.spectrum)
+    errors = spectrum.errors(probes)
+    if errors.max() <= WORTH_A_LOOK * spectrum.range:
+        return ""
+    uncertain = np.flatnonzero(~(errors.max(axis=0) <= WARNING_LEVEL * spectrum.range))
+    cause = _wrong_values(fit) or _wrong_end(fit)
+    if not len(uncertain):
+        return cause
+    if len(uncertain) < spectrum.count:
+        cause = cause or (
+            "The modes next to those that the samples hold are unknown. Keep one or two more in "
+            "every sample, and ask for the present number with count=. Or add samples."
+        )
+    cause = cause or (
+        "Add samples, or keep one or two more modes than you ask for with count=. Check also that "
+        "each value belongs to its column, and that all modes are in one basis."
+    )
+    several, where = len(uncertain) > 1, in_short(probes[errors.max(axis=1).argmax()])
+    return (
+        f"Mode{'s' * several} {list_of(list(map(str, uncertain)))} of {spectrum.count} (counted "
+        f"from 0) {'are' if several else 'is'} uncertain. {cause} The error may reach "
+        f"{errors.max():.1e} at s = {where}, beside a range of {spectrum.range:.1e}."
+    )

@@ -1,0 +1,1 @@
+"""Eigenpairs of any number, from the smoothest operator that has them."""

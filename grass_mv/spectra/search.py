@@ -1,0 +1,95 @@
+"""Choose the scales, the power and the settings of an operator, by leaving samples out."""
+
+from dataclasses import replace
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from grass_mv.arrays import TINY, Array
+from grass_mv.equations.kernel import Gaussian
+from grass_mv.equations.operators import Operators
+from grass_mv.equations.settings import (
+    FIRST_LENGTH,
+    FIRST_NUGGET,
+    Trial,
+    refined,
+    stretched,
+    tested_samples,
+)
+from grass_mv.inputs.domain import Domain
+from grass_mv.selection.kernel.likelihood import spread_subset
+from grass_mv.spectra.readings import Reading
+
+SEARCHED_PAIRS = 1000
+"""The settings are chosen on about this many eigenpairs at most."""
+PLAINER = 1.5
+"""A later scale or power must miss the samples by this factor less than an earlier one."""
+LIFTING_COST = 3.0
+"""[u; λu] must gain this factor more, as it doubles the order and leaves room for false modes."""
+LEARNT = 5e-6
+"""A sample that is predicted to this share of the range adds nothing above the rounding of G."""
+
+
+class Learnt(NamedTuple):
+    """An operator, with the scales and the reading that it is for."""
+
+    domain: Domain
+    reading: Reading
+    operator: Operators
+    used: Array
+    """The samples that the operator has."""
+    everything: Operators
+    """All samples. Their covariance is never factorised."""
+
+
+def _miss_as_given(learnt: Learnt, values: list[Array]) -> float:
+    """Return the mean logarithm of the misses, in the units of the user's values."""
+    tested, power = tested_samples(learnt.operator), learnt.reading.power
+    scaled = power(np.concatenate([values[index] for index in learnt.used[tested]]))
+    misses = power.errors(scaled, learnt.operator.misses(tested))
+    return float(np.log(misses * LIFTING_COST**learnt.reading.is_lifted + TINY).mean())
+
+
+def _first_try(domain: Domain, sites: Array, reading: Reading, counts: list[int]) -> Learnt:
+    """Return the operator with the best length that all axes share."""
+    nodes, d = domain.unit_sites[sites], len(domain.varying)
+    kernel = Gaussian(np.full(d, FIRST_LENGTH), domain.periods[domain.varying] > 0)
+    owners = np.repeat(np.arange(len(sites)), counts)
+    everything = Operators(kernel, nodes, owners, reading.columns, reading.images, FIRST_NUGGET)
+    used = spread_subset(nodes, max(int(SEARCHED_PAIRS / np.mean(counts)), 4 * (d + 1)))
+    best = stretched(Trial.of(everything.of_samples(used)), np.ones(d, bool))
+    return Learnt(domain, reading, best.model, used, everything)
+
+
+def _completed(learnt: Learnt) -> Learnt:
+    """Add the samples that the operator misses most, until it predicts all the others."""
+    operator, used, rank = learnt.operator, learnt.used, learnt.operator.rank
+    everything = replace(learnt.everything, kernel=operator.kernel, nugget=operator.nugget)
+    everything = everything.truncated(rank)
+    while len(unused := np.setdiff1d(np.arange(len(everything.nodes)), used)):
+        misses = operator.misses_on(everything.of_samples(unused))
+        if not len(missed := unused[misses > LEARNT]):
+            break
+        # Past half of the samples, one more factorisation would cost more than all of them.
+        if len(unused) > len(used):
+            unused = missed[spread_subset(everything.nodes[missed], len(used))]
+        used = np.union1d(used, unused)
+        operator = everything.of_samples(used)
+    return learnt._replace(operator=operator, used=used)
+
+
+def learn(
+    domains: list[Domain], sites: Array, readings: list[Reading], values: list[Array]
+) -> tuple[Learnt, Learnt]:
+    """Return the best operator for the values at some sites: as it was searched, and complete."""
+    best, least = None, np.inf
+    for domain, reading in product(domains, readings):
+        learnt = _first_try(domain, sites, reading, [len(x) for x in values])
+        if not (miss := _miss_as_given(learnt, values)) >= least - np.log(PLAINER) or not best:
+            best, least = learnt, miss
+    assert best
+    # What costs nothing on some of the samples may cost digits on all of them.
+    is_whole = len(best.used) == len(sites)
+    best = best._replace(operator=refined(Trial.of(best.operator), may_ease=is_whole).model)
+    return best, _completed(best)

@@ -1,0 +1,128 @@
+"""Write and read a spectrum. docs/file-format.md names its arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from grass_mv.arrays import Array
+from grass_mv.eigenpairs import SORT_KEYS, Order
+from grass_mv.equations.kernel import Gaussian
+from grass_mv.equations.operators import Operators
+from grass_mv.inputs.operators import InnerProduct
+from grass_mv.spectra.ends import End, Window, middles_of
+from grass_mv.spectra.powers import POWER_NAMES, Power
+from grass_mv.spectra.solver import Solver
+from grass_mv.spectra.span import Span
+from grass_mv.spectra.spectrum import Spectrum
+from grass_mv.storage.checks import SAME_MATRIX, Contents, expect, is_number
+from grass_mv.storage.reading import checksum, read_stored_domain
+from grass_mv.storage.writing import sealed
+
+FLAGS = "has_window", "is_symmetric", "has_orthonormal_modes"
+"""The header holds these booleans."""
+
+
+def _order_fields(order: Order) -> list[Any]:
+    return [order.key, bool(order.descends), bool(order.is_paired)]
+
+
+def write_spectrum(spectrum: Spectrum, extrapolate: bool, **more: Array | None) -> Contents:
+    """Return a spectrum as named arrays, and an inner product that arrays cannot hold."""
+    solver, metric = spectrum.solver, spectrum.span.metric
+    operator, power, end = solver.operator, solver.power, solver.end
+    flags = end.window is not None, solver.is_symmetric, spectrum.has_orthonormal_modes
+    header = {
+        "model": "spectrum",
+        "hermite": False,
+        "changing": metric is not None,
+        "count": spectrum.count,
+        "power": power.name,
+        "order": _order_fields(spectrum.order),
+        "end": _order_fields(end.order),
+        **dict(zip(FLAGS, map(bool, flags), strict=True)),
+    }
+    points = power.unit, power.centre, solver.parking, spectrum.order.origin, end.order.origin
+    members = {
+        "data": spectrum.span.basis,
+        "directions": spectrum.directions,
+        "unit_nodes": spectrum.nodes,
+        "values": np.concatenate(spectrum.samples),
+        "counts": np.array([len(values) for values in spectrum.samples]),
+        "used_nodes": operator.nodes,
+        "owners": operator.owners,
+        "columns": operator.columns,
+        "images": operator.images,
+        "lengths": operator.kernel.lengths,
+        "settings": np.array([operator.nugget, solver.amplitude, spectrum.factor, power.spread]),
+        "points": np.array(points, complex),
+        **more,
+    }
+    members = sealed(spectrum.domain, extrapolate, header, members)
+    return Contents(members, None, metric and metric.function)
+
+
+def _read_order(fields: list[Any], origin: complex) -> Order:
+    key, descends, is_paired = fields
+    expect(key in SORT_KEYS and type(descends) is type(is_paired) is bool, "orders")
+    return Order(key, descends, is_paired, origin)
+
+
+def _read_operator(contents: Contents, kernel: Gaussian, rank: int, nugget: float) -> Operators:
+    nodes = contents.numbers("used_nodes", None, len(kernel.lengths), kinds="f")
+    owners = contents.indices("owners", len(nodes), None)
+    columns = contents.numbers("columns", len(owners), rank)
+    images = contents.numbers("images", len(owners), rank, kinds=columns.dtype.kind)
+    return Operators(kernel, nodes, owners, columns, images, nugget)
+
+
+def _read_span(contents: Contents, centre: Array) -> Span:
+    basis, is_changing = contents.numbers("data", None, None), contents.header["changing"]
+    metric = InnerProduct.read(contents.inner_product, len(basis))
+    if is_changing != bool(metric.function):
+        raise ValueError(
+            "its inner product is a callable, which no file holds. Pass it as inner_product="
+            if is_changing
+            else "its inner product does not change with s. Leave out inner_product="
+        )
+    if (matrix := metric.at(centre)) is not None:
+        first = np.asarray(basis[:, 0])
+        if abs(np.vdot(first, matrix @ first) - 1) > SAME_MATRIX:
+            raise ValueError("inner_product is not the one that it was fitted with")
+    return Span(basis, metric if is_changing else None)
+
+
+def read_spectrum(contents: Contents) -> Spectrum:
+    """Undo `write_spectrum`."""
+    header = contents.header
+    if header.get("model") != "spectrum":
+        raise ValueError("it holds a curve. Open it with ManifoldInterpolator.load")
+    expect(header["checksum"] == checksum(header), "header's fields")
+    domain, counts = read_stored_domain(contents), contents.array("counts", "i", None)
+    values, d = contents.numbers("values", counts.sum()), len(domain.varying)
+    expect(counts.min() > 0 and is_number(header["count"], int, 1, counts.max()), "counts")
+    samples = np.split(values, np.cumsum(counts)[:-1])
+    nodes = contents.numbers("unit_nodes", len(counts), d, kinds="f")
+    span = _read_span(contents, domain.nodes[len(domain.nodes) // 2])
+    directions = contents.numbers("directions", span.basis.shape[1], None)
+
+    settings, lengths = contents.numbers("settings", 4), contents.numbers("lengths", d, kinds="f")
+    expect(settings.min() >= 0 and lengths.min() > 0 and header["power"] in POWER_NAMES, "settings")
+    nugget, amplitude, factor, spread = settings.tolist()
+    points = [x if x.imag else x.real for x in contents.numbers("points", 5).tolist()]
+    unit, centre, parking, order_origin, end_origin = points
+    has_window, is_symmetric, is_orthonormal = (bool(header[flag]) for flag in FLAGS)
+    kernel = Gaussian(lengths, domain.periods[domain.varying] > 0)
+    window = Window(kernel, nodes, middles_of(samples)) if has_window else None
+    solver = Solver(
+        _read_operator(contents, kernel, directions.shape[1], nugget),
+        amplitude,
+        Power(header["power"], unit, centre, spread),
+        End(_read_order(header["end"], end_origin), window),
+        parking,
+        is_symmetric,
+        np.isrealobj(values),
+    )
+    order, count = _read_order(header["order"], order_origin), header["count"]
+    return Spectrum(
+        domain, solver, factor, span, directions, nodes, samples, count, order, is_orthonormal
+    )
