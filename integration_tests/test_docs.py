@@ -76,8 +76,15 @@ EXAMPLES = {
         figures(text, "optimum")[2] < 0.95 * figures(text, "start")[2]
         and figures(text, "optimum")[1] == pytest.approx(figures(text, "optimum")[2], rel=1e-3)
     ),
-    "campbell_diagram": lambda text: 10 * figures(text, "modes")[0] < figures(text, "sorted")[0],
-    "nested_curves": lambda text: 100 * figures(text, "nested")[0] < figures(text, "cut")[0],
+    "campbell_diagram": lambda text: all(
+        30 * figures(text, "ModeInterpolator")[0] < figures(text, x)[0]
+        for x in ("tracked", "sorted")
+    ),
+    "band_structure": lambda text: (
+        figures(text, "Ritz")[0]
+        < figures(text, "ModeInterpolator")[0]
+        < min(figures(text, x)[0] for x in ("Fourier", "sorted")) / 10
+    ),
     "two_level_preconditioner": lambda text: (
         figures(text, "interpolated")[0]
         < min(1.1 * figures(text, "exact")[0], 0.9 * figures(text, "fixed")[0])

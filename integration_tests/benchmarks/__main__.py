@@ -22,6 +22,8 @@ SUITES = [
     "fields",
     "sweeps",
     "designs",
+    "spectra",
+    "spectra_calibration",
     "calibration",
     "surfaces",
     "layouts",
