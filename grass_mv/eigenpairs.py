@@ -25,7 +25,9 @@ CONJUGATE = 0.1
 
 def tie_level(samples: Sequence[Array], rounding: float) -> float:
     """Return the difference below which the values of some samples count as equal."""
-    return max(TIED, TIED_ROUNDINGS * rounding) * float(np.abs(np.concatenate(samples)).max())
+    return max(TIED, TIED_ROUNDINGS * rounding) * float(
+        np.abs(np.concatenate(samples)).max(initial=0)
+    )
 
 
 def has_conjugate_pairs(samples: Sequence[Array], tie: float) -> bool:

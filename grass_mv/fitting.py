@@ -1,13 +1,16 @@
 """From the user's arguments to a curve: read, choose, explain, build."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Operator
 from grass_mv.curves.interpolant import Interpolant, Quality, region_around
+from grass_mv.curves.model_curve import ModelCurve
 from grass_mv.distance import distance_in
 from grass_mv.geometry.manifolds import UserManifold
-from grass_mv.inputs.domain import Domain
+from grass_mv.inputs.domain import Coverage, Domain
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import Options, read_options
 from grass_mv.inputs.samples import Samples, read_samples
@@ -16,7 +19,7 @@ from grass_mv.reporting.causes import Concern, concerns
 from grass_mv.samples.task import read_task
 from grass_mv.selection.contender import Contender
 from grass_mv.selection.contest import hold_contest
-from grass_mv.selection.ways import ways_for
+from grass_mv.selection.ways import same_way, ways_for
 
 SAME_SAMPLE = 1e-3
 """The two ends of a closed mesh may differ by this much, as two runs of a solver do."""
@@ -75,14 +78,23 @@ def fit_curve(
     manifold: UserManifold = None,
     inner_product: Operator = None,
     period: object = None,
+    coverage: Coverage | None = None,
+    like: ModelCurve | None = None,
     **method: object,
 ) -> tuple[Interpolant, list[Concern]]:
-    """Return the fit for the arguments of `ManifoldInterpolator`, and why to distrust it."""
+    """Return the fit for the arguments of `ManifoldInterpolator`, and why to distrust it.
+
+    With a curve to be `like`, its way and settings are reused, without a contest or any test.
+    """
     domain = read_domain(nodes, period, repeats=bool(np.any(np.asarray(method.get("smooth")))))
+    domain = replace(domain, coverage=coverage)
     options = read_options(domain, velocities is not None, **method)
     with fit_progress():
         samples = read_samples(domain, points, velocities, manifold, inner_product)
-        return fit_samples(domain, samples, options)
+        if like is None:
+            return fit_samples(domain, samples, options)
+        again = same_way(read_task(domain, samples, options), like)
+        return Interpolant(again.build(), samples.space, quality_of(again)), []
 
 
 def fit_samples(

@@ -20,6 +20,7 @@ from grass_mv.embeddings.hosts import unpacked
 from grass_mv.errors import AccuracyWarning
 from grass_mv.fitting import fit_curve
 from grass_mv.geometry.manifolds import UserManifold
+from grass_mv.inputs.domain import as_given
 from grass_mv.inputs.queries import read_queries
 from grass_mv.inputs.terms import named_terms, read_sides
 from grass_mv.polynomials.protocol import Basis
@@ -28,8 +29,11 @@ from grass_mv.reporting.causes import warning_text
 from grass_mv.reporting.diagnostics import Diagnostics, diagnose
 from grass_mv.reporting.plot import plot_curve
 from grass_mv.resonances import as_rational
-from grass_mv.sampling.adaptive import sample_adaptively
-from grass_mv.sampling.sampler import Map
+from grass_mv.sampling.calls import Map
+from grass_mv.sampling.choice import suggest
+from grass_mv.sampling.curves import Curves
+from grass_mv.sampling.forecast import Forecast
+from grass_mv.sampling.loop import sample_adaptively
 from grass_mv.sampling.tolerance import Tolerance
 from grass_mv.storage import files, writing
 from grass_mv.storage.legacy import pickles as old_pickles
@@ -388,6 +392,40 @@ class ManifoldInterpolator:
     def _rational(self) -> RationalCurve:
         return as_rational(self._fit)
 
+    @property
+    def failed(self) -> Array:
+        """The nodes at which the f of `from_function` failed: (count,), or (count, d)."""
+        return as_given(self._curve.domain.failed)
+
+    def suggest(
+        self,
+        count: int = 1,
+        *,
+        pending: ArrayLike | None = None,
+        failed: ArrayLike | None = None,
+        bounds: ArrayLike | None = None,
+    ) -> Array:
+        """Return the next nodes to compute. It keeps no state, so it also works after `load`.
+
+        Each goes where the error estimate is largest, as if the ones before it had
+        come back. Where the nodes leave a large hole, one goes there instead.
+
+        Parameters
+        ----------
+        count : int
+        pending : (k,) or (k, d) array_like, optional
+            Nodes that were submitted, and have not come back yet.
+        failed : (k,) or (k, d) array_like, optional
+            Nodes to keep away from, besides the attribute `failed`.
+        bounds : (low, high), or one such pair for each of d parameters, optional
+            Where to look. Default: where queries may go without `extrapolate`.
+
+        Returns
+        -------
+        (count,) or (count, d) ndarray
+        """
+        return suggest(Forecast.of_curve(self._fit), count, pending, failed, bounds)
+
     def plot(self) -> "Figure":
         """Draw the error estimate: with the pieces for one parameter, and as a map for two.
 
@@ -430,11 +468,13 @@ class ManifoldInterpolator:
         samples: Sequence[Any] | None = None,
         *,
         rtol: float | None = None,
+        skip_failures: bool = False,
+        failed: ArrayLike | None = None,
         **options: Any,
     ) -> "ManifoldInterpolator":
         """Sample `f` where it is needed, until the error estimate meets the tolerance.
 
-        Before it stops, it tests the estimate on a few samples at new places, which it keeps too.
+        It is a loop around `suggest`. Before it stops, it tests the estimate on a few new samples.
 
         Parameters
         ----------
@@ -458,24 +498,30 @@ class ManifoldInterpolator:
         samples : (nodes, points) or (nodes, points, velocities), optional
             Earlier samples within `interval`, such as an exception's ``samples``. They are kept,
             and `f` is not called at them.
+        skip_failures : bool
+            Go on where `f` raises or returns NaN. Such calls count towards `max_samples`, and the
+            attribute `failed` lists their nodes. If nearly all fail, the first error is raised.
+        failed : (k,) or (k, d) array_like, optional
+            Nodes to keep away from, such as an exception's ``failed``.
         **options
             Those of the constructor. `reference` counts in the first round's sorted nodes.
 
         Warns
         -----
         AccuracyWarning
-            If the budget, noise or a jump stops it short. The curve is still returned.
+            If the budget, noise or a jump stops it short, or `f` has failed. The curve is returned.
 
         Notes
         -----
         An exception from `f`, or a KeyboardInterrupt, propagates with the attribute ``samples``:
-        the (nodes, points, velocities) so far, to pass as `samples` or to the constructor.
+        the (nodes, points, velocities) so far, to pass as `samples` or to the constructor. It also
+        has the attribute ``failed``.
         """
         extrapolate = options.pop("extrapolate", False)
-        tolerance = Tolerance.read(tol, rtol)
+        subject = Curves(Tolerance.read(tol, rtol), with_velocity, options)
         fit, warning = sample_adaptively(
-            f, interval, tolerance, max_samples, with_velocity, workers, samples, options
+            subject, f, interval, max_samples, workers, samples, skip_failures, failed
         )
         if warning:
             warnings.warn(warning, AccuracyWarning, stacklevel=2)
-        return cls.__new__(cls)._adopt(fit, extrapolate)
+        return cls.__new__(cls)._adopt(fit.interpolant, extrapolate)

@@ -1,7 +1,7 @@
 """The public class for eigenvalues and modes."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +9,16 @@ from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Array, Operator
 from grass_mv.errors import AccuracyWarning
+from grass_mv.inputs.domain import as_given
 from grass_mv.inputs.queries import read_path, read_queries
 from grass_mv.progress import fit_progress
 from grass_mv.reporting.bands import plot_bands
 from grass_mv.reporting.spectra import spectrum_warning
+from grass_mv.sampling.calls import Map
+from grass_mv.sampling.choice import suggest
+from grass_mv.sampling.forecast import Forecast
+from grass_mv.sampling.loop import sample_adaptively
+from grass_mv.sampling.spectra import Spectra
 from grass_mv.spectra.branches import follow_branches
 from grass_mv.spectra.fit import fit_spectrum
 from grass_mv.spectra.spectrum import Spectrum
@@ -215,6 +221,40 @@ class ModeInterpolator:
         places = self._spectrum.places(read_path(self._domain, path, self._extrapolate))
         return follow_branches(self._spectrum, places)[0]
 
+    @property
+    def failed(self) -> Array:
+        """The nodes at which the f of `from_function` failed: (count,), or (count, d)."""
+        return as_given(self._domain.failed)
+
+    def suggest(
+        self,
+        count: int = 1,
+        *,
+        pending: ArrayLike | None = None,
+        failed: ArrayLike | None = None,
+        bounds: ArrayLike | None = None,
+    ) -> Array:
+        """Return the next nodes to compute. It keeps no state, so it also works after `load`.
+
+        Each goes where an error estimate is largest, as if the ones before it had
+        come back. Where the nodes leave a large hole, one goes there instead.
+
+        Parameters
+        ----------
+        count : int
+        pending : (k,) or (k, d) array_like, optional
+            Nodes that were submitted, and have not come back yet.
+        failed : (k,) or (k, d) array_like, optional
+            Nodes to keep away from, besides the attribute `failed`.
+        bounds : (low, high), or one such pair for each of d parameters, optional
+            Where to look. Default: where queries may go without `extrapolate`.
+
+        Returns
+        -------
+        (count,) or (count, d) ndarray
+        """
+        return suggest(Forecast.of_spectrum(self._spectrum), count, pending, failed, bounds)
+
     def plot(self, path: ArrayLike | None = None) -> "Figure":
         """Draw a Campbell or band diagram: a colour for each branch, and the samples as dots.
 
@@ -223,7 +263,8 @@ class ModeInterpolator:
         Parameters
         ----------
         path : (q,) or (q, d) array_like, optional
-            The corners of the path. Default: the nodes' range, or the diagonal of their box.
+            The corners of the path. Default: the nodes' range, or the diagonal of their box. For
+            two parameters, a map of the nodes then stands beside the diagram.
         """
         corners = None if path is None else read_path(self._domain, path, self._extrapolate)
         return plot_bands(self._spectrum, corners)
@@ -242,3 +283,48 @@ class ModeInterpolator:
             If the file is damaged, foreign, or of a newer format.
         """
         return cls.__new__(cls)._adopt(*files.load_spectrum(path, inner_product))
+
+    @classmethod
+    def from_function(
+        cls,
+        f: Callable[[Any], Any],
+        interval: ArrayLike,
+        *,
+        rtol: float = 1e-4,
+        max_samples: int = 200,
+        workers: Map | int | None = None,
+        samples: Sequence[Any] | None = None,
+        skip_failures: bool = False,
+        failed: ArrayLike | None = None,
+        **options: Any,
+    ) -> "ModeInterpolator":
+        """Call an eigensolver where it is needed, until every estimate meets the tolerance.
+
+        It is the loop of `ManifoldInterpolator.from_function`, which explains the other arguments.
+
+        Parameters
+        ----------
+        f : callable
+            Maps a float, or an array (d,) for a box, to (values, modes).
+        interval : (a, b), or one such pair for each of d parameters
+        rtol : float
+            The error to reach, as a share of the range of the values.
+        samples : (nodes, values, modes), optional
+            Earlier samples within `interval`, such as an exception's ``samples``.
+        **options
+            Those of the constructor.
+        """
+        extrapolate = options.pop("extrapolate", False)
+        fit, warning = sample_adaptively(
+            Spectra(rtol, options),
+            f,
+            interval,
+            max_samples,
+            workers,
+            samples,
+            skip_failures,
+            failed,
+        )
+        if warning:
+            warnings.warn(warning, AccuracyWarning, stacklevel=2)
+        return cls.__new__(cls)._adopt(fit.spectrum, extrapolate)

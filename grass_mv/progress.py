@@ -36,6 +36,7 @@ class Progress:
         self._options = {"desc": description, "unit": step_name, "total": total, "leave": False}
         self._due = perf_counter() + delay if _is_terminal() else float("inf")
         self._bar: Any = None
+        self._figures: dict[str, str] = {}
         self._lock = Lock()
 
     def advance(self) -> None:
@@ -45,7 +46,12 @@ class Progress:
         with self._lock:  # Dask's threads may count together.
             if self._bar is None:
                 self._bar = _bar_class(os.getpid())(**self._options)
+            self._bar.set_postfix(self._figures, refresh=False)
             self._bar.update()
+
+    def show(self, **figures: str) -> None:
+        """Put some figures beside the count, from the next step on."""
+        self._figures.update(figures)
 
     def close(self) -> None:
         """Remove the bar."""

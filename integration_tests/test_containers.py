@@ -4,6 +4,7 @@ import pickle
 
 import dask
 import dask.array as da
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -71,3 +72,15 @@ def test_a_table_of_queries_is_matched_by_name(tmp_path):
         np.testing.assert_array_equal(f(pd.Series({"b": 0.7, "a": 0.2})), expected)
         with pytest.raises(ValueError, match=r"\['b', 'c'\].*\['a', 'b'\]"):
             f(pd.DataFrame({"b": [0.7], "c": [0.2]}))
+
+
+def test_a_dataset_that_f_overwrites_is_copied(tmp_path):
+    with h5py.File(tmp_path / "solver.h5", "w") as file:
+        result = file.create_dataset("result", (3,), float)
+
+        def solver(t):
+            result[:] = 1, t, np.sin(t)
+            return result
+
+        curve = ManifoldInterpolator.from_function(solver, (0, 1), manifold="euclidean")
+    np.testing.assert_allclose(curve(0.3), [1, 0.3, np.sin(0.3)])

@@ -133,10 +133,11 @@ def test_a_progress_bar_leaves_the_start_method_open_and_no_thread():
             return True
 
     sys.stderr, real = Terminal(), sys.stderr
-    ManifoldInterpolator.from_function(lambda t: [1, t, t * t], (0, 1))
+    ManifoldInterpolator.from_function(lambda t: time.sleep(0.05) or [1, t, t * t], (0, 1))
     shown, sys.stderr = sys.stderr.getvalue(), real
     multiprocessing.set_start_method("spawn")
-    print("Sampling" in shown, threading.active_count())
+    is_whole = all(x in shown for x in ("Sampling", "call", "estimate=", "failed=0"))
+    print(is_whole, threading.active_count())
     """
     assert run(code) == ["True", "1"]
 

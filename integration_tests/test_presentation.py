@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from grass_mv import ManifoldInterpolator, ModeInterpolator, compare
+from grass_mv import AccuracyWarning, ManifoldInterpolator, ModeInterpolator, compare
 from grass_mv.__main__ import main
 from grass_mv.experiments.problems import Rotation, Transcendental, chebyshev_nodes
 from tests.eigenproblems import by_index, first_by, flutter, solved
@@ -134,3 +134,20 @@ def test_a_campbell_diagram_has_a_colour_for_each_branch_and_the_samples_as_dots
 def test_complex_values_get_a_diagram_for_each_part():
     spectrum = ModeInterpolator(*solved(first_by(flutter, np.abs, 4), 0.3 * NODES))
     assert [x.get_ylabel() for x in spectrum.plot().axes] == ["imaginary part", "real part"]
+
+
+def test_maps_show_where_the_samples_went_and_where_f_failed():
+    def fragile(u):
+        return by_index(lambda u: np.diag([u[0], u[1], 3]), 0, 3)(u) if u.sum() < 2 else np.nan
+
+    options = {"rtol": 1e-2, "skip_failures": True}
+    with pytest.warns(AccuracyWarning, match="f failed"):
+        fits = (
+            ModeInterpolator.from_function(fragile, [(0, 1)] * 2, **options),
+            ManifoldInterpolator.from_function(
+                lambda u: [1, fragile(u)[0].sum()], [(0, 1)] * 2, **options
+            ),
+        )
+    for fitted in fits:
+        drawn = {x.get_label(): x.get_xydata() for axes in fitted.plot().axes for x in axes.lines}
+        assert np.array_equal(drawn["nodes"], fitted.nodes) and drawn["failed"].tolist() == [[1, 1]]

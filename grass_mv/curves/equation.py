@@ -11,6 +11,7 @@ from grass_mv.curves.model_curve import ModelCurve
 from grass_mv.curves.ratio_patch import at_a_pole
 from grass_mv.equations.balls import Balls
 from grass_mv.equations.solutions import Solutions
+from grass_mv.geometry.jets import squared_norm
 from grass_mv.tall import row_blocks
 
 QUERIES_AT_ONCE = 4
@@ -120,5 +121,6 @@ class EquationCurve(ModelCurve):
     def point(self, query: Array) -> Array | None:
         return None if self.is_lazy else self._mixed(self._all_coefficients(query, False))[0, ...]
 
-    def own_errors(self, queries: Array) -> Array:
-        return self.model.with_claims(self._places(queries))[1]
+    def own_errors(self, queries: Array) -> tuple[Array, Array]:
+        points, claims = self.model.with_claims(self._places(queries))
+        return claims, np.sqrt(squared_norm(points)) * (np.nan if self.is_centred else 1)

@@ -161,14 +161,19 @@ def _errors_of_sums(curve: Curve, quality: Quality, sites: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def expected_errors(curve: AnyCurve, quality: Quality, queries: Array) -> Array:
-    """Return the error expected at queries (q, d) in the user's units."""
+def errors_and_sizes(curve: AnyCurve, quality: Quality, queries: Array) -> tuple[Array, Array]:
+    """Return `expected_errors`, and the norms of the results if a model knows them, or else nan."""
     domain, estimate, sites = curve.domain, quality.estimate, curve.domain.to_sites(queries)
     if isinstance(curve, ModelCurve):
-        factors = curve.factors[_sources(domain, estimate, sites)].mean(axis=1)
-        errors = factors * curve.own_errors(queries)
+        errors, sizes = curve.own_errors(queries)
+        errors = errors * curve.factors[_sources(domain, estimate, sites)].mean(axis=1)
     else:
-        errors = _errors_of_sums(curve, quality, sites)
+        errors, sizes = _errors_of_sums(curve, quality, sites), np.full(len(sites), np.nan)
     errors = np.maximum(errors, np.maximum(estimate.hidden(domain, sites), estimate.floor))
     errors[domain.leaves_constant_axis(queries)] = np.inf
-    return np.minimum(errors, quality.ceiling)
+    return np.minimum(errors, quality.ceiling), sizes * quality.point_size
+
+
+def expected_errors(curve: AnyCurve, quality: Quality, queries: Array) -> Array:
+    """Return the error expected at queries (q, d) in the user's units."""
+    return errors_and_sizes(curve, quality, queries)[0]

@@ -53,5 +53,8 @@ class ModelCurve(ABC):
         """See `Curve.point`."""
 
     @abstractmethod
-    def own_errors(self, queries: Array) -> Array:
-        """Return the model's own estimate at the user's queries (q, d)."""
+    def own_errors(self, queries: Array) -> tuple[Array, Array]:
+        """Return the model's own estimate at the user's queries (q, d), and its results' norms.
+
+        Both are in the model's units. The norms are nan where it does not know them.
+        """

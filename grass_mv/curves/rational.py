@@ -16,9 +16,10 @@ from grass_mv.curves.curve import groups
 from grass_mv.curves.model_curve import ModelCurve
 from grass_mv.curves.piece import Frame
 from grass_mv.curves.ratio_patch import RatioPatch
+from grass_mv.geometry.jets import squared_norm
 from grass_mv.ratios.barycentric import Ratio
 from grass_mv.ratios.model import RationalModel
-from grass_mv.ratios.poles import Poles, residues, supported_poles
+from grass_mv.ratios.poles import Poles, beside_poles, residues, supported_poles
 from grass_mv.ratios.sweep import mirrored
 from grass_mv.tall import row_blocks
 
@@ -137,8 +138,15 @@ class RationalCurve(ModelCurve):
                 point += weight * leftovers[index]
         return point
 
-    def own_errors(self, queries: Array) -> Array:
-        return self.model.errors(self._parameter(queries))
+    def own_errors(self, queries: Array) -> tuple[Array, Array]:
+        s = self._parameter(queries)
+        return self.model.errors(s), np.sqrt(squared_norm(self.model.ratio(s)))
+
+    @property
+    def beside_poles(self) -> Array:
+        """The values of s at which the estimate may have a narrow peak."""
+        domain = self.domain
+        return beside_poles(self.model.ratio, domain.positions[domain.edges, domain.varying[0]])
 
     @cached_property
     def poles(self) -> Poles:

@@ -6,6 +6,7 @@ on the scale that the weights are a function of, and continued a little beyond e
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +22,15 @@ MOST_SLACK = 1e-3
 
 Region = tuple[float, float] | tuple[tuple[float, float], ...]
 """An interval (a, b), or one such pair for each of several parameters."""
+
+
+class Coverage(NamedTuple):
+    """What a run of `from_function` with failures has left."""
+
+    interval: Array
+    """The corners (2, d) that were asked for. Queries may go there, though no node does."""
+    failed: Array
+    """The nodes (count, d) at which f has failed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +52,7 @@ class Domain:
     """The labels of the parameters, if the nodes came as a DataFrame."""
     limits: Array | None = None
     """The corners (2, d) of the box, if this domain is only a part of the nodes' one."""
+    coverage: Coverage | None = None
 
     @cached_property
     def order(self) -> Array:
@@ -51,9 +62,21 @@ class Domain:
     @property
     def sorted_nodes(self) -> Array:
         """The nodes as users see them: sorted, read-only, and (m,) for one parameter."""
-        nodes = self.nodes[self.order, 0] if self.nodes.shape[1] == 1 else self.nodes[self.order]
+        nodes = as_given(self.nodes[self.order])
         nodes.flags.writeable = False
         return nodes
+
+    @property
+    def failed(self) -> Array:
+        """The nodes (count, d) at which sampling has failed."""
+        return self.coverage.failed if self.coverage else self.nodes[:0]
+
+    @cached_property
+    def reach(self) -> Array:
+        """The corners (2, d) of the box that queries may go to without `extrapolate`."""
+        if self.coverage is None:
+            return self.box
+        return np.where(self.periods, self.box, self.coverage.interval)
 
     @cached_property
     def box(self) -> Array:
@@ -205,6 +228,11 @@ class Domain:
 def are_same(a: Array, b: Array, rounding: float) -> Array:
     """Tell parameter values that differ only by a few roundings."""
     return np.abs(a - b) <= ROUNDINGS * rounding * np.maximum(np.abs(a), np.abs(b))
+
+
+def as_given(nodes: Array) -> Array:
+    """Return a copy of some nodes (count, d) as users write them: (count,) for one parameter."""
+    return nodes[:, 0].copy() if nodes.shape[1] == 1 else nodes.copy()
 
 
 def as_region(corners: Array) -> Region:

@@ -51,7 +51,7 @@ def _each_sample(given: object, name: str, m: int, is_last: bool | None = None) 
     return [samples[index] for index in range(m)]
 
 
-def _as_values(sample: Tall, name: str) -> Array:
+def as_values(sample: Tall, name: str) -> Array:
     """Return a number, a row, a column or MATLAB's diagonal matrix as a vector."""
     is_square = sample.ndim == 2 and sample.shape[0] == sample.shape[1]
     if is_square and not np.any(np.asarray(sample)[~np.eye(len(sample), dtype=bool)]):
@@ -98,15 +98,15 @@ def check_sizes(sizes: Array, index: int) -> None:
         )
 
 
-def read_eigenpairs(m: int, values: object, modes: object) -> Eigenpairs:
+def read_eigenpairs(m: int, values: object, modes: object, fewest: int = 2) -> Eigenpairs:
     """Check the shapes and the entries of m samples. No mode is copied."""
-    given = [_as_values(x, f"values[{i}]") for i, x in enumerate(_each_sample(values, "values", m))]
+    given = [as_values(x, f"values[{i}]") for i, x in enumerate(_each_sample(values, "values", m))]
     if (columns := sum(map(len, given))) > MOST_SCATTERED:
         raise ValueError(
             f"The samples have {columns} columns in all, above the limit of {MOST_SCATTERED}. Keep "
             "fewer modes, use a subset of the samples, or split the domain."
         )
-    if sum(len(x) > 0 for x in given) < 2:
+    if sum(len(x) > 0 for x in given) < fewest:
         raise ValueError("Interpolation needs at least two samples that have a mode.")
     shape: Any = getattr(modes, "shape", ())
     is_last = len(shape) == 3 and shape[2] != len(given[0])  # MATLAB's (n, p, m) with n = m.
@@ -124,7 +124,7 @@ def read_eigenpairs(m: int, values: object, modes: object) -> Eigenpairs:
 
     rounding = max(precision(array.dtype) for array in (*given, *tall))
     given = [x.astype(working_type(*(x.dtype for x in given))) for x in given]
-    if np.abs(np.concatenate(given).imag).max() <= tie_level(given, rounding) / 1e3:
+    if np.abs(np.concatenate(given).imag).max(initial=0) <= tie_level(given, rounding) / 1e3:
         given = [np.ascontiguousarray(x.real) for x in given]
     return Eigenpairs(given, tall, rounding)
 

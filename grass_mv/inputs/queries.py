@@ -1,5 +1,8 @@
 """Read the parameter values at which a user asks for results."""
 
+from collections.abc import Iterator, Set, ValuesView
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -45,6 +48,21 @@ def read_path(domain: Domain, path: ArrayLike, extrapolate: bool) -> Array:
     return np.where(domain.periods, given, queries)
 
 
+def read_places(domain: Domain, nodes: Any, name: str) -> Array:
+    """Return any number of nodes as (count, d). They may lie outside the box."""
+    d = domain.nodes.shape[1]
+    nodes = list(nodes) if isinstance(nodes, Set | ValuesView | Iterator) else nodes
+    given = domain.nodes[:0] if nodes is None else read_real(nodes, name)
+    if not given.size:
+        return domain.nodes[:0]
+    if given.ndim > 2 or (given.shape[-1:] != (d,) and (d > 1 or given.ndim == 2)):
+        shape = f"(count, {d})" if d > 1 else "(count,)"
+        raise ValueError(f"{name} has shape {given.shape}, but must list nodes in shape {shape}.")
+    if not np.isfinite(given).all():
+        raise ValueError(f"{name} contains NaN or infinity, but must list nodes.")
+    return _in_order_of_nodes(domain, nodes, given).astype(float).reshape(-1, d)
+
+
 def _in_order_of_nodes(domain: Domain, s: ArrayLike, given: Array) -> Array:
     """Match the columns of a DataFrame, or the entries of a Series, to the nodes' by name."""
     names = domain.names
@@ -67,13 +85,13 @@ def _in_order_of_nodes(domain: Domain, s: ArrayLike, given: Array) -> Array:
 
 def _clipped(domain: Domain, queries: Array, rounding: float) -> Array:
     """Move queries that rounding has put outside the box into it, and refuse the others."""
-    low, high = domain.box
+    low, high = domain.reach
     slack = ROUNDINGS * max(domain.rounding, rounding) * np.abs(domain.box).max(axis=0)
     slack[domain.varying] = np.minimum(slack, MOST_SLACK * (high - low))[domain.varying]
     clipped = np.clip(queries, low, high)
     outside = (np.abs(queries - clipped) > slack).any(axis=1)
     if outside.any():
-        ranges = " × ".join(map(str, domain.box.T.tolist()))
+        ranges = " × ".join(map(str, domain.reach.T.tolist()))
         raise ValueError(
             f"s = {queries[outside][0].squeeze().tolist()} is outside the range {ranges} of "
             "the nodes. Add samples there, or pass extrapolate=True and check error_estimate."

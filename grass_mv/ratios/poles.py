@@ -14,6 +14,8 @@ from grass_mv.geometry.jets import inverse_or_nan, squared_norm
 from grass_mv.ratios.barycentric import Ratio, weighted
 from grass_mv.ratios.model import RationalModel
 
+OFF_POLE = 1e-2
+"""A pole is looked at from this share of its interval away. On the axis, any error is infinite."""
 STEADY = 0.1
 """A resonance moves by less than this share of its width from the ratio to a rival."""
 STEADY_WHEN_WIDE = 1e-3
@@ -116,3 +118,11 @@ def supported_poles(model: RationalModel, low: float, high: float) -> Poles:
     usual = np.median(model.errors((model.nodes[1:] + model.nodes[:-1]) / 2))
     is_supported = is_steady & (peaks > OUTSTANDING * usual)
     return Poles(places[is_supported], mixtures[is_supported])
+
+
+def beside_poles(ratio: Ratio, ends: Array) -> Array:
+    """Return the values of s nearest to the poles over some intervals, but not on one."""
+    poles = roots_in(ratio, ends[0], ends[-1])
+    widths = np.diff(ends)[np.searchsorted(ends[1:-1], poles.real)]
+    offsets = np.where(np.abs(poles.imag) < OFF_POLE * widths, OFF_POLE * widths, 0)
+    return np.unique(np.clip([poles.real - offsets, poles.real + offsets], ends[0], ends[-1]))

@@ -8,7 +8,7 @@ import numpy as np
 
 from grass_mv.arrays import TINY, Array
 from grass_mv.optional import require
-from grass_mv.reporting.plot import BESIDE, name_axis
+from grass_mv.reporting.plot import BESIDE, draw_nodes, name_axis
 from grass_mv.spectra.branches import follow_branches
 from grass_mv.spectra.spectrum import Spectrum
 
@@ -47,7 +47,8 @@ def _samples_on(spectrum: Spectrum, corners: Array, lengths: Array) -> list[tupl
 def plot_bands(spectrum: Spectrum, path: Array | None) -> "Figure":
     """Return a new pyplot figure for a path (q, d) in the user's units, or the box's diagonal."""
     pyplot, domain = require("matplotlib.pyplot", "plot"), spectrum.domain
-    path = domain.box if path is None else path
+    has_map = path is None and len(domain.varying) == 2
+    path = domain.reach if path is None else path
     if len(path) < 2:
         raise ValueError(f"path has {len(path)} points, but a diagram needs two or more.")
     corners, is_line = spectrum.places(path), len(domain.varying) == 1
@@ -65,13 +66,9 @@ def plot_bands(spectrum: Spectrum, path: Array | None) -> "Figure":
     parts: dict[str, Callable[[Array], Array]] = {"value": np.real}
     if np.iscomplexobj(values):
         parts = {"imaginary part": np.imag, "real part": np.real}
-    figure, rows = pyplot.subplots(
-        len(parts),
-        sharex=True,
-        squeeze=False,
-        figsize=(8, 2 + 2.5 * len(parts)),
-        layout="constrained",
-    )
+    figure = pyplot.figure(figsize=(8 + 4 * has_map, 2 + 2.5 * len(parts)), layout="constrained")
+    panels = figure.add_gridspec(1, 1 + has_map, width_ratios=[2, 1][: 1 + has_map])
+    rows = panels[0].subgridspec(len(parts), 1).subplots(sharex=True, squeeze=False)
     for axes, (name, part) in zip(rows[:, 0], parts.items(), strict=True):
         for branch, curve in enumerate(np.where(labels < 0, np.nan, part(curves)).T):
             axes.plot(along, curve, color=_colour(pyplot, branch, labels.shape[1]))
@@ -82,6 +79,13 @@ def plot_bands(spectrum: Spectrum, path: Array | None) -> "Figure":
         name_axis(rows[-1, 0], "x", domain, 0)
     if len(spots):
         rows[0, 0].legend(**BESIDE)
+    if has_map:
+        axes = figure.add_subplot(panels[1])
+        axes.plot(*path[:, domain.varying].T, color="0.6", label="path")
+        draw_nodes(axes, domain)
+        for axis, which in enumerate("xy"):
+            name_axis(axes, which, domain, axis)
+        axes.legend(**BESIDE)
     return figure
 
 

@@ -40,7 +40,7 @@ def plot_curve(fit: Interpolant) -> "Figure":
 def _errors(fit: Interpolant, sites: Array) -> tuple[Array, Array]:
     """Return places in the user's units, on the varying axes, and the estimate there."""
     domain = fit.curve.domain
-    queries = domain.in_box(sites)
+    queries = np.clip(domain.from_sites(sites), *domain.reach)
     errors = expected_errors(fit.curve, fit.quality, queries) / fit.quality.point_size
     return queries[:, domain.varying], np.clip(errors, *SHOWN_ERRORS) * fit.quality.point_size
 
@@ -52,6 +52,14 @@ def name_axis(axes: "Axes", which: str, domain: Domain, axis: int) -> None:
     settings = {"linear_width": scale.knee} if scale.name == "asinh" else {}
     getattr(axes, f"set_{which}scale")(scale.name, **settings)
     getattr(axes, f"set_{which}label")(name)
+
+
+def draw_nodes(axes: "Axes", domain: Domain) -> None:
+    """Show where the samples of two parameters are, and where sampling has failed."""
+    nodes = domain.positions[domain.inner][:, domain.varying]
+    axes.plot(*nodes.T, "wo", markersize=4, markeredgecolor="black", label="nodes", clip_on=False)
+    if len(failed := domain.failed[:, domain.varying]):
+        axes.plot(*failed.T, "x", color="tab:red", label="failed", clip_on=False)
 
 
 def _draw_estimate(axes: "Axes", fit: Interpolant, places: Array, errors: Array) -> None:
@@ -103,6 +111,8 @@ def _plot_line(fit: Interpolant, pyplot: ModuleType) -> "Figure":
         on_top = errors.get_xaxis_transform()
         errors.plot(poles.real, np.full(len(poles), 0.97), "v", transform=on_top, label="poles")
     pieces.plot(values[domain.edges], np.zeros(len(sites)), "|", color="black", label="nodes")
+    if len(failed := domain.failed[:, domain.varying[0]]):
+        pieces.plot(failed, np.zeros(len(failed)), "x", color="tab:red", label="failed")
     pieces.set(ylabel="samples in the piece")
     pieces.locator_params(axis="y", integer=True)
 
@@ -137,7 +147,8 @@ def _title(fit: Interpolant) -> str:
 def _plot_map(fit: Interpolant, pyplot: ModuleType) -> "Figure":
     domain = fit.curve.domain
     figure, axes = pyplot.subplots(figsize=(7, 5.6), layout="constrained")
-    edges = np.linspace(domain.site_box[0], domain.site_box[1], POINTS_ON_SIDE + 1)
+    low, high = domain.to_sites(domain.reach)
+    edges = np.linspace(low, high, POINTS_ON_SIDE + 1)
     cells = np.stack(np.meshgrid(*(midpoints(x) for x in edges.T)), axis=-1)
     errors = _errors(fit, cells.reshape(-1, 2))[1].reshape(cells.shape[:2])
     corners = domain.from_sites(edges)[:, domain.varying].T
@@ -148,16 +159,7 @@ def _plot_map(fit: Interpolant, pyplot: ModuleType) -> "Figure":
     mesh = axes.pcolormesh(*corners, errors, norm="log", cmap="viridis", vmin=low, vmax=high)
     colorbar = figure.colorbar(mesh, label="error estimate")
     _draw_warning_level(axes, colorbar.ax, fit, domain.from_sites(cells.reshape(-1, 2)), errors)
-    nodes = domain.positions[domain.inner][:, domain.varying]
-    axes.plot(
-        *nodes.T,
-        "o",
-        markersize=4,
-        color="white",
-        markeredgecolor="black",
-        label="nodes",
-        clip_on=False,
-    )
+    draw_nodes(axes, domain)
     for count, pair in enumerate(fit.quality.jumps):
         axes.plot(
             *domain.positions[pair][:, domain.varying].T,

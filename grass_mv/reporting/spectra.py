@@ -18,7 +18,7 @@ WORTH_A_LOOK = 1e-4
 """Below this share of the range, an estimate leaves no room for a wrong value or a wrong end."""
 
 
-def _probes(spectrum: Spectrum) -> Array:
+def probes_of_spectrum(spectrum: Spectrum) -> Array:
     """Return the middles of intervals or, in a box, some corners and random places."""
     domain, d = spectrum.domain, len(spectrum.domain.varying)
     if d == 1:
@@ -56,7 +56,7 @@ def _wrong_end(fit: SpectrumFit) -> str:
 
 def spectrum_warning(fit: SpectrumFit) -> str:
     """Return the warning for a fit, or an empty string if it needs none."""
-    spectrum, probes = fit.spectrum, _probes(fit.spectrum)
+    spectrum, probes = fit.spectrum, probes_of_spectrum(fit.spectrum)
     errors = spectrum.errors(probes)
     if errors.max() <= WORTH_A_LOOK * spectrum.range:
         return ""

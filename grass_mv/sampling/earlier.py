@@ -13,7 +13,8 @@ from grass_mv.inputs.queries import read_queries
 from grass_mv.inputs.samples import expected_shape, packing_host
 
 
-def _read_nodes(given: Any, box: Domain) -> Array:
+def read_earlier_nodes(given: Any, box: Domain) -> Array:
+    """Return the nodes (m, d) of the user's `samples`."""
     d = box.nodes.shape[1]
     nodes = read_real(given, "the nodes of samples")
     if d > 1 and nodes.size and nodes.shape[1:] != (d,):
@@ -35,7 +36,7 @@ def read_earlier(
         raise TypeError("samples must be (nodes, points) or (nodes, points, velocities).")
     given_nodes, given_points = samples[:2]
     velocities = samples[2] if len(samples) == 3 else None
-    nodes = _read_nodes(given_nodes, box)
+    nodes = read_earlier_nodes(given_nodes, box)
     m, d = nodes.shape
     if not m:
         return nodes, []

@@ -197,19 +197,43 @@ def fit_equation(
         to_beat = float(np.median(leader.estimate.relative * sizes))
     sites = domain.own_sites(options.smooth)
     model, span = _best_model(domain, samples, sites, to_beat)
+    return _contender(survey, samples, sites, span, model, options.smooth)
+
+
+def fit_equation_like(domain: Domain, samples: ArraySamples, like: Solutions) -> EquationFit:
+    """Return the contender that has the kernel, the nugget and the columns of another model."""
+    survey = PlainSurvey(domain.on_scales([None] * len(domain.scales)), samples.as_one_column())
+    survey.move_to(domain)
+    form, sites = (
+        samples if like.jets.shape[-1] > 1 else samples.as_one_column(),
+        domain.own_sites(),
+    )
+    span = _span(_stack_of(form, sites), domain.unit_rates(domain.positions[sites]), samples.spread)
+    model = replace(like, nodes=domain.unit_sites[sites], jets=span.jets)
+    return _contender(survey, samples, sites, span, model, smooth=False)
+
+
+def _contender(
+    survey: PlainSurvey,
+    samples: ArraySamples,
+    sites: Array,
+    span: _Span,
+    model: Solutions,
+    smooth: bool,
+) -> EquationFit:
     amplitude, miss = amplitude_and_miss(model)
     estimate = _estimate(survey, model, amplitude)
     return EquationFit(
         survey=survey,
-        domain=domain,
+        domain=survey.domain,
         estimate=estimate,
         jumps=np.zeros((0, 2), int),
-        noise=SHARE_OF_NOISE * miss if options.smooth else np.nan,
+        noise=SHARE_OF_NOISE * miss if smooth else np.nan,
         samples=samples,
         sites=sites,
         span=span,
         model=model,
         amplitude=amplitude,
         own_errors=estimate.errors,
-        smooth=options.smooth,
+        smooth=smooth,
     )

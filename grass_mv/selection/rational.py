@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from grass_mv.polynomials.stencils import midpoints
 from grass_mv.ratios.aaa import fit_ratio
 from grass_mv.ratios.barycentric import Axis
 from grass_mv.ratios.model import RationalModel
-from grass_mv.ratios.poles import roots_in
+from grass_mv.ratios.poles import beside_poles
 from grass_mv.ratios.sweep import Sweep
 from grass_mv.samples.array_samples import ArraySamples
 from grass_mv.samples.plain_survey import PlainSurvey
@@ -32,8 +31,6 @@ LOOKED_AT = 400
 """The estimate is scanned at about this many places, and at one in each interval at least."""
 MOST_IN_INTERVAL = 9
 """An interval is scanned at no more places than this, besides those of its poles."""
-OFF_POLE = 1e-2
-"""A pole is looked at from this share of its interval away. On the axis, any error is infinite."""
 
 
 def _places(domain: Domain) -> Array:
@@ -90,30 +87,16 @@ def best_model(sweep: Sweep, images: bool | None) -> RationalModel:
     )
 
 
-class Scan(NamedTuple):
-    """Values of s at which the error may peak, and the interval of each."""
-
-    places: Array
-    owners: Array
-    errors: Array
-    results: Array
-    """The norms of the ratio there. Like the errors, they are in the units of the sketches."""
-
-
 def _places_to_scan(domain: Domain, model: RationalModel) -> Array:
     axis, edges = domain.varying[0], domain.sites[domain.edges, 0]
     each = int(np.clip(LOOKED_AT // len(edges), 1, MOST_IN_INTERVAL)) | 1
     sites = edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(0, 1, each + 2)[1:-1]
-    ends = domain.positions[domain.edges, axis]
-    poles = roots_in(model.ratio, ends[0], ends[-1])
-    widths = np.diff(ends)[np.searchsorted(ends[1:-1], poles.real)]
-    offsets = np.where(np.abs(poles.imag) < OFF_POLE * widths, OFF_POLE * widths, 0)
-    beside = np.clip([poles.real - offsets, poles.real + offsets], ends[0], ends[-1])
-    return np.r_[domain.from_sites(sites.reshape(-1, 1))[:, axis], beside.ravel()]
+    beside = beside_poles(model.ratio, domain.positions[domain.edges, axis])
+    return np.r_[domain.from_sites(sites.reshape(-1, 1))[:, axis], beside]
 
 
 @np.errstate(all="ignore")
-def _estimate(survey: PlainSurvey, model: RationalModel) -> tuple[Estimate, Scan]:
+def _estimate(survey: PlainSurvey, model: RationalModel) -> Estimate:
     """Return the largest errors in each interval, relative to the result and with its peaks."""
     domain = survey.domain
     probes = midpoints(domain.sites[domain.edges, 0])[:, None]
@@ -127,8 +110,7 @@ def _estimate(survey: PlainSurvey, model: RationalModel) -> tuple[Estimate, Scan
     peaks = np.fmax(
         np.nan_to_num(absolute / relative * survey.point_size / survey.sizes(probes)), 1
     )
-    scan = Scan(places, owners, errors, np.sqrt(squared_norm(results)))
-    return Estimate(probes, relative / peaks, peaks=peaks), scan
+    return Estimate(probes, relative / peaks, peaks=peaks)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -137,7 +119,6 @@ class RationalFit(ModelFit):
 
     sweep: Sweep
     model: RationalModel
-    scan: Scan
 
     @property
     def _largest_miss(self) -> float:
@@ -187,7 +168,7 @@ def fit_rational(
     survey = PlainSurvey(domain.on_scales([None] * len(domain.scales)), samples.as_one_column())
     survey.move_to(domain)
     model = best_model(sweep, images)
-    estimate, scan = _estimate(survey, model)
+    estimate = _estimate(survey, model)
     return RationalFit(
         survey=survey,
         domain=domain,
@@ -197,7 +178,6 @@ def fit_rational(
         samples=samples,
         sweep=sweep,
         model=model,
-        scan=scan,
         own_errors=estimate.errors,
         smooth=smooth,
     )

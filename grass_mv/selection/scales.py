@@ -108,6 +108,8 @@ def _open_axes(domain: Domain, named: Names) -> tuple[dict[int, str], list[int]]
     """Return the other scale of each axis that could have one, and the axes that it evens out."""
     found = {x: _other_scale(domain.nodes[:, x]) for x in domain.varying if named[x] is None}
     others = {axis: name for axis, name in found.items() if name}
+    # Where sampling has failed at zero, queries still go there.
+    others = {x: "asinh" if domain.reach[0, x] <= 0 else name for x, name in others.items()}
     return others, [x for x, name in others.items() if _is_more_even(domain.nodes[:, x], name)]
 
 

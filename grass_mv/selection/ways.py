@@ -1,11 +1,15 @@
 """The ways to interpolate each kind of point. A new way is a function that fits it, and a row."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from grass_mv.curves.equation import EquationCurve
 from grass_mv.curves.estimate import nearest
+from grass_mv.curves.model_curve import ModelCurve
+from grass_mv.curves.rational import RationalCurve
 from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.inputs.options import MODEL_NAMES
 from grass_mv.samples.graph_survey import GraphSurvey
@@ -13,7 +17,7 @@ from grass_mv.samples.plain_survey import PlainSurvey
 from grass_mv.samples.task import Task
 from grass_mv.selection.contender import Contender
 from grass_mv.selection.contest import Skip, Standings, Way, beats
-from grass_mv.selection.equation import EquationFit, fit_equation
+from grass_mv.selection.equation import EquationFit, fit_equation, fit_equation_like
 from grass_mv.selection.jumps import typical_step
 from grass_mv.selection.line.polynomial import NEAR_ROUNDING
 from grass_mv.selection.methods import fit_weights
@@ -200,3 +204,13 @@ def ways_for(task: Task) -> Sequence[Way]:
     if task.options.names_a_method:
         return _ways_for_arrays(task)
     return ENTRIES, RATIONAL, EQUATION, *GRAPHS
+
+
+def same_way(task: Task, like: ModelCurve) -> Contender:
+    """Fit some arrays by the way of an earlier curve, on its scales and with its settings."""
+    assert task.arrays
+    domain = replace(task.domain, scales=like.domain.scales)
+    if isinstance(like, RationalCurve):
+        return fit_rational(domain, task.arrays, smooth=True, images=like.model.has_images)
+    assert isinstance(like, EquationCurve)
+    return fit_equation_like(domain, task.arrays, like.model)

@@ -1,5 +1,6 @@
 """From the arguments of `ModeInterpolator` to a spectrum: read, compress, learn, validate."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Array, Operator
 from grass_mv.eigenpairs import Order, shared_order
-from grass_mv.inputs.domain import Domain
+from grass_mv.inputs.domain import Coverage, Domain
 from grass_mv.inputs.eigenpairs import Wishes, read_eigenpairs, read_wishes
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.operators import InnerProduct
@@ -78,9 +79,11 @@ def fit_spectrum(
     inner_product: Operator = None,
     period: object = None,
     scale: object = "auto",
+    coverage: Coverage | None = None,
 ) -> SpectrumFit:
     """Return the fit for the arguments of `ModeInterpolator`."""
     domain = read_domain(nodes, period, cure="Keep one of the samples.")
+    domain = replace(domain, coverage=coverage)
     domains = scales_by_layout(domain, read_scales(scale, domain.box, domain.periods, free=True))
     pairs = read_eigenpairs(len(domain.nodes), values, modes)
     wishes = read_wishes(pairs, count, which, sigma)

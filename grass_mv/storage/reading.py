@@ -21,7 +21,7 @@ from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import SpanPatch
 from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.geometry.manifolds import Euclidean, Subspaces
-from grass_mv.inputs.domain import Domain
+from grass_mv.inputs.domain import Coverage, Domain
 from grass_mv.inputs.samples import Space
 from grass_mv.inputs.scales import Scale
 from grass_mv.polynomials.recipes import Kernel, LeastNorm, Polynomial, Product, Recipe, Spline
@@ -82,6 +82,10 @@ def read_stored_domain(contents: Contents) -> Domain:
     expect(in_order and (periods >= 0).all() and (positions[:, logarithmic] > 0).all(), "nodes")
     rounding = contents.header["node_rounding"]
     domain = Domain(nodes, positions, sources, periods, scales, rounding, names and tuple(names))
+    if "failed" in contents.members:
+        interval = contents.numbers("interval", 2, len(periods), kinds="f")
+        failed = contents.numbers("failed", None, len(periods), kinds="f")
+        domain = replace(domain, coverage=Coverage(interval, failed))
     plain = (periods == 0) & np.isin(np.arange(len(periods)), domain.varying)
     expect(len(domain.varying), "nodes")
     expect(np.array_equal(nodes[sources][:, plain], positions[:, plain]), "nodes")

@@ -26,7 +26,7 @@ def _order_fields(order: Order) -> list[Any]:
     return [order.key, bool(order.descends), bool(order.is_paired)]
 
 
-def write_spectrum(spectrum: Spectrum, extrapolate: bool, **more: Array | None) -> Contents:
+def write_spectrum(spectrum: Spectrum, extrapolate: bool) -> Contents:
     """Return a spectrum as named arrays, and an inner product that arrays cannot hold."""
     solver, metric = spectrum.solver, spectrum.span.metric
     operator, power, end = solver.operator, solver.power, solver.end
@@ -55,7 +55,6 @@ def write_spectrum(spectrum: Spectrum, extrapolate: bool, **more: Array | None) 
         "lengths": operator.kernel.lengths,
         "settings": np.array([operator.nugget, solver.amplitude, spectrum.factor, power.spread]),
         "points": np.array(points, complex),
-        **more,
     }
     members = sealed(spectrum.domain, extrapolate, header, members)
     return Contents(members, None, metric and metric.function)

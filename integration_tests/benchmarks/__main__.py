@@ -24,6 +24,7 @@ SUITES = [
     "designs",
     "spectra",
     "spectra_calibration",
+    "sampling",
     "calibration",
     "surfaces",
     "layouts",

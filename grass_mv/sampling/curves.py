@@ -1,0 +1,218 @@
+"""Curves as a subject of sampling: how they are fitted and measured, and what holds them back."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from grass_mv.arrays import Array, Tall, working_type
+from grass_mv.curves.estimate import nearest
+from grass_mv.curves.interpolant import Interpolant
+from grass_mv.curves.model_curve import ModelCurve
+from grass_mv.curves.results import results
+from grass_mv.distance import distance_in
+from grass_mv.fitting import fit_curve
+from grass_mv.geometry.manifolds import Euclidean
+from grass_mv.inputs.containers import read_numbers
+from grass_mv.inputs.domain import Domain
+from grass_mv.inputs.nodes import read_domain
+from grass_mv.inputs.options import read_options
+from grass_mv.inputs.periods import wrap
+from grass_mv.inputs.samples import packed_velocity, packing_host
+from grass_mv.reporting.causes import Concern, causes_in_words, warning_text
+from grass_mv.reporting.regions import in_words
+from grass_mv.sampling import stopping
+from grass_mv.sampling.earlier import read_earlier
+from grass_mv.sampling.forecast import LEAST_ASKED, VANISHING, Forecast
+from grass_mv.sampling.sampler import Sampler, SamplesSoFar
+from grass_mv.sampling.subject import Draft, Subject
+from grass_mv.sampling.tolerance import Sizes, Tolerance
+
+METHOD = {
+    "coordinates": "auto",
+    "polynomial": "auto",
+    "stencil": "auto",
+    "degree": None,
+    "reference": None,
+}
+"""These options name a method, unless they have these values."""
+OF_THE_DATA = "manifold", "inner_product", "period"
+OPTIONS = {*METHOD, *OF_THE_DATA, "scale", "smooth"}
+UNRESOLVED = 0.03
+"""Samples whose median estimate is above this share of their size may hide resonances."""
+HELD_BACK = 10
+"""A named method is the cause of a plateau if the defaults do this much better on its samples."""
+SOLVERS_ROUNDING = 100
+"""A solver's own rounding may be this many times the least error that is worth a node."""
+
+
+class CurveFit(NamedTuple):
+    """A curve, why to distrust it, and what its errors are relative to."""
+
+    interpolant: Interpolant
+    concerns: list[Concern]
+    sizes: Sizes
+
+
+def _norm(point: Tall) -> float:
+    entries = abs(point.astype(working_type(point.dtype)))
+    largest = float(entries.max()) or 1.0  # Dividing by it keeps the squares in range.
+    return largest * float(np.sqrt(((entries / largest) ** 2).sum()))
+
+
+class Curves(Subject):
+    """The arguments of `ManifoldInterpolator.from_function` that concern its fits."""
+
+    batch_share = 0.12
+
+    def __init__(self, tolerance: Tolerance, with_velocity: bool, options: dict[str, Any]) -> None:
+        self._tolerance, self._with_velocity, self.options = tolerance, with_velocity, options
+        self._packer = packing_host(options.get("manifold"))
+        self._norms: dict[bytes, float] = {}
+        self._reference: Array | None = None
+
+    def read(self, result: Any, name: str) -> list[Tall]:
+        if self._with_velocity and not (isinstance(result, tuple | list) and len(result) == 2):
+            raise TypeError("With with_velocity=True, f must return (point, velocity).")
+        parts = list(result) if self._with_velocity else [result]
+        if self._packer:
+            d = self._parameters
+            velocities = (packed_velocity(self._packer, x, name, d) for x in parts[1:])
+            parts = [self._packer.pack(parts[0], name), *velocities]
+        return [read_numbers(part, name) for part in parts]
+
+    def check_options(self, first_nodes: Array) -> None:
+        if unknown := sorted(self.options.keys() - OPTIONS):
+            raise TypeError(f"from_function() got an unexpected keyword argument '{unknown[0]}'")
+        method = {name: x for name, x in self.options.items() if name not in OF_THE_DATA}
+        domain = read_domain(first_nodes, self.options.get("period"))
+        read_options(domain, self._with_velocity, **method)
+        self._parameters = first_nodes.shape[1]
+        self.data_per_node = 1 + self._parameters * self._with_velocity
+        if (reference := self.options.get("reference")) is not None:
+            self._reference = first_nodes[domain.order[reference]]
+
+    def read_earlier(self, samples: Any, box: Domain) -> tuple[Array, list[Any]]:
+        return read_earlier(samples, box, self._with_velocity, self.options.get("manifold"))
+
+    def so_far(self, nodes: Array, results: list[Any]) -> SamplesSoFar:
+        if not self._with_velocity:
+            return SamplesSoFar(nodes, results, None)
+        return SamplesSoFar(nodes, [pair[0] for pair in results], [pair[1] for pair in results])
+
+    def _fit(
+        self, sampler: Sampler, nodes: Array, **changes: Any
+    ) -> tuple[Interpolant, list[Concern]]:
+        """A reference stays the node that it was in the first round."""
+        options = {**self.options, "coverage": sampler.coverage}
+        if self._reference is not None:
+            options["reference"] = int(np.linalg.norm(nodes - self._reference, axis=1).argmin())
+        return fit_curve(*self.so_far(nodes, sampler.at(nodes)), **{**options, **changes})
+
+    def _norm_at(self, sampler: Sampler, node: Array) -> float:
+        if node.tobytes() not in self._norms:
+            self._norms[node.tobytes()] = _norm(sampler.arrays_at(node)[0])
+        return self._norms[node.tobytes()]
+
+    def _sizes(self, sampler: Sampler, fit: Interpolant) -> Sizes:
+        """Return 1 for subspaces, the norms of arrays, and the samples' diameter on a manifold."""
+        nodes, host = fit.curve.domain.nodes, fit.space.host
+        if host is None:
+            return Sizes(np.ones(len(nodes)), 1.0, LEAST_ASKED)
+        if isinstance(host, Euclidean):
+            norms = np.array([self._norm_at(sampler, node) for node in nodes])
+            usual = float(np.median(norms)) or float(norms.max()) or 1.0
+            return Sizes(norms, VANISHING * usual, LEAST_ASKED * max(usual, norms.mean()))
+        points, farthest = [sampler.arrays_at(node)[0] for node in nodes], 0
+        for _ in range(2):
+            distances = [host.dist(points[farthest], x) for x in points]
+            farthest = int(np.argmax(distances))
+        diameter = distances[farthest]
+        # Many metrics do not depend on the units, so a large point need not have a large rounding.
+        rounding = LEAST_ASKED * (max(diameter, min(self._norm_at(sampler, nodes[0]), 1)) or 1.0)
+        return Sizes(np.full(len(nodes), diameter), rounding, rounding)
+
+    def _may_hide_resonances(self, fit: Interpolant) -> bool:
+        """Tell a sweep that no way resolves yet. A ratio places its nodes best."""
+        is_sweep = isinstance(fit.space.host, Euclidean) and len(fit.curve.domain.varying) == 1
+        is_free = all(self.options.get(name, x) in (x, None) for name, x in METHOD.items())
+        is_open = np.median(fit.quality.estimate.errors) > UNRESOLVED * fit.quality.point_size
+        return bool(is_sweep and is_free and is_open and not isinstance(fit.curve, ModelCurve))
+
+    def draft(self, sampler: Sampler, nodes: Array) -> Draft:
+        return self._as_draft(sampler, *self._fit(sampler, nodes))
+
+    def to_follow(self, sampler: Sampler, draft: Draft) -> Draft:
+        if not self._may_hide_resonances(draft.fit.interpolant):
+            return draft
+        ratio = self._as_draft(sampler, *self._fit(sampler, sampler.nodes, polynomial="rational"))
+        return ratio._replace(is_provisional=True)
+
+    def redraft(self, sampler: Sampler, last: Draft) -> Draft | None:
+        if not isinstance(model := last.fit.interpolant.curve, ModelCurve):
+            return None
+        again = self._as_draft(sampler, *self._fit(sampler, sampler.nodes, like=model))
+        return again._replace(is_provisional=True)
+
+    def _as_draft(self, sampler: Sampler, fit: Interpolant, concerns: list[Concern]) -> Draft:
+        domain, sizes = fit.curve.domain, self._sizes(sampler, fit)
+        safety = 1 if isinstance(fit.curve, ModelCurve) else stopping.SAFETY
+
+        def allowed(queries: Array, known: Array) -> Array:
+            """Where the size of a result is not known, the samples around it stand in."""
+            places = domain.to_unit_box(domain.to_sites(queries))
+            near = nearest(domain.unit_sites, places, 2 * places.shape[1])
+            around = sizes.of_nodes[domain.sources[near]].mean(axis=1)
+            return self._tolerance.allowed(np.where(np.isnan(known), around, known), sizes) / safety
+
+        causes = frozenset(concern.cause for concern in concerns)
+        chooser = sampler.chooser(Forecast.of_curve(fit, allowed))
+        return Draft(CurveFit(fit, concerns, sizes), chooser, causes)
+
+    def predict(self, draft: Draft, nodes: Array) -> list[Tall]:
+        fit = draft.fit.interpolant
+        queries = wrap(nodes, fit.curve.domain.box[0], fit.curve.domain.periods)
+        return list(np.asarray(results(fit.curve, fit.space, queries, False)[:, 0]))
+
+    def distance(self, draft: Draft, first: Tall, second: Tall, node: Array) -> float:
+        return distance_in(draft.fit.interpolant.space, first, second, node)
+
+    def _holding_back(self, sampler: Sampler, fit: Interpolant, reason: str) -> str | None:
+        """Return the option that the user named, if the defaults do far better on these samples."""
+        given = {name: str(self.options.get(name, x)).lower() for name, x in METHOD.items()}
+        named = [name for name, default in METHOD.items() if given[name] != str(default).lower()]
+        if not ("degree" in named or (named and reason == stopping.PLATEAU)):
+            return None
+        defaults = self._fit(sampler, sampler.nodes, **METHOD)[0]
+        if not HELD_BACK * defaults.largest_error < fit.largest_error:
+            return None
+        return "degree" if "degree" in named else named[0]
+
+    def warning(self, sampler: Sampler, draft: Draft, reason: str) -> str:
+        (fit, concerns, sizes), tolerance = draft.fit, self._tolerance
+        is_rounding = fit.largest_error <= SOLVERS_ROUNDING * sizes.rounding
+        if reason == stopping.SUCCEEDED or (is_rounding and tolerance.is_default):
+            if sampler.failures:  # Where f fails, the samples are far apart for that reason.
+                concerns = [x for x in concerns if x.cause not in ("coarse", "void")]
+            loose = f"The samples are too far apart. Lower {tolerance.name}."
+            return warning_text(
+                [x._replace(text=loose) if x.cause == "coarse" else x for x in concerns]
+            )
+
+        in_data = "velocities", "period", "jump", "outlier", "noise"
+        cure = causes_in_words([x for x in concerns if x.cause in in_data])
+        if reason == stopping.NOT_SMOOTH and "jump" not in draft.causes:
+            cure = "Bisection has found a jump. Sample each side of it by itself."
+        if is_rounding:
+            reason, cure = "it has reached the rounding of the samples", f"Raise {tolerance.name}."
+        elif (option := self._holding_back(sampler, fit, reason)) == "degree":
+            reason = "the degree is too low"
+            cure = cure or f"Raise degree={self.options['degree']}, or leave it out."
+        elif option:
+            reason = f"the {option} that was named holds it back"
+            cure = cure or 'Leave the method on "auto".'
+        cure = cure or f"Raise {tolerance.name} or max_samples, or make f more accurate."
+        return (
+            f"Sampling stopped because {reason}. {cure} After {len(sampler.results)} samples, the "
+            f"error estimate is {fit.largest_error:.1e} in {in_words([fit.quality.worst])}, above "
+            f"{tolerance.in_words()}."
+        )

@@ -1,0 +1,122 @@
+"""The loop of `from_function`: fit, choose nodes as `suggest` does, call f, until told to stop."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from grass_mv.arrays import Array
+from grass_mv.inputs.containers import read_integer
+from grass_mv.inputs.domain import as_given
+from grass_mv.inputs.queries import read_places
+from grass_mv.progress import progress
+from grass_mv.sampling.calls import Map, as_map
+from grass_mv.sampling.drafts import Drafts
+from grass_mv.sampling.forecast import Forecast
+from grass_mv.sampling.sampler import Sampler
+from grass_mv.sampling.start import FIRST_NODES, first_round, read_interval, still_missing
+from grass_mv.sampling.stopping import OWN_WORDS, StoppingRule
+from grass_mv.sampling.subject import Draft, Subject
+
+SMALLEST_ROUND = 4
+"""In a box, a round of a fit that is not sharp adds at least this many samples."""
+SAMPLES_PER_STEP = 40
+"""A sharp estimate on a line takes one node at a time, and one more for every this many samples."""
+
+
+def _round_size(subject: Subject, draft: Draft) -> int:
+    """Return how many nodes to take at most, before the next fit."""
+    forecast, (m, _) = draft.forecast, draft.forecast.domain.nodes.shape
+    is_line = len(forecast.domain.varying) == 1
+    if forecast.is_sharp:
+        return m // SAMPLES_PER_STEP if is_line else int(subject.batch_share / 2 * m)
+    if is_line:  # Larger rounds would overshoot.
+        return min(draft.chooser.needy_intervals, max(m // 2, FIRST_NODES))
+    return max(int(subject.batch_share * m), SMALLEST_ROUND)
+
+
+def _next_nodes(
+    sampler: Sampler, subject: Subject, draft: Draft | None, rule: StoppingRule
+) -> Array:
+    none = sampler.nodes[:0]
+    if draft is None:
+        blind = sampler.chooser(Forecast.of_nothing(sampler.box))
+        return blind.take(min(sampler.width, sampler.room), none)
+    chooser = draft.chooser
+    sampler.bar.show(estimate=f"{chooser.errors.max():.1e}")
+    # Other rounds are wide by themselves, and so do not depend on the workers.
+    fewest = sampler.width if draft.forecast.is_sharp else 1
+    if chooser.needs.max() <= 1:
+        fewest = max(fewest, rule.checks_left(draft))
+    return chooser.take(min(max(fewest, _round_size(subject, draft)), sampler.room), none, fewest)
+
+
+def _refine(subject: Subject, sampler: Sampler) -> tuple[Draft, str]:
+    """Return the last draft, which has all samples, and why sampling has stopped."""
+    drafts, rule = Drafts(subject, sampler), StoppingRule(subject, sampler)
+    while True:
+        rule.raise_if_hopeless()
+        draft = drafts.next()
+        if draft and draft.is_provisional and rule.reason(draft):
+            draft = drafts.contested()
+        calls = sampler.calls
+        if draft and (reason := rule.reason(draft)):
+            return (draft if sampler.calls == calls else drafts.contested() or draft), reason
+        if sampler.calls == calls:  # Otherwise a step was bisected, and is no jump.
+            draft = draft and drafts.to_follow(draft)
+            sampler.run(nodes := _next_nodes(sampler, subject, draft, rule))
+            rule.record(draft, nodes)
+
+
+def _failures_in_words(sampler: Sampler) -> str:
+    if sampler.first_error is None:
+        return ""
+    (name, error), count = sampler.first_error, sampler.failed_calls
+    return (
+        f"f failed at {count} of {sampler.calls} nodes, which the attribute `failed` lists. Check "
+        f"error_estimate near them. The first error, in {name}, was {error!r}."
+    )
+
+
+def sample_adaptively(
+    subject: Subject,
+    f: Callable[[Any], Any],
+    interval: ArrayLike,
+    max_samples: int,
+    workers: Map | int | None,
+    samples: object,
+    skip_failures: bool,
+    failed: ArrayLike | None,
+) -> tuple[Any, str]:
+    """Return the fit for the arguments of `from_function`, and its warning, if it has one."""
+    region, is_scalar = read_interval(interval, subject.options)
+    if not callable(f):
+        raise TypeError(f"f must be callable, not {type(f).__name__}.")
+    budget = read_integer(max_samples, "max_samples", 2, np.inf, "a curve needs two samples")
+    box, nodes = region.box, first_round(subject, region, budget)
+    earlier = (nodes[:0], []) if samples is None else subject.read_earlier(samples, box)
+    lost: Array = read_places(box, failed, "failed")
+    with as_map(workers) as (parallel_map, width), progress("Sampling", "call", None) as bar:
+        sampler = Sampler(
+            f, box, is_scalar, subject.read, budget, skip_failures, bar, parallel_map, width
+        )
+        sampler.adopt(*earlier, lost)
+        bar.show(failed="0")
+        try:
+            sampler.run(still_missing(region, nodes, sampler))
+            draft, reason = _refine(subject, sampler)
+            warning = OWN_WORDS.get(reason) or subject.warning(sampler, draft, reason)
+            texts = sampler.with_calls(warning), _failures_in_words(sampler)
+            return draft.fit, " ".join(filter(None, texts))
+        except BaseException as error:
+            with suppress(AttributeError):
+                error.failed = as_given(sampler.failed)  # type: ignore[attr-defined]
+                so_far = subject.so_far(as_given(sampler.nodes), sampler.at(sampler.nodes))
+                error.samples = so_far  # type: ignore[attr-defined]
+                error.add_note(  # type: ignore[attr-defined,unused-ignore]
+                    f"The {len(sampler.results)} samples so far are in this exception's attribute "
+                    "`samples`, and the nodes that failed in `failed`. Pass both by name to go on."
+                )
+            raise

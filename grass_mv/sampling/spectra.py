@@ -1,0 +1,85 @@
+"""Spectra as a subject of sampling."""
+
+from typing import Any
+
+import numpy as np
+
+from grass_mv.arrays import Array, Tall
+from grass_mv.inputs.containers import read_integer, read_numbers, read_positive
+from grass_mv.inputs.domain import Domain
+from grass_mv.inputs.eigenpairs import as_values, read_eigenpairs, read_which
+from grass_mv.inputs.periods import wrap
+from grass_mv.reporting.spectra import probes_of_spectrum, spectrum_warning
+from grass_mv.sampling import stopping
+from grass_mv.sampling.earlier import read_earlier_nodes
+from grass_mv.sampling.forecast import Forecast
+from grass_mv.sampling.sampler import EigenpairsSoFar, Sampler
+from grass_mv.sampling.subject import Draft, Subject
+from grass_mv.spectra.fit import fit_spectrum
+from grass_mv.spectra.spectrum import matching
+
+SPECTRUM_OPTIONS = {"count", "which", "sigma", "inner_product", "period", "scale"}
+EQUATIONS_ROUNDING = 1e-5
+"""The equation's own rounding can leave an estimate of this share of the range."""
+
+
+class Spectra(Subject):
+    """The arguments of `ModeInterpolator.from_function` that concern its fits."""
+
+    batch_share = 0.2
+
+    def __init__(self, rtol: float, options: dict[str, Any]) -> None:
+        self._rtol, self.options = read_positive(rtol, "rtol"), options
+
+    def read(self, result: Any, name: str) -> list[Tall]:
+        if not (isinstance(result, tuple | list) and len(result) == 2):
+            raise TypeError(f"{name} is a {type(result).__name__}, but must be (values, modes).")
+        values, modes = (read_numbers(part, name) for part in result)
+        return [as_values(values, f"The values of {name}"), modes]
+
+    def check_options(self, first_nodes: Array) -> None:
+        if unknown := sorted(self.options.keys() - SPECTRUM_OPTIONS):
+            raise TypeError(f"from_function() got an unexpected keyword argument '{unknown[0]}'")
+        read_which(self.options.get("which", "auto"), self.options.get("sigma"))
+        if (count := self.options.get("count")) is not None:
+            read_integer(count, "count", 1, np.inf, "it is a number of modes")
+
+    def read_earlier(self, samples: Any, box: Domain) -> tuple[Array, list[Any]]:
+        if not isinstance(samples, tuple | list) or len(samples) != 3:
+            raise TypeError("samples must be (nodes, values, modes).")
+        if not len(nodes := read_earlier_nodes(samples[0], box)):
+            return nodes, []
+        pairs = read_eigenpairs(len(nodes), samples[1], samples[2], fewest=0)
+        return nodes, list(zip(pairs.values, pairs.modes, strict=True))
+
+    def so_far(self, nodes: Array, results: list[Any]) -> EigenpairsSoFar:
+        return EigenpairsSoFar(nodes, [pair[0] for pair in results], [pair[1] for pair in results])
+
+    def draft(self, sampler: Sampler, nodes: Array) -> Draft:
+        samples = self.so_far(nodes, sampler.at(nodes))
+        fit = fit_spectrum(*samples, coverage=sampler.coverage, **self.options)
+        return Draft(fit, sampler.chooser(Forecast.of_spectrum(fit.spectrum, self._rtol)))
+
+    def predict(self, draft: Draft, nodes: Array) -> list[Tall]:
+        domain = draft.forecast.domain
+        return list(draft.fit.spectrum.values(wrap(nodes, domain.box[0], domain.periods)))
+
+    def distance(self, draft: Draft, first: Tall, second: Tall, node: Array) -> float:
+        fewer, more = sorted((first, second), key=len)
+        return float(np.abs(fewer - more[matching(fewer, more)]).max()) if len(fewer) else 0.0
+
+    def warning(self, sampler: Sampler, draft: Draft, reason: str) -> str:
+        own = spectrum_warning(draft.fit)
+        if reason == stopping.SUCCEEDED:
+            return own
+        spectrum, cure = draft.fit.spectrum, "Raise rtol or max_samples, or make f more accurate."
+        share = spectrum.errors(probes_of_spectrum(spectrum)).max() / spectrum.range
+        if reason == stopping.PLATEAU and share < EQUATIONS_ROUNDING:
+            reason, cure = "it has reached the rounding of the method", "Raise rtol."
+        elif reason == stopping.PLATEAU:
+            reason = "more samples have stopped lowering the error"
+            cure = "Keep one or two more modes than count=, make f more accurate, or raise rtol."
+        return (
+            f"Sampling stopped because {reason}. {own or cure} After {len(sampler.results)} "
+            f"samples, the error estimate is {share:.1e} of the range, beside rtol={self._rtol:g}."
+        )

@@ -1,0 +1,85 @@
+"""Read the interval of `from_function`, and lay out the nodes that come before any fit."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from grass_mv.arrays import Array
+from grass_mv.inputs.containers import read_real
+from grass_mv.inputs.options import read_scales
+from grass_mv.inputs.periods import read_periods
+from grass_mv.inputs.scales import LINEAR, Scale
+from grass_mv.sampling.choice import PLACES_IN_BOX
+from grass_mv.sampling.region import WHOLE_PERIOD, Region
+from grass_mv.sampling.sampler import Sampler
+from grass_mv.sampling.subject import Subject
+from grass_mv.selection.kernel.likelihood import spread_subset
+
+FIRST_NODES = 9
+"""On a line, the first round has this many nodes, the fewest that show a polynomial converge."""
+FIRST_FOR_EACH = 4
+"""In a box, it has this many nodes for each term of a linear function, to show curvature."""
+OFF_FACES = 0.05
+"""The first nodes keep this far from the faces, where spreading out would put them all."""
+NEAR_ENOUGH = 0.5
+"""An earlier node stands in for one of the first round within this share of its spacing."""
+
+
+def read_interval(interval: ArrayLike, options: dict[str, Any]) -> tuple[Region, bool]:
+    """Return the region to sample, and whether f takes a plain number."""
+    given = read_real(interval, "interval").astype(float)
+    box = np.sort(np.atleast_2d(given), axis=-1).T
+    if box.ndim != 2 or len(box) != 2 or not np.isfinite(box).all() or (box[0] == box[1]).all():
+        raise ValueError(
+            f"interval is {interval!r}, but must be two distinct finite numbers (a, b), "
+            "or one such pair for each parameter."
+        )
+    periods = read_periods(options.get("period"), box.shape[1])
+    if (np.abs(box[1] - box[0] - periods) > WHOLE_PERIOD * periods)[periods > 0].any():
+        raise ValueError(
+            f"interval is {interval!r}, but must span one whole period on a periodic axis."
+        )
+    scales = read_scales(options.get("scale", "auto"), box, periods, free=False)
+    placing = tuple(Scale("log") if scale == "log" else LINEAR for scale in scales)
+    return Region.of(box, periods, placing), given.ndim == 1
+
+
+def _usual_size(region: Region) -> int:
+    return FIRST_NODES if region.d == 1 else FIRST_FOR_EACH * (region.d + 1)
+
+
+def _spread_out(region: Region, size: int) -> Array:
+    """Return Chebyshev nodes, or the corners of a box and nodes that are spread between them."""
+    if region.d == 1:
+        return region.nodes(np.linspace(0, 1, size, endpoint=not region.is_periodic[0])[:, None])
+    inner = np.random.default_rng(0).uniform(OFF_FACES, 1 - OFF_FACES, (PLACES_IN_BOX, region.d))
+    places = np.concatenate([corners := region.corners[:size], inner])
+    return region.nodes(places[spread_subset(places, size, first=range(len(corners)))])
+
+
+def first_round(subject: Subject, region: Region, budget: int) -> Array:
+    """Return the first nodes. Bad options must fail now, not after the first calls."""
+    size = min(_usual_size(region), budget)
+    while True:
+        try:
+            subject.check_options(nodes := _spread_out(region, size))
+            return nodes
+        except ValueError:  # A stencil or a degree may need a larger first round.
+            if size == budget:
+                raise
+            size = min(2 * size - 1, budget)
+
+
+def still_missing(region: Region, first: Array, sampler: Sampler) -> Array:
+    """Return the nodes of the first round that an earlier run does not make needless."""
+    if not sampler.earlier:
+        return first
+    places, taken, failed = map(region.shares, (first, sampler.nodes, sampler.failed))
+    reach = NEAR_ENOUGH * KDTree(places).query(places, [2])[0][:, 0]
+    is_far, is_safe = (KDTree(x).query(places)[0] > reach for x in (taken, failed))
+    # The curve must reach each face of the box, however near to it an earlier sample is.
+    is_on_bare_face = np.isin(places, (0, 1)) & ~(places[:, None] == taken).any(axis=1)
+    is_needed = is_on_bare_face.any(axis=1) | (is_far & (len(taken) < 2 * _usual_size(region)))
+    return first[is_needed & is_safe]

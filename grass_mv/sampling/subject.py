@@ -1,0 +1,90 @@
+"""What the loop of `from_function` needs to know of the thing that it samples."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from grass_mv.arrays import Array, Tall
+from grass_mv.inputs.domain import Domain
+from grass_mv.sampling.choice import Chooser
+from grass_mv.sampling.forecast import Forecast
+from grass_mv.sampling.sampler import Sampler
+
+
+class Draft(NamedTuple):
+    """A fit of the samples so far."""
+
+    fit: Any
+    chooser: Chooser
+    causes: frozenset[str] = frozenset()
+    """What its warning would blame, such as "velocities" or "jump"."""
+    is_provisional: bool = False
+    """Whether it has won no contest on these samples, and so cannot be the result."""
+
+    @property
+    def forecast(self) -> Forecast:
+        return self.chooser.forecast
+
+
+class Subject(ABC):
+    """Curves, or spectra."""
+
+    options: dict[str, Any]
+    data_per_node: int = 1
+    """A point counts as one, and so does each of its velocities."""
+    batch_share: float
+    """A round adds this share of the samples, where nothing else decides."""
+
+    @abstractmethod
+    def read(self, result: Any, name: str) -> list[Tall]:
+        """Check the form of a result of f, and return its arrays."""
+
+    @abstractmethod
+    def check_options(self, first_nodes: Array) -> None:
+        """Refuse options that are unknown, or do not suit the first round."""
+
+    @abstractmethod
+    def read_earlier(self, samples: Any, box: Domain) -> tuple[Array, list[Any]]:
+        """Return the nodes (m, d) of the user's samples, and what f would have returned there."""
+
+    @abstractmethod
+    def so_far(self, nodes: Array, results: list[Any]) -> tuple[Any, ...]:
+        """Return some results as the first three arguments of the constructor."""
+
+    @abstractmethod
+    def draft(self, sampler: Sampler, nodes: Array) -> Draft:
+        """Fit the samples at some nodes, as the constructor does."""
+
+    def redraft(self, sampler: Sampler, last: Draft) -> Draft | None:
+        """Fit all samples with the settings of the last draft, if that saves time."""
+        return None
+
+    def to_follow(self, sampler: Sampler, draft: Draft) -> Draft:
+        """Return the draft that should choose the next nodes. It need not be the best one."""
+        return draft
+
+    @abstractmethod
+    def predict(self, draft: Draft, nodes: Array) -> list[Tall]:
+        """Return what the first array of f's result is expected to be at some nodes."""
+
+    @abstractmethod
+    def distance(self, draft: Draft, first: Tall, second: Tall, node: Array) -> float:
+        """Return the error between two such arrays."""
+
+    @abstractmethod
+    def warning(self, sampler: Sampler, draft: Draft, reason: str) -> str:
+        """Return the warning for the last draft, which may be empty, given why sampling stopped."""
+
+    def misses(self, sampler: Sampler, draft: Draft, nodes: Array) -> Array:
+        """Return how far a draft is from the samples at some nodes (count, d)."""
+        try:
+            predictions = self.predict(draft, nodes)
+        except (ValueError, ArithmeticError):  # It may have a pole there.
+            return np.full(len(nodes), np.inf)
+        return np.array(
+            [
+                self.distance(draft, sampler.arrays_at(node)[0], prediction, node)
+                for node, prediction in zip(nodes, predictions, strict=True)
+            ]
+        )

@@ -1,0 +1,71 @@
+"""Test a suspicion before sampling stops for it: a jump, or earlier samples of another function."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from grass_mv.arrays import Array
+from grass_mv.inputs.domain import are_same
+from grass_mv.sampling.choice import NARROWEST_JUMP
+from grass_mv.sampling.region import Region
+from grass_mv.sampling.sampler import Sampler
+from grass_mv.sampling.subject import Draft, Subject
+from grass_mv.selection.jumps import neighbour_pairs
+
+FEWEST_BISECTIONS = 3
+"""A jump is bisected at least this often. A slope loses half of its step each time."""
+KEPT_OF_STEP = 0.5
+"""A jump keeps this share of its step through all of them. Towards a pole, a step grows instead."""
+FAR_OFF_ESTIMATE = 30.0
+"""An earlier sample is suspect if a fit of the new ones misses it by this many estimates."""
+CLOSE_BY = 0.1
+"""A single one is blamed only if f was called within this share of the spacing from it."""
+
+
+def confirms_jump(subject: Subject, sampler: Sampler, draft: Draft) -> bool:
+    """Bisect the largest step between neighbours, or among the jumps. Tell whether it stays."""
+    domain, region = draft.forecast.domain, draft.chooser.region
+
+    def step_between(a: Array, b: Array) -> float:
+        return subject.distance(draft, sampler.arrays_at(a)[0], sampler.arrays_at(b)[0], a)
+
+    pairs = (
+        draft.forecast.jumps if len(draft.forecast.jumps) else neighbour_pairs(domain.unit_sites)
+    )
+    ends = max(domain.nodes[domain.sources[pairs]], key=lambda pair: step_between(*pair))
+    places, first = region.places(ends), step_between(*ends)
+    places[1] -= np.round(places[1] - places[0]) * region.is_periodic
+    halvings = np.log2(np.linalg.norm(places[1] - places[0]) / NARROWEST_JUMP)
+    for _ in range(max(int(np.ceil(halvings)), FEWEST_BISECTIONS)):
+        middle = places.mean(axis=0)
+        node = region.nodes(np.where(region.is_periodic, middle % 1, middle)[None])
+        if are_same(ends, node, region.box.rounding).all(axis=1).any():
+            break
+        if sampler.room > 0:
+            sampler.run(node)
+        if not sampler.have_samples(node)[0]:
+            return False
+        steps = [step_between(end, node[0]) for end in ends]
+        if not KEPT_OF_STEP * first <= max(steps) <= first / KEPT_OF_STEP:
+            return False
+        places[np.argmin(steps)], ends[np.argmin(steps)] = middle, node[0]
+    return True
+
+
+def has_stale_samples(subject: Subject, sampler: Sampler, region: Region) -> bool:
+    """Tell whether a fit of the new samples alone is sure of other values at the earlier nodes."""
+    nodes = sampler.nodes
+    is_earlier = np.array([tuple(node) in sampler.earlier for node in nodes.tolist()])
+    old, new = nodes[is_earlier], nodes[~is_earlier]
+    if not len(old):
+        return False
+    try:
+        draft = subject.draft(sampler, new)
+    except ValueError:  # The new samples are too few.
+        return False
+    errors, allowed = draft.forecast.at(old)
+    misses = subject.misses(sampler, draft, old)
+    is_off = np.isfinite(misses) & (misses > np.maximum(FAR_OFF_ESTIMATE * errors, allowed))
+    gaps = KDTree(region.shares(new)).query(region.shares(old))[0]
+    # One sample that stands alone may lie on a narrow peak.
+    is_close = gaps < CLOSE_BY * len(nodes) ** (-1 / region.d)
+    return bool((is_off & is_close).any() or is_off.sum() >= max(len(old) / 2, 2))
