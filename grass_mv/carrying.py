@@ -103,7 +103,7 @@ class _RatioSurvey(SpanSurvey):
 def _carried(bases: _Bases, reduced: list[ReducedSamples], terms: list[CarriedTerm]) -> Carried:
     """Fit the spans of some reduced matrices, and keep only the small matrices of the result."""
     domain = bases.fit.curve.domain
-    scales = read_scales("auto", domain.box, domain.periods, free=True)
+    scales = domain.named_scales or read_scales("auto", domain.box, domain.periods, free=True)
     options = Options(smooth=bool(np.isfinite(bases.fit.quality.noise)), scales=scales)
     spans = with_reduced_rows(bases.samples, reduced)[:, None]
     survey = _RatioSurvey(domain.on_scales([None] * len(scales)), small_stack(spans, domain.name))

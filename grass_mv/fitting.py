@@ -12,7 +12,7 @@ from grass_mv.distance import distance_in
 from grass_mv.geometry.manifolds import UserManifold
 from grass_mv.inputs.domain import Coverage, Domain
 from grass_mv.inputs.nodes import read_domain
-from grass_mv.inputs.options import Options, read_options
+from grass_mv.inputs.options import Options, read_options, read_scales
 from grass_mv.inputs.samples import Samples, read_samples
 from grass_mv.progress import fit_progress
 from grass_mv.reporting.causes import Concern, concerns
@@ -87,7 +87,8 @@ def fit_curve(
     With a curve to be `like`, its way and settings are reused, without a contest or any test.
     """
     domain = read_domain(nodes, period, repeats=bool(np.any(np.asarray(method.get("smooth")))))
-    domain = replace(domain, coverage=coverage)
+    named = read_scales(method.get("scale", "auto"), domain.box, domain.periods, free=True)
+    domain = replace(domain, coverage=coverage, named_scales=named)
     options = read_options(domain, velocities is not None, **method)
     with fit_progress():
         samples = read_samples(domain, points, velocities, manifold, inner_product)

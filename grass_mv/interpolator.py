@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 from numpy.typing import ArrayLike
 
@@ -24,7 +24,7 @@ from grass_mv.inputs.domain import as_given
 from grass_mv.inputs.queries import read_queries
 from grass_mv.inputs.terms import named_terms, read_sides
 from grass_mv.polynomials.protocol import Basis
-from grass_mv.reduced import Reduced
+from grass_mv.reduced import Key, Reduced
 from grass_mv.reporting.causes import warning_text
 from grass_mv.reporting.diagnostics import Diagnostics, diagnose
 from grass_mv.reporting.plot import plot_curve
@@ -194,7 +194,7 @@ class ManifoldInterpolator:
     def _diagnostics(self) -> Diagnostics:
         return diagnose(self._fit)
 
-    def __call__(self, s: ArrayLike, out: Array | None = None) -> Any:
+    def __call__(self, s: ArrayLike, out: Array | None = None) -> Array:
         """Return the orthonormal basis U(s), or the point in the form that the samples had.
 
         Parameters
@@ -222,11 +222,12 @@ class ManifoldInterpolator:
         fill_with_points(curve, space, queries.reshape(*batch, queries.shape[1]), out)
         return out
 
-    def velocity(self, s: ArrayLike) -> Any:
+    def velocity(self, s: ArrayLike) -> Array:
         """Return the horizontal lift (I − UUᴴ) U̇ of the derivative, at the basis U = curve(s).
 
         For projectors and densities it is Ṗ, and on another manifold the tangent vector in that
-        one's form. Where two pieces meet, it is the derivative from the right.
+        one's form. Where two pieces meet, it is the derivative from the right. To differentiate an
+        output that depends on the basis, and not only on its span, use `Reduced.velocity`.
 
         Parameters
         ----------
@@ -243,6 +244,12 @@ class ManifoldInterpolator:
         if self._packer:
             return unpacked(self._packer, velocities, len(batch + parameters), is_tangent=True)
         return velocities[()]
+
+    @overload
+    def error_estimate(self, s: float) -> float: ...  # type: ignore[overload-overlap]
+
+    @overload
+    def error_estimate(self, s: ArrayLike) -> Array: ...
 
     def error_estimate(self, s: ArrayLike) -> float | Array:
         """Return the error expected at each s, also beyond the nodes.
@@ -261,7 +268,13 @@ class ManifoldInterpolator:
         queries, batch = read_queries(self._curve.domain, s, extrapolate=True)
         return expected_errors(self._curve, self._fit.quality, queries).reshape(batch)[()]
 
-    def reduce(self, K: Operator) -> Reduced:
+    @overload
+    def reduce(self, K: Mapping[Key, Any]) -> Reduced[dict[Key, Array]]: ...  # type: ignore[overload-overlap]
+
+    @overload
+    def reduce(self, K: object) -> Reduced[Array]: ...
+
+    def reduce(self, K: Operator) -> Reduced[Any]:
         """Return the function s ↦ U(s)ᴴ K U(s), whose cost does not depend on n.
 
         Parameters
@@ -280,7 +293,19 @@ class ManifoldInterpolator:
             reduce_curve(self._fit.sums, self._fit.space, terms), self._extrapolate, keys
         )
 
-    def carry(self, matrices: Any, two_sided: bool | Mapping[Any, bool] | None = None) -> Reduced:
+    @overload
+    def carry(  # type: ignore[overload-overlap]
+        self, matrices: Mapping[Key, Any], two_sided: bool | Mapping[Any, bool] | None = None
+    ) -> Reduced[dict[Key, Array]]: ...
+
+    @overload
+    def carry(
+        self, matrices: object, two_sided: bool | Mapping[Any, bool] | None = None
+    ) -> Reduced[Array]: ...
+
+    def carry(
+        self, matrices: Any, two_sided: bool | Mapping[Any, bool] | None = None
+    ) -> Reduced[Any]:
         """Interpolate each sample's own reduced matrices, without the full operator.
 
         From Aⱼ = WⱼᴴKⱼWⱼ or bⱼ = Wⱼᴴfⱼ, in the bases Wⱼ exactly as they were given, it returns
@@ -312,7 +337,7 @@ class ManifoldInterpolator:
             warnings.warn(warning, AccuracyWarning, stacklevel=2)
         return Reduced(carried, self._extrapolate, keys)
 
-    def modes(self, eigenvalues: ArrayLike) -> Reduced:
+    def modes(self, eigenvalues: ArrayLike) -> Reduced[tuple[Array, Array]]:
         """Interpolate eigenvalues and their modes, through crossings.
 
         The columns Wⱼ = UⱼRⱼ of a sample and their values Λⱼ give the matrix RⱼΛⱼRⱼ⁻¹, which is
@@ -343,7 +368,13 @@ class ManifoldInterpolator:
             warnings.warn(warning, AccuracyWarning, stacklevel=2)
         return Reduced(modes, self._extrapolate)
 
-    def observe(self, C: Operator) -> Reduced:
+    @overload
+    def observe(self, C: Mapping[Key, Any]) -> Reduced[dict[Key, Array]]: ...  # type: ignore[overload-overlap]
+
+    @overload
+    def observe(self, C: object) -> Reduced[Array]: ...
+
+    def observe(self, C: Operator) -> Reduced[Any]:
         """Return the function s ↦ C X(s) of a curve of arrays, whose cost does not depend on n.
 
         Parameters
@@ -378,7 +409,7 @@ class ManifoldInterpolator:
         """
         return self._rational.poles.places.copy()
 
-    def residues(self) -> Any:
+    def residues(self) -> Array:
         """Return the residue of each of `poles`. Near a pole, X(s) ≈ residue / (s − pole).
 
         Returns

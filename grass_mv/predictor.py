@@ -180,7 +180,7 @@ class Predictor:
             return Forecast(weights, 0.0 if len(same) > 1 else np.nan)
         return forecast(offsets, self._window.features)
 
-    def predict(self, at: ArrayLike, inner_product: Operator = None) -> Any:
+    def predict(self, at: ArrayLike, inner_product: Operator = None) -> Array:
         """Return the guess for a step, in the form that the points had.
 
         Parameters

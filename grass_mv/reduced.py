@@ -1,7 +1,8 @@
 """What `reduce`, `carry`, `modes` and `observe` return."""
 
 import warnings
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Generic, TypeVar, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,11 +14,15 @@ from grass_mv.curves.observation import Observation
 from grass_mv.curves.reduce import Reduction
 from grass_mv.errors import AccuracyWarning
 from grass_mv.inputs.queries import read_queries
+from grass_mv.reporting.diagnostics import in_short
 from grass_mv.storage import reduced_pickles
 from grass_mv.storage.reduced_pickles import Source
 
+Result = TypeVar("Result", covariant=True)
+Key = TypeVar("Key")
 
-class Reduced:
+
+class Reduced(Generic[Result]):
     """Small matrices or outputs that belong to a curve. Call it like the curve.
 
     It holds nothing that grows with n, and can be pickled.
@@ -34,11 +39,13 @@ class Reduced:
         keys = "" if self._keys is None else f", with the keys {self._keys}"
         return f"<Reduced: from {kinds[type(self._source)]}{keys}>"
 
-    def _shaped(self, results: list[Array], batch: tuple[int, ...]) -> Any:
+    def _shaped(self, results: Iterable[Array], batch: tuple[int, ...]) -> Any:
         shaped = [result.reshape(batch + result.shape[1:])[()] for result in results]
-        return shaped[0] if self._keys is None else dict(zip(self._keys, shaped, strict=True))
+        if self._keys is None:
+            return shaped[0] if len(shaped) == 1 else tuple(shaped)
+        return dict(zip(self._keys, shaped, strict=True))
 
-    def __call__(self, s: ArrayLike) -> Any:
+    def __call__(self, s: ArrayLike) -> Result:
         """Return the matrices at s, in the basis curve(s), or the outputs of `observe`.
 
         Parameters
@@ -58,16 +65,17 @@ class Reduced:
         """
         queries, batch = read_queries(self._domain, s, self._extrapolate)
         results = self._source.evaluate(queries)
-        if isinstance(self._source, Modes):
-            return tuple(result.reshape(batch + result.shape[1:]) for result in results)
         if isinstance(self._source, Carried):
             for place, item in enumerate(self._source.terms):
                 if item.is_definite:
                     self._check_definite(results[place], place, queries)
-        return self._shaped(list(results), batch)
+        return self._shaped(results, batch)
 
-    def velocity(self, s: ArrayLike) -> Any:
-        """Return the derivatives of the outputs of `observe`.
+    def velocity(self, s: ArrayLike) -> Result:
+        """Return the derivative of ``reduced(s)``, analytically and at a cost free of n.
+
+        It includes how the basis turns within its span, which ``curve.velocity`` leaves out. So do
+        not combine the two by the product rule: pass an output's functional to `reduce` too.
 
         Parameters
         ----------
@@ -75,28 +83,31 @@ class Reduced:
 
         Returns
         -------
-        ndarray
-            Of the shape of the outputs. With d parameters, an axis of length d follows those of s.
-            For a dict of matrices, a dict of these.
+        ndarray, or a dict or pair of them
+            Shaped like ``reduced(s)``. With d parameters, an axis of length d follows those of s.
         """
-        if not isinstance(self._source, Observation):
-            raise ValueError("Only a result of observe has a velocity. Use curve.velocity.")
         queries, batch = read_queries(self._domain, s, self._extrapolate)
-        rates = [output.velocities(queries) for output in self._source.outputs]
-        return self._shaped([x if queries.shape[1] > 1 else x[:, 0] for x in rates], batch)
+        rates = self._source.velocities(queries)
+        return self._shaped((x if queries.shape[1] > 1 else x[:, 0] for x in rates), batch)
 
     def _check_definite(self, matrices: Array, place: int, queries: Array) -> None:
         try:
             np.linalg.cholesky(matrices)
         except np.linalg.LinAlgError:
             name = "matrix" if self._keys is None else f"matrix {self._keys[place]!r}"
-            worst = queries[np.linalg.eigvalsh(matrices)[:, 0].argmin()].squeeze().tolist()
+            worst = in_short(queries[np.linalg.eigvalsh(matrices)[:, 0].argmin()])
             warnings.warn(
                 f"The carried {name} is not positive definite at s = {worst}, although all its "
                 "samples are. Add samples there.",
                 AccuracyWarning,
                 stacklevel=3,
             )
+
+    @overload
+    def error_estimate(self: "Reduced[dict[Key, Array]]", s: ArrayLike) -> dict[Key, Array]: ...
+
+    @overload
+    def error_estimate(self: "Reduced[Array | tuple[Array, Array]]", s: ArrayLike) -> Array: ...
 
     def error_estimate(self, s: ArrayLike) -> Any:
         """Return the error expected at each s, also beyond the nodes.

@@ -1,3 +1,4 @@
+import autograd
 import autograd.numpy as anp
 import numpy as np
 import pymanopt
@@ -91,3 +92,12 @@ def test_derivative_free_optimisers_take_the_same_steps(setting, kind):
     optimizer = kind(verbosity=0, max_iterations=2)
     ours, stock = (solve(x, optimizer, {}, False) for x in list(setting)[:2])
     assert ours.cost == pytest.approx(stock.cost, rel=1e-6)
+
+
+def test_a_traced_value_is_named_and_pointed_to_velocity():
+    curve = ManifoldInterpolator(
+        [(0, 0), (0, 1), (1, 0), (1, 1), (0.5, 0.4)], np.ones(5), manifold="euclidean"
+    )
+    for call in curve, lambda s: curve([s[0], 0.5]), curve.velocity:
+        with pytest.raises(TypeError, match=r"traced by autograd.*not traced.*velocity"):
+            autograd.grad(call)(np.array([0.3, 0.5]))

@@ -16,11 +16,12 @@ import numpy as np
 
 from grass_mv.arrays import TEMPORARIES, TINY, Array, sized_batches, working_type
 from grass_mv.caching import cached_property
+from grass_mv.curves.basis_jets import basis_jets
 from grass_mv.curves.curve import groups
 from grass_mv.curves.interpolant import Interpolant, expected_errors
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.embeddings.reduced_matrices import frobenius
-from grass_mv.geometry.jets import adjoint, inverse_or_nan
+from grass_mv.geometry.jets import adjoint, inverse_or_nan, product, slopes, value
 from grass_mv.inputs.domain import Domain
 
 
@@ -127,7 +128,35 @@ class Carried:
 
     def evaluate(self, queries: Array) -> list[Array]:
         """Return (q, p, p), (q, p, r) or (q, p) for each term, at queries (q, d)."""
-        matrices, loads = self._all_ratios(queries)
+        return self._as_terms(*self._all_ratios(queries))
+
+    def velocities(self, queries: Array) -> list[Array]:
+        """Return the derivatives of `evaluate`, with an axis of length d after the first."""
+        (q, d), (_, r, p), curve = queries.shape, self.samples.shape, self.ratio.sums
+        dtype = working_type(curve.dtype, self.samples.dtype)
+        bases: Array = np.empty((q, 1 + d, r, p), dtype)
+        for _, places, jets in basis_jets(self.basis.sums, queries):
+            bases[places] = jets
+        rates: Array = np.empty((q, d, *curve.shape), dtype)
+        for patch, weights, _, places in curve.jobs(queries, velocity=True):
+            small, k = self._matrices[curve.patches.index(patch)], len(patch.sites)
+            terms = adjoint(small.bases.reshape(k, p, r)) @ small.matrices.reshape(k, p, -1)
+            sums = product(adjoint(bases[places]), np.tensordot(weights, terms, 1))
+            # D, and below it the numerators of all matrices and loads.
+            blocks = sums.reshape(len(places), 1 + d, p, -1, p).swapaxes(2, 3)
+            loads = (weights @ small.loads).reshape(len(places), 1 + d, -1, p)
+            tops = np.concatenate([blocks[:, :, 1:].reshape(len(places), 1 + d, -1, p), loads], 2)
+            inverse = inverse_or_nan(value(blocks[:, :, 0]))
+            rates[places] = (
+                slopes(tops) - value(tops) @ inverse @ slopes(blocks[:, :, 0])
+            ) @ inverse
+
+        count = sum(item.two_sided for item in self.terms)
+        matrices, loads = np.split(rates.reshape(q * d, *curve.shape), [count * p], axis=1)
+        found = self._as_terms(matrices.reshape(q * d, count, p, p), loads)
+        return [x.reshape(q, d, *x.shape[1:]) for x in found]
+
+    def _as_terms(self, matrices: Array, loads: Array) -> list[Array]:
         results, matrix, row = [], 0, 0
         for item in self.terms:
             if item.two_sided:
@@ -137,7 +166,7 @@ class Carried:
             else:
                 count = item.shape[1] if len(item.shape) > 1 else 1
                 result, row = adjoint(loads[:, row : row + count]), row + count
-                result = result.reshape(len(queries), *item.shape)
+                result = result.reshape(len(loads), *item.shape)
             results.append(result.real if item.is_real else result)
         return results
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from grass_mv.arrays import TINY, Array
 from grass_mv.curves.carried import Carried
-from grass_mv.eigenpairs import Order, made_real, with_fixed_phases
+from grass_mv.eigenpairs import TIED, Order, made_real, with_fixed_phases
 from grass_mv.embeddings.reduced_matrices import frobenius
 from grass_mv.geometry.jets import inverse_or_nan
 from grass_mv.inputs.domain import Domain
@@ -45,6 +45,30 @@ class Modes:
     def evaluate(self, queries: Array) -> tuple[Array, Array]:
         """Return the values (q, p), and the modes (q, p, p) in the curve's basis."""
         return self._eigenpairs(*self.carried.evaluate(queries))
+
+    def velocities(self, queries: Array) -> tuple[Array, Array]:
+        """Return the derivatives of the values (q, d, p) and of the modes (q, d, p, p).
+
+        With C = V⁻¹ȦV, they are λ̇ⱼ = Cⱼⱼ and v̇ⱼ = Σᵢ vᵢ Cᵢⱼ / (λⱼ − λᵢ), plus a multiple of vⱼ.
+        """
+        values, vectors = (x[:, None] for x in self.evaluate(queries))
+        coupling = inverse_or_nan(vectors) @ self.carried.velocities(queries)[0] @ vectors
+        carried = np.log(values) if self.is_logarithmic else values
+        gaps = carried[..., None, :] - carried[..., None]
+        # Equal values have no modes of their own, so these do not move towards each other.
+        is_tied = np.abs(gaps) <= TIED * np.abs(carried).max(axis=-1)[..., None, None]
+        moves = vectors @ (coupling / np.where(is_tied, np.inf, gaps))
+
+        # Each mode keeps its length, and its largest entry stays real.
+        moves = moves - vectors * (vectors.conj() * moves).real.sum(axis=-2, keepdims=True)
+        if np.iscomplexobj(moves):
+            largest = np.abs(vectors).argmax(axis=-2, keepdims=True)
+            turns = np.take_along_axis(moves, largest, -2) / np.take_along_axis(
+                vectors, largest, -2
+            )
+            moves = moves - 1j * turns.imag * vectors
+        rates = np.einsum("...jj->...j", coupling) * (values if self.is_logarithmic else 1)
+        return rates.real if self.has_real_values else rates.astype(complex), moves
 
     def errors(self, queries: Array) -> Array:
         """Return the relative error (q,) that is expected of the values, as a vector."""

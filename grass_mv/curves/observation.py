@@ -66,6 +66,10 @@ class Observation:
         """Return (q, r, ...) for each matrix, at queries (q, d)."""
         return [output.evaluate(queries) for output in self.outputs]
 
+    def velocities(self, queries: Array) -> list[Array]:
+        """Return the derivatives (q, d, ...) of each output."""
+        return [output.velocities(queries) for output in self.outputs]
+
     def errors(self, queries: Array) -> list[Array]:
         """Return the absolute error (q,) that is expected of each."""
         curve, _, quality = self.outputs[0].fit

@@ -11,11 +11,12 @@ import numpy as np
 
 from grass_mv.arrays import Array, Operator, Tall, is_lazy, working_type
 from grass_mv.caching import cached_property
+from grass_mv.curves.basis_jets import basis_jets
 from grass_mv.curves.compression import compress, on_small_samples, padded, span_patches
 from grass_mv.curves.curve import Curve
 from grass_mv.curves.pair_table import PairTable, pair_table
 from grass_mv.curves.span_patch import SpanPatch
-from grass_mv.geometry.jets import adjoint, inverse_cholesky
+from grass_mv.geometry.jets import adjoint, inverse_cholesky, product
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.operators import read_operator
 from grass_mv.inputs.samples import Space
@@ -63,10 +64,20 @@ class Reduction:
                 result[places] = values
         return results
 
-    def _empty(self, term: Term, q: int) -> Array:
+    def velocities(self, queries: Array) -> list[Array]:
+        """Return the derivatives of `evaluate`, with an axis of length d after the first."""
+        q, d = queries.shape
+        results = [self._empty(term, q, d) for term in self.terms]
+        for patch, places, jets in basis_jets(self.curve, queries):
+            for result, (operators, two_sided) in zip(results, self.terms, strict=True):
+                left = adjoint(jets) @ operators[patch]
+                result[places] = (product(left, jets) if two_sided else left)[:, 1:]
+        return results
+
+    def _empty(self, term: Term, *batch: int) -> Array:
         operator, p = term.operators[0], self.curve.shape[-1]
         shape = (p, p) if term.two_sided else (p, *operator.shape[1:])
-        return np.empty((q, *shape), working_type(self.curve.dtype, operator.dtype))
+        return np.empty((*batch, *shape), working_type(self.curve.dtype, operator.dtype))
 
     def _apply(self, patch: int, bases: Array) -> list[Array]:
         # With all adjoints in one matrix, each operator is read once for the whole batch.

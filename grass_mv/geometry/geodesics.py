@@ -76,10 +76,11 @@ def _cosine_differences(angles: Array) -> Array:
     return -_sinc((a + b) / 2) * _sinc((a - b) / 2) / 2
 
 
-def exp_factors(gram: Array) -> tuple[Array, Array]:
-    """Return the jets B and D with exp X = X B + U₀ D, whose derivatives are horizontal.
+def exp_factors(gram: Array, is_horizontal: bool = True) -> tuple[Array, Array]:
+    """Return the jets B and D with exp X = X B + U₀ D.
 
-    `gram` is the jet Xᴴ(X, Ẋ) of shape (..., c, p, p).
+    `gram` is the jet Xᴴ(X, Ẋ) of shape (..., c, p, p). The derivative that they give is the
+    true one, or only its horizontal part.
     """
     angles, vectors = _angles(value(gram))
     back = adjoint(vectors)
@@ -96,6 +97,7 @@ def exp_factors(gram: Array) -> tuple[Array, Array]:
     d_along, d_stay = sinc_differences * change, _cosine_differences(angles) * change
     sinc, cosine, squares = sinc[..., None], cosine[..., None], angles[..., None] ** 2
     vertical = sinc * (cross * sinc.swapaxes(-1, -2) + squares * d_along) + cosine * d_stay
+    vertical *= is_horizontal
     return (
         join(along, vectors @ (d_along - sinc * vertical) @ back),
         join(stay, vectors @ (d_stay - cosine * vertical) @ back),

@@ -33,6 +33,28 @@ def _has_masked(value: Any) -> bool:
     return bool(np.ma.is_masked(value))
 
 
+def _tracer_of(value: Any) -> str | None:
+    """Return the package that records what is done to a value, or to one of its items."""
+    if isinstance(value, list | tuple):
+        return next(filter(None, (_tracer_of(x) for x in value if type(x) is not float)), None)
+    package, kinds = type(value).__module__.split(".")[0], {x.__name__ for x in type(value).__mro__}
+    if package == "torch":
+        return "PyTorch" if getattr(value, "requires_grad", False) else None
+    is_traced = (package == "autograd" and "Box" in kinds) or (
+        package[:3] == "jax" and "Tracer" in kinds
+    )
+    return {"autograd": "autograd"}.get(package, "JAX") if is_traced else None
+
+
+def _refuse_traced(value: Any, name: str) -> None:
+    if package := _tracer_of(value):
+        raise KindError(
+            f"{name} is being traced by {package}, but a curve is not traced: it runs in NumPy. "
+            "Pass plain numbers, and take the derivative from velocity. To differentiate through "
+            f"a curve, register velocity with {package} as its derivative."
+        )
+
+
 def _as_array(value: Any, name: str) -> Tall:
     if _is_dask_array(value):
         if np.isnan(value.shape).any():
@@ -56,6 +78,7 @@ def read_numbers(value: object, name: str, cure: str = "Convert it to floats fir
     if type(value) is np.ndarray and value.dtype.kind in "biufc":
         return value
     value = unwrap(value)
+    _refuse_traced(value, name)
     # A mask is lost when a list is converted, and a file's variable shows its own only then.
     if _has_masked(value) or np.ma.is_masked(array := _as_array(value, name)):
         raise ValueError(f"{name} has masked entries. Fill them in, or leave the sample out.")
@@ -66,6 +89,7 @@ def read_numbers(value: object, name: str, cure: str = "Convert it to floats fir
     if not any(strange):
         return np.asarray(array, complex if any(map(np.iscomplex, entries)) else float)
     index = strange.index(True)
+    _refuse_traced(entries[index], name)
     raise wrong_kind(entries[index], f"{name}[{index}]" if array.ndim == 1 else name, cure)
 
 

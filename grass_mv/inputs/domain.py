@@ -53,6 +53,8 @@ class Domain:
     limits: Array | None = None
     """The corners (2, d) of the box, if this domain is only a part of the nodes' one."""
     coverage: Coverage | None = None
+    named_scales: tuple[str | None, ...] | None = None
+    """The scales that the user has named, with None for each that was left open."""
 
     @cached_property
     def order(self) -> Array:

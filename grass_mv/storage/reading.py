@@ -23,7 +23,7 @@ from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.geometry.manifolds import Euclidean, Subspaces
 from grass_mv.inputs.domain import Coverage, Domain
 from grass_mv.inputs.samples import Space
-from grass_mv.inputs.scales import Scale
+from grass_mv.inputs.scales import SCALE_NAMES, Scale
 from grass_mv.polynomials.recipes import Kernel, LeastNorm, Polynomial, Product, Recipe, Spline
 from grass_mv.storage.checks import (
     Contents,
@@ -82,6 +82,9 @@ def read_stored_domain(contents: Contents) -> Domain:
     expect(in_order and (periods >= 0).all() and (positions[:, logarithmic] > 0).all(), "nodes")
     rounding = contents.header["node_rounding"]
     domain = Domain(nodes, positions, sources, periods, scales, rounding, names and tuple(names))
+    if (named := contents.header.get("named_scales")) is not None:
+        expect(len(named) == len(scales) and set(named) <= {None, *SCALE_NAMES}, "scales")
+        domain = replace(domain, named_scales=tuple(named))
     if "failed" in contents.members:
         interval = contents.numbers("interval", 2, len(periods), kinds="f")
         failed = contents.numbers("failed", None, len(periods), kinds="f")

@@ -129,6 +129,7 @@ def sealed(domain: Domain, extrapolate: bool, own: dict[str, Any], arrays: Membe
         "extrapolate": extrapolate,
         "node_rounding": domain.rounding,
         "names": domain.names,
+        "named_scales": domain.named_scales,
         "members": sorted([*members, "header"]),
         **own,
     }
