@@ -60,7 +60,7 @@ def test_a_map_shows_the_warning_level_and_counts_parameters_as_messages_do():
 
 def test_a_kernel_has_no_degree():
     report = compare(NODES, POINTS, truth=PROBLEM, coordinates="smoothest", polynomials="kernel")
-    assert report.rows[0].degree is None and repr(report).splitlines()[1].split()[4] == "-"
+    assert report.rows[0].degree is None and repr(report).splitlines()[-2].split()[4] == "-"
 
 
 def test_more_parameters_get_a_cut_each():
@@ -82,7 +82,6 @@ def test_a_report_plots_and_goes_into_pandas():
     figure, table = report.plot(), pd.DataFrame(report.rows)
     figure.canvas.draw()
     assert list(figure.axes[0].lines[1].get_xdata()) == sorted(table["max_error"])
-    assert len(figure.axes[1].lines) <= 5
 
 
 def test_pandas_dates_are_refused():
@@ -151,3 +150,13 @@ def test_maps_show_where_the_samples_went_and_where_f_failed():
     for fitted in fits:
         drawn = {x.get_label(): x.get_xydata() for axes in fitted.plot().axes for x in axes.lines}
         assert np.array_equal(drawn["nodes"], fitted.nodes) and drawn["failed"].tolist() == [[1, 1]]
+
+
+def test_the_grid_and_the_plot_show_every_chart_and_the_grid_each_failure():
+    report = compare(NODES, POINTS, truth=PROBLEM, at=[0.2, 0.7], polynomials=["v+a", "cv+a"])
+    charts, (errors, *others) = [row.coordinates for row in report.rows[:-1:2]], report.grid().axes
+    assert [x.get_text() for x in errors.get_yticklabels()] == charts and len(others) == 2
+    cells = [" ".join(x.get_text().split()) for x in errors.texts]
+    assert cells[::2] == [f"{row.max_error:.1e}" for row in report.rows[:-1:2]]
+    assert all("needs velocities" in cell for cell in cells[1::2])
+    assert len(report.plot().axes[1].lines) == len(charts) + 1 == 6

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from grass_mv.distance import distance_in
 from grass_mv.fitting import check_closed, fit_curve
 from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.containers import read_numbers
+from grass_mv.inputs.domain import as_given
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import Options, read_options
 from grass_mv.inputs.queries import read_queries
@@ -26,6 +27,21 @@ TEST_POINTS = 100
 """Unless the user says where, the truth is checked at about this many places."""
 ON_FACE = 1e-12
 """A node that is this near to a face of the box cannot be left out."""
+QUICK_JOB = 0.05
+"""A job of fewer seconds than this is timed twice."""
+
+Outcome = TypeVar("Outcome")
+
+
+def _timed(job: Callable[[], Outcome]) -> tuple[Outcome, float]:
+    """Return a job's result and its time. A quick one runs twice, as its first run fills caches."""
+    times = []
+    for _ in range(2):
+        start, outcome = perf_counter(), job()
+        times.append(perf_counter() - start)
+        if times[0] > QUICK_JOB:
+            break
+    return outcome, min(times)
 
 
 def fit_silently(
@@ -52,18 +68,14 @@ class Bench:
         if samples.lazy:
             raise refuse_on_dask("compare")
         # Bad data is no row's fault.
-        check_closed(domain, samples, read_task(domain, samples, Options()).point_size)
+        self.point_size = read_task(domain, samples, Options()).point_size
+        check_closed(domain, samples, self.point_size)
         self.domain = domain.on_scales(options.scales)
         self.space = samples.space
         self._points = list(samples.points)
         jets = zip(*samples.derivatives, strict=True)
         self._velocities = [np.stack(jet) if len(jet) > 1 else jet[0] for jet in jets]
         self._left_out: list[int] = []
-
-    @staticmethod
-    def as_given(queries: Array) -> Array:
-        """Return queries (q, d) as a curve takes them."""
-        return queries[:, 0] if queries.shape[1] == 1 else queries
 
     def test_against(self, truth: Callable[[Any], Any], at: ArrayLike | None) -> None:
         """Measure against a function, at the given places or across the domain."""
@@ -78,11 +90,11 @@ class Bench:
                 shares = np.linspace(0, 1, TEST_POINTS + 1)[:, None]
             else:
                 shares = np.random.default_rng(0).random((TEST_POINTS, d))
-            at = self.as_given(domain.in_box(domain.from_unit_box(shares)))
+            at = as_given(domain.in_box(domain.from_unit_box(shares)))
         self.at = read_queries(domain, at, extrapolate=False)[0]
         if not len(self.at):
             raise ValueError("at is empty. Give the parameter values to check truth at.")
-        self._expected = [self._read_truth(truth(s), s) for s in self.as_given(self.at)]
+        self._expected = [self._read_truth(truth(s), s) for s in as_given(self.at)]
 
     def _packed(self, point: Any, name: str = "A result") -> Any:
         host = self.space.host
@@ -136,13 +148,11 @@ class Bench:
 
     def run(self, row: Row, method: dict[str, Any]) -> tuple[Row, Trace]:
         """Return a row with its figures, and its errors at the test points."""
-        start = perf_counter()
-        curve = self._fit(method, row.hermite)
-        fitted = perf_counter()
-        results: Iterable[Array] = curve(self.as_given(self.at))
-        evaluated = perf_counter()
+        results: Iterable[Array]
+        curve, fit_seconds = _timed(lambda: self._fit(method, row.hermite))
+        results, evaluate_seconds = _timed(lambda: curve(as_given(self.at)))
         if self._left_out:
-            folds = zip(self._left_out, self.as_given(self.at), strict=True)
+            folds = zip(self._left_out, as_given(self.at), strict=True)
             results = (self._fit(method, row.hermite, without=i)(s) for i, s in folds)
         figures = [
             (distance_in(self.space, expected, point, s), self._orthogonality(point, s))
@@ -160,7 +170,7 @@ class Bench:
             orthogonality=float(trace.orthogonality.max()),
             geometric_condition=float(diagnostics.geometric_condition.max()),
             basis_condition=diagnostics.basis_condition,
-            fit_seconds=fitted - start,
-            evaluate_seconds=evaluated - fitted,
+            fit_seconds=fit_seconds,
+            evaluate_seconds=evaluate_seconds,
         )
         return measured, trace

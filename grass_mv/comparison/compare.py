@@ -16,6 +16,7 @@ from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.protocol import Chart, label
 from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.geometry.manifolds import Euclidean, Host, UserManifold
+from grass_mv.inputs.domain import as_given
 from grass_mv.inputs.options import MODEL_NAMES, read_coordinates, read_polynomial, read_stencil
 from grass_mv.polynomials import POLYNOMIALS
 from grass_mv.polynomials.protocol import Basis
@@ -83,7 +84,8 @@ def compare(
     Returns
     -------
     Report
-        With `rows`, `best` and `plot()`. A combination that cannot run is a row with its reason.
+        With `verdict`, `rows`, `best`, `grid()` and `plot()`. A combination that cannot run is a
+        row with its reason.
     """
     shared = {
         "manifold": manifold,
@@ -128,4 +130,4 @@ def compare(
             rows.append(row)
             traces.append(trace)
             bar.advance()
-    return Report(rows, bench.as_given(bench.at), traces)
+    return Report(rows, as_given(bench.at), traces, bench.point_size)

@@ -13,8 +13,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MOST_LINES = 4
-"""The plot follows the best method of this many charts, beside the defaults."""
 SHOWN_RANGE = 1e-4
 """Lines are shown down to this share of the best median. At the nodes they dip to rounding."""
 LOG_AXIS_RATIO = 1e3
@@ -29,21 +27,15 @@ class _Entry(NamedTuple):
     colour: str
 
 
-def _is_default(row: Row) -> bool:
-    return row.coordinates == row.polynomial == row.stencil == "auto"
-
-
 def _name(row: Row) -> str:
-    name = "the defaults" if _is_default(row) else f"{row.coordinates}, {row.polynomial}"
-    name += f", stencil {row.stencil}" * (row.stencil != "all" and not _is_default(row))
-    return (name + ", with velocities" * row.hermite).replace("$", r"\$")
+    return ("the defaults" if row.is_default else row.in_words).replace("$", r"\$")
 
 
 def plot_report(rows: list[Row], at: Array, traces: list[Trace | None]) -> "Figure":
     """Return a new pyplot figure for `Report.plot`."""
     charts = list(dict.fromkeys(row.coordinates for row in rows))
     ranked = [
-        _Entry(row, trace, "black" if _is_default(row) else f"C{charts.index(row.coordinates)}")
+        _Entry(row, trace, "black" if row.is_default else f"C{charts.index(row.coordinates)}")
         for row, trace in zip(rows, traces, strict=True)
         if trace and isfinite(row.max_error)
     ]
@@ -69,19 +61,19 @@ def _draw_ranking(axes: "Axes", ranked: list[_Entry], failed: int) -> None:
     axes.plot(largest, places, "o", color="black", markersize=5, label="largest error")
     axes.set_yticks(places, [_name(row) for row in rows], fontsize="small")
     for text, row in zip(axes.get_yticklabels(), rows, strict=True):
-        text.set_fontweight("bold" if _is_default(row) else "normal")
+        text.set_fontweight("bold" if row.is_default else "normal")
     title = f"Best first; {failed} could not run" if failed else "Best first"
     axes.set(xscale="log", xlabel="error", title=title, ylim=(max(len(rows), 1) - 0.3, -0.7))
     axes.grid(axis="x", alpha=0.3)
 
 
 def _leaders(ranked: list[_Entry]) -> list[_Entry]:
-    """Return the best method of each of the best charts, and last the defaults."""
+    """Return the best method of each chart, and last the defaults."""
     best: dict[str, _Entry] = {}
     for entry in ranked:
         best.setdefault(entry.colour, entry)
     defaults = best.pop("black", None)
-    return list(best.values())[:MOST_LINES] + ([defaults] if defaults else [])
+    return list(best.values()) + ([defaults] if defaults else [])
 
 
 def _draw_along(axes: "Axes", entries: list[_Entry], at: Array) -> None:
@@ -94,7 +86,7 @@ def _draw_along(axes: "Axes", entries: list[_Entry], at: Array) -> None:
             np.maximum(trace.errors[order], EPSILON),
             color=colour,
             label=_name(row),
-            linestyle="--" if _is_default(row) else "-",
+            linestyle="--" if row.is_default else "-",
             marker="." if len(at) == 1 else "",
         )
     xlabel = "parameter" if on_line else "test point"

@@ -1,49 +1,60 @@
-"""The outcome of `compare`: rows, a table and a plot."""
+"""The outcome of `compare`: a verdict, rows, a table and two plots."""
 
+import textwrap
 from dataclasses import dataclass, field
 from html import escape
 from math import isfinite
 from typing import TYPE_CHECKING
 
 from grass_mv.arrays import Array
+from grass_mv.comparison.grid import plot_grid
 from grass_mv.comparison.plot import plot_report
 from grass_mv.comparison.rows import Row, Trace
+from grass_mv.comparison.verdict import verdict_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+TABLE_WIDTH = 100
+"""The printed table fits this many columns."""
 _HEADINGS = (
-    "coordinates",
-    "polynomial",
-    "stencil",
-    "data",
-    "degree",
-    "max error",
-    "median error",
-    "orthogonality",
-    "geom. cond.",
-    "basis cond.",
-    "fit (s)",
-    "evaluate (s)",
+    *("coordinates", "polynomial", "stencil", "vel."),
+    *("deg.", "max err", "median", "orthog.", "κ geo", "κ basis", "fit ms", "eval ms"),
 )
 _TEXT_COLUMNS = 4
 
 
 def _cells(row: Row) -> list[str]:
-    names = [
-        row.coordinates,
-        row.polynomial,
-        str(row.stencil),
-        "Hermite" if row.hermite else "Lagrange",
-    ]
+    names = [row.coordinates, row.polynomial, str(row.stencil), "yes" if row.hermite else "no"]
     if row.failure is not None:
         return names
-    errors = row.max_error, row.median_error, row.orthogonality
-    others = row.geometric_condition, row.basis_condition, row.fit_seconds, row.evaluate_seconds
-    figures = [f"{x:.1e}" for x in errors] + [f"{x:.3g}" for x in others]
+    figures = [f"{x:.1e}" for x in (row.max_error, row.median_error, row.orthogonality)]
+    for x in (
+        row.geometric_condition,
+        row.basis_condition,
+        1e3 * row.fit_seconds,
+        1e3 * row.evaluate_seconds,
+    ):
+        figures.append(f"{x:.0e}" if x >= 1e5 else f"{x:.0f}" if x >= 10 else f"{x:.2f}")
     degree = "-" if row.degree is None else str(row.degree)
     return [*names, degree, *("-" if text == "nan" else text for text in figures)]
+
+
+def _aligned(table: list[list[str]]) -> list[str]:
+    """Return the lines of a table. The longest names are cut until it fits."""
+    widths = [max(len(x[i]) for x in table if len(x) > i) for i in range(len(_HEADINGS))]
+    while sum(widths) + len(widths) - 1 > TABLE_WIDTH:
+        widths[widths.index(max(widths))] -= 1
+    return [
+        " ".join(
+            (cell if len(cell) <= width else cell[: width - 1] + "…").ljust(width)
+            if column < _TEXT_COLUMNS
+            else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(cells, widths, strict=False))
+        )
+        for cells in table
+    ]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -59,6 +70,7 @@ class Report:
     rows: list[Row]
     _at: Array = field(repr=False)
     _traces: list[Trace | None] = field(repr=False)
+    _point_size: float = field(default=1.0, repr=False)
 
     @property
     def best(self) -> Row | None:
@@ -66,19 +78,21 @@ class Report:
         ran = [row for row in self.rows if isfinite(row.max_error)]
         return min(ran, key=lambda row: row.max_error, default=None)
 
+    @property
+    def verdict(self) -> str:
+        """Which combination is best, and how it compares with normal coordinates."""
+        return verdict_of(self.rows, self._traces, self._point_size)
+
     def __repr__(self) -> str:
-        table = [list(_HEADINGS), *map(_cells, self.rows)]
-        widths = [max(len(x[i]) for x in table if len(x) > i) for i in range(len(_HEADINGS))]
-        lines = [
-            "  ".join(
-                cell.ljust(widths[i]) if i < _TEXT_COLUMNS else cell.rjust(widths[i])
-                for i, cell in enumerate(cells)
-            )
-            for cells in table
-        ]
-        for place, row in enumerate(self.rows, start=1):
+        heading, *table = _aligned([list(_HEADINGS), *map(_cells, self.rows)])
+        lines = [textwrap.fill(self.verdict, TABLE_WIDTH, break_on_hyphens=False), "", heading]
+        for line, row in zip(table, self.rows, strict=True):
             if row.failure is not None:
-                lines[place] += "  failed: " + " ".join(row.failure.split())
+                reason = "failed: " + " ".join(row.failure.split())
+                line = textwrap.fill(
+                    reason, TABLE_WIDTH, initial_indent=f"{line} ", subsequent_indent="    "
+                )
+            lines.append(line)
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
@@ -90,7 +104,12 @@ class Report:
                 rest = len(_HEADINGS) - _TEXT_COLUMNS
                 cells += f'<td colspan="{rest}" style="text-align: left">{escape(row.failure)}</td>'
             lines.append(cells)
-        return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+        table = "".join(f"<tr>{line}</tr>" for line in lines)
+        return f"<p>{escape(self.verdict)}</p><table>{table}</table>"
+
+    def grid(self) -> "Figure":
+        """Draw charts against bases: error, conditioning and time. Needs the `plot` extra."""
+        return plot_grid(self.rows, self.best, self.verdict)
 
     def plot(self) -> "Figure":
         """Draw the ranking, and the leaders' errors along the parameter. Needs the `plot` extra."""

@@ -45,6 +45,24 @@ class Row:
     failure: str | None = None
     hermite: bool = False
 
+    @property
+    def is_default(self) -> bool:
+        return self.coordinates == self.polynomial == self.stencil == "auto"
+
+    @property
+    def weights(self) -> tuple[str, int | str, bool]:
+        """All that the combination has besides its chart."""
+        return self.polynomial, self.stencil, self.hermite
+
+    @property
+    def in_words(self) -> str:
+        if self.is_default:
+            return 'the default, "auto"' + " with velocities" * self.hermite
+        extras = [f"stencil {self.stencil}"] * (self.stencil != "all") + [
+            "velocities"
+        ] * self.hermite
+        return f"{self.coordinates} with {' and '.join([self.polynomial, *extras])}"
+
 
 class Trace(NamedTuple):
     """The error and the loss of orthogonality at each test point."""

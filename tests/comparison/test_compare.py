@@ -29,7 +29,11 @@ def test_rows_hold_what_the_same_options_give(capsys):
     )
     assert (row.max_error, row.median_error) == pytest.approx((expected.max(), np.median(expected)))
     assert report.best.max_error == min(x.max_error for x in report.rows) and report.best.hermite
-    assert len({len(line) for line in str(report).splitlines()}) == 1
+    verdict, table = str(report).split("\n\n")
+    assert verdict.split() == report.verdict.split()
+    assert (
+        len({len(line) for line in table.splitlines()}) == 1 and len(table.splitlines()[0]) <= 100
+    )
 
 
 @pytest.mark.filterwarnings("ignore::grass_mv.AccuracyWarning")
@@ -65,6 +69,7 @@ def test_a_failure_is_a_row_and_text_stays_text():
     assert "ChartError" in local.failure and np.isnan(local.max_error)
     assert "alert" in broken.failure and "needs velocities" in needs_velocities.failure
     assert normal.failure is default.failure is None
+    assert max(map(len, str(report).splitlines())) <= 100
     html = report._repr_html_()
     assert "<script>" not in html and "<b>" not in html and "&lt;script&gt;" in html
 
@@ -112,3 +117,20 @@ def test_a_terminal_gets_progress_bars(monkeypatch):
     compare(NODES, POINTS, truth=PROBLEM, at=AT, coordinates=["normal"])
     ManifoldInterpolator.from_function(PROBLEM, (0, 1))
     assert "Comparing" in terminal.getvalue() and "Sampling" in terminal.getvalue()
+
+
+def verdict(f, charts=("mv-householder", "normal")):
+    options = {"coordinates": charts, "polynomials": "v+a", "truth": f, "at": AT}
+    return compare(NODES, [f(t) for t in NODES], **options).verdict
+
+
+def test_the_verdict_says_who_wins_by_how_much_or_that_it_cannot_tell():
+    first, second = np.eye(6)[:, :2], np.eye(6)[:, 2:4]
+    on_a_line = verdict(lambda t: first + 3 * (t - NODES[3]) * second)
+    assert "mv-householder with v+a" in on_a_line and "beats normal coordinates" in on_a_line
+    assert "factor of" in on_a_line and "times as long to fit" in on_a_line
+    assert "normal coordinates win" in verdict(
+        lambda t: np.cos(2 * t) * first + np.sin(2 * t) * second
+    )
+    assert "within the test's noise" in verdict(lambda t: first)
+    assert "no normal coordinates ran" in verdict(PROBLEM, ["mv-householder"])
