@@ -1,6 +1,7 @@
 """Interpolate subspaces, and predict the next of a sequence.
 
-The public names are those in `__all__`, and those of `grass_mv.geomstats` and `grass_mv.pymanopt`.
+The public names are those in `__all__`, and those of the modules `geomstats`, `pymanopt` and
+`sklearn` in this package.
 """
 
 from grass_mv.comparison.compare import compare

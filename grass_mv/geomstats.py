@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
 
 from grass_mv.arrays import Array
 from grass_mv.geometry import geodesics, retraction
@@ -21,6 +20,7 @@ from grass_mv.geometry.projectors import (
     projector_velocity,
     rank_of,
 )
+from grass_mv.geometry.reflectors import Reflectors
 from grass_mv.optional import require
 
 gs = require("geomstats.backend", "geomstats")
@@ -195,11 +195,7 @@ class MVChart(Diffeo):
         if centre.ndim != 2 or centre.shape[0] != centre.shape[1]:
             raise ValueError(f"base_point has shape {centre.shape}, but must be one n×n projector.")
         self._n, self._p = len(centre), rank_of(centre)
-        # Q = I − V T Vᵀ, in LAPACK's compact form.
-        reference = basis_of(centre, self._p, "base_point")
-        packed, triangle, _ = get_lapack_funcs("geqrt", (reference,))(self._p, reference)
-        self._vectors = np.tril(packed, -1) + np.eye(self._n, self._p)
-        self._triangle = np.triu(triangle)
+        self._vectors, self._triangle = Reflectors.of(basis_of(centre, self._p, "base_point"))
 
     def _reflect(self, triangle: Array, matrix: Tensor) -> Tensor:
         left, right = (_constant(x, matrix) for x in (self._vectors @ triangle, self._vectors.T))

@@ -11,9 +11,9 @@ import pytest
 import grass_mv
 
 LAYERS = [
-    *("__main__", "experiments", "__init__", "comparison", "geomstats", "pymanopt"),
+    *("__main__", "experiments", "__init__", "comparison", "geomstats", "pymanopt", "sklearn"),
     *("interpolator", "mode_interpolator", "reduced", "predictor", "prediction", "sampling"),
-    *("carrying", "resonances", "fitting"),
+    *("scoring", "carrying", "resonances", "fitting"),
     *("reporting", "storage", "spectra", "selection", "samples", "curves", "distance", "inputs"),
     *("ratios", "equations"),
     *("embeddings", "coordinates", "polynomials", "tall", "triangular", "geometry"),
@@ -27,7 +27,7 @@ def run(code):
 def test_import_needs_no_extra():
     loaded = run("import sys, grass_mv; print(*sys.modules)").stdout.split()
     assert "grass_mv" in loaded
-    assert not {"geomstats", "pymanopt", "matplotlib", "dask", "tqdm"} & set(loaded)
+    assert not {"geomstats", "pymanopt", "sklearn", "matplotlib", "dask", "tqdm"} & set(loaded)
 
 
 @pytest.mark.parametrize(
@@ -35,6 +35,7 @@ def test_import_needs_no_extra():
     [
         ("geomstats", "import grass_mv.geomstats", "geomstats"),
         ("pymanopt", "import grass_mv.pymanopt", "pymanopt"),
+        ("sklearn", "import grass_mv.sklearn", "sklearn"),
         ("matplotlib", "from grass_mv.__main__ import main; main([])", "plot"),
     ],
 )

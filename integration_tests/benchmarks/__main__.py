@@ -17,6 +17,7 @@ SUITES = [
     "scaling",
     "online",
     "hosts",
+    "estimators",
     "cluster",
     "rivals",
     "fields",

@@ -7,7 +7,6 @@ from scipy.sparse.linalg import svds
 from scipy.spatial.distance import cdist
 
 from grass_mv import ManifoldInterpolator
-from grass_mv.experiments.problems import Helmholtz, Rotation, Transcendental
 from grass_mv.geometry import geodesics
 from grass_mv.selection.kernel.likelihood import likeliest
 from grass_mv.tall import sketch
@@ -123,25 +122,3 @@ def run():
             "anemometer's snapshots, projection error over the least: "
             f"median {np.median(losses):.2f}"
         )
-    functions = {
-        "Example 1": (Transcendental(), 0, 1),
-        "Example 3": (Helmholtz(), 10, 20),
-        "a turn by 3π": (Rotation(), 0, 1),
-        "Helmholtz on [10, 60]": (Helmholtz(), 10, 60),
-    }
-    for name, (f, *ends) in functions.items():
-        pair, queries = lambda t, f=f: (f(t), f.velocity(t)), np.linspace(*ends, 200)
-        curves = [
-            ManifoldInterpolator.from_function(g, ends, with_velocity=g is pair) for g in (f, pair)
-        ]
-        error = max(errors(x(queries), bases(f, queries)).max() for x in curves)
-        yield (
-            f"from_function, {name}: "
-            f"{len(curves[0].nodes)} / {len(curves[1].nodes)} calls, error {error:.1e}"
-        )
-    curve = ManifoldInterpolator.from_function(problems.turn, [(0, 1)] * 2, tol=1e-4)
-    queries = inside(curve.nodes, 400)
-    yield (
-        f"from_function, turn, tol=1e-4: {len(curve.nodes)} calls, "
-        f"error {errors(curve(queries), bases(problems.turn, queries)).max():.1e}"
-    )

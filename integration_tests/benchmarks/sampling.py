@@ -99,6 +99,16 @@ def by_function():
         )
 
 
+def with_velocities():
+    for name, case in CASES.items():
+        if hasattr(f := case.f, "velocity") and not case.options:
+            curve = ManifoldInterpolator.from_function(
+                lambda t, f=f: (f(t), f.velocity(t)), case.interval, with_velocity=True
+            )
+            calls, error = len(curve.nodes), case.error(curve)
+            yield f"{name:38} with velocities: {calls} calls, error {error:.0e}"
+
+
 def on_a_queue(seed=0):
     """Submit batches of 8, of which a tenth is lost, until the estimate meets the tolerance."""
     case, random = CASES["a plate with a density"], np.random.default_rng(seed)
@@ -145,6 +155,7 @@ def run():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         yield from by_function()
+        yield from with_velocities()
         yield on_a_queue()
         yield with_failures()
         yield from choosing()

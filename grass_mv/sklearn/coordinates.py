@@ -1,0 +1,168 @@
+"""The paper's chart as a transformer of scikit-learn."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+
+from grass_mv.arrays import Array, evenly, precision, working_type
+from grass_mv.distance import orthonormal_sides
+from grass_mv.errors import ChartError
+from grass_mv.geometry.geodesics import CUT_LOCUS
+from grass_mv.geometry.jets import adjoint
+from grass_mv.geometry.reflectors import Reflectors
+from grass_mv.inputs.containers import read_integer, read_numbers
+from grass_mv.inputs.forms import Form, infer_form
+
+MEAN_SWEEPS = 20
+"""This many steps of subspace iteration find the mean well enough to serve as a reference."""
+REFERENCES_TRIED = 30
+"""Beside the mean, at most this many samples are tried as the reference."""
+FAR_MORE_CENTRAL = 2.0
+"""A sample replaces the mean only if its worst cosine to the others is this many times larger."""
+EDGE_ROUNDINGS = 30
+"""A cosine within this many roundings of the samples is zero."""
+
+
+def _bases(form: Form, points: Array) -> Array:
+    """Return orthonormal bases (m, n, p) for bases, vectors or projectors."""
+    bases = np.array([form.basis(point, f"X[{i}]") for i, point in enumerate(points)])
+    return orthonormal_sides(bases, None, "X")[0]
+
+
+def _least_cosines(reference: Array, bases: Array) -> Array:
+    return np.linalg.svd(adjoint(reference) @ bases, compute_uv=False)[:, -1]
+
+
+def _central(bases: Array) -> Array:
+    """Return the leading eigenspace of the mean projector, unless a sample is far more central."""
+    tried = bases[evenly(len(bases), REFERENCES_TRIED)]
+    cosines = np.array([_least_cosines(basis, bases) for basis in tried])
+    mean, sample = tried[cosines.sum(axis=1).argmax()], tried[cosines.min(axis=1).argmax()]
+    for _ in range(MEAN_SWEEPS):
+        mean = np.linalg.qr(np.tensordot(bases, adjoint(bases) @ mean, ((0, 2), (0, 1))))[0]
+    of_sample, of_mean = (_least_cosines(x, bases).min() for x in (sample, mean))
+    return sample.copy() if of_sample > FAR_MORE_CENTRAL * of_mean else mean
+
+
+class MVCoordinates(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Turn subspaces into the (n − p) p numbers Ξ = Ũ₂Ũ₁⁻¹ of the paper's chart, and back.
+
+    Ũ = QᴴU is a sample after the reflections Q that take the reference to the first p axes. The
+    singular values of Ξ are the tangents of the principal angles to the reference.
+
+    Parameters
+    ----------
+    reference : int, (n, p) or (n, n) array_like, optional
+        The subspace that has the coordinates zero, or the index of such a sample. Default: the mean
+        of the samples, or one of them that is far more central.
+
+    Attributes
+    ----------
+    reference_ : (n, p) ndarray
+        An orthonormal basis of the reference.
+    """
+
+    __module__ = "grass_mv.sklearn"  # So that pickles name no internal module.
+
+    def __init__(self, reference: int | ArrayLike | None = None) -> None:
+        self.reference = reference
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def _read(self, X: Any, is_fit: bool) -> Array:
+        if not np.iscomplexobj(
+            points := np.asarray(X)
+        ):  # scikit-learn's own check refuses complex numbers.
+            points = check_array(
+                X, allow_nd=True, ensure_all_finite=False, ensure_min_features=1 + is_fit
+            )
+        if points.ndim not in (2, 3) or not points.size:
+            raise ValueError(
+                f"X has shape {points.shape}, but must be bases (m, n, p), vectors (m, n) or "
+                "projectors (m, n, n)."
+            )
+        validate_data(
+            self, X if hasattr(X, "shape") else points, reset=is_fit, skip_check_array=True
+        )
+        return points
+
+    def _named_reference(self, bases: Array) -> Array:
+        m, n, p = bases.shape
+        if isinstance(self.reference, Integral):
+            index = read_integer(self.reference, "reference", -m, m - 1, f"X has {m} samples")
+            return bases[index].copy()
+        given = np.asarray(read_numbers(self.reference, "reference"))
+        form = infer_form(given, "reference")
+        if (form.n, form.p) != (n, p):
+            raise ValueError(f"reference is in Gr({form.n}, {form.p}), but X is in Gr({n}, {p}).")
+        return orthonormal_sides(form.basis(given, "reference"), None, "reference")[0]
+
+    def _check_inside(self, bases: Array, rounding: float) -> None:
+        edge = max(CUT_LOCUS, EDGE_ROUNDINGS * rounding)
+        if len(outside := np.flatnonzero(_least_cosines(self.reference_, bases) <= edge)):
+            raise ChartError(
+                f"X[{outside[0]}] is at the edge of the chart: one of its principal angles to the "
+                f"reference is π/2. This holds for {len(outside)} of the {len(bases)} samples. "
+                "Leave them out, or choose another reference."
+            )
+
+    def fit(self, X: ArrayLike, y: Any = None) -> "MVCoordinates":
+        """Choose the reference, for bases (m, n, p), vectors (m, n) or projectors (m, n, n).
+
+        Raises
+        ------
+        ChartError
+            If a sample is at a right angle to the reference.
+        """
+        points = self._read(X, is_fit=True)
+        form = infer_form(points[0], "X[0]")
+        bases = _bases(form, points)
+        self.reference_ = (
+            _central(bases) if self.reference is None else self._named_reference(bases)
+        )
+        self.point_shape_, self.occupation_ = points.shape[1:], form.occupation
+        self._check_inside(bases, precision(points.dtype))
+        self._n_features_out = (form.n - form.p) * form.p
+        return self
+
+    def _form(self, shape: tuple[int, ...]) -> Form:
+        n, p = self.reference_.shape
+        if shape not in ((n, n), (n, p), (n,) * (p == 1)):
+            raise ValueError(f"X[0] has shape {shape}, but the reference is in Gr({n}, {p}).")
+        return Form(n, p, projectors=shape == (n, n) and n > p, occupation=self.occupation_)
+
+    def transform(self, X: ArrayLike) -> Array:
+        """Return the coordinates (m, (n − p) p), with each Ξ flattened by rows.
+
+        Raises
+        ------
+        ChartError
+            If a sample is at a right angle to the reference.
+        """
+        check_is_fitted(self)
+        points, p = self._read(X, is_fit=False), self.reference_.shape[1]
+        bases = _bases(self._form(points.shape[1:]), points)
+        self._check_inside(bases, precision(points.dtype))
+        turned = Reflectors.of(self.reference_).to_axes(bases)
+        return (turned[:, p:] @ np.linalg.inv(turned[:, :p])).reshape(len(bases), -1)
+
+    def inverse_transform(self, X: ArrayLike) -> Array:
+        """Return the spans of Q [I; Ξ] for coordinates (m, (n − p) p), in the form of `fit`."""
+        check_is_fitted(self)
+        given, (n, p) = np.asarray(read_numbers(X, "X")), self.reference_.shape
+        if given.shape[1:] != (self._n_features_out,) or not np.isfinite(given).all():
+            raise ValueError(
+                f"X has shape {given.shape}, but must be finite, of shape (m, {(n - p) * p})."
+            )
+        graphs: Array = np.empty((len(given), n, p), working_type(given.dtype))
+        graphs[:, :p], graphs[:, p:] = np.eye(p), given.reshape(len(given), n - p, p)
+        bases = Reflectors.of(self.reference_).from_axes(np.linalg.qr(graphs)[0])
+        points = self._form(self.point_shape_).points(bases)
+        return points.reshape(len(given), *self.point_shape_)
