@@ -80,6 +80,16 @@ EXAMPLES = {
         30 * figures(text, "ModeInterpolator")[0] < figures(text, x)[0]
         for x in ("tracked", "sorted")
     ),
+    "grid_search": lambda text: (
+        100 * figures(text, "ManifoldRegressor")[0] < figures(text, "GeodesicRegression")[0]
+    ),
+    "classify_subspaces": lambda text: figures(text, "MVCoordinates")[0] > 0.9,
+    "design_optimisation": lambda text: (
+        figures(text, "reduced")[:2] == pytest.approx(figures(text, "full")[:2], abs=2e-3)
+    ),
+    "compare_charts": lambda text: (
+        text.startswith("The best is") and "beats normal" in " ".join(text.split())
+    ),
     "band_structure": lambda text: (
         figures(text, "Ritz")[0]
         < figures(text, "ModeInterpolator")[0]
