@@ -56,6 +56,10 @@ class Contender(ABC):
     def build(self) -> AnyCurve:
         """Return the curve. Call this last: it may overwrite the samples."""
 
+    def miss_without(self, site: int) -> float:
+        """Return its miss at a site that it has not seen, for a fit that foresees narrow peaks."""
+        return np.inf
+
     def peaks(self) -> Array | None:
         """Return `Estimate.peaks`, for a fit that has to look for them."""
         return self.estimate.peaks

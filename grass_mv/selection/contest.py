@@ -20,6 +20,7 @@ from grass_mv.samples.task import Task
 from grass_mv.selection import log
 from grass_mv.selection.contender import Contender
 from grass_mv.selection.estimate import final, tested
+from grass_mv.selection.rough_spots import with_rough_spots
 
 CLEAR_ADVANTAGE = 1.3
 """A way that can have poles replaces one that cannot only with this gain."""
@@ -123,4 +124,4 @@ def hold_contest(task: Task, ways: Sequence[Way]) -> Contender:
     if standings.best is None:
         raise failures[0]
     log.chose_way(standings.leader, len(ways))
-    return standings.best
+    return with_rough_spots(standings.best)

@@ -18,6 +18,10 @@ For every way, `tested` and then `final`:
 8. A ratio's error grows where its denominator is nearly singular.
 9. A few numbers can be hit by luck, so their estimate is pooled with the neighbouring ones.
 
+For the winner alone, since it is the same for every way:
+
+10. At a kink or a root, the error is a share of what extrapolation misses: see `rough_spots`.
+
 `curves.interpolant.expected_errors` carries the result from the probes to any other place.
 """
 

@@ -129,12 +129,22 @@ class RationalFit(ModelFit):
         sweep = self.sweep.of_samples(np.setdiff1d(places[kept], places[held]))
         if (self.model.is_ample and self._largest_miss <= TESTED_ENOUGH) or len(sweep.nodes) < 3:
             return []
+        misses, expected = self._tested(sweep, held)
+        sizes, lacking = self.samples.sample_magnitudes[held], np.full(len(held), np.inf)
+        return [HeldOut(held, misses / sizes, expected / sizes, lacking)]
+
+    def _tested(self, sweep: Sweep, held: Array) -> tuple[Array, Array]:
+        """Return the misses and the estimates at some sites, of a ratio on a part of the sweep."""
         sweep = sweep if self.model.jets.shape[-1] > 1 else sweep.as_one_column()
         again = fit_ratio(sweep.with_images() if self.model.has_images else sweep)
-        nodes, samples = self.sweep.nodes[places[held]], self.samples.jets[held, 0]
+        nodes, samples = self.sweep.nodes[_places(self.domain)[held]], self.samples.jets[held, 0]
         misses = np.sqrt(squared_norm(again.ratio(nodes).reshape(samples.shape) - samples))
-        sizes, lacking = self.samples.sample_magnitudes[held], np.full(len(held), np.inf)
-        return [HeldOut(held, misses / sizes, again.errors(nodes) / sizes, lacking)]
+        return misses, again.errors(nodes)
+
+    def miss_without(self, site: int) -> float:
+        others = np.delete(np.arange(len(self.sweep.nodes)), _places(self.domain)[site])
+        miss = self._tested(self.sweep.of_samples(others), np.array([site]))[0]
+        return float(np.nan_to_num(miss.item(), nan=np.inf))
 
     def _distinct_stack(self) -> Tall:
         """Return the tall samples with one at each place, in as many columns as the model has."""

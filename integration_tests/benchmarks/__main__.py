@@ -30,6 +30,7 @@ SUITES = [
     "surfaces",
     "layouts",
     "arrays",
+    "poles",
     "rules",
     "bounds",
     "dynamics",
