@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from grass_mv.embeddings.angular import PoseVectors, RotationVectors, SphereAngles
 from grass_mv.embeddings.definite import Correlations, Definite, Semidefinite, UnitDeterminant
 from grass_mv.embeddings.flat import Flat, PositiveEntries, Symmetric
 from grass_mv.embeddings.hyperbolic import Hyperboloid, PoincareBall
@@ -81,15 +82,24 @@ def _definite(space: UserManifold, is_complex: bool) -> Embedding:
     return Definite(space.shape, is_complex, next(powers, 0.5))
 
 
+def _sphere(space: UserManifold) -> Embedding | None:
+    """geomstats has intrinsic coordinates for the circle and the sphere alone."""
+    if not space.intrinsic:
+        return UnitVectors(space.shape)
+    return {1: Angles(), 2: SphereAngles()}.get(space.dim)
+
+
 GEOMSTATS: Table = {
     "Euclidean": lambda x: Flat(x.shape),
     "Hermitian": lambda x: Flat(x.shape, is_complex=True),
     "Matrices": lambda x: Flat(x.shape),
     "SymmetricMatrices": lambda x: Symmetric(x.shape),
-    "_Hypersphere": lambda x: None if x.intrinsic else UnitVectors(x.shape),
+    "_Hypersphere": _sphere,
     "Stiefel": lambda x: Frames(x.shape),
     "_SpecialOrthogonalMatrices": lambda x: Frames(x.shape, is_special=True),
     "_SpecialOrthogonal2Vectors": lambda x: Angles(),
+    "_SpecialOrthogonal3Vectors": lambda x: RotationVectors(),
+    "_SpecialEuclideanVectors": lambda x: PoseVectors(x.n),
     "_SpecialEuclideanMatrices": lambda x: Poses(x.shape),
     "SPDMatrices": lambda x: _definite(x, is_complex=False),
     "HPDMatrices": lambda x: _definite(x, is_complex=True),

@@ -123,6 +123,14 @@ class Semidefinite(Embedding):
         kept = np.maximum(np.abs(values[..., -self._rank :]), self._floor(values))
         return _with_eigenvalues(vectors[..., -self._rank :], kept)
 
+    @property
+    def details(self) -> list[int]:
+        return [int(self._rank)]
+
+    def may_hold(self, array: Array) -> bool:
+        values = np.linalg.eigvalsh(hermitian_part(array))
+        return bool(values[-self._rank] > self._floor(values)[0] / 2) and super().may_hold(array)
+
     def _floor(self, values: Array) -> Array:
         return SMALLEST_EIGENVALUE * self.shape[-1] * np.abs(values).max(axis=-1, keepdims=True)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from grass_mv.arrays import Array
+from grass_mv.embeddings.angular import PoseVectors, RotationVectors, SphereAngles
 from grass_mv.embeddings.catalogue import embedding_of, has_sound_log
 from grass_mv.embeddings.definite import Semidefinite
 from grass_mv.embeddings.low_rank import FixedRank, Spans
@@ -83,16 +84,17 @@ class _CircleHost(EmbeddedHost):
 
 
 class _AnglesHost(EmbeddedHost):
-    """SO(2) as angles, which must come back into one turn."""
+    """Points that are angles. geomstats' maps fail at a half turn, and on spheres everywhere."""
 
     def _exp(self, base: Array, tangent: Array) -> Array:
-        return self.embedding.difference(0 * base, base + tangent)
+        return self.embedding.nearest(self.embedding.lift(self.embedding.moved(base, tangent)))
 
     def _log(self, base: Array, point: Array) -> Array:
         return self.embedding.difference(base, point)
 
     def _norm(self, base: Array, tangent: Array) -> float:
-        return self.scale * float(np.linalg.norm(tangent))
+        array, slope = self.embedding.lift(base), self.embedding.slope(base, tangent)
+        return self.scale * float(self.embedding.lengths(array, slope))
 
 
 class _GroupHost(EmbeddedHost):
@@ -248,8 +250,8 @@ def host_by_class(manifold: UserManifold) -> Host:
         return _CircleHost(plain, embedding)
     if type(embedding) is Frames and embedding.is_special:
         return _RotationsHost(plain, embedding)
-    kinds = {
-        Angles: _AnglesHost,
+    kinds: dict[type, type[EmbeddedHost]] = {
+        **dict.fromkeys((Angles, RotationVectors, PoseVectors, SphereAngles), _AnglesHost),
         Group: _GroupHost,
         Poses: _PosesHost,
         Spans: _SpansHost,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from grass_mv.arrays import TINY, Array
+from grass_mv.embeddings.flat import Flat
 from grass_mv.embeddings.protocol import Embedding
 from grass_mv.geometry.jets import adjoint, inverse_or_nan
 
@@ -103,6 +104,13 @@ class Poses(Embedding):
         shifts = arrays[:, :-1, -1]
         return max(float(np.linalg.norm(shifts - shifts.mean(axis=0), axis=1).max()), 1.0)
 
+    def factor_arrays(self, arrays: Array) -> list[tuple[str, Embedding, Array]]:
+        n = self.shape[-1] - 1
+        return [
+            ("the rotations", Frames((n, n), is_special=True), arrays[..., :n, :n]),
+            ("the shifts", Flat((n,)), arrays[..., :n, n]),
+        ]
+
     def reach(self, array: Array) -> float:
         return 1.0
 
@@ -132,3 +140,6 @@ class Angles(Embedding):
 
     def difference(self, point: Array, other: Array) -> Array:
         return self.nearest(self.lift(other - point))
+
+    def slope(self, point: Array, tangent: Array) -> Array:
+        return self.lift(point + np.pi / 2) * tangent

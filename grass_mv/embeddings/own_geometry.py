@@ -91,6 +91,16 @@ class Remeasured(Embedding):
     def contains(self, point: Array) -> bool:
         return self._known.contains(point)
 
+    def may_hold(self, array: Array) -> bool:
+        return self._known.may_hold(array)
+
+    @property
+    def details(self) -> list[int]:
+        return self._known.details
+
+    def factor_arrays(self, arrays: Array) -> list[tuple[str, Embedding, Array]]:
+        return self._known.factor_arrays(arrays)
+
     def slope(self, point: Array, tangent: Array) -> Array:
         return self._known.slope(point, tangent)
 

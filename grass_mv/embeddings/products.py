@@ -67,6 +67,19 @@ class Product(Embedding):
         ]
         return float(np.linalg.norm(sizes))
 
+    def factor_arrays(self, arrays: Array) -> list[tuple[str, Embedding, Array]]:
+        found: list[tuple[str, Embedding, Array]] = []
+        for index, (factor, own) in enumerate(self._with_arrays(arrays)):
+            found += factor.factor_arrays(own) or [(f"factor {index}", factor, own)]
+        return found
+
+    @property
+    def details(self) -> list[int]:
+        return [detail for factor in self.factors for detail in factor.details]
+
+    def may_hold(self, array: Array) -> bool:
+        return all(factor.may_hold(own) for factor, own in self._with_arrays(array))
+
     def difference(self, point: Array, other: Array) -> Array:
         return self.join(f.difference(*pair) for f, *pair in self._with_points(point, other))
 

@@ -14,6 +14,9 @@ from grass_mv.arrays import Array
 from grass_mv.coordinates.derivatives import derivative, first_step
 from grass_mv.geometry.manifolds import ON_MANIFOLD
 
+WORN = 10
+"""A sample from a file may be this many times further off its manifold than a new one."""
+
 
 class Embedding:
     """The maps for points that are their own arrays. Subclasses change what differs.
@@ -47,6 +50,22 @@ class Embedding:
     def size(self, arrays: Array) -> float:
         """Return the distance that is as large as the points (m, ...) are. 0 means their spread."""
         return 1.0
+
+    def factor_arrays(self, arrays: Array) -> list[tuple[str, "Embedding", Array]]:
+        """Return the name, the embedding and the arrays of each factor, if this is a product."""
+        return []
+
+    @property
+    def details(self) -> list[int]:
+        """What tells it from others of its class that have points of the same shape."""
+        return []
+
+    def may_hold(self, array: Array) -> bool:
+        """Tell whether an array could be that of a point, after much rounding."""
+        miss = np.linalg.norm(self.lift(self.nearest(array)) - array)
+        return bool(
+            miss <= WORN * ON_MANIFOLD * max(self.reach(array), float(np.linalg.norm(array)))
+        )
 
     def reach(self, array: Array) -> float:
         """Return the change of an array or a point that is large, whatever the origin."""

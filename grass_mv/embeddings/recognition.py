@@ -9,6 +9,7 @@ by one constant factor are the same geometry in other units.
 import itertools
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,6 +90,8 @@ def _twin(known: EmbeddedHost) -> Host:
     twin: Any = object.__new__(stock_class(manifold))
     replaced = overridden(manifold)
     vars(twin).update({name: x for name, x in vars(manifold).items() if name not in replaced})
+    if hasattr(twin, "rotations"):  # Equipping a space of poses equips these too.
+        twin.rotations = copy(twin.rotations)
     if is_geomstats:
         is_listed = has_metric(manifold, *DEFINITE_METRICS) and type(known.embedding) is Definite
         twin.equip_with_metric(stock_class(metric_of(manifold)) if is_listed else None)
