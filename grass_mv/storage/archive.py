@@ -3,7 +3,6 @@
 import errno
 import os
 import secrets
-import shutil
 import stat
 import zipfile
 from collections.abc import Mapping
@@ -34,18 +33,30 @@ def _check_target(path: str) -> None:
             raise OSError(errno.EACCES, "The file is read-only")
 
 
+def _create(name: str, flags: int, like: Path) -> int:
+    """Open a new file that nobody can read who cannot read the one that it will replace."""
+    try:
+        old = like.stat()
+    except FileNotFoundError:
+        return os.open(name, flags, 0o666)
+    descriptor = os.open(name, flags, old.st_mode & stat.S_IRWXU)
+    with suppress(OSError, AttributeError):  # Not every user or system can set a group.
+        os.fchown(descriptor, -1, old.st_gid)
+    with suppress(OSError):
+        os.chmod(name, stat.S_IMODE(old.st_mode))
+    return descriptor
+
+
 def write_archive(path: str, arrays: Mapping[str, Array]) -> None:
     """Replace the file at `path` in one step, so that a failure leaves the old one whole."""
     target = Path(os.path.realpath(path))
     partial = target.parent / f".{secrets.token_hex(8)}.partial"
     try:
         _check_target(path)
-        with open(partial, "xb") as file:
+        with open(partial, "xb", opener=lambda name, flags: _create(name, flags, target)) as file:
             np.savez(file, **arrays)  # type: ignore[arg-type]
             file.flush()
             os.fsync(file.fileno())
-        with suppress(FileNotFoundError):
-            shutil.copymode(target, partial)
         os.replace(partial, target)
     except OSError as error:
         if error.errno is None:
@@ -58,7 +69,11 @@ def write_archive(path: str, arrays: Mapping[str, Array]) -> None:
 
 def read_archive(archive: zipfile.ZipFile, file_size: int) -> dict[str, Array]:
     """Return the arrays of a file."""
-    names = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
+    for entry in archive.infolist():
+        # A damaged length of a comment would swallow the entries that follow it.
+        if not entry.filename.endswith(".npy") or entry.comment:
+            raise ValueError(f"it is damaged or no grass_mv file: it holds {entry.filename!r}")
+    names = [name.removesuffix(".npy") for name in archive.namelist()]
     return {name: _read_member(archive, name, file_size) for name in names}
 
 

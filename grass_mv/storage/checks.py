@@ -1,6 +1,7 @@
 """Check what a file of any version says against its arrays, before building anything."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import comb, prod
@@ -25,6 +26,7 @@ from grass_mv.polynomials.grid import find_grid
 from grass_mv.polynomials.least_norm import generous_degree
 from grass_mv.polynomials.profiles import KERNELS, LOWEST_DEGREES
 from grass_mv.polynomials.recipes import Kernel, LeastNorm, Polynomial, Product, Recipe, Spline
+from grass_mv.storage.legacy.members import OLD_MEMBERS
 
 FORMAT = "grass_mv curve"
 SAME_MATRIX = 1e-6
@@ -35,6 +37,15 @@ def expect(condition: object, part: str) -> None:
     """Refuse a file unless `condition` holds."""
     if not condition:
         raise ValueError(f"it is damaged: its {part} do not fit the rest")
+
+
+def expect_manifold(condition: object, host: Host) -> None:
+    """Refuse a file whose points are not those of the manifold that was passed."""
+    if not condition:
+        raise ValueError(
+            f"its points lie on another {host.name}, such as one of another rank or subspace. Pass "
+            "the one that it was fitted on"
+        )
 
 
 def is_number(value: object, kind: type, lowest: float, highest: float = np.inf) -> bool:
@@ -67,7 +78,11 @@ class Contents:
         self.header = json.loads(self.members["header"].item())
         expect(self.header["format"] == FORMAT, "format names")
         expect(all(type(self.header[x]) is bool for x in ("hermite", "extrapolate")), "flags")
-        if self.members["format_version"] >= 4:  # A damaged name must not hide an optional array.
+        # A damaged name must not hide an optional array.
+        if (version := self.members["format_version"].item()) in OLD_MEMBERS:
+            names = {re.sub(r"_\d+$", "", name) for name in self.members}
+            expect(names <= OLD_MEMBERS[version] and "members" not in self.header, "members")
+        else:
             expect(sorted(self.members) == self.header["members"], "members")
         coarsest = float(np.finfo(np.float16).eps)
         expect(is_number(self.header["node_rounding"], float, EPSILON, coarsest), "nodes")
@@ -135,6 +150,8 @@ class Contents:
                 raise ValueError(
                     f"its points lie on {self.header['fingerprint']}, not on {host.fingerprint}"
                 )
+            if isinstance(host, EmbeddedHost):
+                expect_manifold(self.header.get("details") in (None, host.embedding.details), host)
             return Space(None, None, self._with_saved_arrays(host))
         form = Form(**self.header["form"])
         expect(_is_valid_form(form) and not self.header["manifold"], "form's fields")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import Array, evenly
 from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.host_normal import HostNormalChart
 from grass_mv.curves.curve import Curve, Patch
@@ -31,6 +31,7 @@ from grass_mv.storage.checks import (
     check_stack,
     check_tiling,
     expect,
+    expect_manifold,
 )
 from grass_mv.storage.models import read_model
 
@@ -41,6 +42,8 @@ RECIPES: dict[str, Any] = {
     "spline": Spline,
     "kernel": Kernel,
 }
+SAMPLES_CHECKED = 5
+"""Most of this many samples must lie on the manifold that is passed to `load`."""
 
 
 class _Slot(NamedTuple):
@@ -110,6 +113,8 @@ def _read_explicit_patches(contents: Contents, domain: Domain, space: Space, c: 
     slots, shape = _read_slots(contents, domain, len(data)), contents.members["references"].shape
     bases = contents.numbers("references", len(slots), *shape[1:])
     manifold = space.host or Subspaces()
+    if isinstance(manifold, EmbeddedHost) and not manifold.has_own_geometry:
+        expect_manifold(manifold.contains(bases[0]), manifold)
     patches: list[Patch] = []
     for index, slot in enumerate(slots):
         chart = contents.backend(contents.header["charts"][index])
@@ -128,6 +133,10 @@ def _read_ratio_patches(contents: Contents, domain: Domain, space: Space, c: int
     as_matrix, host = contents.layout(n, k), space.host
     is_lifted = isinstance(host, EmbeddedHost) and as_matrix.shape == host.embedding.array_shape
     expect(is_lifted or isinstance(host, Euclidean), "layout")
+    if isinstance(host, EmbeddedHost):
+        some = evenly(stored, SAMPLES_CHECKED)
+        arrays = as_matrix.arrays(data[0, some, 0] @ np.linalg.pinv(denominators[some, 0]))
+        expect_manifold(2 * sum(map(host.embedding.may_hold, arrays)) > len(some), host)
     patches: list[Patch] = []
     for index, slot in enumerate(_read_slots(contents, domain, stored)):
         frame = Frame(CHARTS[contents.header["charts"][index]], slot.reference, str(index))

@@ -15,6 +15,7 @@ from grass_mv.curves.explicit_patch import ExplicitPatch
 from grass_mv.curves.interpolant import AnyCurve, Interpolant
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import SpanPatch, joined
+from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import Space
 from grass_mv.polynomials.recipes import Recipe
@@ -146,6 +147,7 @@ def write_curve(curve: AnyCurve, space: Space, extrapolate: bool, **more: Tall) 
         "form": space.form and asdict(space.form),
         "manifold": space.host and space.host.name,
         "fingerprint": space.host and space.host.fingerprint,
+        "details": space.host.embedding.details if isinstance(space.host, EmbeddedHost) else None,
         "changing": function is not None,
         **of_kind,
     }

@@ -193,3 +193,28 @@ def test_damage_in_any_compression_is_named(method, tmp_path):
     path.write_bytes(data)
     with pytest.raises(ValueError, match="damaged"):
         ManifoldInterpolator.load(path)
+
+
+@pytest.mark.parametrize("version", ["v1", "v2", "v3"])
+def test_a_name_that_an_old_version_never_wrote_is_damage(version, tmp_path):
+    folder = Path(__file__).parent / "saved" / version
+    data = next(x for x in map(Path.read_bytes, sorted(folder.glob("*.npz"))) if b"gauges.npy" in x)
+    for damaged in b"gaugec.npy", b"gauges.npq":
+        (tmp_path / "a").write_bytes(data.replace(b"gauges.npy", damaged))
+        with pytest.raises(ValueError, match="damaged"):
+            ManifoldInterpolator.load(tmp_path / "a")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs permissions")
+def test_the_copy_of_a_private_file_is_private_while_it_is_written(tmp_path, monkeypatch):
+    curve, modes, write = ManifoldInterpolator([0, 1], [[1, 0], [1, 0.1]]), [], np.savez
+    curve.save(path := tmp_path / "a")
+    path.chmod(0o640)
+
+    def watched(file, **arrays):
+        modes.append(os.fstat(file.fileno()).st_mode & 0o777)
+        write(file, **arrays)
+
+    monkeypatch.setattr(np, "savez", watched)
+    curve.save(path)
+    assert modes == [0o640] == [path.stat().st_mode & 0o777]
