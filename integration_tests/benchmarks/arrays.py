@@ -7,7 +7,12 @@ import numpy as np
 
 from grass_mv import ManifoldInterpolator
 from integration_tests.benchmarks import calibration, surfaces
-from integration_tests.benchmarks.families import FAMILIES, WITHOUT_VELOCITY, node_count
+from integration_tests.benchmarks.families import (
+    FAMILIES,
+    WITHOUT_VELOCITY,
+    is_narrower_than_spacing,
+    node_count,
+)
 from tests.support import distances, unwarned
 from tests.sweeps import BAND, Structure
 
@@ -56,7 +61,8 @@ def run_case(name, problem, nodes, queries, random):
     errors, curve = _fit(queries, truth / size, nodes, *samples)
     plain = _fit(queries, truth / size, nodes, *samples, coordinates="local")[0]
     behind = max(errors.max(), calibration.EQUAL) / max(plain.max(), calibration.EQUAL)
-    return calibration.judge(name, curve, queries, errors)._replace(behind=behind)
+    case = calibration.judge(name, curve, queries, errors)
+    return case._replace(behind=behind, is_narrow=is_narrower_than_spacing(problem, nodes))
 
 
 def draw_case(label, random):

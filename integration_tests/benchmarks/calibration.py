@@ -38,6 +38,10 @@ class Case(NamedTuple):
     median_ratio: float = np.nan
     behind: float = np.nan
     """The largest error over that of the best option which a user could have named."""
+    at_worst: float = np.nan
+    """The largest error over the estimate at its own query."""
+    is_narrow: bool = False
+    """Whether it has a peak that is narrower than the spacing of its nodes."""
 
 
 def judge(name, curve, queries, errors, *ratios):
@@ -50,6 +54,7 @@ def judge(name, curve, queries, errors, *ratios):
         covered,
         np.median(estimates / errors),
         *ratios,
+        at_worst=errors.max() / estimates[errors.argmax()] if errors.max() > EQUAL else 0,
     )
 
 
@@ -98,7 +103,8 @@ def run_case(name, problem, nodes, random):
     # Below 1e-13, ratios compare rounding errors.
     ratios = [f(errors) / max(min(map(f, classical)), 1e-13) for f in (np.max, np.median)]
     behind = behind_named(errors, queries, truth, nodes, points, velocities)
-    return judge(name, curve, queries, errors, *ratios, behind)
+    case = judge(name, curve, queries, errors, *ratios, behind)
+    return case._replace(is_narrow=families.is_narrower_than_spacing(problem, nodes))
 
 
 def draw_line(label, random):
@@ -128,7 +134,8 @@ def all_cases(labels, each, seed):
 
 def summary(cases):
     """Return (criterion, share of the cases that meet it, the worst ratio)."""
-    error, estimate, _, caution, worst, median, behind = np.array([case[1:] for case in cases]).T
+    figures = np.array([case[1:-1] for case in cases]).T
+    error, estimate, _, caution, worst, median, behind, at_worst = figures
     optimism = np.where(error < 1e-12, 0, error / estimate)
     pessimism = estimate / np.maximum(error, 1e-14)
     criteria = [
@@ -138,11 +145,20 @@ def summary(cases):
         ("largest error ≤ 2 × the better classical one", worst, 2),
         ("median error ≤ 1.5 × the better classical one", median, 1.5),
         ("largest error ≤ 3 × the best named option's", behind, 3),
+        ("largest error ≤ 10 × the estimate at its query", at_worst, 10),
     ]
     return [(text, np.mean(ratio <= bound), ratio.max()) for text, ratio, bound in criteria]
 
 
 def report(cases):
+    """Yield the figures of some cases. Those whose peak may leave no trace stand apart."""
+    yield from _figures([case for case in cases if not case.is_narrow])
+    if narrow := [case for case in cases if case.is_narrow]:
+        yield "With a peak that is narrower than the spacing:"
+        yield from (f"  {line}" for line in _figures(narrow))
+
+
+def _figures(cases):
     yield (
         "error at a query ≤ 10 × its estimate: "
         f"{np.mean([x.covered for x in cases]):.1%} of queries"
@@ -161,8 +177,8 @@ def by_family(cases):
 
 
 def run():
-    for title, labels in ("tuned on", families.TUNED_KINDS), ("not tuned on", families.FRESH_KINDS):
-        yield f"Kinds of curve that the rules were {title}:"
+    for title, labels in ("Familiar", families.TUNED_KINDS), ("Other", families.FRESH_KINDS):
+        yield f"{title} kinds of curve:"
         cases = all_cases(labels, each=80, seed=1)
         yield from report(cases)
         yield from by_family(cases)

@@ -124,6 +124,25 @@ def _saturation(random):
     return lambda t: np.where(np.sin(rate * t).real < level, np.sin(rate * t), level)
 
 
+def _narrow_peak(random):
+    """Return a curve with a peak, whose place and half-height width are its attribute `peak`."""
+    place, width = random.uniform(0.1, 0.9), _between(random, 0.008, 0.05)
+    curve = _with_feature(lambda _: lambda t: np.exp(-(((t - place) / width) ** 2)))(random)
+    is_mirrored = curve.g(1 - place)[0] > curve.g(place)[0]
+    curve.peak = 1 - place if is_mirrored else place, 2 * np.sqrt(np.log(2)) * width
+    return curve
+
+
+def is_narrower_than_spacing(problem, nodes):
+    """Tell whether a problem has a peak that can fall between its nodes, and leave no trace."""
+    if not hasattr(problem, "peak"):
+        return False
+    place, width = problem.peak
+    if nodes.ndim > 1:
+        return width < len(nodes) ** (-1 / nodes.shape[1])
+    return width < np.diff(np.sort(nodes))[np.searchsorted(np.sort(nodes), place) - 1]
+
+
 TUNED_KINDS = {
     "example 1": lambda random: Transcendental(80, 4, _seed(random)),
     "complex": lambda random: Transcendental(40, 2, _seed(random), complex_=True),
@@ -149,9 +168,9 @@ FRESH_KINDS = {
     ),
     "saturation": _with_feature(_saturation),
     "chirp": _with_feature(_with_number(lambda t, x: np.sin(x * t * t), 6, 30), (0.1, 0.6)),
-    "narrow peak": _with_feature(_placed(lambda x: np.exp(-x * x), 0.008, 0.05)),
+    "narrow peak": _narrow_peak,
 }
-"""No rule was tuned on these."""
+"""The choice of method was not tuned on these, and the estimate only on other draws of them."""
 FAMILIES = TUNED_KINDS | FRESH_KINDS
 WITHOUT_VELOCITY = "root at an end", "logarithm at an end"
 """At the end their slope is infinite."""

@@ -8,7 +8,7 @@ from scipy.stats import qmc
 from grass_mv import ManifoldInterpolator, subspace_error
 from grass_mv.experiments.problems import chebyshev_nodes
 from integration_tests.benchmarks.calibration import behind_named, blurred, judge, report, sampled
-from integration_tests.benchmarks.families import FAMILIES
+from integration_tests.benchmarks.families import FAMILIES, is_narrower_than_spacing
 from tests.support import grid, unwarned
 
 ALONG = "example 1", "rotation", "eigenspace", "runge", "front", "layer", "kink"
@@ -20,6 +20,8 @@ class Folded:
 
     def __init__(self, curve, d, random):
         self.curve, self.shares = curve, random.dirichlet(np.full(d, 2))
+        if hasattr(curve, "peak"):
+            self.peak = curve.peak
         self.rates = random.standard_normal((d, len(curve(0.5)), 1)) / 2
 
     def _parts(self, s):
@@ -66,7 +68,8 @@ def run_case(label, random):
     curve = ManifoldInterpolator(*samples)
     errors = subspace_error(curve(queries), truth)
     case = judge((label, *name, noise, hermite), curve, queries, errors)
-    return case._replace(behind=behind_named(errors, queries, truth, *samples))
+    behind = behind_named(errors, queries, truth, *samples)
+    return case._replace(behind=behind, is_narrow=is_narrower_than_spacing(problem, nodes))
 
 
 def run():
