@@ -4,6 +4,7 @@ The user's matrices are turned into small orthonormal bases, and `embeddings.red
 spans of both. Those spans go through the same choice of method as any other subspaces.
 """
 
+import re
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -28,9 +29,11 @@ from grass_mv.inputs.options import Options, read_scales
 from grass_mv.inputs.samples import Space, small_stack
 from grass_mv.inputs.terms import read_for_each_sample
 from grass_mv.progress import fit_progress
+from grass_mv.reporting.causes import Concern, concerns
 from grass_mv.reporting.diagnostics import WARNING_LEVEL
 from grass_mv.reporting.regions import in_words, regions_of
 from grass_mv.samples.span_survey import RATIO_CHARTS, SpanSurvey
+from grass_mv.samples.task import Task
 from grass_mv.selection.estimate import tested
 from grass_mv.selection.methods import fit_weights
 
@@ -100,15 +103,17 @@ class _RatioSurvey(SpanSurvey):
     default_charts = RATIO_CHARTS
 
 
-def _carried(bases: _Bases, reduced: list[ReducedSamples], terms: list[CarriedTerm]) -> Carried:
-    """Fit the spans of some reduced matrices, and keep only the small matrices of the result."""
+def _carried(
+    bases: _Bases, reduced: list[ReducedSamples], terms: list[CarriedTerm]
+) -> tuple[Carried, list[Concern]]:
+    """Fit the spans of some reduced matrices. Return the result's small matrices, and concerns."""
     domain = bases.fit.curve.domain
     scales = domain.named_scales or read_scales("auto", domain.box, domain.periods, free=True)
     options = Options(smooth=bool(np.isfinite(bases.fit.quality.noise)), scales=scales)
     spans = with_reduced_rows(bases.samples, reduced)[:, None]
     survey = _RatioSurvey(domain.on_scales([None] * len(scales)), small_stack(spans, domain.name))
     best = tested(fit_weights(survey, options))
-    quality = quality_of(best)
+    quality, found = quality_of(best), concerns(best, Task(domain, options, None, survey, None))
 
     matrices_first = sorted(reduced, key=lambda samples: not samples.two_sided)
     rows = np.concatenate([samples.small_rows for samples in matrices_first], axis=1)
@@ -119,9 +124,18 @@ def _carried(bases: _Bases, reduced: list[ReducedSamples], terms: list[CarriedTe
         numerators = rows[patch.sites.start : patch.sites.stop, None] @ factors
         patches.append(RatioPatch(patch.frame, patch.sites, numerators[None], factors, as_matrix))
     curve = build_curve(survey.domain, False, best.pieces, patches, None, best.cells)
-    return Carried(
-        bases.fit, bases.samples, Interpolant(curve, Space(None, None, Euclidean()), quality), terms
-    )
+    ratio = Interpolant(curve, Space(None, None, Euclidean()), quality)
+    return Carried(bases.fit, bases.samples, ratio, terms), found
+
+
+def _cause(found: list[Concern], what: str, likely: str) -> str:
+    """Return the cause that the evidence singles out, or else the likely ones."""
+    causes = {concern.cause: concern.text for concern in found}
+    if names := re.findall(r"points\[(\d+)\]", causes.get("outlier", "")):
+        return f"{what} of sample {', '.join(names)} disagree with their neighbours'. {likely}"
+    if "noise" in causes:
+        return f"{what} look noisy. If they are, fit the curve with smooth=True. {likely}"
+    return f"{what} {'jump' if 'jump' in causes else 'change fast'} between the samples. {likely}"
 
 
 def _warning(carried: Carried, cause: str) -> str:
@@ -157,12 +171,10 @@ def carry(
                 ReducedSamples(values @ bases.from_given if is_form else values, is_form)
             )
             carried_terms.append(_term(reduced[-1], shape, given.rounding))
-        carried = _carried(bases, reduced, carried_terms)
-    cause = (
-        "The carried matrices change fast between the samples. Check that each is in the basis of "
-        "its own sample, with that basis's signs and order. If so, add samples."
-    )
-    return carried, _warning(carried, cause)
+        carried, found = _carried(bases, reduced, carried_terms)
+    likely = "Check that each is in the basis of its own sample, with that basis's signs and order."
+    likely += "" if any(x.cause == "noise" for x in found) else " If so, add samples."
+    return carried, _warning(carried, _cause(found, "The carried matrices", likely))
 
 
 def _order_of(values: Array, rounding: float) -> Order:
@@ -173,7 +185,9 @@ def _order_of(values: Array, rounding: float) -> Order:
     return Order("real", bool((steps <= 0).all() and steps.any()))
 
 
-def _modes(bases: _Bases, values: Array, rounding: float, is_logarithmic: bool) -> Modes:
+def _modes(
+    bases: _Bases, values: Array, rounding: float, is_logarithmic: bool
+) -> tuple[Modes, list[Concern]]:
     """Carry A = S⁻¹ΛS for the values (sites, p)."""
     # The scale of a mode does not matter, and must not make S look singular.
     scaled = bases.from_given / np.abs(bases.from_given).max(axis=2, keepdims=True)
@@ -182,8 +196,8 @@ def _modes(bases: _Bases, values: Array, rounding: float, is_logarithmic: bool) 
         np.linalg.solve(scaled, diagonals[:, :, None] * scaled), two_sided=True
     )
     term = _term(samples, samples.values.shape[1:], rounding)
-    carried, order = _carried(bases, [samples], [term]), _order_of(values, rounding)
-    return Modes(carried, is_logarithmic, order, np.isrealobj(values))
+    (carried, found), order = _carried(bases, [samples], [term]), _order_of(values, rounding)
+    return Modes(carried, is_logarithmic, order, np.isrealobj(values)), found
 
 
 def _error_of_least_value(modes: Modes, values: Array) -> float:
@@ -204,10 +218,10 @@ def modes(fit: Interpolant, eigenvalues: object) -> tuple[Modes, str]:
         found = [_modes(bases, values, given.rounding, is_logarithmic=False)]
         if np.isrealobj(values) and 0 < MANY_DECADES * values.min() < values.max():
             found.append(_modes(bases, values, given.rounding, is_logarithmic=True))
-            found.sort(key=lambda candidate: _error_of_least_value(candidate, values))
-    cause = (
-        "The modes do not vary smoothly with their values. Check that each value belongs to its "
-        "own column. If the last mode crosses the next one, or the values have a cusp, use "
-        "ModeInterpolator. Otherwise add samples."
+            found.sort(key=lambda candidate: _error_of_least_value(candidate[0], values))
+    best, its_concerns = found[0]
+    likely = (
+        "Check that each value belongs to its own column. If the last mode crosses the next one, "
+        "or the values have a cusp, use ModeInterpolator. Otherwise add samples."
     )
-    return found[0], _warning(found[0].carried, cause)
+    return best, _warning(best.carried, _cause(its_concerns, "The modes and values", likely))

@@ -1,4 +1,7 @@
-"""The exceptions and warnings of the library."""
+"""The exceptions and warnings of the library, and how their messages write a node."""
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 
 class ChartError(ValueError):
@@ -19,3 +22,9 @@ def not_positive_definite(evidence: str) -> ValueError:
         f"inner_product must be Hermitian positive definite, but {evidence}. "
         "Pass a mass matrix, or a stiffness matrix without its constrained rows and columns."
     )
+
+
+def in_short(node: ArrayLike) -> str:
+    """Write a node (d,) without the digits that only rounding has made."""
+    values = [float(f"{x:.12g}") for x in np.ravel(node)]
+    return str(values[0] if len(values) == 1 else values)

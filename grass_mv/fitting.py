@@ -11,14 +11,17 @@ from grass_mv.curves.model_curve import ModelCurve
 from grass_mv.distance import distance_in
 from grass_mv.geometry.manifolds import UserManifold
 from grass_mv.inputs.domain import Coverage, Domain
+from grass_mv.inputs.finite import naming_all
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import Options, read_options, read_scales
 from grass_mv.inputs.samples import Samples, read_samples
 from grass_mv.progress import fit_progress
 from grass_mv.reporting.causes import Concern, concerns
+from grass_mv.reporting.factors import factor_concerns
 from grass_mv.samples.task import read_task
 from grass_mv.selection.contender import Contender
 from grass_mv.selection.contest import hold_contest
+from grass_mv.selection.smoothing import smoothing_pays
 from grass_mv.selection.ways import same_way, ways_for
 
 SAME_SAMPLE = 1e-3
@@ -102,8 +105,14 @@ def fit_samples(
     domain: Domain, samples: Samples, options: Options
 ) -> tuple[Interpolant, list[Concern]]:
     """Return the fit for arguments that have been read, and why to distrust it."""
-    task = read_task(domain, samples, options)
+    with naming_all(*samples.named):
+        task = read_task(domain, samples, options)
     check_closed(domain, samples, task.point_size)
     winner = hold_contest(task, ways_for(task))
+    if options.smooth and not options.names_weights and not smoothing_pays(winner):
+        plain = task._replace(options=replace(options, smooth=False))
+        winner = replace(hold_contest(plain, ways_for(plain)), noise=winner.noise)
     quality, found_concerns = quality_of(winner), concerns(winner, task)
+    largest_error = quality.estimate.largest(winner.domain)
+    found_concerns = found_concerns or list(factor_concerns(task, largest_error))
     return Interpolant(winner.build(), samples.space, quality), found_concerns

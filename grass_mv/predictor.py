@@ -17,7 +17,7 @@ from grass_mv.inputs.forms import Form, host_form
 from grass_mv.inputs.operators import is_changing, read_inner_product
 from grass_mv.inputs.periods import ROUNDINGS
 from grass_mv.inputs.samples import packing_host, read_space, refuse_complex_on_real
-from grass_mv.prediction.replay import REPLAYED, Forecast, forecast
+from grass_mv.prediction.replay import REPLAYED, Forecast, forecast, is_untested
 from grass_mv.prediction.tracks import HostTrack, LiftedTrack, SubspaceTrack, host_track
 from grass_mv.selection.jumps import SUDDEN
 from grass_mv.tall.chunks import refuse_on_dask
@@ -204,13 +204,18 @@ class Predictor:
     def error_estimate(self, at: ArrayLike) -> float:
         """Return the error expected of `predict`, or nan until the history can tell.
 
-        It is in the measure of `subspace_error` or, on another manifold, of its distance.
+        It is in the measure of `subspace_error` or, on another manifold, of its distance. Points at
+        rest tell nothing, nor do steps that have never moved in the direction of the new one.
         """
         if self._window is None:
             return np.nan
         best = self._forecast(at)
         moves = np.linalg.norm(best.weights @ self._window.features) >= best.least_move
         error = best.error if moves else best.error_of_last
+        offsets, same = self._offsets(self._read_place(at))
+        size = 1 if isinstance(self._track, SubspaceTrack) else np.abs(self._points[-1]).max()
+        if not same.any() and is_untested(offsets, self._window.features, error, size):
+            return np.nan
         if isinstance(self._track, SubspaceTrack):
             return float(np.minimum(error + EPSILON * ROUNDINGS, FARTHEST_APART))
         return float(error)

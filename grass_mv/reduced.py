@@ -12,9 +12,8 @@ from grass_mv.curves.carried import Carried
 from grass_mv.curves.modes import Modes
 from grass_mv.curves.observation import Observation
 from grass_mv.curves.reduce import Reduction
-from grass_mv.errors import AccuracyWarning
+from grass_mv.errors import AccuracyWarning, in_short
 from grass_mv.inputs.queries import read_queries
-from grass_mv.reporting.diagnostics import in_short
 from grass_mv.storage import reduced_pickles
 from grass_mv.storage.reduced_pickles import Source
 

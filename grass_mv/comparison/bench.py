@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from grass_mv.arrays import Array
 from grass_mv.comparison.rows import Row, Trace
 from grass_mv.distance import distance_in
+from grass_mv.errors import in_short
 from grass_mv.fitting import check_closed, fit_curve
 from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.containers import read_numbers
 from grass_mv.inputs.domain import as_given
+from grass_mv.inputs.finite import naming_all
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import Options, read_options
 from grass_mv.inputs.queries import read_queries
@@ -68,7 +70,8 @@ class Bench:
         if samples.lazy:
             raise refuse_on_dask("compare")
         # Bad data is no row's fault.
-        self.point_size = read_task(domain, samples, Options()).point_size
+        with naming_all(*samples.named):
+            self.point_size = read_task(domain, samples, Options()).point_size
         check_closed(domain, samples, self.point_size)
         self.domain = domain.on_scales(options.scales)
         self.space = samples.space
@@ -101,7 +104,7 @@ class Bench:
         return host.pack(point, name) if host and host.is_packed else point
 
     def _read_truth(self, given: object, s: float | Array) -> Array:
-        name, model = f"truth({s})", self._points[0]
+        name, model = f"truth({in_short(s)})", self._points[0]
         point = read_numbers(self._packed(given, name), name)
         if point.squeeze().shape != model.squeeze().shape or not np.isfinite(point).all():
             raise ValueError(

@@ -145,7 +145,8 @@ class Estimate:
 
     def largest(self, domain: Domain) -> float:
         """Return the largest error that is expected anywhere in the box."""
-        return float(np.max([self.at_probes(domain).max(), *(gap.size for gap in self.gaps)]))
+        sizes = (gap.size for gap in self.gaps)
+        return float(np.max([self.at_probes(domain).max(), self.floor, *sizes]))
 
     def hidden(self, domain: Domain, sites: Array) -> Array:
         """Return the error at some places (q, d) that leaves no trace in the samples."""

@@ -9,6 +9,7 @@ import numpy as np
 from grass_mv.arrays import Array, Tall, is_lazy, precision, working_type
 from grass_mv.eigenpairs import tie_level
 from grass_mv.inputs.containers import read_integer
+from grass_mv.inputs.finite import naming_all
 from grass_mv.inputs.layout import split_samples
 from grass_mv.inputs.options import MOST_SCATTERED
 
@@ -100,7 +101,8 @@ def check_sizes(sizes: Array, index: int) -> None:
 
 def read_eigenpairs(m: int, values: object, modes: object, fewest: int = 2) -> Eigenpairs:
     """Check the shapes and the entries of m samples. No mode is copied."""
-    given = [as_values(x, f"values[{i}]") for i, x in enumerate(_each_sample(values, "values", m))]
+    with naming_all(("values", split := _each_sample(values, "values", m))):
+        given = [as_values(sample, f"values[{index}]") for index, sample in enumerate(split)]
     if (columns := sum(map(len, given))) > MOST_SCATTERED:
         raise ValueError(
             f"The samples have {columns} columns in all, above the limit of {MOST_SCATTERED}. Keep "
@@ -120,7 +122,8 @@ def read_eigenpairs(m: int, values: object, modes: object, fewest: int = 2) -> E
                 f"modes[{index}] has {len(sample)} rows, but modes[0] has {len(tall[0])}. All "
                 "modes must be in one basis: bring them onto one mesh first."
             )
-        check_finite(sample, index)
+        with naming_all(("modes", tall)):
+            check_finite(sample, index)
 
     rounding = max(precision(array.dtype) for array in (*given, *tall))
     given = [x.astype(working_type(*(x.dtype for x in given))) for x in given]

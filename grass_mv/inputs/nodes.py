@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grass_mv.arrays import EPSILON, Array, precision
+from grass_mv.errors import in_short
 from grass_mv.inputs.containers import labels_of, read_real
 from grass_mv.inputs.domain import Domain, are_same
 from grass_mv.inputs.periods import ROUNDINGS, continue_periods, read_periods
@@ -63,7 +64,7 @@ def _check_distinct(nodes: Array, cure: str) -> None:
         first, second = sorted(order[same.argmax() :][:2])
         raise ValueError(
             f"nodes[{first}] and nodes[{second}] are a repeated node, "
-            f"{nodes[first].squeeze().tolist()}. {cure}"
+            f"{in_short(nodes[first])}. {cure}"
         )
 
 

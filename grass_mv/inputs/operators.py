@@ -8,7 +8,7 @@ from scipy.sparse import diags, issparse
 from scipy.sparse.linalg import LinearOperator
 
 from grass_mv.arrays import Array, Operator, is_lazy, precision, working_type
-from grass_mv.errors import not_positive_definite
+from grass_mv.errors import in_short, not_positive_definite
 from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.containers import read_numbers, wrong_kind
 
@@ -133,7 +133,7 @@ class InnerProduct:
         """Return the matrix, or None, at the parameter values s (d,)."""
         if self.function is None:
             return self.fixed
-        name = f"inner_product({s.squeeze().tolist()})"
+        name = f"inner_product({in_short(s)})"
         given = self.function(s.item() if s.size == 1 else s.copy())
         if given is None:  # Here it is a mistake, and does not mean the identity.
             raise wrong_kind(given, name)

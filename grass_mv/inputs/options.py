@@ -1,6 +1,7 @@
 """Check the options that select a method, before any sample is touched."""
 
 from dataclasses import dataclass, replace
+from math import prod
 
 import numpy as np
 
@@ -18,6 +19,8 @@ HIGHEST_DEGREE = 2000
 """At this degree the Arnoldi process takes seconds, and its cost grows like the cube."""
 MOST_SCATTERED = 10_000
 """A dense kernel matrix has at most this many data, at which it takes 0.8 GB."""
+MOST_PARAMETERS = 150
+"""A fit of scattered nodes takes minutes with this many parameters, and refuses more."""
 MODEL_NAMES = "rational", "equation"
 """These values of `polynomial` are no weights, but ways of their own to interpolate arrays."""
 
@@ -149,6 +152,18 @@ def _check_model(domain: Domain, hermite: bool, options: Options) -> None:
         )
 
 
+def check_parameters(domain: Domain) -> None:
+    """Refuse too many parameters, unless they take so few values that they are switches."""
+    d = len(domain.varying)
+    if d <= MOST_PARAMETERS:
+        return
+    if np.isinf(prod(float(len(np.unique(column))) for column in domain.sites.T)):
+        raise ValueError(
+            f"The nodes have {d} parameters, above the limit of {MOST_PARAMETERS}. Keep those that "
+            "matter most, or their leading principal components. If nodes is (d, m), transpose it."
+        )
+
+
 def _check_size(domain: Domain, hermite: bool, options: Options) -> None:
     """Refuse at once what would run out of time or memory."""
     (m, d), size = domain.sites.shape, options.stencil
@@ -187,6 +202,8 @@ def read_options(
 ) -> Options:
     """Check the constructor's options against each other and against the nodes."""
     m, d = domain.sites.shape
+    if not hermite:  # With velocities, the limit on data comes first.
+        check_parameters(domain)
     chart, basis = read_coordinates(coordinates), read_polynomial(polynomial)
     size, order, site = read_stencil(stencil, m), None, None
     _check_data(basis, hermite)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Array, precision
+from grass_mv.errors import in_short
 from grass_mv.inputs.containers import labels_of, read_real
 from grass_mv.inputs.domain import MOST_SLACK, Domain
 from grass_mv.inputs.periods import ROUNDINGS, wrap
@@ -91,9 +92,11 @@ def _clipped(domain: Domain, queries: Array, rounding: float) -> Array:
     clipped = np.clip(queries, low, high)
     outside = (np.abs(queries - clipped) > slack).any(axis=1)
     if outside.any():
-        ranges = " × ".join(map(str, domain.reach.T.tolist()))
+        ranges = " × ".join(map(in_short, domain.reach.T))
+        distance = np.abs(queries - clipped)[outside][0].max()
         raise ValueError(
-            f"s = {queries[outside][0].squeeze().tolist()} is outside the range {ranges} of "
-            "the nodes. Add samples there, or pass extrapolate=True and check error_estimate."
+            f"s = {in_short(queries[outside][0])} is outside the range {ranges} of "
+            f"the nodes, by {distance:.2g}. Add samples there, or pass extrapolate=True and check "
+            "error_estimate."
         )
     return clipped

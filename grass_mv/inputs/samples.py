@@ -12,6 +12,7 @@ from grass_mv.embeddings.hosts import EmbeddedHost, host_by_class
 from grass_mv.embeddings.recognition import read_host
 from grass_mv.geometry.manifolds import Host, UserManifold, derives_from, is_euclidean
 from grass_mv.inputs.domain import Domain
+from grass_mv.inputs.finite import naming_all
 from grass_mv.inputs.forms import Form, host_form, infer_form, is_square
 from grass_mv.inputs.layout import split_points, split_velocities
 from grass_mv.inputs.operators import InnerProduct
@@ -42,6 +43,11 @@ class Samples:
         """Every array that the user passed."""
         parts = self.points, *self.derivatives
         return [x for part in parts for x in (part if isinstance(part, list) else [part])]
+
+    @property
+    def named(self) -> list[tuple[str, Sequence[Tall]]]:
+        """The points, and the velocities along each axis, under the names of their arguments."""
+        return [("points", self.points), *(("velocities", part) for part in self.derivatives)]
 
     @property
     def lazy(self) -> bool:
@@ -161,7 +167,8 @@ def read_samples(
     derivatives = []
     if velocities is not None:
         derivatives = split_velocities(velocities, m, d, split[0].shape, are_arrays)
-    space = read_space(split, "points[0]", domain.nodes[0], manifold, inner_product)
+    with naming_all(("points", split)):
+        space = read_space(split, "points[0]", domain.nodes[0], manifold, inner_product)
     samples = Samples(split, derivatives, space)
     if samples.lazy and not (are_arrays or (space.form and space.form.is_plain)):
         raise refuse_on_dask("This manifold")

@@ -7,6 +7,7 @@ import numpy as np
 
 from grass_mv.arrays import Array, precision, working_type
 from grass_mv.inputs.containers import read_numbers
+from grass_mv.inputs.finite import naming_all
 from grass_mv.inputs.layout import split_samples
 
 
@@ -70,6 +71,7 @@ def read_for_each_sample(given: object, name: str, m: int, p: int, most_axes: in
                 f"{name}[{index}] has shape {array.shape}, but {name}[0] has {arrays[0].shape}."
             )
         if not np.isfinite(array).all():
-            raise ValueError(f"{name}[{index}] contains NaN or infinity. Recompute that sample.")
+            with naming_all((name, arrays)):
+                raise ValueError(f"{name}[{index}] contains NaN or infinity. Recompute it.")
     dtypes = {array.dtype for array in arrays}
     return Given(np.array(arrays, working_type(*dtypes)), max(map(precision, dtypes)))

@@ -43,7 +43,7 @@ class Grid(NamedTuple):
 def _as_grid(axes: list[Levels], exact: bool) -> Grid | None:
     """Return the grid with these levels, if the nodes fill nearly all of it."""
     shape = tuple(len(levels.values) for levels in axes)
-    fewest = (1 - MOST_MISSING) * prod(shape)
+    fewest = (1 - MOST_MISSING) * prod(map(float, shape))
     if len(axes[0].labels) < fewest or not all(map(is_evenly_filled, axes)):
         return None
     places = np.ravel_multi_index([levels.labels for levels in axes], shape)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import EPSILON, TINY, Array
 from grass_mv.curves.estimate import carry
 from grass_mv.prediction.rules import Guesses, Past, all_guesses
 
@@ -17,6 +17,10 @@ REACH_POWER = 0.25
 """An error falls like the reach to this power. Noise in the points does not fall at all."""
 REPLAY_CAUTION = 2.0
 """The reported error is this many times the replayed one, which choosing flatters."""
+RESTING = 100 * EPSILON
+"""Points that have moved by less than this share of their size are at rest."""
+NEW_DIRECTION = 30.0
+"""A step goes into a new direction if it goes this many times further there than all before it."""
 
 
 class Forecast(NamedTuple):
@@ -62,3 +66,29 @@ def forecast(places: Array, points: Array) -> Forecast:
     least_moves = np.where(is_tested, CLEAR_GAINS[replays] * errors, np.inf)
     best, reported = int(least_moves.argmin()), REPLAY_CAUTION * errors
     return Forecast(guesses.weights[-1, best], reported[best], least_moves[best], reported[0])
+
+
+def _unseen(places: Array) -> float:
+    """Return how far the last of some places lies in directions that the others have not taken."""
+    step = places[-1] - places[-2]
+    _, sizes, directions = np.linalg.svd(places[:-2] - places[-2], full_matrices=False)
+    parts = directions @ step
+    return float(
+        np.linalg.norm(step - (parts * (np.abs(parts) <= NEW_DIRECTION * sizes)) @ directions)
+    )
+
+
+def is_untested(places: Array, points: Array, error: float, size: float) -> bool:
+    """Tell whether the replays say nothing of the new step. See `forecast` for the arrays."""
+    if np.abs(points[-REPLAYED - 1 :]).max() <= RESTING * size:
+        return True
+    if places.shape[1] == 1 or len(places) < 2:
+        return False
+    every = np.vstack([places, np.zeros_like(places[0])])
+    *replayed, new = (
+        _unseen(every[:stop]) for stop in range(max(len(every) - REPLAYED, 3), len(every) + 1)
+    )
+    steps, widths = (np.linalg.norm(np.diff(x, axis=0), axis=1) for x in (points, places))
+    # A little of a new direction does no harm, if the points change there as they do elsewhere.
+    matters = new * (steps / (widths + TINY)).max() > error
+    return bool(matters and new > NEW_DIRECTION * max(replayed, default=0))

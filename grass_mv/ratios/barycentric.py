@@ -107,6 +107,13 @@ class Ratio(NamedTuple):
             weighted(values, self.denominators)
         )
 
+    def without(self, nodes: Array) -> "Ratio":
+        """Return the ratio less all its terms at some nodes."""
+        axis, own, firsts = self.support
+        kept = np.flatnonzero(~np.isin(own, nodes))
+        support = Support(axis, own[kept], np.searchsorted(kept, firsts[kept]))
+        return Ratio(support, self.numerators[kept], self.denominators[kept])
+
     @np.errstate(all="ignore")
     def jets(self, s: Array) -> Array:
         """Return X and Ẋ = (Ṅ − X Ḋ) D⁻¹, of shape (q, 2, r, k)."""

@@ -29,6 +29,10 @@ MOST_MISSES = 200
 """The level is taken from this many misses at most."""
 MARGIN_OF_RATIO = 2.5
 """The three things are each about as large as the error, so the estimate has this margin."""
+IDLE_SHARES = 1e-5, 1e-2
+"""Terms with a smaller share of the denominator are idle: without noise, and with the loudest."""
+IDLE_ABOVE_NOISE = 30.0
+"""Between those, noise gives an idle term a share of up to this many times its level."""
 
 
 class Origins(NamedTuple):
@@ -79,6 +83,10 @@ class RationalModel:
             shares = misses[rest] / np.hypot(model.growths(nodes[rest]), own)
             free = max(1 - (terms - 1) * k / ((m * c - terms) * r), FEWEST_FREE)
             levels = np.fmax(np.quantile(shares, USUAL_MISS, axis=1) / np.sqrt(free), levels)
+        if len(idle := model.idle_samples(levels[0])):
+            others = model.ratio.without(nodes[idle])
+            missed = np.sqrt(squared_norm(others(nodes[idle]) - sweep.jets[idle, 0]))
+            misses[idle] = np.nan_to_num(missed, nan=np.inf, posinf=np.inf)
         if c > 1:
             slips = np.sqrt(squared_norm(model.ratio.jets(nodes)[:, 1] - sweep.jets[:given, 1]))
             reaches = CUBIC_PEAK * sweep.axis.width * sweep.spacings[:given]
@@ -106,6 +114,26 @@ class RationalModel:
     @property
     def ratio(self) -> Ratio:
         return self.ratios[0]
+
+    @np.errstate(all="ignore")
+    def idle_samples(self, level: float) -> Array:
+        """Return the samples that have no say in an interval that no other sample vouches for.
+
+        A ratio meets its support by a spike, however small the weight is. So it can pass off as
+        met the few samples beyond a kink, or the one in a boundary layer.
+        """
+        (support, _, weights), nodes = self.ratio, self.nodes
+        pairs = np.arange(len(nodes) - 1)[:, None] + np.arange(2)
+        middles = nodes[pairs].mean(axis=1)
+        if not support.axis.is_periodic:  # At an end, only the outer sample has to be idle.
+            pairs[0], pairs[-1] = 0, len(nodes) - 1
+        is_support = np.isin(nodes[pairs], support.nodes).all(axis=1)
+        pairs, values = pairs[is_support], support.values(middles[is_support])
+
+        is_own = (support.nodes[:, None] == nodes[pairs][:, None]).any(axis=2)
+        inverse_sizes = np.sqrt(squared_norm(inverse_or_nan(weighted(values, weights))))
+        shares = np.abs(values * is_own) @ np.sqrt(squared_norm(weights)) * inverse_sizes
+        return np.unique(pairs[shares < np.clip(IDLE_ABOVE_NOISE * level, *IDLE_SHARES)])
 
     @np.errstate(all="ignore")
     def growths(self, s: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.options import Options
-from grass_mv.reporting import sweeps, symptoms
+from grass_mv.reporting import entries, sweeps, symptoms
 from grass_mv.reporting.diagnostics import WARNING_LEVEL, list_of
 from grass_mv.reporting.regions import MOST_REGIONS, in_words, regions_of
 from grass_mv.samples.array_samples import ArraySamples
@@ -49,8 +49,13 @@ class _Case(NamedTuple):
     survey: Survey
     winner: Contender
     options: Options
-    sweep: ArraySamples | None
-    """The samples, if they are the user's own arrays along one parameter."""
+    arrays: ArraySamples | None
+    """The samples, if they are the user's own arrays."""
+
+    @property
+    def sweep(self) -> ArraySamples | None:
+        """The same, if they lie along one parameter."""
+        return self.arrays if len(self.survey.domain.varying) == 1 else None
 
     def in_units(self, error: float) -> float:
         """Return a relative error as the user measures it."""
@@ -77,7 +82,7 @@ def _wrong_velocities(case: _Case) -> Iterator[Concern]:
             "velocities",
             "The velocities disagree with the points. Check their sign and units, and that they "
             "are the derivatives of the samples as given, not of those before a QR. Or leave them "
-            "out.",
+            "out. If they are right, the samples have a kink or a thin layer.",
         )
 
 
@@ -96,13 +101,17 @@ def _wrong_period(case: _Case) -> Concern | None:
 
 
 def _outliers(case: _Case, sites: list[int]) -> Concern:
-    names = list(dict.fromkeys(map(case.survey.domain.name, sites)))
-    subject = "disagrees with its" if len(names) == 1 else "each disagree with their"
-    if_right = "it may lie on a narrow resonance, so " if case.sweep else ""
+    """A wrong sample looks like a right one at a sharp feature, so both are named."""
+    domain = case.survey.domain
+    names = list(dict.fromkeys(map(domain.name, sites)))
+    verb = "disagrees with its" if len(names) == 1 else "each disagree with their"
+    feature = "a narrow resonance, " * bool(case.sweep) + "a kink or a bound"
+    if len(domain.varying) == 1 and np.isin(sites, (0, len(domain.sites) - 1)).any():
+        feature = "a root, a threshold or a boundary layer at that end"
     return Concern(
         "outlier",
-        f"{list_of(names, MOST_REGIONS)} {subject} neighbours, as garbage or another solution "
-        f"branch does. Recompute it or leave it out. If it is right, {if_right}add samples there.",
+        f"{list_of(names, MOST_REGIONS)} {verb} neighbours. If it is right, it is at {feature}: "
+        "add samples. If it is garbage or from another solution branch, recompute it or drop it.",
     )
 
 
@@ -179,11 +188,7 @@ def _noise(case: _Case, place: Array) -> Concern | None:
     is_everywhere = typical > NOISE_EVERYWHERE * min(winner.estimate.errors.max(), 1)
     interpolates = not options.smooth and options.degree is None
     if interpolates and is_everywhere and symptoms.is_noisy(survey, place):
-        return Concern(
-            "noise",
-            "The samples look noisy, and the curve follows the noise. "
-            "Use smooth=True to fit them instead.",
-        )
+        return NOISY
     return None
 
 
@@ -192,6 +197,39 @@ TOO_COARSE = Concern("coarse", f"The samples are too far apart in places. {ADD_S
 RESONANCE = Concern(
     "coarse", f"The samples are too far apart for a resonance or another peak. {ADD_SAMPLES}"
 )
+AT_AN_END = Concern(
+    "coarse",
+    "The samples change abruptly towards an end, as at a root, a threshold or a boundary layer. "
+    + ADD_SAMPLES,
+)
+AT_A_KINK = Concern(
+    "coarse", f"The samples change abruptly, as at a kink or a narrow peak. {ADD_SAMPLES}"
+)
+# No test of the samples tells noise from a kink in every interval.
+NOISY = Concern(
+    "noise",
+    "The samples look noisy, or have many kinks. If they are noisy, use smooth=True, or the curve "
+    "follows the noise. If they are exact, add more.",
+)
+
+
+def _flat(case: _Case) -> Concern | None:
+    """Look at the entries themselves: do they hardly vary, or stop at a bound?"""
+    if case.arrays is None or case.options.smooth:
+        return None
+    if (share := entries.share_of_noise_on_constant(case.arrays, case.survey.domain)) is not None:
+        return Concern(
+            "noise",
+            f"The samples are constant but for noise of about {share:.0e} of their size. If that "
+            "does no harm, ignore this. Otherwise use smooth=True.",
+        )
+    if entries.saturate(case.arrays):
+        return Concern(
+            "kink",
+            "The samples saturate: some entries stop at a bound, and have a kink there. "
+            "Interpolate them before they are clipped, or add samples there.",
+        )
+    return None
 
 
 def _oscillation(case: _Case, interval: int) -> Concern | None:
@@ -217,6 +255,14 @@ def _resonance(case: _Case, interval: int) -> Concern | None:
     return RESONANCE if sweeps.are_peaks(case.sweep, winner.domain, around).any() else None
 
 
+def _rough_spot(case: _Case, interval: int) -> Concern | None:
+    if interval not in case.winner.rough_intervals:
+        return None
+    domain = case.survey.domain
+    is_end = interval in (0, len(domain.edges) - 2) and not domain.periods.any()
+    return AT_AN_END if is_end else AT_A_KINK
+
+
 def _isolated(case: _Case) -> list[int]:
     return sweeps.isolated_sites(case.winner) if isinstance(case.winner, RationalFit) else []
 
@@ -239,7 +285,9 @@ def _large_errors(case: _Case, is_explained: bool) -> Iterator[Concern]:
     if not (above.any() or has_jump):
         return
 
-    in_units = estimate.errors * case.survey.sizes(estimate.probes)
+    # The errors are relative to the peaks of a ratio, but the user is told how large they get.
+    peaks = 1 if estimate.peaks is None else np.maximum(estimate.peaks, 1)
+    in_units = estimate.errors * peaks * case.survey.sizes(estimate.probes)
 
     def spoiling(concern: Concern, probes: Array) -> Concern:
         regions = tuple(regions_of(domain, estimate, probes))
@@ -270,9 +318,11 @@ def _large_errors(case: _Case, is_explained: bool) -> Iterator[Concern]:
     else:
         cause = (
             _void(case, above)
+            or _flat(case)
             or _oscillation(case, worst)
             or _noise(case, estimate.probes[worst])
             or _resonance(case, worst)
+            or _rough_spot(case, worst)
             or _named_method(case)
         )
         yield spoiling(cause or TOO_COARSE, above)
@@ -302,16 +352,25 @@ def _hidden_errors(case: _Case) -> Iterator[Concern]:
         )
 
 
+def _rounding(case: _Case) -> Iterator[Concern]:
+    if (floor := case.winner.estimate.floor) > WARNING_LEVEL:
+        yield Concern(
+            "rounding",
+            "The points are so near to singular that rounding moves them by "
+            f"{case.in_units(floor):.0e}. Regularise them, or use a flatter metric.",
+        )
+
+
 def concerns(winner: Contender, task: Task) -> list[Concern]:
     """Return why a curve should not be trusted; nothing if it can be."""
     estimate = replace(winner.estimate, errors=winner.estimate.relative)
-    is_sweep = isinstance(task.host, Euclidean) and len(task.domain.varying) == 1
-    sweep = task.arrays if is_sweep else None
-    case = _Case(winner.survey, replace(winner, estimate=estimate), task.options, sweep)
+    arrays = task.arrays if isinstance(task.host, Euclidean) else None
+    case = _Case(winner.survey, replace(winner, estimate=estimate), task.options, arrays)
     if np.isnan(estimate.errors).all():
         return list(_unchecked(case))
     velocities = list(_wrong_velocities(case))
-    return [*velocities, *_large_errors(case, bool(velocities)), *_hidden_errors(case)]
+    known = [*velocities, *_rounding(case)]
+    return [*known, *_large_errors(case, bool(known)), *_hidden_errors(case)]
 
 
 def causes_in_words(found: list[Concern]) -> str:

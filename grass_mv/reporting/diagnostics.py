@@ -157,12 +157,6 @@ def describe(region: Region, fewest_digits: int = 6) -> str:
     return " × ".join(sides)
 
 
-def in_short(node: Array) -> str:
-    """Write a node (d,) without the digits that only rounding has made."""
-    values = [float(f"{x:.12g}") for x in np.ravel(node)]
-    return str(values[0] if len(values) == 1 else values)
-
-
 def list_of(items: list[str], most: int = 12) -> str:
     """Join the first items of a list, and count the others."""
     return ", ".join(items[:most]) + f" and {len(items) - most} more" * (len(items) > most)

@@ -5,8 +5,9 @@ from itertools import product
 import numpy as np
 
 from grass_mv.arrays import Array, evenly
+from grass_mv.errors import in_short
 from grass_mv.polynomials.stencils import midpoints
-from grass_mv.reporting.diagnostics import WARNING_LEVEL, in_short, list_of
+from grass_mv.reporting.diagnostics import WARNING_LEVEL, list_of
 from grass_mv.spectra.fit import SpectrumFit
 from grass_mv.spectra.mismatch import mismatched
 from grass_mv.spectra.spectrum import Spectrum

@@ -14,6 +14,7 @@ from grass_mv.selection.estimate import tested
 from grass_mv.selection.jumps import neighbour_pairs, typical_step
 from grass_mv.selection.kernel.likelihood import likeliest, scaled, whitener
 from grass_mv.selection.methods import fit_weights
+from grass_mv.selection.rough_spots import with_rough_spots
 
 VISIBLE = 1e-4
 """Velocities that leave an error below this share of a step between samples do no harm."""
@@ -67,13 +68,15 @@ def velocities_disagree(survey: Survey, errors: Array, options: Options) -> bool
             if options.names_a_method
             else errors
         )
-        alone = tested(fit_weights(survey.without_velocities(), defaults)).estimate
+        # Velocities show a kink that the points alone can hide, and are not to blame for it.
+        of_points = tested(fit_weights(survey.without_velocities(), defaults))
+        alone = with_rough_spots(of_points).estimate
     except ChartError:
         return False
-    of_points = alone.errors + max((gap.size for gap in alone.gaps), default=0)
+    least = alone.errors + max((gap.size for gap in of_points.estimate.gaps), default=0)
     return bool(
-        np.median(both) > max(HARM_TYPICAL * np.median(of_points), visible)
-        or both.max() > max(HARM_LARGEST * of_points.max(), HARM_LARGEST * visible)
+        np.median(both) > max(HARM_TYPICAL * np.median(least), visible)
+        or both.max() > max(HARM_LARGEST * least.max(), HARM_LARGEST * visible)
     )
 
 

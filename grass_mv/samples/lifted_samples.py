@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import EPSILON, Array
 from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.embeddings.protocol import Embedding
 from grass_mv.errors import ChartError
@@ -51,6 +51,33 @@ class LiftedSamples(ArraySamples):
         steps = self.jets[left, :1] - self.jets[right, :1]
         return np.minimum(self.lengths(steps, left), self.lengths(steps, right))[:, 0]
 
+    def rounding_error(self) -> float:
+        """Return how far rounding the entries can move a point, as a share of `size`."""
+        if self.embedding.is_isometric:
+            return 0.0
+        arrays = self.spread * self.as_matrix.arrays(self.jets[:, 0])
+        changes = EPSILON * arrays * np.random.default_rng(0).standard_normal(arrays.shape)
+        return float(self.embedding.lengths(arrays, changes).max()) / self.size
+
+    def factors(self, domain: Domain) -> list[tuple[str, "LiftedSamples"]]:
+        """Return the name and the samples of each factor, if the manifold is a product."""
+        jets, found = self.as_matrix.arrays(self.stack[0]), []
+        for name, embedding, own in self.embedding.factor_arrays(jets):
+            parts = list(own.swapaxes(0, 1))
+            found.append((name, _lifted(domain, parts, EPSILON, embedding, self.host_factor)))
+        return found
+
+
+def _lifted(
+    domain: Domain, parts: list[Array], precision: float, embedding: Embedding, host_factor: float
+) -> LiftedSamples:
+    """Return the samples for the arrays of the sites, and those of their velocities."""
+    order = np.arange(len(parts[0]))
+    found = read_arrays(domain, parts, order, precision, not embedding.is_isometric)
+    shared = {field.name: getattr(found, field.name) for field in fields(found)}
+    size = embedding.size(parts[0]) or found.spread
+    return LiftedSamples(**shared, embedding=embedding, size=size, host_factor=host_factor)
+
 
 def _host_factor(host: EmbeddedHost, arrays: Array) -> float:
     """Compare the two distances along one step. They differ if the user has scaled the metric."""
@@ -88,15 +115,5 @@ def lift_samples(
         np.array([embedding.slope(jet[0], jet[part]) for jet in jets])
         for part in range(1, jets.shape[1])
     ]
-    found = read_arrays(
-        domain,
-        [arrays, *slopes],
-        np.arange(len(jets)),
-        samples.precision,
-        not embedding.is_isometric,
-    )
-    shared = {field.name: getattr(found, field.name) for field in fields(found)}
-    size = embedding.size(arrays) or found.spread
-    return LiftedSamples(
-        **shared, embedding=embedding, size=size, host_factor=_host_factor(host, arrays)
-    )
+    factor = _host_factor(host, arrays)
+    return _lifted(domain, [arrays, *slopes], samples.precision, embedding, factor)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grass_mv.arrays import Array, Tall, is_lazy
+from grass_mv.errors import in_short
 from grass_mv.inputs.domain import Coverage, Domain
 from grass_mv.progress import Progress
-from grass_mv.reporting.diagnostics import in_short
 from grass_mv.sampling.calls import Failure, Guarded, Map
 from grass_mv.sampling.choice import Chooser
 from grass_mv.sampling.forecast import Forecast

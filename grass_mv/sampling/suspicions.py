@@ -15,6 +15,10 @@ FEWEST_BISECTIONS = 3
 """A jump is bisected at least this often. A slope loses half of its step each time."""
 KEPT_OF_STEP = 0.5
 """A jump keeps this share of its step through all of them. Towards a pole, a step grows instead."""
+STEADY_STEP = 0.98
+"""A step that keeps less than this share in one bisection may be a front that begins to show."""
+FURTHER_BISECTIONS = 6
+"""Such a step is bisected at most this much more often, in which a front falls apart."""
 FAR_OFF_ESTIMATE = 30.0
 """An earlier sample is suspect if a fit of the new ones misses it by this many estimates."""
 CLOSE_BY = 0.1
@@ -35,7 +39,8 @@ def confirms_jump(subject: Subject, sampler: Sampler, draft: Draft) -> bool:
     places, first = region.places(ends), step_between(*ends)
     places[1] -= np.round(places[1] - places[0]) * region.is_periodic
     halvings = np.log2(np.linalg.norm(places[1] - places[0]) / NARROWEST_JUMP)
-    for _ in range(max(int(np.ceil(halvings)), FEWEST_BISECTIONS)):
+    fewest, last = max(int(np.ceil(halvings)), FEWEST_BISECTIONS), first
+    for count in range(1, fewest + FURTHER_BISECTIONS + 1):
         middle = places.mean(axis=0)
         node = region.nodes(np.where(region.is_periodic, middle % 1, middle)[None])
         if are_same(ends, node, region.box.rounding).all(axis=1).any():
@@ -47,7 +52,9 @@ def confirms_jump(subject: Subject, sampler: Sampler, draft: Draft) -> bool:
         steps = [step_between(end, node[0]) for end in ends]
         if not KEPT_OF_STEP * first <= max(steps) <= first / KEPT_OF_STEP:
             return False
-        places[np.argmin(steps)], ends[np.argmin(steps)] = middle, node[0]
+        if count >= fewest and max(steps) >= STEADY_STEP * last:
+            break
+        places[np.argmin(steps)], ends[np.argmin(steps)], last = middle, node[0], max(steps)
     return True
 
 

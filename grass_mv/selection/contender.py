@@ -45,6 +45,8 @@ class Contender(ABC):
     noise: float = np.nan
     """The estimated noise of a sample; nan unless `smooth=True`."""
     has_poles: bool = False
+    rough_intervals: tuple[int, ...] = ()
+    """The intervals of a line in which a kink or a root has raised the estimate."""
     held_out: HeldOut | None = None
     """The results of its test, once `estimate` has taken them in."""
 
@@ -56,8 +58,8 @@ class Contender(ABC):
     def build(self) -> AnyCurve:
         """Return the curve. Call this last: it may overwrite the samples."""
 
-    def miss_without(self, site: int) -> float:
-        """Return its miss at a site that it has not seen, for a fit that foresees narrow peaks."""
+    def miss_without(self, site: int, interval: int) -> float:
+        """Fit an interval again without one of its sites. Return the miss there, in point sizes."""
         return np.inf
 
     def peaks(self) -> Array | None:

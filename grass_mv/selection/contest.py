@@ -19,8 +19,7 @@ from grass_mv.errors import ChartError
 from grass_mv.samples.task import Task
 from grass_mv.selection import log
 from grass_mv.selection.contender import Contender
-from grass_mv.selection.estimate import final, tested
-from grass_mv.selection.rough_spots import with_rough_spots
+from grass_mv.selection.estimate import final, for_winner, tested
 
 CLEAR_ADVANTAGE = 1.3
 """A way that can have poles replaces one that cannot only with this gain."""
@@ -124,4 +123,4 @@ def hold_contest(task: Task, ways: Sequence[Way]) -> Contender:
     if standings.best is None:
         raise failures[0]
     log.chose_way(standings.leader, len(ways))
-    return with_rough_spots(standings.best)
+    return for_winner(standings.best, task)

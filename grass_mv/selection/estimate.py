@@ -18,9 +18,10 @@ For every way, `tested` and then `final`:
 8. A ratio's error grows where its denominator is nearly singular.
 9. A few numbers can be hit by luck, so their estimate is pooled with the neighbouring ones.
 
-For the winner alone, since it is the same for every way:
+For the winner alone, in `for_winner`, since they are the same for every way:
 
 10. At a kink or a root, the error is a share of what extrapolation misses: see `rough_spots`.
+11. No error is below what rounding the samples' entries does in the manifold's distance.
 
 `curves.interpolant.expected_errors` carries the result from the probes to any other place.
 """
@@ -37,6 +38,8 @@ from grass_mv.curves.estimate import Estimate, nearest
 from grass_mv.inputs.domain import Domain
 from grass_mv.polynomials import default_polynomial
 from grass_mv.polynomials.recipes import Kernel
+from grass_mv.samples.lifted_samples import LiftedSamples
+from grass_mv.samples.task import Task
 from grass_mv.selection import log
 from grass_mv.selection.attempts import Attempt, Attempts, Rank
 from grass_mv.selection.box.layout import gaps_of_switches, unseen_interactions
@@ -47,6 +50,7 @@ from grass_mv.selection.kernel.validation import CAUTION
 from grass_mv.selection.line.audit import audited
 from grass_mv.selection.line.nested import WIDEST
 from grass_mv.selection.line.stencils import WIDER_WITHOUT_EDGE
+from grass_mv.selection.rough_spots import with_rough_spots
 from grass_mv.selection.search import Search
 
 SURE = 3e-5
@@ -98,11 +102,20 @@ def tested(contender: AnyContender) -> AnyContender:
 
 
 def final(contender: Contender) -> Contender:
-    """Return a contender that has been tested with the estimate that the user will see."""
+    """Return a contender that has been tested with the estimate that it is compared by."""
     estimate = replace(contender.estimate, peaks=contender.peaks())
     if (entries := contender.survey.real_entries) <= FEW_ENTRIES:
         estimate = _pooled(contender.domain, estimate, entries)
     return replace(contender, estimate=estimate)
+
+
+def for_winner(contender: Contender, task: Task) -> Contender:
+    """Return the winner of a contest with the estimate that the user will see."""
+    contender = with_rough_spots(contender)
+    if not isinstance(task.arrays, LiftedSamples):
+        return contender
+    floor = max(contender.estimate.floor, task.arrays.rounding_error())
+    return replace(contender, estimate=replace(contender.estimate, floor=floor))
 
 
 def _audited_if_inexact(search: Search, chosen: Candidate) -> Candidate:

@@ -141,7 +141,7 @@ class RationalFit(ModelFit):
         misses = np.sqrt(squared_norm(again.ratio(nodes).reshape(samples.shape) - samples))
         return misses, again.errors(nodes)
 
-    def miss_without(self, site: int) -> float:
+    def miss_without(self, site: int, interval: int) -> float:
         others = np.delete(np.arange(len(self.sweep.nodes)), _places(self.domain)[site])
         miss = self._tested(self.sweep.of_samples(others), np.array([site]))[0]
         return float(np.nan_to_num(miss.item(), nan=np.inf))

@@ -32,6 +32,20 @@ def refit_winner(
     return [result for result in results if result is not None]
 
 
+def miss_of_winner(
+    search: Search, attempts: Attempts, winner: Attempt, site: int, interval: int
+) -> float:
+    """Return the relative miss at a site of the formula for an interval, when made without it."""
+    formula, sources = winner.candidate.pieces[interval], search.survey.domain.sources
+    others = np.flatnonzero(sources != sources[site])
+    for attempt in attempts:
+        is_formula = attempt.rank not in (Rank.GEODESICS, Rank.PATCHWORK)
+        if is_formula and attempt.candidate.pieces[interval] is formula:
+            result = _refit(search, attempt, others, np.array([site]))
+            return np.inf if result is None else float(np.nan_to_num(result.misses[0], nan=np.inf))
+    return np.inf
+
+
 def _is_tested_already(search: Search, attempts: Attempts, winner: Attempt) -> bool:
     """Tell whether the winner has predicted samples that had no part in its settings."""
     candidate = winner.candidate

@@ -1,8 +1,9 @@
 """Find the intervals of a line that hold a kink, or end in a root or a logarithm.
 
-A fit can absorb such a spot, and then predicts every inner sample well. But a polynomial that walks
+A fit can absorb such a spot, and then its estimate is far too low. But a polynomial that walks
 towards it from one side misses the next sample by far more than it missed the last. The error in
-that interval is then a share of the lesser miss from its two sides, however good the fit looks.
+that interval is then a share of the lesser miss from its two sides. A resonance looks the same to
+a polynomial, so the fit is believed as far as it can foresee the samples at the spot.
 """
 
 from dataclasses import replace
@@ -10,8 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from grass_mv.arrays import EPSILON, TINY, Array
-from grass_mv.curves.estimate import Gap, growth_at_pole
+from grass_mv.curves.estimate import EDGE_OF_GAP, Gap, growth_at_pole
 from grass_mv.geometry.jets import compressed
+from grass_mv.inputs.domain import Domain
+from grass_mv.samples.graph_survey import GraphSurvey
+from grass_mv.samples.plain_survey import PlainSurvey
 from grass_mv.selection.contender import Contender
 
 HIGHEST_ORDER = 7
@@ -20,8 +24,10 @@ SUDDEN_INSIDE = 20.0
 """An inner interval is rough if the miss grows by this factor. At a smooth front it does not."""
 SUDDEN_AT_END = 2.5
 """Towards a root at an end, the misses grow only by this factor or more."""
-SHARE_OF_MISS = 0.15
+SHARE_OF_MISS = 0.2
 """The error in a rough interval is from about this share of the miss to all of it."""
+HANDICAP = 0.2
+"""A fit's miss counts by this share if it had to extrapolate, and again if it lacked a velocity."""
 SPILLED = 0.05
 """A fit that has missed a rough spot is off by this share of that in the intervals beside it."""
 MOST_SPOTS = 4
@@ -54,53 +60,77 @@ def _walk(nodes: Array, features: Array) -> tuple[Array, Array]:
     return np.fmin.reduce(np.fmax(misses[:-1], misses[1:]), axis=0), growth
 
 
+def _sudden_misses(nodes: Array, features: Array) -> Array:
+    """Return the lesser miss from the two sides of each interval, or 0 where it is not sudden."""
+    nodes = (nodes - nodes[0]) * len(nodes) / np.ptp(nodes)  # So that no product overflows.
+    left_misses, left_growth = _walk(nodes, features)
+    right_misses, right_growth = _walk(-nodes[::-1], features[::-1])
+    needed = np.r_[SUDDEN_AT_END, np.full(len(nodes) - 3, SUDDEN_INSIDE), SUDDEN_AT_END]
+    is_sudden = np.fmax(left_growth[1:], right_growth[:0:-1]) > needed
+    return np.where(is_sudden, np.nan_to_num(np.fmin(left_misses[1:], right_misses[:0:-1])), 0)
+
+
 @np.errstate(all="ignore")
 def _rough_errors(contender: Contender) -> Array:
     """Return the error that each interval's roughness suggests, as a share of a point's size."""
     survey, domain = contender.survey, contender.domain
-    sites = np.arange(len(domain.sites))
-    nodes, features = domain.unit_sites[:, 0] * len(sites), survey.features(sites)
-    features = compressed(features) if features.shape[1] > len(sites) else features
-    from_left, from_right = _walk(nodes, features), _walk(-nodes[::-1], features[::-1])
-    misses = np.fmin(from_left[0][1:], from_right[0][:0:-1])
-    growth = np.fmax(from_left[1][1:], from_right[1][:0:-1])
-    needed = np.where(np.isin(sites[:-1], (0, sites[-2])), SUDDEN_AT_END, SUDDEN_INSIDE)
+    if isinstance(survey, GraphSurvey):  # A graph flattens out where the arrays grow.
+        survey = PlainSurvey(domain, survey.samples)
+    features = survey.features(np.arange(len(domain.sites)))
+    features = compressed(features) if features.shape[1] > len(features) else features
+    misses = _sudden_misses(domain.sites[:, 0], features)
 
-    errors, lefts = np.zeros(len(misses)), np.flatnonzero(growth > needed)
-    if len(lefts):  # Features have units of their own, which the step across the interval shows.
+    if len(lefts := np.flatnonzero(misses)):
+        # Features have units of their own, which the step across the interval shows.
         steps = np.linalg.norm(features[lefts + 1] - features[lefts], axis=1)
-        units = np.nan_to_num(survey.distances(lefts, lefts + 1) / steps, nan=1, posinf=1)
-        errors[lefts] = SHARE_OF_MISS * np.nan_to_num(misses[lefts]) * units
-    return errors[domain.edges[:-1]]
+        misses[lefts] *= np.nan_to_num(survey.distances(lefts, lefts + 1) / steps, nan=1, posinf=1)
+    return SHARE_OF_MISS * misses[domain.edges[:-1]]
+
+
+def _unforeseen(contender: Contender, interval: int) -> float:
+    """Return the error that the fit's own misses at the ends of an interval allow there."""
+    domain, share = contender.domain, HANDICAP if contender.survey.hermite else 1
+    ends = domain.edges[interval : interval + 2]
+    if len(outermost := np.intersect1d(ends, (0, len(domain.sites) - 1))):
+        return HANDICAP * share * contender.miss_without(outermost[0], interval)
+    # The sites at which a period closes hold up the box, and cannot be left out.
+    inner = np.setdiff1d(ends, domain.edges[[0, -1]])
+    return share * max((contender.miss_without(site, interval) for site in inner), default=np.inf)
+
+
+def _gap(domain: Domain, interval: int, size: float) -> Gap:
+    """Return an interval as a gap that is a little wider, since a spot may lie beside a node."""
+    low, high = domain.sites[domain.edges[interval : interval + 2], 0]
+    margin = EDGE_OF_GAP * (high - low)
+    return Gap(0, float(low - margin), float(high + margin), float(size))
 
 
 def with_rough_spots(contender: Contender) -> Contender:
     """Return a winner whose estimate is at least what its rough spots suggest.
 
-    Velocities show a kink by themselves, and a smoothing fit is not meant to follow one.
+    A smoothing fit is not meant to follow them.
     """
     survey, domain, estimate = contender.survey, contender.domain, contender.estimate
     is_exact = not contender.has_poles and estimate.errors.max() < HARMLESS
     is_line = len(domain.varying) == 1 and len(domain.sites) > HIGHEST_ORDER // 2
-    if not is_line or survey.hermite or np.isfinite(contender.noise) or is_exact:
+    if not is_line or np.isfinite(contender.noise) or is_exact:
         return contender
 
     # An error at a probe is relative to the results there, and grows towards a pole.
     units = survey.sizes(estimate.probes) / survey.point_size
-    units = units * (1 if estimate.peaks is None else growth_at_pole(np.maximum(estimate.peaks, 1)))
-    rough, errors, gaps = _rough_errors(contender), estimate.errors.copy(), list(estimate.gaps)
-    excess = np.nan_to_num(rough / (units * errors + TINY))
-    for spot in np.argsort(-excess, kind="stable")[: min(MOST_SPOTS, (excess > 1).sum())]:
-        ends = domain.edges[spot : spot + 2]
-        is_last = np.isin(ends, (0, len(domain.sites) - 1))
-        # A narrow resonance looks rough too, but a ratio foresees the samples beside it.
-        miss = max(map(contender.miss_without, ends[is_last] if is_last.any() else ends))
-        size = min(rough[spot], SHARE_OF_MISS * miss)
-        if size > units[spot] * estimate.errors[spot]:
-            near = np.arange(max(spot - 1, 0), min(spot + 2, len(errors)))
-            shares = np.where(near == spot, 1, SPILLED)
-            errors[near] = np.maximum(errors[near], shares * size / units[near])
-            # The error of a root does not fade towards its end.
-            low, high = domain.sites[ends, 0] + np.diff(domain.sites[ends, 0]) * is_last * (-1, 1)
-            gaps.append(Gap(0, float(low), float(high), float(size)))
-    return replace(contender, estimate=replace(estimate, errors=errors, gaps=tuple(gaps)))
+    if estimate.peaks is not None:
+        units = units * growth_at_pole(np.maximum(estimate.peaks, 1))
+    suggested, expected = _rough_errors(contender), units * estimate.errors
+    excess = np.nan_to_num(suggested / (expected + TINY))
+    suspects = np.argsort(-excess, kind="stable")[: min(MOST_SPOTS, (excess > 1).sum())]
+    sizes = {int(x): min(suggested[x], _unforeseen(contender, x)) for x in suspects}
+    spots = {interval: size for interval, size in sizes.items() if size > expected[interval]}
+
+    errors = estimate.errors.copy()
+    for interval, size in spots.items():
+        near = np.arange(max(interval - 1, 0), min(interval + 2, len(errors)))
+        shares = np.where(near == interval, 1, SPILLED)
+        errors[near] = np.maximum(errors[near], shares * size / units[near])
+    gaps = (*estimate.gaps, *(_gap(domain, *spot) for spot in spots.items()))
+    raised = replace(estimate, errors=errors, gaps=gaps)
+    return replace(contender, estimate=raised, rough_intervals=tuple(spots))

@@ -173,7 +173,8 @@ def _names_polynomial(task: Task) -> bool:
     return task.options.names_weights and task.options.polynomial != "kernel"
 
 
-def _ways_for_arrays(task: Task) -> Sequence[Way]:
+def ways_for_arrays(task: Task) -> Sequence[Way]:
+    """Return the weighted sums that suit the arrays of a task, and what the user has named."""
     if task.options.coordinates not in (None, *PLAIN_NAMES):
         return GRAPHS
     # A named polynomial is one of the entries.
@@ -181,7 +182,7 @@ def _ways_for_arrays(task: Task) -> Sequence[Way]:
 
 
 def _ways_on_manifold(task: Task, host: EmbeddedHost) -> Sequence[Way]:
-    chart, as_arrays = task.options.coordinates, _ways_for_arrays(task)
+    chart, as_arrays = task.options.coordinates, ways_for_arrays(task)
     if host.embedding.is_flat or not (chart == "normal" or (chart is None and host.has_sound_log)):
         return as_arrays
     if host.has_own_geometry:
@@ -202,7 +203,7 @@ def ways_for(task: Task) -> Sequence[Way]:
         named = RATIONAL if task.options.polynomial == "rational" else EQUATION
         return (named._replace(unless=()),)
     if task.options.names_a_method:
-        return _ways_for_arrays(task)
+        return ways_for_arrays(task)
     return ENTRIES, RATIONAL, EQUATION, *GRAPHS
 
 

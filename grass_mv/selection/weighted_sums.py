@@ -16,7 +16,7 @@ from grass_mv.selection.attempts import Attempt, Attempts
 from grass_mv.selection.contender import Contender, HeldOut
 from grass_mv.selection.estimate import own_estimate
 from grass_mv.selection.poles import peaks_of
-from grass_mv.selection.refit import refit_winner
+from grass_mv.selection.refit import miss_of_winner, refit_winner
 from grass_mv.selection.search import Search
 
 
@@ -58,6 +58,11 @@ class WeightedSums(Contender):
 
     def refit(self, kept: Array, held: Array) -> list[HeldOut]:
         return refit_winner(self.search, self.attempts, self.winner, kept, held)
+
+    def miss_without(self, site: int, interval: int) -> float:
+        relative = miss_of_winner(self.search, self.attempts, self.winner, site, interval)
+        size = self.survey.sizes(self.domain.sites[site, None]).item()
+        return relative * size / self.survey.point_size
 
     def peaks(self) -> Array | None:
         if not isinstance(self.survey, GraphSurvey):

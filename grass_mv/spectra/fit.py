@@ -12,7 +12,7 @@ from grass_mv.inputs.domain import Coverage, Domain
 from grass_mv.inputs.eigenpairs import Wishes, read_eigenpairs, read_wishes
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.operators import InnerProduct
-from grass_mv.inputs.options import read_scales
+from grass_mv.inputs.options import check_parameters, read_scales
 from grass_mv.selection.scales import scales_by_layout
 from grass_mv.spectra.ends import End, Window, ends_to_try, middles_of, named_end
 from grass_mv.spectra.powers import range_of
@@ -84,6 +84,7 @@ def fit_spectrum(
     """Return the fit for the arguments of `ModeInterpolator`."""
     domain = read_domain(nodes, period, cure="Keep one of the samples.")
     domain = replace(domain, coverage=coverage)
+    check_parameters(domain)
     domains = scales_by_layout(domain, read_scales(scale, domain.box, domain.periods, free=True))
     pairs = read_eigenpairs(len(domain.nodes), values, modes)
     wishes = read_wishes(pairs, count, which, sigma)

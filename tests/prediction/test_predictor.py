@@ -165,3 +165,13 @@ def test_a_lucky_replay_of_coarse_steps_is_not_trusted(seed):
     shapes = np.sin(np.outer(range(12), paces) + phases)
     found, last, _ = follow(range(12), TERMS[0] + 0.05 * np.tensordot(shapes, TERMS[1:], 1))
     assert (found <= 1.2 * last).all()
+
+
+def test_a_history_says_nothing_of_a_direction_that_it_has_not_moved_in():
+    first, second, third = np.random.default_rng(0).standard_normal((3, 12, 2))
+    resting, along_one = Predictor(), Predictor()
+    for t in np.arange(10) / 50:
+        resting.add(t, first)
+        along_one.add([t, 0.5], first + t * second + 0.5 * third)
+    assert np.isnan(resting.error_estimate(5.0)) and np.isnan(along_one.error_estimate([0.2, 0.51]))
+    assert along_one.error_estimate([0.2, 0.5]) < 1e-6 and resting.error_estimate(0.18) < 1e-14

@@ -215,3 +215,53 @@ def test_a_result_that_cannot_fit_names_its_size_and_out():
     curve = ManifoldInterpolator([0, 1], np.ones((2, 1_000_000, 1)))
     with pytest.raises(MemoryError, match=r"160,000.0 GB.*out="):
         curve(np.zeros(20_000_000))
+
+
+RATES, FIFTEEN = np.linspace(1, 2, 20), np.linspace(0, 1, 15)
+
+
+def test_saturation_is_not_called_noise():
+    clipped = np.minimum(np.outer(np.sin(3 * FIFTEEN), RATES), 1.5)
+    text = warning_of(FIFTEEN, clipped, manifold="euclidean")[0]
+    assert "saturate" in text and "nois" not in text
+    mixed = warning_of(
+        FIFTEEN, clipped @ orthonormal(random_matrix(0, 20, 20)), manifold="euclidean"
+    )
+    assert "kinks" in mixed[0] and "If they are exact, add more" in mixed[0]
+
+
+def test_a_constant_with_noise_needs_no_more_samples():
+    text = warning_of(FIFTEEN, 3 + 1e-10 * random_matrix(0, 15, 20), manifold="euclidean")[0]
+    assert "constant but for noise" in text and "dd samples" not in text
+
+
+def test_carry_tells_noise_and_one_bad_sample():
+    nodes = np.linspace(0, 1, 60)
+    curve = ManifoldInterpolator(nodes, points := modes(nodes))
+    loads = points.sum(axis=1)
+    with pytest.warns(AccuracyWarning, match="look noisy.*smooth=True"):
+        curve.carry(loads * (1 + 0.05 * random_matrix(0, *loads.shape)))
+    loads[20] *= -1
+    with pytest.warns(AccuracyWarning, match="of sample 20 disagree"):
+        curve.carry(loads)
+
+
+@pytest.mark.parametrize("manifold", [None, "euclidean"])
+def test_all_failed_samples_are_named_at_once_and_a_mask_is_called_that(manifold):
+    points = modes(FIFTEEN)
+    points[[2, 5, 9], 3] = np.nan
+    with pytest.raises(ValueError, match=r"^points\[2\], points\[5\] and points\[9\] contain NaN"):
+        ManifoldInterpolator(FIFTEEN, points, manifold=manifold)
+    points[:, 7] = np.nan
+    with pytest.raises(ValueError, match=r"4 of the 160 .*\[7, 0\].* mask.*Drop.*points\[9\]"):
+        ManifoldInterpolator(FIFTEEN, points, manifold=manifold)
+
+
+def test_too_many_parameters_are_refused_at_once():
+    with pytest.raises(ValueError, match="210 parameters, above the limit of 150"):
+        ManifoldInterpolator(random_matrix(0, 260, 210), random_matrix(1, 260, 5, 2))
+
+
+def test_a_message_has_no_digits_that_rounding_made():
+    with pytest.raises(ValueError, match=r"repeated node, 0\.6\. "):
+        ManifoldInterpolator([0, 0.2 * 3, 0.2 * 3], modes(FIFTEEN[:3]))

@@ -56,6 +56,10 @@ ROUGH_SAMPLES = 80
 """A rough profile cares little for its lengths, so this many samples are enough to find them."""
 SMOOTH_DATA = 1e-5
 """Where the Gaussian predicts samples this well, a rougher profile cannot win."""
+LOUD_MISSES = 0.03
+"""A smoothing fit that usually misses by this share of a point may have smoothed too much."""
+BURST_LENGTH, BURST_NUGGET = 3.0, 1e-2
+"""The roughest kernel then starts again, with this many spacings as its length, and this nugget."""
 SAFER_NUGGET = 100
 """A nugget grows by this factor until the matrices can be factorised."""
 USUAL_MISSES = 0.9
@@ -175,6 +179,12 @@ def _explore(trials: _Trials, given: Given) -> None:
             trials.score(replace(start, nugget=nugget))
         if trials.ranking and not _may_be_rougher(trials.ranking[0], profile):
             break
+    if smooth and trials.ranking and trials.ranking[0].score > np.log(LOUD_MISSES):
+        # Bursts look like noise to the likelihood, so start again near to plain interpolation.
+        spacing = 2 / len(nodes) ** (1 / nodes.shape[1])
+        lengths_of_bursts = (BURST_LENGTH * spacing,) * nodes.shape[1]
+        start = Kernel(list(KERNELS)[-1], lengths_of_bursts, BURST_NUGGET, smooth, periods)
+        trials.walk(trials.walk(trials.walk(start, _stretched), _blurred), _stretched)
 
 
 def _may_be_rougher(best: Trial, profile: str) -> bool:

@@ -90,7 +90,7 @@ class Line:
         self.m = len(self.nodes)
         self.intervals = survey.domain.edges[:-1]
         if places is not None:
-            self.intervals = np.unique(np.searchsorted(self.nodes, places[:, 0])) - 1
+            self.intervals = np.unique(np.searchsorted(self.nodes[1:-1], places[:, 0]))
         self.probes = midpoints(self.nodes)[self.intervals, None]
         self.widths = np.diff(self.nodes)[self.intervals]
         self.angles = angles
