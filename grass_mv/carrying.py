@@ -4,7 +4,6 @@ The user's matrices are turned into small orthonormal bases, and `embeddings.red
 spans of both. Those spans go through the same choice of method as any other subspaces.
 """
 
-import re
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -20,6 +19,7 @@ from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import SpanPatch
 from grass_mv.eigenpairs import Order, shared_order
 from grass_mv.embeddings.reduced_matrices import ReducedSamples, frobenius, with_reduced_rows
+from grass_mv.errors import listed
 from grass_mv.fitting import quality_of
 from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import Euclidean
@@ -128,14 +128,18 @@ def _carried(
     return Carried(bases.fit, bases.samples, ratio, terms), found
 
 
-def _cause(found: list[Concern], what: str, likely: str) -> str:
-    """Return the cause that the evidence singles out, or else the likely ones."""
-    causes = {concern.cause: concern.text for concern in found}
-    if names := re.findall(r"points\[(\d+)\]", causes.get("outlier", "")):
-        return f"{what} of sample {', '.join(names)} disagree with their neighbours'. {likely}"
+def _cause(found: list[Concern], what: str, check: str) -> str:
+    """Return what the evidence shows of some carried things, and what to `check` in any case."""
+    causes = {concern.cause for concern in found}
+    if blamed := [str(index) for concern in found for index in concern.samples]:
+        return f"{what} of sample {listed(blamed)} disagree with their neighbours'. {check}"
     if "noise" in causes:
-        return f"{what} look noisy. If they are, fit the curve with smooth=True. {likely}"
-    return f"{what} {'jump' if 'jump' in causes else 'change fast'} between the samples. {likely}"
+        return (
+            f"{what} look noisy, or change too fast. {check} If they are noisy, fit the curve with "
+            "smooth=True. If they are exact, add more."
+        )
+    change = "jump" if "jump" in causes else "change fast"
+    return f"{what} {change} between the samples. {check} Otherwise add samples."
 
 
 def _warning(carried: Carried, cause: str) -> str:
@@ -172,9 +176,8 @@ def carry(
             )
             carried_terms.append(_term(reduced[-1], shape, given.rounding))
         carried, found = _carried(bases, reduced, carried_terms)
-    likely = "Check that each is in the basis of its own sample, with that basis's signs and order."
-    likely += "" if any(x.cause == "noise" for x in found) else " If so, add samples."
-    return carried, _warning(carried, _cause(found, "The carried matrices", likely))
+    check = "Check that each is in the basis of its own sample, with that basis's signs and order."
+    return carried, _warning(carried, _cause(found, "The carried matrices", check))
 
 
 def _order_of(values: Array, rounding: float) -> Order:
@@ -220,8 +223,8 @@ def modes(fit: Interpolant, eigenvalues: object) -> tuple[Modes, str]:
             found.append(_modes(bases, values, given.rounding, is_logarithmic=True))
             found.sort(key=lambda candidate: _error_of_least_value(candidate[0], values))
     best, its_concerns = found[0]
-    likely = (
+    check = (
         "Check that each value belongs to its own column. If the last mode crosses the next one, "
-        "or the values have a cusp, use ModeInterpolator. Otherwise add samples."
+        "or the values have a cusp, use ModeInterpolator."
     )
-    return best, _warning(best.carried, _cause(its_concerns, "The modes and values", likely))
+    return best, _warning(best.carried, _cause(its_concerns, "The modes and values", check))

@@ -1,7 +1,15 @@
-"""The exceptions and warnings of the library, and how their messages write a node."""
+"""The exceptions and warnings of the library, and how their messages name nodes and samples."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+MOST_NAMED = 100
+"""An error names at most this many samples, and counts the others."""
+
+Result = TypeVar("Result")
 
 
 class ChartError(ValueError):
@@ -28,3 +36,32 @@ def in_short(node: ArrayLike) -> str:
     """Write a node (d,) without the digits that only rounding has made."""
     values = [float(f"{x:.12g}") for x in np.ravel(node)]
     return str(values[0] if len(values) == 1 else values)
+
+
+def listed(names: list[str]) -> str:
+    """Join some names as a sentence does."""
+    if len(names) > MOST_NAMED:
+        names = [*names[:MOST_NAMED], f"{len(names) - MOST_NAMED} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def and_others(message: str, names: Iterable[str]) -> str:
+    """Add to the message on the first of some faulty samples the names of the others."""
+    others = list(dict.fromkeys(names))[1:]
+    return f"{message} Also at fault: {listed(others)}." if others else message
+
+
+def read_each(
+    read: Callable[[Any, str], Result], named: Iterable[tuple[str, object]]
+) -> list[Result]:
+    """Return read(sample, name) for some samples. Its first error names all that have failed."""
+    results, failures = [], {}
+    for name, sample in named:
+        try:
+            results.append(read(sample, name))
+        except (ValueError, TypeError) as error:
+            failures[name] = error
+    for first in failures.values():
+        first.args = (and_others(str(first), failures),)
+        raise first
+    return results

@@ -114,5 +114,5 @@ def fit_samples(
         winner = replace(hold_contest(plain, ways_for(plain)), noise=winner.noise)
     quality, found_concerns = quality_of(winner), concerns(winner, task)
     largest_error = quality.estimate.largest(winner.domain)
-    found_concerns = found_concerns or list(factor_concerns(task, largest_error))
+    found_concerns = found_concerns or list(factor_concerns(task, samples, largest_error))
     return Interpolant(winner.build(), samples.space, quality), found_concerns

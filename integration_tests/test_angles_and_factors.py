@@ -5,7 +5,9 @@ import warnings
 import numpy as np
 import pymanopt.manifolds as pm
 import pytest
+from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.geometry.product_manifold import ProductManifold
 from geomstats.geometry.rank_k_psd_matrices import PSDMatrices
 from geomstats.geometry.spd_matrices import SPDMatrices
 from geomstats.geometry.special_euclidean import SpecialEuclidean
@@ -84,6 +86,24 @@ def test_each_factor_is_judged_by_its_own_size():
     points = [[np.r_[np.cos(t), np.sin(t), 0], 1e-6 * np.sin([50 * t, 41 * t])] for t in NODES]
     with pytest.warns(AccuracyWarning, match="In factor 1 alone"):
         ManifoldInterpolator(NODES, points, manifold=product)
+
+
+def test_so_is_each_factor_of_a_product_of_geomstats():
+    product, nodes = ProductManifold([Hypersphere(2), Euclidean(2)]), NODES[::2]
+
+    def points(rate):
+        return [[np.cos(rate * t * t), np.sin(rate * t * t), 0, 1e5 * t, 5e4 * t] for t in nodes]
+
+    with pytest.warns(AccuracyWarning, match="In factor 0 alone"):
+        ManifoldInterpolator(nodes, points(20), manifold=product)
+    ManifoldInterpolator(nodes, points(0.5), manifold=product)
+
+
+def test_all_points_off_the_manifold_are_named_at_once():
+    points = Rotation.from_rotvec([turn(t) for t in NODES]).as_matrix()
+    points[[2, 5, 9]] *= 2
+    with pytest.raises(ValueError, match=r"points\[2\] is not on.*points\[5\] and points\[9\]"):
+        ManifoldInterpolator(NODES, points, manifold=SpecialOrthogonal(3))
 
 
 @pytest.mark.parametrize(

@@ -81,7 +81,10 @@ def read_numbers(value: object, name: str, cure: str = "Convert it to floats fir
     _refuse_traced(value, name)
     # A mask is lost when a list is converted, and a file's variable shows its own only then.
     if _has_masked(value) or np.ma.is_masked(array := _as_array(value, name)):
-        raise ValueError(f"{name} has masked entries. Fill them in, or leave the sample out.")
+        raise ValueError(
+            f"{name} has masked entries. Fill them in, or leave the sample out. Entries that are "
+            "masked in every sample can be dropped from all."
+        )
     if array.dtype.kind in "biufc":
         return array if is_lazy(array) else np.asarray(array)
     entries = np.ravel(np.asarray(array))

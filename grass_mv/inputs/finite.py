@@ -6,15 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from grass_mv.arrays import Tall
-
-MOST_NAMED = 100
-"""An error names at most this many samples, and counts the others."""
-
-
-def _listed(names: list[str]) -> str:
-    if len(names) > MOST_NAMED:
-        names = [*names[:MOST_NAMED], f"{len(names) - MOST_NAMED} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+from grass_mv.errors import listed
 
 
 def _describe(name: str, samples: Sequence[Tall]) -> str:
@@ -25,18 +17,20 @@ def _describe(name: str, samples: Sequence[Tall]) -> str:
         always = np.asarray(sum(masks) == len(masks))
     if always.any() and not always.all():
         first = ", ".join(map(str, np.argwhere(always)[0]))
+        are_rows = always.ndim == 2 and (always.any(axis=1) == always.all(axis=1)).all()
         text = (
             f"{always.sum()} of the {always.size} entries, the first at [{first}], "
             f"{'is' if always.sum() == 1 else 'are'} NaN or infinite in all {name}. That is a "
             "mask, and no failed run. Drop those entries from every sample, or for bases their "
-            f"rows: keep = np.isfinite({name}[0]), and then [x[keep] for x in {name}]. "
+            f"rows: keep = np.isfinite({name}[0]){'.all(axis=1)' * bool(are_rows)}, and then "
+            f"[x[keep] for x in {name}]. "
         )
         masks = [mask & ~always for mask in masks]
     failed = [f"{name}[{index}]" for index, mask in enumerate(masks) if mask.any()]
     if len(failed) == 1:
         text += f"{failed[0]} contains NaN or infinity. Recompute that sample or leave it out. "
     elif failed:
-        text += f"{_listed(failed)} contain NaN or infinity. Recompute them or leave them out. "
+        text += f"{listed(failed)} contain NaN or infinity. Recompute them or leave them out. "
     return text
 
 

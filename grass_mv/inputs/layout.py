@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from grass_mv.arrays import Tall, is_lazy
+from grass_mv.errors import and_others, read_each
 from grass_mv.inputs.containers import read_numbers, unwrap, wrong_kind
 
 HERMITIAN = 1e-5
@@ -26,7 +27,7 @@ def split_samples(given: object, name: str) -> Any:
         data = np.atleast_1d(np.squeeze(np.asarray(data))).tolist()
     elif isinstance(data, str | bytes | Mapping) or not isinstance(data, Iterable) or is_lazy(data):
         raise wrong_kind(data, name, "Pass an array or a list of arrays.")
-    return [read_numbers(sample, f"{name}[{i}]") for i, sample in enumerate(data)]
+    return read_each(read_numbers, ((f"{name}[{i}]", sample) for i, sample in enumerate(data)))
 
 
 def is_hermitian(matrix: Tall) -> bool:
@@ -69,9 +70,10 @@ def split_points(
             raise ValueError("points is one number, but must hold a sample for each node.")
     _check_count(samples, m, "points")
     first = samples[0].shape
-    for index, sample in enumerate(samples if isinstance(samples, list) else []):
-        if sample.shape != first:
-            raise ValueError(_mismatch(index, samples, are_arrays))
+    if isinstance(samples, list) and (odd := [i for i in range(m) if samples[i].shape != first]):
+        # If most samples differ from the first, they are not the ones at fault.
+        names = [f"points[{index}]" for index in odd] if 2 * len(odd) < m else []
+        raise ValueError(and_others(_mismatch(odd[0], samples, are_arrays), names))
     return samples
 
 

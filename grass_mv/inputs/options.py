@@ -152,16 +152,21 @@ def _check_model(domain: Domain, hermite: bool, options: Options) -> None:
         )
 
 
+def too_many_parameters(d: int) -> ValueError:
+    """Return the error for more than `MOST_PARAMETERS`."""
+    return ValueError(
+        f"There are {d} parameters, above the limit of {MOST_PARAMETERS}. Keep those that matter "
+        "most, or their leading principal components. If nodes is (d, m), transpose it."
+    )
+
+
 def check_parameters(domain: Domain) -> None:
-    """Refuse too many parameters, unless they take so few values that they are switches."""
+    """Refuse too many parameters, unless the nodes are a simplex or take only a few values."""
     d = len(domain.varying)
-    if d <= MOST_PARAMETERS:
+    if d <= MOST_PARAMETERS or len(domain.nodes) == d + 1:
         return
     if np.isinf(prod(float(len(np.unique(column))) for column in domain.sites.T)):
-        raise ValueError(
-            f"The nodes have {d} parameters, above the limit of {MOST_PARAMETERS}. Keep those that "
-            "matter most, or their leading principal components. If nodes is (d, m), transpose it."
-        )
+        raise too_many_parameters(d)
 
 
 def _check_size(domain: Domain, hermite: bool, options: Options) -> None:

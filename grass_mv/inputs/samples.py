@@ -10,6 +10,7 @@ import numpy as np
 from grass_mv.arrays import Array, Operator, Tall, is_lazy, precision, working_type
 from grass_mv.embeddings.hosts import EmbeddedHost, host_by_class
 from grass_mv.embeddings.recognition import read_host
+from grass_mv.errors import read_each
 from grass_mv.geometry.manifolds import Host, UserManifold, derives_from, is_euclidean
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.finite import naming_all
@@ -237,6 +238,5 @@ def manifold_jets(domain: Domain, samples: Samples, host: Host) -> Array:
             f"{domain.name(*np.argwhere(~finite)[0])} contains NaN or infinity. "
             "Recompute that sample or leave it out."
         )
-    for site, jet in enumerate(jets):
-        check_point(host, jet[0], domain.name(site))
+    read_each(partial(check_point, host), ((domain.name(i), x[0]) for i, x in enumerate(jets)))
     return jets

@@ -31,6 +31,10 @@ NOISE_EVERYWHERE = 0.01
 """Noise is no cause if the median estimate is below this share of the largest."""
 MOSTLY_NOISE = 3.0
 """A smoothing fit is held back by noise if its median estimate is below this many times that."""
+NEARLY_CONSTANT = 1e-5
+"""Samples that scatter by less than this share of their size are constant for most purposes."""
+FAINT_SCATTER = 0.05
+"""Samples without a trend that scatter by less than this share of their size look noisy."""
 
 
 class Concern(NamedTuple):
@@ -41,6 +45,8 @@ class Concern(NamedTuple):
     regions: tuple[Array, ...] = ()
     error: float = np.nan
     """The error may reach this size in those regions."""
+    samples: tuple[int, ...] = ()
+    """The user's indices of the samples that it blames."""
 
 
 class _Case(NamedTuple):
@@ -112,6 +118,7 @@ def _outliers(case: _Case, sites: list[int]) -> Concern:
         "outlier",
         f"{list_of(names, MOST_REGIONS)} {verb} neighbours. If it is right, it is at {feature}: "
         "add samples. If it is garbage or from another solution branch, recompute it or drop it.",
+        samples=tuple(dict.fromkeys(domain.sources[sites].tolist())),
     )
 
 
@@ -177,7 +184,7 @@ def _void(case: _Case, above: Array) -> Concern | None:
 
 
 def _noise(case: _Case, place: Array) -> Concern | None:
-    survey, winner, options, _ = case
+    survey, winner, options, arrays = case
     typical = np.median(winner.estimate.errors)
     if options.smooth and typical < MOSTLY_NOISE * winner.noise:
         return Concern(
@@ -187,9 +194,10 @@ def _noise(case: _Case, place: Array) -> Concern | None:
         )
     is_everywhere = typical > NOISE_EVERYWHERE * min(winner.estimate.errors.max(), 1)
     interpolates = not options.smooth and options.degree is None
-    if interpolates and is_everywhere and symptoms.is_noisy(survey, place):
-        return NOISY
-    return None
+    if not (interpolates and is_everywhere):
+        return None
+    only_scatter = arrays and entries.scatter_about_constant(arrays, survey.domain) < FAINT_SCATTER
+    return NOISY if only_scatter or symptoms.is_noisy(survey, place) else None
 
 
 ADD_SAMPLES = "Add samples there, or let ManifoldInterpolator.from_function place them."
@@ -205,11 +213,11 @@ AT_AN_END = Concern(
 AT_A_KINK = Concern(
     "coarse", f"The samples change abruptly, as at a kink or a narrow peak. {ADD_SAMPLES}"
 )
-# No test of the samples tells noise from a kink in every interval.
+# No test of the samples tells noise from a kink or a wiggle in every interval.
 NOISY = Concern(
     "noise",
-    "The samples look noisy, or have many kinks. If they are noisy, use smooth=True, or the curve "
-    "follows the noise. If they are exact, add more.",
+    "The samples look noisy, or have many kinks or wiggles. If they are noisy, use smooth=True, or "
+    "the curve follows the noise. If they are exact, add more.",
 )
 
 
@@ -217,7 +225,7 @@ def _flat(case: _Case) -> Concern | None:
     """Look at the entries themselves: do they hardly vary, or stop at a bound?"""
     if case.arrays is None or case.options.smooth:
         return None
-    if (share := entries.share_of_noise_on_constant(case.arrays, case.survey.domain)) is not None:
+    if (share := entries.scatter_about_constant(case.arrays, case.survey.domain)) < NEARLY_CONSTANT:
         return Concern(
             "noise",
             f"The samples are constant but for noise of about {share:.0e} of their size. If that "

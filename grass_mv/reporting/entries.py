@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from grass_mv.arrays import evenly
+from grass_mv.arrays import TINY, evenly
 from grass_mv.inputs.domain import Domain
 from grass_mv.samples.array_samples import ArraySamples
 from grass_mv.selection.jumps import neighbour_pairs
 
-NEARLY_CONSTANT = 1e-5
-"""Samples that vary by less than this share of their size are constant for most purposes."""
 AS_FAR_AS_ANY = 0.5
 """Noise makes neighbours differ by at least this share of how much all samples vary."""
 ENTRIES_SEEN = 2000
@@ -21,11 +19,10 @@ SATURATED = 0.1
 """The samples saturate if this share of the entries that vary are clipped."""
 
 
-def share_of_noise_on_constant(samples: ArraySamples, domain: Domain) -> float | None:
-    """Return the share of their size by which samples scatter about a constant, if they do."""
-    steps = samples.distances(*neighbour_pairs(domain.unit_sites).T)
-    size, step = float(np.linalg.norm(samples.centre)), float(np.median(steps))
-    return step / size if NEARLY_CONSTANT * size > 1 and step > AS_FAR_AS_ANY else None
+def scatter_about_constant(samples: ArraySamples, domain: Domain) -> float:
+    """Return the share of their size by which samples scatter, or infinity if they have a trend."""
+    step = float(np.median(samples.distances(*neighbour_pairs(domain.unit_sites).T)))
+    return step / (float(np.linalg.norm(samples.centre)) + TINY) if step > AS_FAR_AS_ANY else np.inf
 
 
 def saturate(samples: ArraySamples) -> bool:

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from grass_mv.arrays import EPSILON
+from grass_mv.geometry.manifolds import derives_from
+from grass_mv.inputs.samples import Samples, read_samples
 from grass_mv.reporting.causes import Concern, concerns
 from grass_mv.reporting.diagnostics import WARNING_LEVEL
 from grass_mv.samples.lifted_samples import LiftedSamples
-from grass_mv.samples.task import Task
+from grass_mv.samples.task import Task, read_task
 from grass_mv.selection.contest import hold_contest
-from grass_mv.selection.ways import ways_for_arrays
+from grass_mv.selection.ways import ways_for, ways_for_arrays
 
 DWARFED = 3.0
 """A factor that is this many times smaller than the whole is judged by itself."""
@@ -18,14 +20,37 @@ AT_REST_FACTOR = 1e4 * EPSILON
 """A factor that varies by less than this share of the points' entries does not move."""
 
 
-def factor_concerns(task: Task, largest_error: float) -> Iterator[Concern]:
-    """Fit each small factor alone, if the error of the whole could be large beside it."""
-    if not isinstance(whole := task.arrays, LiftedSamples):
+def _factors_of_arrays(task: Task) -> Iterator[tuple[str, Task]]:
+    """Yield the factors that move, of a product that has an embedding."""
+    if isinstance(whole := task.arrays, LiftedSamples):
+        least = AT_REST_FACTOR * whole.spread * np.abs(whole.jets[:, 0]).max()
+        for name, part in whole.factors(task.domain):
+            if part.spread > least:
+                yield name, task._replace(in_charts=None, arrays=part)
+
+
+def _factors(task: Task, samples: Samples) -> Iterator[tuple[str, Task]]:
+    """Yield the name and the task of each factor. geomstats' products have no embedding."""
+    space = task.host and task.host.original
+    if not derives_from(space, "geomstats", "ProductManifold"):
+        yield from _factors_of_arrays(task)
         return
-    least = AT_REST_FACTOR * whole.spread * np.abs(whole.jets[:, 0]).max()
-    for name, part in whole.factors(task.domain):
-        is_small = DWARFED * part.size < whole.size
-        if is_small and part.spread > least and largest_error > WARNING_LEVEL * part.point_size:
-            alone = task._replace(in_charts=None, arrays=part)
-            for concern in concerns(hold_contest(alone, ways_for_arrays(alone)), alone):
+    assert space
+    parts = space.project_from_product(np.array(samples.points))
+    for index, (factor, points) in enumerate(zip(space.factors, parts, strict=True)):
+        try:
+            own = read_samples(task.domain, list(points), None, factor, None)
+            alone = read_task(task.domain, own, task.options)
+        except (ValueError, TypeError):  # A factor need not have a metric, or suit the options.
+            continue
+        yield from list(_factors_of_arrays(alone)) or [(f"factor {index}", alone)]
+
+
+def factor_concerns(task: Task, samples: Samples, largest_error: float) -> Iterator[Concern]:
+    """Fit each small factor alone, if the error of the whole could be large beside it."""
+    for name, alone in _factors(task, samples):
+        size = alone.point_size
+        if DWARFED * size < task.point_size and largest_error > WARNING_LEVEL * size:
+            ways = ways_for(alone) if alone.in_charts else ways_for_arrays(alone)
+            for concern in concerns(hold_contest(alone, ways), alone):
                 yield concern._replace(text=f"In {name} alone: {concern.text}")

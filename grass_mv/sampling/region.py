@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grass_mv.arrays import EPSILON, Array
+from grass_mv.errors import in_short
 from grass_mv.inputs.containers import read_real
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.scales import LINEAR, Scale
@@ -65,7 +66,8 @@ class Region:
             raise ValueError("bounds contains NaN or infinity. Give finite ends.")
         region = cls.of(corners, domain.periods, domain.scales)
         if (low > high).any() or not np.isin(domain.varying, region.box.varying).all():
-            raise ValueError(f"bounds={given.tolist()} is empty. Each low must be below its high.")
+            ranges = " × ".join(map(in_short, corners.T))
+            raise ValueError(f"bounds={ranges} is empty. Each low must be below its high.")
         return region
 
     @property

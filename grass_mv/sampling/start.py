@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from grass_mv.arrays import Array
 from grass_mv.inputs.containers import read_real
-from grass_mv.inputs.options import read_scales
+from grass_mv.inputs.options import MOST_PARAMETERS, read_scales, too_many_parameters
 from grass_mv.inputs.periods import read_periods
 from grass_mv.inputs.scales import LINEAR, Scale
 from grass_mv.sampling.choice import PLACES_IN_BOX
@@ -36,6 +36,8 @@ def read_interval(interval: ArrayLike, options: dict[str, Any]) -> tuple[Region,
             f"interval is {interval!r}, but must be two distinct finite numbers (a, b), "
             "or one such pair for each parameter."
         )
+    if (d := int(np.count_nonzero(box[1] - box[0]))) > MOST_PARAMETERS:
+        raise too_many_parameters(d)
     periods = read_periods(options.get("period"), box.shape[1])
     if (np.abs(box[1] - box[0] - periods) > WHOLE_PERIOD * periods)[periods > 0].any():
         raise ValueError(

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_mv.arrays import EPSILON, Array, Operator, Tall
-from grass_mv.errors import not_positive_definite
+from grass_mv.errors import and_others, not_positive_definite
 from grass_mv.geometry.jets import adjoint, orthonormalizer, squared_norm
 from grass_mv.tall import chunks, row_blocks
 
@@ -104,7 +104,7 @@ def orthonormalize(
             np.abs(growth).max(axis=(1, 2)) * max(DEPENDENT_ROUNDINGS * rounding, DEPENDENT) < 1
         )
         if not independent.all():
-            raise _dependent(name(int(np.argmin(independent)), 0))
+            raise _dependent(name, ~independent)
         stack = chunks.multiply(stack, factors)
         if one_pass_suffices(grams, factors):
             break
@@ -136,7 +136,7 @@ def _rescale(stack: Tall, name: Namer) -> tuple[Tall, Array]:
     sizes = checked_sizes(stack, name)
     has_zero_column = (sizes[:, 0] < np.finfo(float).tiny).any(axis=1)
     if has_zero_column.any():
-        raise _dependent(name(int(has_zero_column.argmax()), 0))
+        raise _dependent(name, np.asarray(has_zero_column))
     factors = np.zeros((*sizes.shape, sizes.shape[-1]))
     factors[:, 0] = np.eye(sizes.shape[-1]) / sizes[:, :1]
     with np.errstate(all="ignore"):  # The second side may have overflowed. It is computed anew.
@@ -150,8 +150,10 @@ def _check_definite(grams: Array, name: Namer) -> None:
         raise not_positive_definite(f"UᴴMU is not, for U = {name(int(np.argmin(positive)), 0)}")
 
 
-def _dependent(name: str) -> ValueError:
-    return ValueError(
-        f"{name} is rank-deficient: its columns are linearly dependent, or one is zero. "
+def _dependent(name: Namer, is_dependent: Array) -> ValueError:
+    names = [name(int(site), 0) for site in np.flatnonzero(is_dependent)]
+    message = (
+        f"{names[0]} is rank-deficient: its columns are linearly dependent, or one is zero. "
         "Truncate all bases to a number of columns that every sample can fill."
     )
+    return ValueError(and_others(message, names))

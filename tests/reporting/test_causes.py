@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from grass_mv import AccuracyWarning, ManifoldInterpolator
+from grass_mv import AccuracyWarning, ManifoldInterpolator, ModeInterpolator
 from grass_mv.experiments.problems import Rotation, Transcendental, chebyshev_nodes
 from tests.problems import bases, sobol
 from tests.support import Surface, errors, grid, orthonormal, random_matrix
@@ -235,6 +235,12 @@ def test_a_constant_with_noise_needs_no_more_samples():
     assert "constant but for noise" in text and "dd samples" not in text
 
 
+@pytest.mark.parametrize(("m", "noise"), [(9, 1e-4), (15, 1e-3), (30, 3e-2)])
+def test_louder_noise_on_a_constant_is_called_noise(m, noise):
+    points = 3 + noise * random_matrix(0, m, 20)
+    assert "look noisy" in warning_of(np.arange(m), points, manifold="euclidean")[0]
+
+
 def test_carry_tells_noise_and_one_bad_sample():
     nodes = np.linspace(0, 1, 60)
     curve = ManifoldInterpolator(nodes, points := modes(nodes))
@@ -257,9 +263,37 @@ def test_all_failed_samples_are_named_at_once_and_a_mask_is_called_that(manifold
         ManifoldInterpolator(FIFTEEN, points, manifold=manifold)
 
 
+@pytest.mark.parametrize("result", [None, np.zeros((40, 4)), np.ones((40, 4)), np.ones((39, 4))])
+def test_runs_that_fail_in_other_ways_are_named_at_once_too(result):
+    points = list(modes(FIFTEEN))
+    points[2] = points[5] = points[9] = result
+    with pytest.raises(ValueError, match=r"^points\[2\] .*points\[5\] and points\[9\]"):
+        ManifoldInterpolator(FIFTEEN, points)
+
+
+def test_the_cure_for_a_mask_works():
+    points = modes(FIFTEEN)
+    points[:, 7] = np.nan
+    with pytest.raises(ValueError, match="mask") as caught:
+        ManifoldInterpolator(FIFTEEN, points)
+    keep = eval(re.search(r"keep = (.*), and then", str(caught.value))[1])
+    assert ManifoldInterpolator(FIFTEEN, [x[keep] for x in points])(0.3).shape == (39, 4)
+
+
 def test_too_many_parameters_are_refused_at_once():
     with pytest.raises(ValueError, match="210 parameters, above the limit of 150"):
         ManifoldInterpolator(random_matrix(0, 260, 210), random_matrix(1, 260, 5, 2))
+
+
+def test_a_simplex_may_have_more_parameters():
+    nodes, slopes = random_matrix(0, 161, 160), random_matrix(1, 160)
+    curve = ManifoldInterpolator(nodes, nodes @ slopes, manifold="euclidean", degree=1)
+    assert curve(nodes[:5].mean(axis=0)) == pytest.approx(nodes[:5].mean(axis=0) @ slopes)
+
+
+def test_a_spectrum_of_too_many_parameters_is_refused_before_any_call():
+    with pytest.raises(ValueError, match="210 parameters"):
+        ModeInterpolator.from_function(pytest.fail, [(0, 1)] * 210, max_samples=500)
 
 
 def test_a_message_has_no_digits_that_rounding_made():
