@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from geomstats.geometry.special_euclidean import SpecialEuclidean
+from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 
 from grass_mv import ManifoldInterpolator
 from integration_tests.host_cases import CASES
@@ -16,6 +18,12 @@ from tests.storage.test_version2 import POINTS, promised_for, saved
 RELEASED = Path(__file__).parent / "saved" / "v3"
 OWN_GEOMETRY = RELEASED.with_name("v3_own_geometry")
 OTHER_PICKLES = RELEASED.with_name("v3_other_pickles")
+ANGLES = RELEASED.with_name("v3_angles")
+AS_ANGLES = {
+    "SO3": SpecialOrthogonal(3, "vector"),
+    "SE3": SpecialEuclidean(3, "vector"),
+    "SE2": SpecialEuclidean(2, "vector"),
+}
 CASE_OF = {re.sub(r"\W+", "_", name): case for name, case in CASES.items()} | OWN
 
 
@@ -62,6 +70,24 @@ def test_a_file_on_a_geometry_of_the_users_own_opens(path, tmp_path):
 @saved(OWN_GEOMETRY, "*.pkl")
 def test_a_pickle_on_a_geometry_of_the_users_own_opens(path):
     test_a_pickle_opens(path)
+
+
+@saved(ANGLES, "*")
+def test_a_curve_or_a_predictor_on_angles_opens(path, tmp_path):
+    """The release interpolated these through their own maps, and not as matrices."""
+    promised = promised_for(path)
+    if path.stem.startswith("predictor_"):
+        guess = pickle.loads(path.read_bytes()).predict(promised["at"])
+        np.testing.assert_allclose(guess, promised["guess"], atol=1e-5)
+        return
+    space = AS_ANGLES[path.stem]
+    is_file = path.suffix == ".npz"
+    curve = ManifoldInterpolator.load(path, space) if is_file else pickle.loads(path.read_bytes())
+    curve.save(tmp_path / "again.npz")
+    for found in curve, ManifoldInterpolator.load(tmp_path / "again.npz", space):
+        np.testing.assert_allclose(found(promised["queries"]), promised["points"], atol=POINTS)
+        velocities = found.velocity(promised["queries"])
+        np.testing.assert_allclose(velocities, promised["velocities"], atol=1e-5)
 
 
 @saved(OTHER_PICKLES, "callable_*.pkl")

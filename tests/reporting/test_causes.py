@@ -287,7 +287,7 @@ def test_too_many_parameters_are_refused_at_once():
 
 def test_a_simplex_may_have_more_parameters():
     nodes, slopes = random_matrix(0, 161, 160), random_matrix(1, 160)
-    curve = ManifoldInterpolator(nodes, nodes @ slopes, manifold="euclidean", degree=1)
+    curve = warning_of(nodes, nodes @ slopes, manifold="euclidean", degree=1)[2]
     assert curve(nodes[:5].mean(axis=0)) == pytest.approx(nodes[:5].mean(axis=0) @ slopes)
 
 
