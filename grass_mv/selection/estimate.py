@@ -83,7 +83,7 @@ def own_estimate(search: Search, attempts: Attempts, winner: Attempt) -> Estimat
     errors = [
         chosen.cautious,
         _errors_of_basis(search, winner),
-        _errors_at_kinks(attempts, chosen),
+        _errors_at_kinks(search, attempts, chosen),
         _errors_at_jumps(search),
     ]
     estimate = Estimate(chosen.probes, np.max(np.broadcast_arrays(*errors), axis=0))
@@ -144,7 +144,7 @@ def _errors_of_basis(search: Search, winner: Attempt) -> Array | float:
     return np.where(errors > CAUTION * KERNEL_FLOOR, errors, 0)
 
 
-def _errors_at_kinks(attempts: Attempts, chosen: Candidate) -> Array | float:
+def _errors_at_kinks(search: Search, attempts: Attempts, chosen: Candidate) -> Array | float:
     """The smoothest basis can absorb a kink, but cannot tell where in its interval the kink lies.
 
     So where the estimate peaks, the errors of the best stencils say how much is really gained.
@@ -154,6 +154,7 @@ def _errors_at_kinks(attempts: Attempts, chosen: Candidate) -> Array | float:
     (geodesics,) = attempts.of_rank(Rank.GEODESICS)
     nearby = maximum_filter1d(chosen.cautious, 3)
     is_peak = nearby > np.clip(nearby.max() / 2, SURE, UNSURE)
+    is_peak &= search.survey.of_subspaces  # Plain entries have no basis that could absorb it.
     of_stencils = attempts.local_errors()
     stencils_can_tell = np.median(of_stencils) < OUTCLASSED * np.median(chosen.likely)
     likely = np.maximum(chosen.likely, np.where(is_peak & stencils_can_tell, of_stencils, 0))

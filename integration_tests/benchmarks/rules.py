@@ -45,7 +45,7 @@ SWITCHES = {
         "selection.line.intervals.nested_errors", bends_only=False
     ),
     "a small gain on the geodesic is not claimed": replaced("selection.estimate.LITTLE_GAIN", 0),
-    "a kernel's estimate is raised where it peaks": replaced("selection.estimate.SURE", np.inf),
+    "a kernel's estimate is raised where it peaks": replaced("selection.estimate.OUTCLASSED", 0),
     "a kernel is checked against its runner-up": constant(
         "selection.kernel.adaptation.SmoothestAdaptation.gaps", 0
     ),
