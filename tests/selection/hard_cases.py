@@ -88,16 +88,15 @@ ESTIMATES = {
     "unseen corrections decay slowly": case(
         10, "optimism", on_line, "faint kink", "random", 9, hermite=True
     ),
-    "a slow decay counts against a stencil": case(3, "local optimism", two_kinks),
     "a refit raises the estimate": case(10, "optimism", four_smoothed),
     "a geodesic is judged by its bends": case(
         6, "pessimism", on_line, "geodesic", "random", 9, noise=1e-3
     ),
     "a small gain on the geodesic is not claimed": case(
-        3, "optimism", on_line, "kink", "equispaced", 14
+        5, "optimism", on_line, "kink", "random", 20, hermite=True
     ),
     "a kernel's estimate is raised where it peaks": case(
-        20, "local optimism", on_line, "kink", "graded", 25, hermite=True
+        6, "local optimism", on_line, "kink", "jittered", 7, hermite=True
     ),
     "a kernel is checked against its runner-up": case(
         10, "optimism", on_line, "kink", "chebyshev", 14, hermite=True
@@ -119,7 +118,10 @@ ESTIMATES = {
 
 CHOICES = {
     "a basis that loses rank between two samples is not trusted": case(
-        0.01, "largest", on_line, "odd", "random", 25, noise=1e-3
+        0.05, "largest", on_line, "eigenspace", "graded", 7, noise=1e-3
+    ),
+    "a slow decay counts against a stencil": case(
+        1e-11, "median", on_line, "faint kink", "chebyshev", 20, hermite=True
     ),
     "a stencil ends at the edge of its chart": case(
         0.4, "largest", on_line, "front", "random", 25, coordinates="normal"
@@ -186,6 +188,12 @@ MET_IN_SEVERAL_WAYS = {
     "a correction that is small by luck": case(
         10, "local optimism", on_line, "kink", "jittered", 25, hermite=True
     ),
+    "two kinks": case(3, "local optimism", two_kinks),
+    "one kink": case(3, "optimism", on_line, "kink", "equispaced", 14),
+    "a kink with velocities": case(
+        20, "local optimism", on_line, "kink", "graded", 25, hermite=True
+    ),
+    "noise on random nodes": case(0.01, "largest", on_line, "odd", "random", 25, noise=1e-3),
     "corrections that decay slowly": case(7e-4, "largest", on_line, "rotation", "graded", 25),
     "a polynomial near a pole": case(
         1e-9, "largest", on_line, "runge", "chebyshev", 25, hermite=True
