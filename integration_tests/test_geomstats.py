@@ -6,18 +6,20 @@ from pathlib import Path
 import geomstats.backend as gs
 import numpy as np
 import pytest
+from geomstats.datasets.utils import load_emg
 from geomstats.geometry.diffeo import Diffeo
 from geomstats.geometry.grassmannian import Grassmannian
 from geomstats.geometry.matrices import Matrices
+from geomstats.geometry.spd_matrices import SPDMatrices
 from geomstats.learning.frechet_mean import FrechetMean
 from geomstats.learning.kmeans import RiemannianKMeans
 from geomstats.learning.pca import TangentPCA
 from geomstats.test_cases.geometry.diffeo import DiffeoTestCase
 from geomstats.test_cases.geometry.riemannian_metric import RiemannianMetricTestCase
 
-from grass_mv import ChartError
+from grass_mv import ChartError, ManifoldInterpolator
 from grass_mv.geomstats import MVChart, MVGrassmannian, MVGrassmannianMetric
-from tests.support import projector, random_matrix
+from tests.support import projector, random_matrix, unwarned
 
 STOCK, OURS = Grassmannian(7, 3), MVGrassmannian(7, 3)
 BATCHES = [((), ()), ((4,), ()), ((), (4,)), ((4,), (4,))]
@@ -163,3 +165,17 @@ def test_gradients_under_autograd():
     environment, root = {**os.environ, "GEOMSTATS_BACKEND": "autograd"}, Path(__file__).parents[1]
     result = subprocess.run(command, env=environment, cwd=root, capture_output=True, text=True)
     assert "6 gradients agree under geomstats.autograd" in result.stdout, result.stderr
+
+
+@pytest.mark.parametrize(("start", "window", "m"), [(100_000, 500, 81), (5000, 1000, 61)])
+def test_smoothing_does_not_lose_on_the_covariances_of_its_emg_recordings(start, window, m):
+    signals = load_emg().filter(regex=r"^c\d$").to_numpy(float)[start : start + window * m]
+    points = np.array([np.cov(x.T) for x in signals.reshape(m, window, 8)])
+    space, times = SPDMatrices(8), np.arange(m)
+
+    def error(**options):
+        with unwarned():
+            curve = ManifoldInterpolator(times[::2], points[::2], manifold=space, **options)
+        return np.linalg.norm(space.metric.dist(curve(times[1::2]), points[1::2]))
+
+    assert error(smooth=True) < 1.15 * error(coordinates="normal", stencil=2)

@@ -42,6 +42,12 @@ class Job(NamedTuple):
     """The queries have these indices among all that were asked for."""
 
 
+def cells_of(cells: Array, sites: Array) -> Array:
+    """Return the one of some cells (count, 2, d) that each of some places (q, d) falls in."""
+    is_within = (cells[:, 0] <= sites[:, None]) & (sites[:, None] < cells[:, 1])
+    return is_within.all(axis=2).argmax(axis=1)
+
+
 def groups(labels: Array) -> Iterator[tuple[int, Array]]:
     """Yield each label that occurs, with the places where it does."""
     order = np.argsort(labels, kind="stable")
@@ -97,8 +103,7 @@ class Curve:
         """Return the piece that each of some places (q, d) falls in."""
         if self.cells is None:
             return np.searchsorted(self._starts, sites[:, 0], side="right")
-        is_within = (self.cells[:, 0] <= sites[:, None]) & (sites[:, None] < self.cells[:, 1])
-        return is_within.all(axis=2).argmax(axis=1)
+        return cells_of(self.cells, sites)
 
     def weights(self, index: int) -> Scaled:
         """Return the weights of a piece. Threads may fit one twice, but never see half of one."""

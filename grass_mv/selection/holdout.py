@@ -5,6 +5,8 @@ wrong, it is wrong with them. So the fit is made twice more, each time without e
 sample, and must predict those.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from grass_mv.arrays import Array
@@ -53,13 +55,15 @@ def _is_inner(survey: Survey, places: Array) -> Array:
     return is_inside.all(axis=1)
 
 
+def folds(survey: Survey) -> Iterator[tuple[Array, Array]]:
+    """Yield the sites that each fold keeps, and those that it must predict."""
+    for start in FOLD_STARTS:
+        is_held = _fold(survey, start)
+        if len(held := np.intersect1d(np.flatnonzero(is_held), survey.domain.inner)):
+            yield np.flatnonzero(~is_held), held
+
+
 @np.errstate(all="ignore")
 def hold_out(contender: Contender) -> HeldOut:
     """Return how a contender does on the samples of both folds, when it has not seen them."""
-    survey, results = contender.survey, []
-    for start in FOLD_STARTS:
-        is_held = _fold(survey, start)
-        held = np.intersect1d(np.flatnonzero(is_held), survey.domain.inner)
-        if len(held):
-            results += contender.refit(np.flatnonzero(~is_held), held)
-    return HeldOut.joined(results)
+    return HeldOut.joined([x for fold in folds(contender.survey) for x in contender.refit(*fold)])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from grass_mv.arrays import Array
-from grass_mv.curves.curve import groups
+from grass_mv.curves.curve import cells_of, groups
 from grass_mv.curves.estimate import nearest
 from grass_mv.polynomials.recipes import Kernel
 from grass_mv.samples.survey import Survey
@@ -110,15 +110,17 @@ def _refit(search: Search, attempt: Attempt, kept: Array, held: Array) -> HeldOu
         estimates = estimates + NOISE_IN_MISS * np.nan_to_num(candidate.noise)
     # The estimate of nested stencils has a bound like that of `lacking` already.
     lacking = search.data - again.data if isinstance(candidate.recipe, Kernel) else np.inf
-    misses = _misses(survey, candidate, kept, held)
+    misses = misses_of(survey, candidate, kept, held)
     return HeldOut(held, misses, estimates, np.full(len(held), lacking, float))
 
 
-def _misses(survey: Survey, candidate: Candidate, kept: Array, held: Array) -> Array:
+def misses_of(survey: Survey, candidate: Candidate, kept: Array, held: Array) -> Array:
     """Return how far a candidate for the sites `kept` is from the samples at the sites `held`."""
     domain = survey.domain
     starts = [kept[piece.first] for piece in candidate.pieces[1:]]
     owners = np.searchsorted(starts, held)
+    if candidate.cells is not None:
+        owners = cells_of(candidate.cells, domain.sites[held])
     # Many intervals may share a formula, which is then fitted once.
     formulas = {piece[2:]: index for index, piece in enumerate(candidate.pieces)}
     owners = np.array([formulas[candidate.pieces[owner][2:]] for owner in owners])
