@@ -7,6 +7,7 @@ These data are not part of this project. They are looked for in the folder GRASS
 
 import os
 from functools import cache
+from inspect import signature
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,10 @@ def missing(name):
 
 @cache
 def _matrices(name):
-    return {k: csc_matrix(v) for k, v in loadmat(DATA / f"{name}.mat").items() if k[0] != "_"}
+    # Older versions of SciPy lack this option, and newer ones warn without it.
+    options = {"spmatrix": False} if "spmatrix" in signature(loadmat).parameters else {}
+    contents = loadmat(DATA / f"{name}.mat", **options)
+    return {key: csc_matrix(value) for key, value in contents.items() if key[0] != "_"}
 
 
 def _anemometer_snapshots(v):

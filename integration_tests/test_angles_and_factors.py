@@ -68,6 +68,11 @@ def test_their_velocities_are_in_the_hosts_form(kind):
     np.testing.assert_allclose(curve.velocity(0.21), tangent(0.21), atol=1e-5)
 
 
+def test_a_higher_sphere_has_no_intrinsic_coordinates():
+    with pytest.raises(ValueError, match="no intrinsic coordinates"):
+        ManifoldInterpolator(NODES, np.ones((20, 3)), manifold=Hypersphere(3, intrinsic=True))
+
+
 def pose(rate, unit):
     def f(t):
         rotation = Rotation.from_euler("zx", [3 * np.sin(rate * t), np.cos(1.4 * rate * t)])

@@ -89,7 +89,7 @@ def _packing(p: int, is_complex: bool) -> sparse.csr_matrix:
     rows = np.vstack(
         [np.eye(p * p)[:: p + 1], (first + second) / 2**0.5, (first - second) / 2**0.5]
     )
-    return sparse.kron(rows, np.eye(1 + is_complex), "csr")
+    return sparse.csr_matrix(np.kron(rows, np.eye(1 + is_complex)))
 
 
 def pair_table(curve: Curve, terms: list[tuple[Array, bool]]) -> PairTable | None:

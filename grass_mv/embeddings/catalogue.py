@@ -10,7 +10,7 @@ from grass_mv.embeddings.hyperbolic import Hyperboloid, PoincareBall
 from grass_mv.embeddings.low_rank import Factors, FixedRank, Shapes, Spans, UnitRows
 from grass_mv.embeddings.orthonormal import Angles, Frames, Group, Poses, PreShapes, UnitVectors
 from grass_mv.embeddings.protocol import Embedding
-from grass_mv.geometry.manifolds import UserManifold, derives_from
+from grass_mv.geometry.manifolds import UserManifold, derives_from, overridden
 
 Table = dict[str, Callable[[UserManifold], Embedding | None]]
 
@@ -83,9 +83,13 @@ def _definite(space: UserManifold, is_complex: bool) -> Embedding:
 
 
 def _sphere(space: UserManifold) -> Embedding | None:
-    """geomstats has intrinsic coordinates for the circle and the sphere alone."""
     if not space.intrinsic:
         return UnitVectors(space.shape)
+    if space.dim > 2 and not overridden(space):
+        raise ValueError(
+            f"geomstats has no intrinsic coordinates on a sphere of dimension {space.dim}. Pass "
+            "unit vectors, and leave out intrinsic=True."
+        )
     return {1: Angles(), 2: SphereAngles()}.get(space.dim)
 
 

@@ -32,7 +32,7 @@ SPILLED = 0.05
 """A fit that has missed a rough spot is off by this share of that in the intervals beside it."""
 MOST_SPOTS = 4
 """Only this many of the roughest spots are looked at, since each may cost a fit."""
-HARMLESS = 1e-10
+HARMLESS = 1e-8
 """A fit whose estimate is below this level has no rough spot that matters, unless it has poles."""
 
 

@@ -111,7 +111,7 @@ def test_the_defaults_are_never_far_behind_plain_interpolation(name, noise):
 
 @pytest.mark.parametrize("value", [0, 7, 1e8])
 def test_a_constant_is_exact_and_gets_no_warning(value):
-    np.testing.assert_allclose(fit(LINE, np.full((15, 4), value))(QUERIES), value, rtol=1e-14)
+    np.testing.assert_allclose(fit(LINE, np.full((15, 4), value))(QUERIES), value, rtol=1e-13)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -208,7 +208,8 @@ MET_IN_SEVERAL_WAYS = {
         0.15, "largest", on_line, "front", "random", 14, hermite=True, coordinates="normal"
     ),
     "a noisy front": case(10, "local optimism", on_line, "front", "graded", 25, noise=1e-3),
-    "a noisy peak": case(1e-2, "largest", kernel_on_line, "runge", "random", 60, noise=1e-3),
+    "a noisy peak": case(3e-3, "median", kernel_on_line, "runge", "random", 60, noise=1e-3),
+    "its estimate": case(10, "local optimism", kernel_on_line, "runge", "random", 60, noise=1e-3),
     "a far sweep": case(2, "charts", far_sweep),
     "samples that are far off": case(100, "local optimism", over_decades, scale="linear"),
 }
