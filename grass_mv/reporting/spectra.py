@@ -41,7 +41,8 @@ def _wrong_values(fit: SpectrumFit) -> str:
     ]
     return (
         f"Some values do not belong to their columns: {list_of(names, 4)}. The other samples have "
-        "other values for those modes. Check that values and modes were sorted together."
+        "other values for those modes. Check that values and modes were sorted together. If they "
+        "were, the values change too fast there: add samples."
     ) * bool(names)
 
 
@@ -55,6 +56,12 @@ def _wrong_end(fit: SpectrumFit) -> str:
     ) * (best.end.order != fit.solvers[0].end.order)
 
 
+def _outermost(spectrum: Spectrum, query: Array) -> Array:
+    """Return the two modes that lie nearest to those which the samples lack. A window has both."""
+    place = spectrum.places(query[None])[0]
+    return np.argsort(spectrum.solver.end.keys(spectrum.values(query[None])[0], place))[-2:]
+
+
 def spectrum_warning(fit: SpectrumFit) -> str:
     """Return the warning for a fit, or an empty string if it needs none."""
     spectrum, probes = fit.spectrum, probes_of_spectrum(fit.spectrum)
@@ -65,7 +72,8 @@ def spectrum_warning(fit: SpectrumFit) -> str:
     cause = _wrong_values(fit) or _wrong_end(fit)
     if not len(uncertain):
         return cause
-    if len(uncertain) < spectrum.count:
+    worst = probes[errors.max(axis=1).argmax()]
+    if len(uncertain) < spectrum.count and np.isin(_outermost(spectrum, worst), uncertain).any():
         cause = cause or (
             "The modes next to those that the samples hold are unknown. Keep one or two more in "
             "every sample, and ask for the present number with count=. Or add samples."
@@ -74,7 +82,7 @@ def spectrum_warning(fit: SpectrumFit) -> str:
         "Add samples, or keep one or two more modes than you ask for with count=. Check also that "
         "each value belongs to its column, and that all modes are in one basis."
     )
-    several, where = len(uncertain) > 1, in_short(probes[errors.max(axis=1).argmax()])
+    several, where = len(uncertain) > 1, in_short(worst)
     return (
         f"Mode{'s' * several} {list_of(list(map(str, uncertain)))} of {spectrum.count} (counted "
         f"from 0) {'are' if several else 'is'} uncertain. {cause} The error may reach "

@@ -108,3 +108,11 @@ def test_the_warning_names_the_last_mode_and_more_modes_cure_it():
     with pytest.warns(AccuracyWarning, match=r"7 of 8 .* uncertain.*one or two more"):
         ModeInterpolator(*solved(by_index(membrane, 0, 8), nodes))
     ModeInterpolator(*solved(by_index(membrane, 0, 11), nodes), count=8)
+
+
+def test_missing_neighbours_are_not_blamed_for_a_mode_that_is_far_from_them():
+    def solver(u):
+        return np.array([200 + 100 * np.sin(9 * u[0] ** 2), 10, 3, 1, 0.3]), np.eye(6)[:, :5]
+
+    with pytest.warns(AccuracyWarning, match=r"^Modes? 0(?!.*next to those).*dd samples"):
+        ModeInterpolator(*solved(solver, np.linspace(0, 1, 12)))
