@@ -12,10 +12,20 @@ from grass_mv.curves.ratio_patch import at_a_pole
 from grass_mv.equations.balls import Balls
 from grass_mv.equations.solutions import Solutions
 from grass_mv.geometry.jets import squared_norm
-from grass_mv.tall import row_blocks
 
 QUERIES_AT_ONCE = 4
 """A batch is this many times the usual size, since each one reads all samples."""
+
+
+def stored_by_columns(stack: Tall, overwrite: bool) -> Tall:
+    """Return the same stack with each column contiguous, so that one product mixes all of them."""
+    if not isinstance(stack, np.ndarray) or stack.shape[-1] == 1:
+        return stack
+    *batch, n, k = stack.shape
+    columns = stack.reshape(*batch, k, n) if overwrite else np.empty((*batch, k, n), stack.dtype)
+    for term in np.ndindex(*batch):
+        columns[term] = stack[term].T.copy()
+    return columns.swapaxes(-1, -2)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -95,17 +105,15 @@ class EquationCurve(ModelCurve):
 
     def _mixed(self, coefficients: Array) -> Tall:
         """Return the arrays ΣXⱼCⱼ for coefficients (count, terms, k, k)."""
-        matrices, (count, _, k, _) = self.stack[0, :, 0], coefficients.shape
+        matrices, (count, terms, k, _) = self.stack[0, :, 0], coefficients.shape
         if self.is_lazy:
             sums = np.tensordot(matrices, coefficients, ((0, 2), (1, 2))).swapaxes(0, 1)
-        elif k == 1:
-            sums = (coefficients[..., 0, 0] @ matrices[..., 0])[..., None]
-        else:
-            sums = np.empty((count, *matrices.shape[1:]), self.dtype)
-            for rows in row_blocks.blocks_of_rows(self.stack):
-                block = np.tensordot(matrices[:, rows], coefficients, ((0, 2), (1, 2)))
-                sums[:, rows] = block.swapaxes(0, 1)
-        return self.as_matrix.arrays(sums)
+            return self.as_matrix.arrays(sums)
+        # After `stored_by_columns`, this copies nothing.
+        columns = matrices.swapaxes(1, 2).reshape(terms * k, -1)
+        sums = coefficients.transpose(0, 3, 1, 2).reshape(count * k, -1) @ columns
+        sums = sums.reshape(count, k, -1).swapaxes(1, 2)
+        return self.as_matrix.arrays(np.ascontiguousarray(sums))
 
     def evaluate(self, queries: Array, velocity: bool, out: Array | None = None) -> Tall:
         shape = len(queries), queries.shape[1] if velocity else 1, *self.shape

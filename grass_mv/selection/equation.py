@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_mv.arrays import Array, Tall, evenly
-from grass_mv.curves.equation import EquationCurve
+from grass_mv.curves.equation import EquationCurve, stored_by_columns
 from grass_mv.curves.estimate import Estimate
 from grass_mv.equations.kernel import Gaussian
 from grass_mv.equations.settings import (
@@ -112,7 +112,7 @@ class EquationFit(ModelFit):
             domain=self.domain,
             hermite=c > 1,
             as_matrix=self.samples.as_matrix,
-            stack=stack.reshape(1, m * c, 1, -1, k),
+            stack=stored_by_columns(stack.reshape(1, m * c, 1, -1, k), overwrite=True),
             factors=self.amplitude * self.factors,
             model=self.model,
             mixtures=np.ascontiguousarray(self.span.mixtures[..., :r]),

@@ -5,7 +5,7 @@ from typing import Any, cast
 import numpy as np
 
 from grass_mv.arrays import Tall
-from grass_mv.curves.equation import EquationCurve
+from grass_mv.curves.equation import EquationCurve, stored_by_columns
 from grass_mv.curves.model_curve import ModelCurve
 from grass_mv.curves.rational import RationalCurve
 from grass_mv.equations.kernel import Gaussian
@@ -76,7 +76,7 @@ def _read_equation(contents: Contents, domain: Domain, shared: dict[str, Any]) -
     expect(nugget > 0 and lengths.min() > 0, "settings")
     kernel = Gaussian(lengths, domain.periods[domain.varying] > 0)
     return EquationCurve(
-        **shared,
+        **shared | {"stack": stored_by_columns(shared["stack"], overwrite=False)},
         model=Solutions(kernel, nodes, jets, nugget),
         mixtures=contents.numbers("mixtures", len(nodes), c, k, jets.shape[2]),
         is_centred=bool(is_centred),
