@@ -117,6 +117,17 @@ def test_jumps_are_named_and_not_smoothed_over(repeats, period):
     assert fitted.warning.startswith("The samples jump") and fitted.curve.error_estimate(0.31) > 1
 
 
+@pytest.mark.parametrize("manifold", [None, "euclidean"])
+def test_a_smoothed_jump_may_lie_where_the_period_closes(manifold):
+    nodes = np.arange(25) / 25
+    with pytest.warns(AccuracyWarning):
+        curve = ManifoldInterpolator(
+            nodes, [A + s * B for s in nodes], manifold=manifold, period=1, smooth=True
+        )
+    assert curve.error_estimate(0.98) > 0.3 > 100 * curve.error_estimate(0.5)
+    assert errors(curve([0.5]), [A + B / 2]).max() < 1e-4
+
+
 @pytest.mark.parametrize("axis", [0, 1])
 @pytest.mark.parametrize("counts", [(10, 12), (8, 40)])
 def test_a_jump_along_a_grid_line_spoils_only_its_gap(axis, counts):

@@ -30,11 +30,10 @@ def fit_each_side(
     except ChartError:
         return None
     sides = [side for side in found if side]
-    if len(sides) == 1:  # The cut lies among the copies beyond a period.
+    low, high = survey.domain.site_box[:, cut.axis]
+    if not low < (cut.low + cut.high) / 2 < high:  # The cut lies among the copies beyond a period.
         return sides[0]
 
-    lower, upper = sides
-    assert lower.cells is not None and upper.cells is not None
     ends = survey.domain.sites[jumps, cut.axis]
     across = jumps[(ends.min(axis=1) <= cut.low) & (ends.max(axis=1) >= cut.high)]
     gap = Gap(*cut, survey.distances(*across.T).max())
@@ -42,15 +41,19 @@ def fit_each_side(
     # One probe stands in the gap. Apart from the jump, its error is that of the nearest other.
     middle = survey.domain.sites[across[0]].mean(axis=0, keepdims=True)
     middle[0, cut.axis] = (cut.low + cut.high) / 2
-    beside = nearest(lower.probes, middle, 1)[0]
+    beside = nearest(sides[0].probes, middle, 1)[0]
+    in_gap = Candidate([], middle, sides[0].likely[beside], sides[0].cautious[beside], gaps=(gap,))
+
+    # Where a period closes across the jump, one side has no part in the box.
+    parts = [part for part in (found[0], in_gap, found[1]) if part]
     return Candidate(
-        lower.pieces + upper.pieces,
-        np.concatenate([lower.probes, middle, upper.probes]),
-        np.concatenate([lower.likely, lower.likely[beside], upper.likely]),
-        np.concatenate([lower.cautious, lower.cautious[beside], upper.cautious]),
-        noise=float(np.fmax(lower.noise, upper.noise)),
-        cells=np.concatenate([lower.cells, upper.cells]),
-        gaps=(*lower.gaps, gap, *upper.gaps),
+        [piece for side in sides for piece in side.pieces],
+        np.concatenate([part.probes for part in parts]),
+        np.concatenate([part.likely for part in parts]),
+        np.concatenate([part.cautious for part in parts]),
+        noise=float(np.fmax.reduce([side.noise for side in sides])),
+        cells=np.concatenate([side.cells for side in sides if side.cells is not None]),
+        gaps=tuple(gap for part in parts for gap in part.gaps),
     )
 
 
