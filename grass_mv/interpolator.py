@@ -71,8 +71,8 @@ class ManifoldInterpolator:
     coordinates : str or chart object
         "auto", "mv-householder", "smoothest", "normal", "maxvol" or "local".
     polynomial : str or basis object
-        "auto", "v+a", "cv+a", "cv+a-surrogate", "monomial", "kernel" or "rbf". For arrays over one
-        parameter, also "rational".
+        "auto", "v+a", "cv+a", "cv+a-surrogate", "monomial", "kernel" or "rbf". For arrays also
+        "equation" and, over one parameter, "rational".
     stencil : {"auto", "all"} or int
         The samples in each piece. "all" is a single polynomial.
     degree : int, optional
@@ -90,7 +90,8 @@ class ManifoldInterpolator:
         Interpolate in s, in log s, or in asinh(s / c) for decades that include zero or are
         negative. Queries are always in your own units.
     smooth : bool
-        Treat the samples as noisy, and fit them instead of passing through them.
+        Treat the samples as noisy, and fit them instead of passing through them. Where that
+        predicts held-out samples no better, as between bursts, the curve still passes through them.
 
     Raises
     ------
