@@ -61,7 +61,8 @@ def read_each(
             results.append(read(sample, name))
         except (ValueError, TypeError) as error:
             failures[name] = error
-    for first in failures.values():
+    if failures:
+        first = next(iter(failures.values()))
         first.args = (and_others(str(first), failures),)
         raise first
     return results

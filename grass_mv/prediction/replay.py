@@ -73,9 +73,8 @@ def _unseen(places: Array) -> float:
     step = places[-1] - places[-2]
     _, sizes, directions = np.linalg.svd(places[:-2] - places[-2], full_matrices=False)
     parts = directions @ step
-    return float(
-        np.linalg.norm(step - (parts * (np.abs(parts) <= NEW_DIRECTION * sizes)) @ directions)
-    )
+    is_familiar = np.abs(parts) <= NEW_DIRECTION * sizes
+    return float(np.linalg.norm(step - (parts * is_familiar) @ directions))
 
 
 def is_untested(places: Array, points: Array, error: float, size: float) -> bool:

@@ -30,9 +30,9 @@ MOST_MISSES = 200
 MARGIN_OF_RATIO = 2.5
 """The three things are each about as large as the error, so the estimate has this margin."""
 IDLE_SHARES = 1e-5, 1e-2
-"""Terms with a smaller share of the denominator are idle: without noise, and with the loudest."""
+"""A term is idle below these shares of the denominator: for exact samples, and for noisy ones."""
 IDLE_ABOVE_NOISE = 30.0
-"""Between those, noise gives an idle term a share of up to this many times its level."""
+"""Noise gives an idle term a share of the denominator of up to this many times its level."""
 
 
 class Origins(NamedTuple):

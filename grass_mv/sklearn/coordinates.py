@@ -77,9 +77,8 @@ class MVCoordinates(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         return tags
 
     def _read(self, X: Any, is_fit: bool) -> Array:
-        if not np.iscomplexobj(
-            points := np.asarray(X)
-        ):  # scikit-learn's own check refuses complex numbers.
+        points = np.asarray(X)
+        if not np.iscomplexobj(points):  # scikit-learn's own check refuses complex numbers.
             points = check_array(
                 X, allow_nd=True, ensure_all_finite=False, ensure_min_features=1 + is_fit
             )

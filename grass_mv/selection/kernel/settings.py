@@ -184,7 +184,8 @@ def _explore(trials: _Trials, given: Given) -> None:
         spacing = 2 / len(nodes) ** (1 / nodes.shape[1])
         lengths_of_bursts = (BURST_LENGTH * spacing,) * nodes.shape[1]
         start = Kernel(list(KERNELS)[-1], lengths_of_bursts, BURST_NUGGET, smooth, periods)
-        trials.walk(trials.walk(trials.walk(start, _stretched), _blurred), _stretched)
+        for moves in _stretched, _blurred, _stretched:
+            start = trials.walk(start, moves)
 
 
 def _may_be_rougher(best: Trial, profile: str) -> bool:
