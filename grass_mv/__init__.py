@@ -14,7 +14,7 @@ from grass_mv.reduced import Reduced
 from grass_mv.reporting import diagnostics as _diagnostics
 from grass_mv.storage.legacy import pickles as _old_pickles
 
-__version__ = "0.2.0"
+__version__ = "0.5.0"
 __all__ = [
     "AccuracyWarning",
     "ChartError",
