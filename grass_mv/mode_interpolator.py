@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Array, Operator
+from grass_mv.caching import cached_property
 from grass_mv.errors import AccuracyWarning
 from grass_mv.inputs.domain import as_given
 from grass_mv.inputs.queries import read_path, read_queries
 from grass_mv.progress import fit_progress
 from grass_mv.reporting.bands import plot_bands
-from grass_mv.reporting.spectra import spectrum_warning
+from grass_mv.reporting.diagnostics import SpectrumDiagnostics
+from grass_mv.reporting.spectra import diagnose_spectrum, spectrum_warning
 from grass_mv.sampling.calls import Map
 from grass_mv.sampling.choice import suggest
 from grass_mv.sampling.forecast import Forecast
@@ -49,10 +51,12 @@ class ModeInterpolator:
     count : int, optional
         How many to return, up to the most that a sample has. Default: the fewest.
     which : {"auto", "SA", "LA", "SM", "LM", "SR", "LR", "SI", "LI"}
-        The end of the spectrum that the samples hold, by SciPy's names. "auto" finds it, or a
-        window, by predicting samples that were left out.
+        The end of the spectrum that the samples hold, by SciPy's names. "auto" infers it, or a
+        window, from where modes enter and leave the samples. `diagnostics` tells which was taken.
     sigma : number, optional
-        The samples hold the values nearest to this, and `which` is ignored.
+        The samples hold the values nearest to this. As in `eigsh`, they hold those just above it
+        with "LA", and just below it with "SA", if they all lie on that side. Otherwise `which` is
+        ignored.
     inner_product : (n, n) or (n,) array, sparse matrix, LinearOperator or callable, optional
         The mass or overlap matrix M, its diagonal, or a function s ↦ M.
     period : float or sequence, optional
@@ -65,7 +69,9 @@ class ModeInterpolator:
     Warns
     -----
     AccuracyWarning
-        If an estimate exceeds 1e-2 of the values' range, or values do not belong to their columns.
+        If an estimate exceeds 1e-2 of the values' range, if values do not belong to their columns,
+        if `count` depends on an end that cannot be told, or if two values leave the real axis
+        between real samples.
 
     Examples
     --------
@@ -134,6 +140,15 @@ class ModeInterpolator:
     def nodes(self) -> Array:
         """The nodes, read-only: sorted (m,), or (m, d) in lexicographic order."""
         return self._domain.sorted_nodes
+
+    @property
+    def diagnostics(self) -> SpectrumDiagnostics:
+        """The end of the spectrum that was taken, the method, and the error estimate."""
+        return self._diagnostics
+
+    @cached_property
+    def _diagnostics(self) -> SpectrumDiagnostics:
+        return diagnose_spectrum(self._spectrum)
 
     def __call__(self, s: ArrayLike) -> tuple[Array, Array]:
         """Return the values and the modes.

@@ -1,5 +1,6 @@
 """The anemometer and thermal models of the MOR Wiki, by way of Ruda Zhang's R package gpsr.
-The recorded airfoil and flow come from SISSA mathLab's Smithers and EZyRB.
+The recorded airfoil and flow come from SISSA mathLab's Smithers and EZyRB, and the rotor
+from the compressor example of ROSS.
 
 These data are not part of this project. They are looked for in the folder GRASS_MV_DATA, or in
 ../shared/data beside the checkout.

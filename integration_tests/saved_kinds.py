@@ -352,7 +352,7 @@ KINDS = {
 }
 
 
-def _between(nodes):
+def queries_between(nodes):
     """Return three queries, each on the way from one node to another."""
     ends = nodes[[0, len(nodes) // 2, -2]], nodes[[len(nodes) // 3, len(nodes) // 2 + 1, -1]]
     return 0.37 * ends[0] + 0.63 * ends[1]
@@ -378,7 +378,7 @@ def _of_diagnostics(diagnostics):
 
 
 def _of_curve(curve, invariant):
-    queries = _between(curve.nodes)
+    queries = queries_between(curve.nodes)
     found = {
         "nodes": curve.nodes,
         "points": _flat([invariant(point) for point in curve(queries)]),
@@ -392,7 +392,7 @@ def _of_curve(curve, invariant):
 
 
 def _of_spectrum(spectrum):
-    queries = _between(spectrum.nodes)
+    queries = queries_between(spectrum.nodes)
     values, modes = spectrum(queries)
     return {
         "nodes": spectrum.nodes,
@@ -422,7 +422,7 @@ def _of_estimator(estimator, invariant):
     settings = {k: x for k, x in estimator.get_params().items() if isinstance(x, str | int | None)}
     found = {f"setting {name}": np.array(repr(x)) for name, x in settings.items()}
     if hasattr(estimator, "curve_"):
-        rows = _between(estimator.curve_.nodes).reshape(3, -1)
+        rows = queries_between(estimator.curve_.nodes).reshape(3, -1)
         if hasattr(estimator, "feature_names_in_"):
             rows = pd.DataFrame(rows, columns=estimator.feature_names_in_)
         points, found["estimates"] = estimator.predict(rows, return_error=True)

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from grass_mv import AccuracyWarning, ManifoldInterpolator
+from grass_mv import AccuracyWarning, ManifoldInterpolator, ModeInterpolator
 from grass_mv.experiments.problems import chebyshev_nodes
-from integration_tests.models import anemometer, missing, projection_loss, thermal
+from integration_tests.models import DATA, anemometer, missing, projection_loss, thermal
 from tests.problems import inside, sobol
 from tests.support import errors, grid, largest_gap_at_nodes, unwarned
 
@@ -71,3 +71,14 @@ def test_thermal_model(nodes, median, largest):
     found = errors(curve(queries), [thermal(2 + 2 * u) for u in queries])
     assert np.median(found) <= median and found.max() <= largest
     assert errors(curve(nodes), points).max() < 1e-10
+
+
+@needs("rotor")
+@pytest.mark.parametrize("which", ["auto", "SI", "SM"])
+def test_a_compressor_keeps_its_lowest_modes(which):
+    rotor = np.load(DATA / "rotor.npz")
+    speeds, values = rotor["speeds"], rotor["values"]
+    spectrum = ModeInterpolator(
+        speeds[::6], values[::6], rotor["modes"], inner_product=rotor["mass"], count=8, which=which
+    )
+    assert np.abs(spectrum.values(speeds) - values[:, :8]).max() < 0.2

@@ -8,13 +8,14 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from grass_mv import ManifoldInterpolator, ModeInterpolator
-from integration_tests.saved_kinds import KINDS, readings
+from integration_tests.saved_kinds import KINDS, queries_between, readings
 from tests.storage import test_version4
 from tests.storage.test_version2 import POINTS, VELOCITIES, promised_for, saved
 from tests.storage.test_version3 import NEW_ARRAYS
-from tests.storage.test_version4 import STEEPER, assert_alike
+from tests.storage.test_version4 import STEEPER, assert_alike, assert_velocity_is_corrected
 
 RELEASED = Path(__file__).parent / "saved" / "v4"
 
@@ -28,6 +29,8 @@ def assert_is_whole(item, path):
     tolerances = {"points": POINTS + slack, "velocities": VELOCITIES + STEEPER * slack}
     tolerances |= {"guess": 1e-5, "modes": 1e-3}
     assert promised and found.keys() >= promised.keys()
+    if path.stem == "spectrum_of_more_modes_than_rows":
+        assert_velocity_is_corrected(item, queries_between(item.nodes), promised.pop("velocities"))
     for name, expected in promised.items():
         if name == "estimates":
             assert_alike(found[name], expected)
@@ -73,3 +76,19 @@ def test_every_optional_array_recipe_and_power_is_among_the_files():
     assert names >= NEW_ARRAYS | {"factors", "tables", "twist", "interactions", "references"}
     assert recipes == {"polynomial", "product", "kernel", "spline", "least-norm"}
     assert powers == {None, "plain", "square", "log"}
+
+
+@pytest.mark.parametrize(
+    ("name", "which", "sigma"),
+    [
+        ("spectrum_in_a_box", "SA", None),
+        ("spectrum_of_the_largest", "LA", None),
+        ("spectrum_complex", "SR", None),
+        ("spectrum_of_displacements", "SM", None),
+        ("spectrum_in_a_window", None, None),
+        ("spectrum_around_sigma", None, 3.6),
+    ],
+)
+def test_a_spectrum_tells_the_end_that_it_was_saved_with(name, which, sigma):
+    diagnostics = ModeInterpolator.load(RELEASED / f"{name}.npz").diagnostics
+    assert (diagnostics.which, diagnostics.sigma) == (which, sigma)

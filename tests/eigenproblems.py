@@ -115,3 +115,53 @@ def solved(solver, nodes):
 
 def true_values(solver, queries, count=None):
     return np.array([values[:count] for values in solved(solver, queries)[1]])
+
+
+def string(n):
+    return (n + 1) ** 2 * (2 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1))
+
+
+def beam(thickest, count=8, n=40):
+    """Return the solver for the lowest frequencies of a beam that grows thicker.
+
+    Its bending modes rise through the axial ones, and do not couple to them. So a mode that has
+    left the samples leaves no trace, and the operator has only a guess at its value.
+    """
+
+    def solver(u):
+        thickness = 0.01 + (thickest - 0.01) * u[0]
+        matrix = linalg.block_diag(thickness**2 / 12 * string(n) @ string(n), string(n))
+        squares, modes = linalg.eigh(matrix, subset_by_index=(0, count - 1))
+        return 800 * np.sqrt(squares), modes
+
+    return solver
+
+
+def whirl(seed, count):
+    """Return the solver for a damped rotor's lowest frequencies, with the displacements alone."""
+    spin, circulation = random_matrix(seed, 2, 24, 24) / 12
+    damping = np.diag(3 * np.random.default_rng(seed).random(24) ** 3)
+    stiffness = np.diag(np.arange(1, 25.0) ** 2) + circulation
+
+    def solver(u):
+        gyroscopic = (1 + 2 * u[0]) * (spin - spin.T)
+        values, modes = linalg.eig(first_order(stiffness * (1 + 0.1 * u[-1]), damping + gyroscopic))
+        order = np.argsort(np.where(values.imag > 1e-9, values.imag, np.inf))[:count]
+        return values[order], modes[:24, order]
+
+    return solver
+
+
+def slab(core_index):
+    """Return the solver for a waveguide's four largest indices. Its mesh stretches with it."""
+
+    def solver(u):
+        wavelength, half = 1.3 + 0.4 * u[0], 0.3 + 0.4 * u[-1]
+        steps = np.r_[[0.1] * 15, [half / 10] * 20, [0.1] * 15]
+        cells = steps * np.r_[[1.444] * 15, [core_index] * 20, [1.444] * 15] ** 2
+        differences = np.diff(np.eye(51), axis=0)[:, 1:-1] * wavelength / (2 * np.pi)
+        matrix = np.diag(cells[1:] + cells[:-1]) / 2 - differences.T / steps @ differences
+        squares, modes = linalg.eigh(matrix, np.diag(steps[1:] + steps[:-1]) / 2)
+        return np.sqrt(squares[:-5:-1]), modes[:, :-5:-1]
+
+    return solver

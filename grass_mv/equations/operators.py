@@ -16,6 +16,9 @@ from grass_mv.equations.core import Columns, Equation
 from grass_mv.equations.kernel import Gaussian
 from grass_mv.geometry.jets import adjoint
 
+KEPT_OF_COLUMN = 0.5
+"""Dropping directions leaves at least this share of each column's squared length."""
+
 
 class Posterior(NamedTuple):
     """The operator at one place, in the eigenvectors of V."""
@@ -74,8 +77,11 @@ class Operators:
         return np.median(np.maximum.reduceat(tails, np.unique(self.owners, True)[1]), axis=0)
 
     def truncated(self, rank: int) -> "Operators":
-        """Return the same on the first directions only."""
-        rank = max(rank, np.bincount(self.owners).max())
+        """Return the same on the first directions only, as far as every column can spare them."""
+        # A mode that only one sample has may lie wholly in the last direction.
+        kept = np.cumsum(np.abs(self.columns) ** 2, axis=1).min(axis=0)
+        needed = int(np.count_nonzero(kept < KEPT_OF_COLUMN)) + 1
+        rank = max(rank, needed, np.bincount(self.owners).max())
         columns, images = (np.ascontiguousarray(x[:, :rank]) for x in (self.columns, self.images))
         return replace(self, columns=columns, images=images)
 

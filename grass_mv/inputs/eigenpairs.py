@@ -137,12 +137,14 @@ def read_which(which: Any, sigma: Any) -> tuple[str | None, complex | None]:
     if not isinstance(which, str) or which.upper() not in ("AUTO", *WHICH):
         choices = ", ".join(f'"{name}"' for name in ("auto", *WHICH))
         raise ValueError(f"which={which!r} is unknown. Choose from {choices}.")
+    name = None if which.upper() == "AUTO" else which.upper()
     if sigma is None:
-        return None if which.upper() == "AUTO" else which.upper(), None
+        return name, None
     number: Any = sigma.item() if isinstance(sigma, np.ndarray) and sigma.size == 1 else sigma
     if isinstance(number, bool) or not isinstance(number, Number) or not np.isfinite(sigma):
         raise ValueError(f"sigma is {sigma!r:.60}, but must be one finite number.")
-    return None, complex(np.ravel(sigma)[0])
+    shift = complex(np.ravel(sigma)[0])
+    return name, shift if shift.imag else shift.real
 
 
 def read_wishes(pairs: Eigenpairs, count: object, which: object, sigma: object) -> Wishes:
@@ -155,6 +157,6 @@ def read_wishes(pairs: Eigenpairs, count: object, which: object, sigma: object) 
     reason = f"it must be from 1 to {max(counts)}, the most modes that a sample has"
     wanted = min(counts) if count is None else read_integer(count, "count", 1, max(counts), reason)
     name, shift = read_which(which, sigma)
-    if name in ("SI", "LI") and np.isrealobj(pairs.values[0]):
+    if name in ("SI", "LI") and shift is None and np.isrealobj(pairs.values[0]):
         raise ValueError(f'which="{name}" goes by imaginary parts, but the values are real.')
     return Wishes(wanted, name, shift)

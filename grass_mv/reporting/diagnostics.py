@@ -1,4 +1,4 @@
-"""The figures that a curve gives about itself."""
+"""The figures that a curve or a spectrum gives about itself."""
 
 from collections import Counter
 from dataclasses import dataclass, fields
@@ -133,8 +133,56 @@ class Diagnostics:
             rows.append(("lengths", lengths, "of the kernel, as shares of each range"))
         if np.isfinite(self.noise):
             rows.append(("noise", f"{self.noise:.1e}", "estimated, in each sample"))
-        lines = (f"{name:<20} {text:<16} {note and f'({note})'}" for name, text, note in rows)
-        return "\n".join(line.rstrip() for line in lines)
+        return _as_table(rows)
+
+
+@dataclass(frozen=True, repr=False)
+class SpectrumDiagnostics:
+    """Which part of a spectrum was fitted, how, and how far it can be trusted.
+
+    Attributes
+    ----------
+    which : str or None
+        SciPy's name for the end that the values are taken from, as named or as inferred. It is None
+        for a window, and for the values nearest to `sigma`.
+    sigma : number or None
+        As it was given.
+    method : str
+        What was fitted, in words.
+    error_estimate : float
+        The largest error expected of any value between the nodes, in the values' own units.
+    worst_interval : tuple
+        Where that is: (a, b), or one such pair for each of several parameters.
+    jumps : tuple
+        The intervals across which the values are fitted as discontinuous. An operator is smooth,
+        and has none.
+    """
+
+    which: str | None
+    sigma: complex | None
+    method: str
+    error_estimate: float
+    worst_interval: Region
+    jumps: tuple[Region, ...] = ()
+
+    def __repr__(self) -> str:
+        window = "a window within the spectrum" if self.sigma is None else "nearest to sigma"
+        return _as_table(
+            [
+                ("which", str(self.which), "" if self.which else window),
+                ("sigma", str(self.sigma), ""),
+                ("method", self.method, ""),
+                ("error_estimate", f"{self.error_estimate:.1e}", "in the units of the values"),
+                ("worst_interval", describe(self.worst_interval), ""),
+                ("jumps", list_of([describe(x) for x in self.jumps]) or "none", ""),
+            ]
+        )
+
+
+def _as_table(rows: list[tuple[str, str, str]]) -> str:
+    """Write each field's name, its value and a note on a line."""
+    lines = (f"{name:<20} {text:<16} {note and f'({note})'}" for name, text, note in rows)
+    return "\n".join(line.rstrip() for line in lines)
 
 
 def summarize(pieces: tuple[Piece, ...]) -> str:

@@ -1,22 +1,25 @@
-"""Say which values of a spectrum are uncertain, where, and why."""
+"""The diagnostics and the warning of a spectrum: which values are uncertain, where, and why."""
 
 from itertools import product
 
 import numpy as np
 
 from grass_mv.arrays import Array, evenly
+from grass_mv.curves.estimate import nearest
 from grass_mv.errors import in_short
+from grass_mv.inputs.domain import Domain, Region, as_region
 from grass_mv.polynomials.stencils import midpoints
-from grass_mv.reporting.diagnostics import WARNING_LEVEL, list_of
+from grass_mv.reporting.diagnostics import WARNING_LEVEL, SpectrumDiagnostics, describe, list_of
 from grass_mv.spectra.fit import SpectrumFit
+from grass_mv.spectra.flutter import Flutter, hidden_flutter
 from grass_mv.spectra.mismatch import mismatched
 from grass_mv.spectra.spectrum import Spectrum
-from grass_mv.spectra.validation import best_solver
 
 SPECTRUM_PROBES = 48
 """The estimate is taken at this many places. Each costs a query."""
 WORTH_A_LOOK = 1e-4
-"""Below this share of the range, an estimate leaves no room for a wrong value or a wrong end."""
+"""Below this share of the range, an estimate leaves no room for a wrong value."""
+POWERS_IN_WORDS = {"plain": "values", "square": "squared values", "log": "logarithms of the values"}
 
 
 def probes_of_spectrum(spectrum: Spectrum) -> Array:
@@ -30,6 +33,23 @@ def probes_of_spectrum(spectrum: Spectrum) -> Array:
     corners = list(product((0, 1), repeat=d)) if 2**d < SPECTRUM_PROBES / 2 else np.zeros((0, d))
     inner = np.random.default_rng(0).random((SPECTRUM_PROBES - len(corners), d))
     return domain.in_box(domain.from_unit_box(np.concatenate([corners, inner])))
+
+
+def _place_of(domain: Domain, flutter: Flutter) -> Array:
+    """Return the query (d,) at a flutter, without the digits that only the search has made."""
+    x = np.where(domain.periods[domain.varying] > 0, flutter.x % 1, flutter.x).round(6)
+    return domain.in_box(domain.from_unit_box(x[None]))[0]
+
+
+def _region_around(domain: Domain, query: Array) -> Region:
+    """Return the interval that holds a query (d,), or a box around it and its nearest nodes."""
+    site = domain.to_sites(query[None])
+    if site.shape[1] == 1:
+        left = np.searchsorted(domain.sites[domain.edges[1:-1], 0], site.item(), side="right")
+        return as_region(domain.hull(domain.edges[left : left + 2]))
+    near = nearest(domain.unit_sites, domain.to_unit_box(site), 2 * site.shape[1])
+    points = np.vstack([domain.hull(near.ravel()), query])
+    return as_region(np.array([points.min(axis=0), points.max(axis=0)]))
 
 
 def _wrong_values(fit: SpectrumFit) -> str:
@@ -46,14 +66,33 @@ def _wrong_values(fit: SpectrumFit) -> str:
     ) * bool(names)
 
 
-def _wrong_end(fit: SpectrumFit) -> str:
-    if not fit.solvers:
+def _doubt_on_end(fit: SpectrumFit) -> str:
+    if not (rivals := fit.choice.rivals):
         return ""
-    best = best_solver(fit.solvers, [fit.spectrum.samples[x] for x in fit.searched.used])
+    if fit.choice.is_named:
+        return (
+            f"The samples look like {rivals[0].in_words}, and not like what was named. Check which "
+            "and sigma, or leave them out."
+        )
     return (
-        f"The samples look like {best.end.in_words}, and not like what was named. Check which and "
-        "sigma, or leave them out."
-    ) * (best.end.order != fit.solvers[0].end.order)
+        "The end of the spectrum that the samples hold cannot be told, and it decides which values "
+        f"count={fit.spectrum.count} keeps. They were read as {fit.spectrum.solver.end.in_words}, "
+        f"but could be {rivals[0].in_words}. Pass which, or sigma."
+    )
+
+
+def _flutter_in_words(spectrum: Spectrum, found: list[Flutter]) -> str:
+    if not found:
+        return ""
+    domain, value = spectrum.domain, found[0].value
+    queries = [_place_of(domain, flutter) for flutter in found]
+    regions = dict.fromkeys(describe(_region_around(domain, query)) for query in queries)
+    return (
+        f"Two values meet and leave the real axis between the nodes, in {list_of(list(regions), 4)}"
+        f", as in flutter. At s = {in_short(queries[0])} they are about {value.real:.3g} +/- "
+        f"{abs(value.imag):.2g}j. Only real parts are returned, since all samples are real. Add a "
+        "sample there."
+    )
 
 
 def _outermost(spectrum: Spectrum, query: Array) -> Array:
@@ -62,14 +101,9 @@ def _outermost(spectrum: Spectrum, query: Array) -> Array:
     return np.argsort(spectrum.solver.end.keys(spectrum.values(query[None])[0], place))[-2:]
 
 
-def spectrum_warning(fit: SpectrumFit) -> str:
-    """Return the warning for a fit, or an empty string if it needs none."""
-    spectrum, probes = fit.spectrum, probes_of_spectrum(fit.spectrum)
-    errors = spectrum.errors(probes)
-    if errors.max() <= WORTH_A_LOOK * spectrum.range:
-        return ""
+def _uncertain_modes(spectrum: Spectrum, probes: Array, errors: Array, cause: str) -> str:
+    """Name the modes whose errors (probes, count) are large, with a cause if none is known yet."""
     uncertain = np.flatnonzero(~(errors.max(axis=0) <= WARNING_LEVEL * spectrum.range))
-    cause = _wrong_values(fit) or _wrong_end(fit)
     if not len(uncertain):
         return cause
     worst = probes[errors.max(axis=1).argmax()]
@@ -87,4 +121,31 @@ def spectrum_warning(fit: SpectrumFit) -> str:
         f"Mode{'s' * several} {list_of(list(map(str, uncertain)))} of {spectrum.count} (counted "
         f"from 0) {'are' if several else 'is'} uncertain. {cause} The error may reach "
         f"{errors.max():.1e} at s = {where}, beside a range of {spectrum.range:.1e}."
+    )
+
+
+def spectrum_warning(fit: SpectrumFit) -> str:
+    """Return the warning for a fit, or an empty string if it needs none."""
+    spectrum, probes = fit.spectrum, probes_of_spectrum(fit.spectrum)
+    errors = spectrum.errors(probes)
+    cause = _flutter_in_words(spectrum, hidden_flutter(spectrum))
+    if errors.max() > WORTH_A_LOOK * spectrum.range:
+        cause = _wrong_values(fit) or cause
+    texts = _doubt_on_end(fit), _uncertain_modes(spectrum, probes, errors, cause)
+    return " ".join(filter(None, texts))
+
+
+def diagnose_spectrum(spectrum: Spectrum) -> SpectrumDiagnostics:
+    """Collect the diagnostics of a spectrum."""
+    solver, domain = spectrum.solver, spectrum.domain
+    flutters = [_place_of(domain, flutter) for flutter in hidden_flutter(spectrum)]
+    probes = np.vstack([probes_of_spectrum(spectrum), *flutters])
+    errors = spectrum.errors(probes).max(axis=1)
+    kind = "Hermitian" if solver.is_symmetric else "general"
+    return SpectrumDiagnostics(
+        which=solver.end.which,
+        sigma=solver.end.sigma,
+        method=f"{kind} operator, learnt from the modes and {POWERS_IN_WORDS[solver.power.name]}",
+        error_estimate=float(errors.max()),
+        worst_interval=_region_around(domain, probes[errors.argmax()]),
     )

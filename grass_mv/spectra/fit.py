@@ -1,20 +1,22 @@
 """From the arguments of `ModeInterpolator` to a spectrum: read, compress, learn, validate."""
 
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Array, Operator
-from grass_mv.eigenpairs import Order, shared_order
+from grass_mv.eigenpairs import shared_order, tie_level
 from grass_mv.inputs.domain import Coverage, Domain
-from grass_mv.inputs.eigenpairs import Wishes, read_eigenpairs, read_wishes
+from grass_mv.inputs.eigenpairs import read_eigenpairs, read_wishes
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.operators import InnerProduct
 from grass_mv.inputs.options import check_parameters, read_scales
 from grass_mv.selection.scales import scales_by_layout
-from grass_mv.spectra.ends import End, Window, ends_to_try, middles_of, named_end
+from grass_mv.spectra.ends import End, Window, middles_of, named_end, possible_ends
+from grass_mv.spectra.inference import Choice, Evidence, check_end, infer_end
 from grass_mv.spectra.powers import range_of
 from grass_mv.spectra.readings import is_hermitian, needs_lifting, readings_of
 from grass_mv.spectra.search import Learnt, learn
@@ -34,8 +36,7 @@ class SpectrumFit(NamedTuple):
     searched: Learnt
     sources: Array
     """The index that the user gave each sample of the spectrum."""
-    solvers: list[Solver]
-    """One for each end that the samples could hold, on the searched operator."""
+    choice: Choice
 
 
 def _check_closed(domain: Domain, values: list[Array]) -> None:
@@ -50,22 +51,24 @@ def _check_closed(domain: Domain, values: list[Array]) -> None:
             )
 
 
-def _solvers(learnt: Learnt, ends: list[End], values: list[Array], hermitian: bool) -> list[Solver]:
-    power, amplitude = learnt.reading.power, amplitude_of(learnt.operator)
-    scaled = power(np.concatenate(values))
+def _solver(learnt: Learnt, end: End, values: Array, hermitian: bool) -> Solver:
+    """Return the plainest solver for an end, given all values of the samples."""
+    operator, power = learnt.operator, learnt.reading.power
+    parking = end.parking(power(values))
+    amplitude = amplitude_of(operator)
+    return Solver(operator, amplitude, power, end, parking, hermitian, np.isrealobj(values))
+
+
+def _variants(solver: Solver, ends: list[End], samples: list[Array]) -> list[Solver]:
+    """Return all solvers for some ends, the plainest first."""
+    scaled = solver.power(np.concatenate(samples))
     # Single modes look Hermitian, whatever their operator is.
-    symmetries = [True, False] if hermitian and max(map(len, values)) == 1 else [hermitian]
+    is_open = solver.is_symmetric and max(map(len, samples)) == 1
+    symmetries = [True, False] if is_open else [solver.is_symmetric]
     return [
-        Solver(learnt.operator, amplitude, power, end, end.parking(scaled), x, np.isrealobj(scaled))
-        for x in symmetries
-        for end in ends
+        replace(solver, end=end, parking=end.parking(scaled), is_symmetric=x, skips_unsampled=skips)
+        for x, end, skips in product(symmetries, ends, [False, True])
     ]
-
-
-def _named_ends(wishes: Wishes, values: list[Array], order: Order) -> list[End]:
-    if wishes.which is None and wishes.sigma is None:
-        return []
-    return [named_end(wishes.which, wishes.sigma, np.concatenate(values), order.is_paired)]
 
 
 def fit_spectrum(
@@ -97,15 +100,21 @@ def fit_spectrum(
     sites = np.array([x for x in domain.own_sites() if len(pairs.values[domain.sources[x]])])
     sources = domain.sources[sites]
     samples = [pairs.values[index] for index in sources]
-    readings = readings_of([small.coordinates[index] for index in sources], samples, must_lift)
-    searched, whole = learn(domains, sites, readings, samples)
+    coordinates = [small.coordinates[index] for index in sources]
+    searched, whole = learn(domains, sites, readings_of(coordinates, samples, must_lift), samples)
 
     order, everything = shared_order(samples, pairs.rounding, wishes.sigma), whole.everything
     window = Window(searched.operator.kernel, everything.nodes, middles_of(samples))
-    possible = _solvers(searched, ends_to_try(samples, order, window), samples, hermitian)
-    named = _solvers(searched, _named_ends(wishes, samples, order), samples, hermitian)
-    tested = [samples[index] for index in searched.used]
-    solver = best_solver(named or possible, tested)
+    tested, joined = [samples[index] for index in searched.used], np.concatenate(samples)
+    ends, tie = possible_ends(joined, order.is_paired, window), tie_level(samples, pairs.rounding)
+    plain = _solver(searched, ends[0], joined, hermitian)
+    evidence = Evidence(everything.nodes, samples, coordinates, tie, plain, tested)
+    if wishes.which is None and wishes.sigma is None:
+        choice = infer_end(evidence, ends, wishes.count)
+    else:
+        named = named_end(wishes.which, wishes.sigma, joined, order.is_paired)
+        choice = check_end(evidence, ends, wishes.count, named)
+    solver = best_solver(_variants(plain, [choice.end, *choice.alike], samples), tested)
     spectrum = Spectrum(
         domain=whole.domain,
         solver=solver.of(whole.operator),
@@ -118,4 +127,4 @@ def fit_spectrum(
         order=order,
         has_orthonormal_modes=hermitian,
     )
-    return SpectrumFit(spectrum, searched, sources, [solver, *possible] if named else [])
+    return SpectrumFit(spectrum, searched, sources, choice)

@@ -53,6 +53,11 @@ class Power(NamedTuple):
             found = np.exp(found - np.maximum(found.real - LARGEST_LOGARITHM, 0))
         return self.unit * found
 
+    def continued(self, scaled: complex) -> complex:
+        """Return `inverse` for a value near the real axis, to first order in its distance."""
+        real = np.array(scaled.real)
+        return complex(self.inverse(real) + 1j * scaled.imag * self.rates(real))
+
     def rates(self, scaled: Array) -> Array:
         """Return the derivative of `inverse`. At the cusp of a root it is taken to be zero."""
         found = self.inverse(scaled) / self.unit

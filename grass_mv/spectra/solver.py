@@ -18,6 +18,7 @@ from grass_mv.eigenpairs import ranked
 from grass_mv.equations.operators import Operators, Posterior
 from grass_mv.geometry.jets import adjoint
 from grass_mv.spectra.ends import End
+from grass_mv.spectra.neighbours import linear_weights
 from grass_mv.spectra.powers import Power
 
 HALF_TRUSTED = 0.2
@@ -26,6 +27,8 @@ UNTRUSTED = 0.1
 """A direction whose T is below this is left out of M. It would move no value that is known."""
 DOUBTFUL = 0.03
 """Unless M is Hermitian, a mode with this error ranks as if it were one range further out."""
+SAMPLED = 0.1
+"""A mode is among those of the samples around it if they hold at least this share of it."""
 SPARE_MODES = 4
 """This many modes beyond the wanted ones are kept in view, since they may cross those."""
 
@@ -54,6 +57,8 @@ class Decomposed(NamedTuple):
     """xᴴVx for each vector x."""
     trust: Array
     """‖Tx‖²."""
+    directions: Array
+    """The directions of the posterior that the vectors refer to."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +74,8 @@ class Solver:
     """β."""
     is_symmetric: bool
     has_real_values: bool
+    skips_unsampled: bool = False
+    """Whether a mode ranks last if the samples around it lack it. Its value may be false."""
 
     def of(self, operator: Operators) -> "Solver":
         """Return the same for the operator on other samples."""
@@ -82,10 +89,13 @@ class Solver:
     def _is_hermitian(self) -> bool:
         return self.is_symmetric and not self.parking.imag
 
+    def matrix(self, posterior: Posterior) -> Array:
+        """Return A."""
+        return posterior.symmetric(posterior.mean) if self.is_symmetric else posterior.mean
+
     def _shifted(self, posterior: Posterior) -> Array:
         """Return A − βI."""
-        matrix = posterior.symmetric(posterior.mean) if self.is_symmetric else posterior.mean
-        return matrix - self.parking * np.eye(len(matrix))
+        return self.matrix(posterior) - self.parking * np.eye(len(posterior.mean))
 
     def decompose(self, posterior: Posterior, count: int) -> Decomposed:
         """Return the eigenpairs of M, of which there are enough to choose `count` from."""
@@ -93,22 +103,38 @@ class Solver:
         size = max(np.count_nonzero(trust > UNTRUSTED), count + SPARE_MODES)
         matrix = trust[:size, None] * self._shifted(posterior)[:size, :size] * trust[:size]
         values, vectors = (np.linalg.eigh if self._is_hermitian else np.linalg.eig)(matrix)
-        means = np.array([posterior.variances, trust**2])[:, :size] @ np.abs(vectors) ** 2
-        return Decomposed(values + self.parking, vectors, *means)
+        shares, directions = np.abs(vectors) ** 2, posterior.directions[:, :size]
+        variances, trusts = posterior.variances[:size] @ shares, trust[:size] ** 2 @ shares
+        return Decomposed(values + self.parking, vectors, variances, trusts, directions)
 
     def as_given(self, scaled: Array) -> Array:
         """Return the user's values for some of M."""
         return self.power.inverse(scaled.real if self.has_real_values else scaled.astype(complex))
 
+    def _sampled_shares(self, found: Decomposed, x: Array, is_left_out: bool) -> Array:
+        """Return |yᴴPx| for each eigenpair, with the samples' projectors P interpolated to x."""
+        operator, right = self.operator, found.vectors
+        near, weights = linear_weights(operator.kernel, operator.nodes, x, is_left_out)
+        of_samples = np.zeros(len(operator.nodes))
+        of_samples[near] = weights
+        rows = np.flatnonzero(of_samples[operator.owners])
+        columns = operator.columns[rows] @ found.directions
+        projector = adjoint(columns) * of_samples[operator.owners[rows]] @ columns
+        return np.abs(np.linalg.solve(right, projector @ right).diagonal())
+
     def ranks(self, found: Decomposed, x: Array, is_left_out: bool = False) -> Array:
         """Return the indices of the eigenpairs at a place (d,), with the wanted ones first."""
         values = self.as_given(found.values)
         keys = self.end.keys(values, x, is_left_out)
+        is_unwanted = (keys < 0) & self.end.is_one_sided
+        if self.skips_unsampled:
+            is_unwanted |= self._sampled_shares(found, x, is_left_out) < SAMPLED
         if not self._is_hermitian:
             # No theorem keeps the false values of such a matrix away from the wanted ones.
             doubts = self._kappa * found.variances * (HALF_TRUSTED / DOUBTFUL) ** 2
             keys = keys + self.power.width * doubts / (1 + doubts)
-        return ranked(keys, values, self.end.order.is_paired)
+        order = ranked(keys, values, self.end.order.is_paired)
+        return order[np.argsort(is_unwanted[order], kind="stable")]
 
     def select(self, found: Decomposed, chosen: Array) -> Pairs:
         """Return the eigenpairs with some indices."""
@@ -130,6 +156,9 @@ class Solver:
         # T′ is V′ times the divided differences of the function that makes T of V.
         differences = -(self._kappa**2) * np.add.outer(variances, variances)
         differences *= np.outer(trust, trust) ** 2 / np.add.outer(trust, trust)
+        # That function drops to zero on the directions that M leaves out, which turn with x too.
+        steps = np.maximum(variances[size:, None] - variances[:size], self.operator.nugget)
+        differences[size:, :size] = -trust[:size] / steps
         asymmetry = posterior.mean - shifted - self.parking * np.eye(len(trust))
         right, left = (trust[:size, None] * vectors for vectors in (pairs.right, pairs.left))
         found = []

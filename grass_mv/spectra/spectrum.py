@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from grass_mv.arrays import EPSILON, Array, Tall
 from grass_mv.caching import cached_property
-from grass_mv.eigenpairs import Order, made_real, ranked, with_fixed_phases
+from grass_mv.eigenpairs import Order, made_real, with_fixed_phases
 from grass_mv.equations.balls import Balls
 from grass_mv.geometry.jets import nearest_unitary
 from grass_mv.inputs.domain import Domain
@@ -116,13 +116,12 @@ class Spectrum:
         return Local(values, errors, right, left, rates)
 
     def _leftovers(self, node: int, found: Array) -> Array:
-        """Return a sample's values less those of the operator, and 0 for any that it lacks."""
-        sample, end = self.samples[node], self.solver.end
-        keys = end.keys(sample, self.nodes[node])
-        wanted = sample[ranked(keys, sample, end.order.is_paired)[: self.count]]
-        leftovers, own = np.zeros_like(found), found[: len(wanted)]
-        leftovers[: len(wanted)] = wanted[matching(own, wanted)] - own
-        return leftovers
+        """Return a sample's values less those of the operator, and keep further ones behind it."""
+        sample, end, x = self.samples[node], self.solver.end, self.nodes[node]
+        wanted = sample[end.indices(sample, x)[: self.count]]
+        own, further = found[: len(wanted)], found[len(wanted) :]
+        is_ahead = end.keys(further, x) < end.keys(wanted[-1:], x)
+        return np.r_[wanted[matching(own, wanted)], np.where(is_ahead, wanted[-1], further)] - found
 
     def at(self, x: Array, velocity: bool = False) -> Local:
         """Return the eigenpairs at a place (d,) in the unit box."""

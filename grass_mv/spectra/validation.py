@@ -1,4 +1,4 @@
-"""Find the end of the spectrum and the size of the errors, by predicting the samples' values."""
+"""Choose a solver and find the size of its errors, by predicting the samples' values."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -12,9 +12,9 @@ from grass_mv.spectra.solver import Decomposed, Solver
 from grass_mv.spectra.spectrum import matching
 
 CLEARLY_BETTER = 2.0
-"""A later end must miss the samples by this factor less than an earlier one."""
+"""A later solver must miss the samples by this factor less than an earlier one."""
 EXACT_VALUE = 1e-7
-"""Smaller misses than this share of the range are rounding, and favour no end."""
+"""Smaller misses than this share of the range are rounding, and favour no solver."""
 COVERED_VALUES = 0.9
 """The estimate is set to cover this share of the misses of values that were left out."""
 VALUE_SAFETY = 2.0

@@ -19,7 +19,7 @@ from grass_mv.storage.legacy import version1
 from grass_mv.storage.spectra import read_spectrum
 from grass_mv.tall.chunks import refuse_on_dask
 
-READERS = {1: version1.read, 2: reading.read, 3: reading.read, 4: reading.read}
+READERS = {1: version1.read} | dict.fromkeys([2, 3, 4, 5], reading.read)
 
 
 def save(path: str | PathLike[str], contents: Contents) -> None:

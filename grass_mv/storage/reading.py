@@ -1,4 +1,4 @@
-"""Read the format versions 2 to 4, which docs/file-format.md describes. Each only adds."""
+"""Read the format versions 2 to 5, which docs/file-format.md describes. Each only adds."""
 
 import json
 import zlib

@@ -8,6 +8,7 @@ from grass_mv.arrays import Array
 from grass_mv.eigenpairs import SORT_KEYS, Order
 from grass_mv.equations.kernel import Gaussian
 from grass_mv.equations.operators import Operators
+from grass_mv.inputs.eigenpairs import WHICH
 from grass_mv.inputs.operators import InnerProduct
 from grass_mv.spectra.ends import End, Window, middles_of
 from grass_mv.spectra.powers import POWER_NAMES, Power
@@ -39,6 +40,9 @@ def write_spectrum(spectrum: Spectrum, extrapolate: bool) -> Contents:
         "power": power.name,
         "order": _order_fields(spectrum.order),
         "end": _order_fields(end.order),
+        "which": end.which,
+        "sigma": None if end.sigma is None else [end.sigma.real, end.sigma.imag],
+        "skips_unsampled": solver.skips_unsampled,
         **dict(zip(FLAGS, map(bool, flags), strict=True)),
     }
     points = power.unit, power.centre, solver.parking, spectrum.order.origin, end.order.origin
@@ -64,6 +68,19 @@ def _read_order(fields: list[Any], origin: complex) -> Order:
     key, descends, is_paired = fields
     expect(key in SORT_KEYS and type(descends) is type(is_paired) is bool, "orders")
     return Order(key, descends, is_paired, origin)
+
+
+def _read_end(header: dict[str, Any], order: Order, window: Window | None, is_real: bool) -> End:
+    """Format version 4 has no `which` and `sigma`, which the order then gives as far as it can."""
+    if "which" in header:
+        which, parts = header["which"], header["sigma"]
+        expect(which in (None, *WHICH), "orders")
+        sigma = parts and (complex(*parts) if parts[1] else float(parts[0]))
+        return End(order, which, sigma, window)
+    if window or order.origin:
+        return End(order, None, order.origin or None, window)
+    letter = {"real": "A" if is_real else "R", "size": "M"}.get(order.key, "I")
+    return End(order, ("L" if order.descends else "S") + letter)
 
 
 def _read_operator(contents: Contents, kernel: Gaussian, rank: int, nugget: float) -> Operators:
@@ -116,10 +133,11 @@ def read_spectrum(contents: Contents) -> Spectrum:
         _read_operator(contents, kernel, directions.shape[1], nugget),
         amplitude,
         Power(header["power"], unit, centre, spread),
-        End(_read_order(header["end"], end_origin), window),
+        _read_end(header, _read_order(header["end"], end_origin), window, np.isrealobj(values)),
         parking,
         is_symmetric,
         np.isrealobj(values),
+        bool(header.get("skips_unsampled")),
     )
     order, count = _read_order(header["order"], order_origin), header["count"]
     return Spectrum(

@@ -1,4 +1,4 @@
-"""Write the current format, version 4, which docs/file-format.md describes. Pickles hold it too."""
+"""Write the current format, version 5, which docs/file-format.md describes. Pickles hold it too."""
 
 import json
 from collections.abc import Sequence
@@ -115,7 +115,7 @@ def _sums(curve: Curve, own: list[Any]) -> tuple[dict[str, Any], Members]:
 def sealed(domain: Domain, extrapolate: bool, own: dict[str, Any], arrays: Members) -> Members:
     """Return the arrays that are not None, with those of the domain and a header that lists all."""
     members = {
-        "format_version": np.array(4),
+        "format_version": np.array(5),
         "nodes": domain.nodes,
         "positions": domain.positions,
         "sources": domain.sources,

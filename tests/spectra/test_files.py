@@ -28,6 +28,7 @@ def test_a_file_and_a_pickle_give_the_same_bits(case, tmp_path):
     spectrum.save(tmp_path / "modes")
     for copy in ModeInterpolator.load(tmp_path / "modes"), pickle.loads(pickle.dumps(spectrum)):
         assert all(map(np.array_equal, results(copy), results(spectrum)))
+        assert copy.diagnostics == spectrum.diagnostics
     assert b"grass_mv." not in pickle.dumps(spectrum)
 
 

@@ -85,7 +85,7 @@ def huge_header():
         (lambda: b"nodes,points\n", "no grass_mv file"),
         (lambda: rewritten()[:3000], "cut short"),
         (lambda: rewritten(header=None), "not a curve"),
-        (lambda: rewritten(format_version=np.array(5)), "version 5.*upgrade"),
+        (lambda: rewritten(format_version=np.array(6)), "version 6.*upgrade"),
         (lambda: rewritten(data=huge_header()), "promises"),
         (lambda: rewritten(data=np.array([{}], object)), "pickled"),
         (lambda: rewritten(data=np.zeros((1, 6, 1, 23, 2), complex)), "data do not fit"),

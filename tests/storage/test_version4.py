@@ -45,6 +45,12 @@ def assert_near(found, promised, estimates):
     assert np.abs(found - promised).max() <= POINTS + np.max(estimates)
 
 
+def assert_velocity_is_corrected(spectrum, queries, released):
+    """For some operators that are not Hermitian, the release's was not the slope of the values."""
+    slopes = (spectrum.values(queries + 1e-3) - spectrum.values(queries - 1e-3)) / 2e-3
+    assert np.abs(spectrum.velocity(queries) - slopes).max() < np.abs(released - slopes).max() / 3
+
+
 @saved(RELEASED, "[fnr][!e]*")
 def test_a_curve_opens(path, tmp_path):
     promised = promised_for(path)
@@ -77,7 +83,11 @@ def test_a_spectrum_opens(path, tmp_path):
         values, modes = spectrum(queries)
         assert_near(values, promised["values"], estimates)
         np.testing.assert_allclose(np.abs(modes), np.abs(promised["modes"]), atol=1e-3)
-        assert_near(spectrum.velocity(queries), promised["velocities"], STEEPER * estimates)
+        if path.stem == "spectrum_pairs":
+            assert_velocity_is_corrected(spectrum, queries, promised["velocities"])
+        else:
+            assert_near(spectrum.velocity(queries), promised["velocities"], STEEPER * estimates)
+        assert spectrum.diagnostics.error_estimate > estimates.max() / 10
         assert_alike(spectrum.error_estimate(queries), estimates)
         np.testing.assert_array_equal(spectrum.nodes, promised["nodes"])
         np.testing.assert_array_equal(spectrum.failed, promised["failed"])
