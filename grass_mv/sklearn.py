@@ -7,8 +7,9 @@ from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import norm
 
-from grass_mv.arrays import EPSILON, Array, Operator, evenly, precision, working_type
+from grass_mv.arrays import EPSILON, Array, Operator, evenly, is_lazy, precision, working_type
 from grass_mv.coordinates.protocol import Chart
 from grass_mv.distance import orthonormal_sides
 from grass_mv.errors import AccuracyWarning, ChartError
@@ -17,7 +18,7 @@ from grass_mv.geometry.geodesics import CUT_LOCUS
 from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import UserManifold
 from grass_mv.geometry.reflectors import Reflectors
-from grass_mv.inputs.containers import for_each_axis, read_integer, read_numbers
+from grass_mv.inputs.containers import for_each_axis, read_integer, read_numbers, read_real
 from grass_mv.inputs.domain import are_same, as_given
 from grass_mv.inputs.forms import Form, infer_form
 from grass_mv.inputs.layout import split_points, split_samples
@@ -35,6 +36,7 @@ from sklearn.base import (  # noqa: E402
     RegressorMixin,
     TransformerMixin,
 )
+from sklearn.exceptions import UndefinedMetricWarning  # noqa: E402
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data  # noqa: E402
 
 __all__ = ["MVCoordinates", "ManifoldRegressor"]
@@ -47,6 +49,10 @@ FAR_MORE_CENTRAL = 2.0
 """A sample replaces the mean only if its worst cosine to the others is this many times larger."""
 EDGE_ROUNDINGS = 30
 """A cosine within this many roundings of the samples is zero."""
+NEAR_EDGE = 0.1
+"""Below this cosine, 84 degrees from the reference, a sample's coordinates swamp the others'."""
+SAME_LENGTH = 1e-5
+"""Rows that were normalised, and then printed or stored, differ in length by less than this."""
 
 
 def _has_repeats(nodes: Array) -> bool:
@@ -62,6 +68,25 @@ def _read_targets(y: Any, count: int, manifold: UserManifold) -> Sequence[Array]
     return split_points(samples, count, are_arrays=True)
 
 
+def _read_weights(sample_weight: ArrayLike | None, count: int) -> Array:
+    if sample_weight is None:
+        return np.ones(count)
+    weights = read_real(sample_weight, "sample_weight").astype(float).ravel()
+    if len(weights) != count:
+        raise ValueError(f"sample_weight has {len(weights)} entries, but X has {count} rows.")
+    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
+        raise ValueError("sample_weight must be finite and not negative, and not all zero.")
+    return weights
+
+
+def _differ_in_length(rows: Sequence[Array]) -> bool:
+    """Tell vectors that look like several outputs, and not like the directions of lines."""
+    if rows[0].ndim != 1 or rows[0].size == 1 or is_lazy(rows[0]):
+        return False
+    lengths = np.array([norm(row.astype(working_type(row.dtype))) for row in rows])
+    return bool(np.ptp(lengths) > max(SAME_LENGTH, precision(rows[0].dtype)) * lengths.max())
+
+
 class ManifoldRegressor(RegressorMixin, BaseEstimator):
     """Predict subspaces, arrays or points of a manifold from rows of parameters.
 
@@ -70,7 +95,8 @@ class ManifoldRegressor(RegressorMixin, BaseEstimator):
     Parameters
     ----------
     manifold : "euclidean", geomstats space or pymanopt manifold, optional
-        By default, targets are subspaces or, if each is one number, numbers.
+        By default, targets are subspaces or, if each is one number, numbers. So each row of a 2-D
+        `y` spans a line. For several ordinary outputs, pass "euclidean".
     coordinates, polynomial, stencil, degree, reference, inner_product, period, scale
         As for `ManifoldInterpolator`.
     smooth : bool
@@ -118,7 +144,7 @@ class ManifoldRegressor(RegressorMixin, BaseEstimator):
         Warns
         -----
         AccuracyWarning
-            As `ManifoldInterpolator` does.
+            As `ManifoldInterpolator` does, and if rows that are read as lines differ in length.
         """
         nodes = validate_data(self, X, ensure_min_samples=2)
         points = _read_targets(y, len(nodes), self.manifold)
@@ -142,6 +168,14 @@ class ManifoldRegressor(RegressorMixin, BaseEstimator):
 
         self.curve_ = ManifoldInterpolator.__new__(ManifoldInterpolator)._adopt(fit, True)
         self.point_shape_ = points[0].shape
+        if self.manifold is None and self.inner_product is None and _differ_in_length(points):
+            warnings.warn(
+                "The rows of y differ in length, but each is read as a line, so the predictions "
+                'have length one. For ordinary outputs, pass manifold="euclidean". Rows of one '
+                "length mean lines, and get no warning.",
+                AccuracyWarning,
+                stacklevel=2,
+            )
         if concerns:
             warnings.warn(warning_text(concerns), AccuracyWarning, stacklevel=2)
         return self
@@ -161,10 +195,23 @@ class ManifoldRegressor(RegressorMixin, BaseEstimator):
             points = points.reshape(len(queries), *self.point_shape_)
         return (points, self.curve_.error_estimate(queries)) if return_error else points
 
-    def score(self, X: ArrayLike, y: Any) -> float:
-        """Return R² = 1 − Σ d(yᵢ, ŷᵢ)² / Σ d(yᵢ, ȳ)², with the Fréchet mean ȳ, as geomstats does.
+    def score(self, X: ArrayLike, y: Any, sample_weight: ArrayLike | None = None) -> float:
+        """Return R² = 1 − Σ wᵢ d(yᵢ, ŷᵢ)² / Σ wᵢ d(yᵢ, ȳ)², with the weighted Fréchet mean ȳ.
 
         The distance d is the manifold's own. For subspaces it is the norm of the principal angles.
+        As with `r2_score`, a constant `y` scores 1 if it is met and else 0.
+
+        Parameters
+        ----------
+        X : (q, d) array_like
+        y : (q, ...) array_like
+        sample_weight : (q,) array_like, optional
+            The wᵢ. Default: all are one.
+
+        Warns
+        -----
+        UndefinedMetricWarning
+            For one sample, whose score is nan.
         """
         predicted, (curve, space, _) = self.predict(X), self.curve_._fit
         found, truth = (_read_targets(x, len(predicted), self.manifold) for x in (predicted, y))
@@ -173,7 +220,12 @@ class ManifoldRegressor(RegressorMixin, BaseEstimator):
         if not all(np.isfinite(point).all() for point in truth):
             raise ValueError("y contains NaN or infinity.")
         truth = [np.asarray(point).reshape(found[0].shape) for point in truth]
-        return r_squared(space, curve.domain.box.mean(axis=0), truth, list(map(np.asarray, found)))
+        weights, centre = _read_weights(sample_weight, len(truth)), curve.domain.box.mean(axis=0)
+        if len(truth) < 2:
+            message = "R^2 is not defined for fewer than two samples."
+            warnings.warn(message, UndefinedMetricWarning, stacklevel=2)
+            return np.nan
+        return r_squared(space, centre, truth, list(map(np.asarray, found)), weights)
 
 
 def _bases(form: Form, points: Array) -> Array:
@@ -251,12 +303,22 @@ class MVCoordinates(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         return orthonormal_sides(form.basis(given, "reference"), None, "reference")[0]
 
     def _check_inside(self, bases: Array, rounding: float) -> None:
-        edge = max(CUT_LOCUS, EDGE_ROUNDINGS * rounding)
-        if len(outside := np.flatnonzero(_least_cosines(self.reference_, bases) <= edge)):
+        cosines = _least_cosines(self.reference_, bases)
+        if len(outside := np.flatnonzero(cosines <= max(CUT_LOCUS, EDGE_ROUNDINGS * rounding))):
             raise ChartError(
                 f"X[{outside[0]}] is at the edge of the chart: one of its principal angles to the "
-                f"reference is π/2. This holds for {len(outside)} of the {len(bases)} samples. "
+                f"reference is pi/2. This holds for {len(outside)} of the {len(bases)} samples. "
                 "Leave them out, or choose another reference."
+            )
+        if near := np.count_nonzero(cosines < NEAR_EDGE):
+            warnings.warn(
+                f"Near the edge of the chart lie {near} of the {len(bases)} samples. "
+                f"X[{cosines.argmin()}] is {np.degrees(np.arccos(cosines.min())):.1f} degrees from "
+                f"the reference, so its coordinates have the size {1 / cosines.min():.1e} and "
+                "distort all distances. Use fewer columns, a more central reference, or the "
+                "projectors' entries as features.",
+                AccuracyWarning,
+                stacklevel=3,
             )
 
     def fit(self, X: ArrayLike, y: Any = None) -> "MVCoordinates":
@@ -266,6 +328,11 @@ class MVCoordinates(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         ------
         ChartError
             If a sample is at a right angle to the reference.
+
+        Warns
+        -----
+        AccuracyWarning
+            If one is within 6 degrees of that.
         """
         points = self._read(X, is_fit=True)
         form = infer_form(points[0], "X[0]")
@@ -287,10 +354,7 @@ class MVCoordinates(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
     def transform(self, X: ArrayLike) -> Array:
         """Return the coordinates (m, (n − p) p), with each Ξ flattened by rows.
 
-        Raises
-        ------
-        ChartError
-            If a sample is at a right angle to the reference.
+        It raises and warns as `fit` does.
         """
         check_is_fitted(self)
         points, p = self._read(X, is_fit=False), self.reference_.shape[1]

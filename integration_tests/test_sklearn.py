@@ -4,17 +4,21 @@ import tracemalloc
 import numpy as np
 import pymanopt.manifolds as pm
 import pytest
+import sklearn
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.geometry.spd_matrices import SPDMatrices
 from geomstats.learning.frechet_mean import FrechetMean
 from scipy.linalg import expm, polar, subspace_angles
 from sklearn.base import clone
+from sklearn.datasets import load_digits
+from sklearn.exceptions import UndefinedMetricWarning
+from sklearn.metrics import r2_score
 from sklearn.model_selection import GridSearchCV, KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from grass_mv import ChartError
+from grass_mv import AccuracyWarning, ChartError
 from grass_mv.geomstats import MVChart, MVGrassmannian
 from grass_mv.sklearn import ManifoldRegressor, MVCoordinates
 from tests.support import errors, projector, random_matrix
@@ -77,6 +81,69 @@ def test_the_score_is_that_of_geomstats(kind):
     assert 1 - score == pytest.approx(residual / variation, rel=1e-4)
 
 
+def test_weights_count_as_in_r2_score():
+    outputs, weights = np.c_[np.sin(3 * X), X**3], np.r_[0, np.arange(13.0) % 4]
+    for y, manifold in (outputs[:, 0], None), (outputs, "euclidean"):
+        model = ManifoldRegressor(manifold, degree=1).fit(X, y)
+        options = {"sample_weight": weights, "multioutput": "variance_weighted"}
+        assert model.score(X, y, weights) == pytest.approx(r2_score(y, model.predict(X), **options))
+
+
+@pytest.mark.parametrize("kind", ["bases", "a sphere", "frames", "tuples"])
+def test_a_weight_counts_like_repeats_of_its_sample(kind):
+    (manifold, f), weights = KINDS[kind], [2, 0, 1, 3]
+    model = ManifoldRegressor(manifold, degree=1).fit(X, [f(t) for t in X[:, 0]])
+    repeated = np.repeat(TEST, weights, axis=0)
+    expected = model.score(repeated, [f(t) for t in repeated[:, 0]])
+    assert model.score(TEST, [f(t) for t in TEST[:, 0]], weights) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("weights", [[1, 2], [1, -1, 1, 1], [0] * 4, [1, np.nan, 1, 1]])
+def test_bad_weights_are_named(weights):
+    with pytest.raises(ValueError, match="sample_weight"):
+        ManifoldRegressor().fit(X, X[:, 0]).score(TEST, TEST[:, 0], weights)
+
+
+def test_a_pipeline_routes_the_weights():
+    y, weights = np.sin(3 * X[:, 0]), np.arange(14.0)
+    with sklearn.config_context(enable_metadata_routing=True):
+        pipeline = make_pipeline(ManifoldRegressor(degree=1)).fit(X, y)
+        assert pipeline.score(X, y) == pytest.approx(r2_score(y, pipeline.predict(X)))
+        pipeline[-1].set_score_request(sample_weight=True)
+        expected = r2_score(y, pipeline.predict(X), sample_weight=weights)
+        assert pipeline.score(X, y, sample_weight=weights) == pytest.approx(expected)
+
+
+def test_one_sample_has_no_score():
+    with pytest.warns(UndefinedMetricWarning):
+        assert np.isnan(ManifoldRegressor().fit(X, X[:, 0]).score([[0.5]], [0.5]))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_constant_scores_one_if_it_is_met_and_else_zero(kind):
+    manifold, f = KINDS[kind]
+    model = ManifoldRegressor(manifold).fit(X, [f(0.3)] * 14)
+    assert [model.score(TEST, [f(t)] * 4) for t in (0.3, 0.3001)] == [1, 0]
+
+
+def test_a_subspace_is_constant_in_any_basis():
+    bases = A @ (2 * np.eye(2) + random_matrix(0, 14, 2, 2) / 2)
+    assert ManifoldRegressor().fit(X, bases).score(X, bases[::-1]) == 1
+
+
+@pytest.mark.filterwarnings("error::grass_mv.AccuracyWarning")
+@pytest.mark.parametrize("dtype", [float, "f4"])
+def test_rows_of_different_lengths_are_still_lines_but_warn(dtype):
+    outputs = np.c_[np.sin(X) + 3, X**2 + 300].astype(dtype)
+    lines = outputs / np.linalg.norm(outputs, axis=1, keepdims=True)
+    with pytest.warns(AccuracyWarning, match='manifold="euclidean".*one length mean lines'):
+        found = ManifoldRegressor().fit(X, outputs).predict(X)
+    np.testing.assert_allclose(np.abs(found), lines, atol=1e-6)
+    ManifoldRegressor().fit(X, 7 * lines)
+    ManifoldRegressor("euclidean").fit(X, outputs)
+    ManifoldRegressor(inner_product=np.array([1, 2.0])).fit(X, outputs)
+
+
 def test_repeated_rows_turn_smoothing_on():
     rows = np.repeat(X, 3, axis=0)
     noisy = [basis(t) + 1e-2 * random_matrix(i, 8, 2) for i, t in enumerate(rows[:, 0])]
@@ -123,6 +190,18 @@ def test_a_sample_at_the_edge_is_named(odd):
     chart, bases[odd] = MVCoordinates().fit(bases), np.eye(10)[:, 8:]
     for call in chart.transform, MVCoordinates().fit:
         with pytest.raises(ChartError, match=rf"X\[{odd}\] is at the edge"):
+            call(bases)
+
+
+@pytest.mark.filterwarnings("error::grass_mv.AccuracyWarning")
+def test_samples_near_the_edge_warn():
+    images, digits = load_digits(return_X_y=True)
+    sets = [images[digits == digit][first::17].T for digit in range(10) for first in range(8)]
+    bases = np.array([np.linalg.svd(x, full_matrices=False)[0][:, :3] for x in sets])
+    MVCoordinates().fit_transform(bases[..., 0])
+    chart = MVCoordinates()
+    for call in chart.fit, chart.transform:
+        with pytest.warns(AccuracyWarning, match="edge of the chart"):
             call(bases)
 
 
