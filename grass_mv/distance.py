@@ -62,7 +62,7 @@ def subspace_error(a: ArrayLike, b: ArrayLike, inner_product: Operator = None) -
     if not _fit_together(first, second):
         raise ValueError(
             f"a has shape {first.shape} and b has shape {second.shape}. "
-            "Both need the same n×p, and leading axes that broadcast."
+            "Both need the same n x p, and leading axes that broadcast."
         )
     shape = np.broadcast_shapes(first.shape[:-2], second.shape[:-2])
     if 0 in shape:
@@ -79,7 +79,7 @@ def _readings(given: ArrayLike, name: str) -> list[Tall]:
     tall = [x for x in layouts if x.ndim >= 2 and 0 < x.shape[-1] <= x.shape[-2]]
     if not tall:
         raise ValueError(
-            f"{name} has shape {array.shape}, but bases are (..., n, p) with 1 ≤ p ≤ n. "
+            f"{name} has shape {array.shape}, but bases are (..., n, p) with 1 <= p <= n. "
             "If the modes are in rows, transpose it."
         )
     if len(tall) == 1 or isinstance(given, list | tuple) or not array.size:  # A list is of bases.

@@ -193,7 +193,9 @@ class MVChart(Diffeo):
     def __init__(self, base_point: Tensor) -> None:
         centre = _numbers(base_point)
         if centre.ndim != 2 or centre.shape[0] != centre.shape[1]:
-            raise ValueError(f"base_point has shape {centre.shape}, but must be one n×n projector.")
+            raise ValueError(
+                f"base_point has shape {centre.shape}, but must be a square projector."
+            )
         self._n, self._p = len(centre), rank_of(centre)
         self._vectors, self._triangle = Reflectors.of(basis_of(centre, self._p, "base_point"))
 

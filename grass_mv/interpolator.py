@@ -23,6 +23,7 @@ from grass_mv.geometry.manifolds import UserManifold
 from grass_mv.inputs.domain import as_given
 from grass_mv.inputs.queries import read_queries
 from grass_mv.inputs.terms import named_terms, read_sides
+from grass_mv.pickling import PickledByPublicName
 from grass_mv.polynomials.protocol import Basis
 from grass_mv.reduced import Key, Reduced
 from grass_mv.reporting.causes import warning_text
@@ -42,7 +43,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class ManifoldInterpolator:
+class ManifoldInterpolator(PickledByPublicName):
     """Interpolate subspaces, or points of another manifold, between parameter values.
 
     Each sample Uⱼ is replaced by coordinates Uⱼ Pⱼ, these are interpolated, and the result is made
@@ -119,8 +120,6 @@ class ManifoldInterpolator:
     >>> subspace_error(curve(0.3), line(0.3)) < 1e-9
     True
     """
-
-    __module__ = "grass_mv"  # So that pickles name no internal module.
 
     def __init__(
         self,

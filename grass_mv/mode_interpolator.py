@@ -12,6 +12,7 @@ from grass_mv.caching import cached_property
 from grass_mv.errors import AccuracyWarning
 from grass_mv.inputs.domain import as_given
 from grass_mv.inputs.queries import read_path, read_queries
+from grass_mv.pickling import PickledByPublicName
 from grass_mv.progress import fit_progress
 from grass_mv.reporting.bands import plot_bands
 from grass_mv.reporting.diagnostics import SpectrumDiagnostics
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class ModeInterpolator:
+class ModeInterpolator(PickledByPublicName):
     """Interpolate eigenvalues and modes, through crossings and without a gap after the last one.
 
     The samples tell what an unknown operator does to their modes: A(sⱼ) z = λ z. The smoothest such
@@ -85,8 +86,6 @@ class ModeInterpolator:
     >>> spectrum.branches([0, 1]).tolist()
     [[0, 1, 2], [1, 0, 2]]
     """
-
-    __module__ = "grass_mv"  # So that pickles name no internal module.
 
     def __init__(
         self,

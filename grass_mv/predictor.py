@@ -17,6 +17,7 @@ from grass_mv.inputs.forms import Form, host_form
 from grass_mv.inputs.operators import is_changing, read_inner_product
 from grass_mv.inputs.periods import ROUNDINGS
 from grass_mv.inputs.samples import packing_host, read_space, refuse_complex_on_real
+from grass_mv.pickling import PickledByPublicName
 from grass_mv.prediction.replay import REPLAYED, Forecast, forecast, is_untested
 from grass_mv.prediction.tracks import HostTrack, LiftedTrack, SubspaceTrack, host_track
 from grass_mv.selection.jumps import SUDDEN
@@ -34,7 +35,7 @@ class _Window(NamedTuple):
     """A few numbers for each, with the same lengths of all combinations."""
 
 
-class Predictor:
+class Predictor(PickledByPublicName):
     """Guess the next subspace of a sequence from the ones so far.
 
     The guess is exp(Σⱼ wⱼ log Uⱼ) around the newest point. The weights come from a polynomial,
@@ -64,8 +65,6 @@ class Predictor:
     >>> subspace_error(guess.predict(0.24), line(0.24)) < 1e-9
     True
     """
-
-    __module__ = "grass_mv"  # So that pickles name no internal module.
 
     def __init__(self, history: int = 20, manifold: UserManifold = None) -> None:
         self._history = read_integer(history, "history", 1, np.inf, "it must keep a point")

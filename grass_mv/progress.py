@@ -45,7 +45,7 @@ class Progress:
             return
         with self._lock:  # Dask's threads may count together.
             if self._bar is None:
-                self._bar = _bar_class(os.getpid())(**self._options)
+                self._bar = _bar_class(os.getpid())(**self._options, ascii=True)
             self._bar.set_postfix(self._figures, refresh=False)
             self._bar.update()
 

@@ -14,6 +14,7 @@ from grass_mv.curves.observation import Observation
 from grass_mv.curves.reduce import Reduction
 from grass_mv.errors import AccuracyWarning, in_short
 from grass_mv.inputs.queries import read_queries
+from grass_mv.pickling import PickledByPublicName
 from grass_mv.storage import reduced_pickles
 from grass_mv.storage.reduced_pickles import Source
 
@@ -21,13 +22,11 @@ Result = TypeVar("Result", covariant=True)
 Key = TypeVar("Key")
 
 
-class Reduced(Generic[Result]):
+class Reduced(PickledByPublicName, Generic[Result]):
     """Small matrices or outputs that belong to a curve. Call it like the curve.
 
     It holds nothing that grows with n, and can be pickled.
     """
-
-    __module__ = "grass_mv"  # So that pickles name no internal module.
 
     def __init__(self, source: Source, extrapolate: bool, keys: list[Any] | None = None) -> None:
         self._source, self._extrapolate, self._keys = source, extrapolate, keys

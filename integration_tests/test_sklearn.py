@@ -1,3 +1,4 @@
+import inspect
 import pickle
 import tracemalloc
 
@@ -149,6 +150,13 @@ def test_repeated_rows_turn_smoothing_on():
     noisy = [basis(t) + 1e-2 * random_matrix(i, 8, 2) for i, t in enumerate(rows[:, 0])]
     model = ManifoldRegressor().fit(rows, noisy)
     assert errors(model.predict([[0.5]])[0], basis(0.5)) < 2e-2 and model.smooth is False
+
+
+@pytest.mark.parametrize("kind", [ManifoldRegressor, MVCoordinates])
+def test_the_source_is_found_and_a_pickle_names_no_internal_module(kind):
+    assert inspect.getsource(kind).startswith(f"class {kind.__name__}(")
+    pickled = pickle.dumps(kind().fit(np.c_[X + 1, 0 * X + 2], np.sin(X[:, 0])))
+    assert pickled.count(b"grass_mv.") == pickled.count(b"grass_mv.sklearn") == 1
 
 
 def test_a_search_in_a_pipeline_on_two_processes():

@@ -46,7 +46,7 @@ def test_inner_product_is_a_change_of_variables():
 @pytest.mark.parametrize(
     ("other", "message"),
     [
-        (np.ones((7, 2)), "same n×p"),
+        (np.ones((7, 2)), "same n x p"),
         (np.ones((2, 8)), "transpose"),
         (np.ones((8, 2)), "b is rank-deficient"),
         (np.full((8, 2), np.nan), "b contains NaN"),

@@ -1,11 +1,15 @@
 import ast
+import copy
 import doctest
+import inspect
+import pickle
 import subprocess
 import sys
 from collections import defaultdict
 from graphlib import TopologicalSorter
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import grass_mv
@@ -102,3 +106,40 @@ def test_docstring_examples(name):
     )
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted and not failed
+
+
+def test_all_text_that_can_be_printed_is_ascii():
+    """Output that is redirected on Windows is often encoded as cp1252."""
+    found = []
+    for path in Path(grass_mv.__file__).parent.rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        docstrings = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
+        constants = (x for x in nodes if isinstance(x, ast.Constant) and id(x) not in docstrings)
+        found += [(path.name, x.value) for x in constants if not str(x.value).isascii()]
+    assert not found
+
+
+class NamedPredictor(grass_mv.Predictor):
+    pass
+
+
+def public_objects():
+    nodes = np.linspace(0, 1, 8)
+    bases = np.array([[[1], [s], [s * s]] for s in nodes / 4])
+    curve = grass_mv.ManifoldInterpolator(nodes, bases)
+    spectrum = grass_mv.ModeInterpolator(nodes, 1 + nodes, bases)
+    return curve, spectrum, curve.reduce(np.eye(3)), grass_mv.Predictor(7)
+
+
+def test_the_source_of_a_public_class_is_found():
+    for item in public_objects():
+        assert inspect.getsource(type(item)).startswith(f"class {type(item).__name__}(")
+
+
+@pytest.mark.parametrize("protocol", range(pickle.HIGHEST_PROTOCOL + 1))
+def test_a_pickle_names_no_internal_module(protocol):
+    for item in *public_objects(), NamedPredictor(3):
+        pickled = pickle.dumps(item, protocol)
+        assert b"grass_mv." not in pickled
+        for again in pickle.loads(pickled), copy.copy(item), copy.deepcopy(item):
+            assert type(again) is type(item) and repr(again) == repr(item)

@@ -30,7 +30,7 @@ class _Panel(NamedTuple):
 
 
 def _figure(value: float, form: str) -> str:
-    return "–" if np.isnan(value) else format(value, form)
+    return "-" if np.isnan(value) else format(value, form)
 
 
 _PANELS = (
@@ -51,7 +51,7 @@ _PANELS = (
 def _reason(row: Row) -> str:
     kind, _, message = str(row.failure).partition(": ")
     text = "a sample is outside the chart" if kind == "ChartError" else message or kind
-    return textwrap.fill(text, CELL_LETTERS, max_lines=4, placeholder="…")
+    return textwrap.fill(text, CELL_LETTERS, max_lines=4, placeholder="...")
 
 
 def _heading(row: Row) -> str:

@@ -20,7 +20,7 @@ TABLE_WIDTH = 100
 """The printed table fits this many columns."""
 _HEADINGS = (
     *("coordinates", "polynomial", "stencil", "vel."),
-    *("deg.", "max err", "median", "orthog.", "κ geo", "κ basis", "fit ms", "eval ms"),
+    *("deg.", "max err", "median", "orthog.", "k geo", "k basis", "fit ms", "eval ms"),
 )
 _TEXT_COLUMNS = 4
 
@@ -48,7 +48,7 @@ def _aligned(table: list[list[str]]) -> list[str]:
         widths[widths.index(max(widths))] -= 1
     return [
         " ".join(
-            (cell if len(cell) <= width else cell[: width - 1] + "…").ljust(width)
+            (cell if len(cell) <= width else cell[: width - 1] + "~").ljust(width)
             if column < _TEXT_COLUMNS
             else cell.rjust(width)
             for column, (cell, width) in enumerate(zip(cells, widths, strict=False))

@@ -9,6 +9,6 @@ from grass_mv.coordinates.projective import ProjectiveChart
 MV_HOUSEHOLDER = ProjectiveChart(
     "mv-householder",
     select_rows=None,
-    remedy="a principal angle to the reference is π/2. Leave coordinates and stencil on "
+    remedy="a principal angle to the reference is pi/2. Leave coordinates and stencil on "
     '"auto", or choose another reference.',
 )

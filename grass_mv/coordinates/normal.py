@@ -16,7 +16,7 @@ class NormalChart:
     uses_reference = True
     select_rows = None
     remedy = (
-        "a principal angle to the reference is π/2, where the logarithm is not unique. "
+        "a principal angle to the reference is pi/2, where the logarithm is not unique. "
         'Leave coordinates and stencil on "auto", or add samples between the two.'
     )
 

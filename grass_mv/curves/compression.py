@@ -31,17 +31,17 @@ def span_patches(curve: Curve, space: Space, member: str) -> list[SpanPatch]:
     if space.inner_product and space.inner_product.function:
         raise ValueError(
             f"{member} cannot be free of n when inner_product changes with s, because each basis "
-            "is made orthonormal in its own n×n matrix. Project with curve(s), or fix the inner "
+            "is made orthonormal in its own n x n matrix. Project with curve(s), or fix the inner "
             "product."
         )
     if space.form and space.form.projectors:
         raise ValueError(
-            f"{member} needs a curve of n×p bases, but projectors and densities have no basis to "
+            f"{member} needs a curve of n x p bases, but projectors and densities have no basis to "
             "refer to. Fit the curve to the bases themselves."
         )
     is_plain = space.form and space.form.is_plain
     if not (is_plain and isinstance(curve.patches[0], SpanPatch)):
-        raise ValueError(f"{member} needs a curve of n×p bases in one of the built-in charts.")
+        raise ValueError(f"{member} needs a curve of n x p bases in one of the built-in charts.")
     return cast(list[SpanPatch], curve.patches)
 
 

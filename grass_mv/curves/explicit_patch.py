@@ -26,7 +26,7 @@ def checked_point(chart: Chart, manifold: Manifold, coordinates: Array, referenc
             adjoint(point) @ point, np.eye(point.shape[1]), rtol=0, atol=CHART_ORTHOGONALITY
         )
     ):
-        raise ValueError(f"{label(chart)}.to_point must return an orthonormal n×p basis.")
+        raise ValueError(f"{label(chart)}.to_point must return an orthonormal n x p basis.")
     if not np.isfinite(point).all():
         raise ChartError(
             f'The "{label(chart)}" chart has no finite point here. Add samples nearby.'

@@ -186,7 +186,7 @@ class ProductHost(EmbeddedHost):
 
     @property
     def fingerprint(self) -> str:
-        return " × ".join(f"({host.fingerprint})" for host in self.factors)
+        return " x ".join(f"({host.fingerprint})" for host in self.factors)
 
     def _each(self, method: str, *points: Array) -> list[Any]:
         parts = zip(self.factors, *map(self.embedding.split, points), strict=True)

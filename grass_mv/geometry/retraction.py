@@ -26,7 +26,7 @@ def require_regular(overlap: Array) -> None:
     if (np.linalg.svd(overlap, compute_uv=False) <= CUT_LOCUS).any():
         raise ChartError(
             "The point is outside the MV chart: one of its principal angles to the base point is "
-            "π/2. Choose a nearer base point, or use log, which is defined there."
+            "pi/2. Choose a nearer base point, or use log, which is defined there."
         )
 
 

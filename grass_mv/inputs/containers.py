@@ -1,6 +1,7 @@
 """The one place where a user's numbers become arrays, whatever holds them."""
 
 import datetime
+import sys
 from collections.abc import Iterator, KeysView, Mapping, ValuesView
 from numbers import Integral, Number, Real
 from typing import Any
@@ -33,17 +34,26 @@ def _has_masked(value: Any) -> bool:
     return bool(np.ma.is_masked(value))
 
 
+def _is_traced_tensor(value: Any) -> bool:
+    """Tell a PyTorch tensor whose derivative would be lost, without importing PyTorch."""
+    torch = sys.modules.get("torch")
+    if torch is None or not isinstance(value, torch.Tensor):
+        return False
+    # Inside `torch.autograd.Function.forward`, a tensor keeps `requires_grad` but nothing records.
+    is_recorded = value.requires_grad and torch.is_grad_enabled()
+    return is_recorded or torch.autograd.forward_ad.unpack_dual(value).tangent is not None
+
+
 def _tracer_of(value: Any) -> str | None:
     """Return the package that records what is done to a value, or to one of its items."""
     if isinstance(value, list | tuple):
         return next(filter(None, (_tracer_of(x) for x in value if type(x) is not float)), None)
+    if _is_traced_tensor(value):
+        return "PyTorch"
     package, kinds = type(value).__module__.split(".")[0], {x.__name__ for x in type(value).__mro__}
-    if package == "torch":
-        return "PyTorch" if getattr(value, "requires_grad", False) else None
-    is_traced = (package == "autograd" and "Box" in kinds) or (
-        package[:3] == "jax" and "Tracer" in kinds
-    )
-    return {"autograd": "autograd"}.get(package, "JAX") if is_traced else None
+    if package == "autograd" and "Box" in kinds:
+        return "autograd"
+    return "JAX" if package.startswith("jax") and "Tracer" in kinds else None
 
 
 def _refuse_traced(value: Any, name: str) -> None:

@@ -92,7 +92,7 @@ def _clipped(domain: Domain, queries: Array, rounding: float) -> Array:
     clipped = np.clip(queries, low, high)
     outside = (np.abs(queries - clipped) > slack).any(axis=1)
     if outside.any():
-        ranges = " × ".join(map(in_short, domain.reach.T))
+        ranges = " x ".join(map(in_short, domain.reach.T))
         distance = np.abs(queries - clipped)[outside][0].max()
         raise ValueError(
             f"s = {in_short(queries[outside][0])} is outside the range {ranges} of "

@@ -111,7 +111,7 @@ class Diagnostics:
 
     def __repr__(self) -> str:
         conditions = f"{self.geometric_condition.min():.3g} to {self.geometric_condition.max():.3g}"
-        basis_note, angle_note = "good near 1", "good well below π/2"
+        basis_note, angle_note = "good near 1", "good well below pi/2"
         if any(piece.polynomial in ("kernel", "rbf") for piece in self.pieces):
             basis_note = "large is normal for a kernel"
         if all(piece.coordinates == "smoothest" for piece in self.pieces):
@@ -120,7 +120,7 @@ class Diagnostics:
         rows = [
             ("error_estimate", f"{self.error_estimate:.1e}", f"good below {WARNING_LEVEL:g}"),
             ("worst_interval", describe(self.worst_interval), ""),
-            ("geometric_condition", conditions, "good near √p, poor above 100"),
+            ("geometric_condition", conditions, "good near sqrt(p), poor above 100"),
             ("basis_condition", f"{self.basis_condition:.3g}", basis_note),
             ("lebesgue_constant", f"{self.lebesgue_constant:.3g}", lebesgue_note),
             ("max_angle", f"{self.max_angle:.3g}", angle_note),
@@ -202,7 +202,7 @@ def describe(region: Region, fewest_digits: int = 6) -> str:
         enough = (k for k in range(fewest_digits, 17) if f"{low:.{k - 2}g}" != f"{high:.{k - 2}g}")
         digits = next(enough, fewest_digits if low == high else 17)
         sides.append(f"[{low:.{digits}g}, {high:.{digits}g}]")
-    return " × ".join(sides)
+    return " x ".join(sides)
 
 
 def list_of(items: list[str], most: int = 12) -> str:

@@ -66,7 +66,7 @@ class Region:
             raise ValueError("bounds contains NaN or infinity. Give finite ends.")
         region = cls.of(corners, domain.periods, domain.scales)
         if (low > high).any() or not np.isin(domain.varying, region.box.varying).all():
-            ranges = " × ".join(map(in_short, corners.T))
+            ranges = " x ".join(map(in_short, corners.T))
             raise ValueError(f"bounds={ranges} is empty. Each low must be below its high.")
         return region
 

@@ -32,7 +32,7 @@ def _root(gram: Array, power: float = 0.5) -> Array:
     """Return a power of a Hermitian matrix that is positive semidefinite up to rounding."""
     sizes, directions = np.linalg.eigh((gram + adjoint(gram)) / 2)
     if len(sizes) and sizes[0] < -INDEFINITE * np.abs(sizes).max():
-        raise not_positive_definite("UᴴMU is not, for the modes U")
+        raise not_positive_definite("U^H M U is not, for the modes U")
     return directions * np.maximum(sizes, 0) ** power @ adjoint(directions)
 
 

@@ -146,10 +146,10 @@ class Contents:
                     f"its points lie on {self.header['manifold']}. Pass that as manifold="
                 )
             # A manifold that had no embedding when it was saved had its name as its fingerprint.
-            if self.header.get("fingerprint", host.name) not in (host.fingerprint, host.name):
-                raise ValueError(
-                    f"its points lie on {self.header['fingerprint']}, not on {host.fingerprint}"
-                )
+            # Before format version 5, a multiplication sign joined the factors of a product.
+            saved = self.header.get("fingerprint", host.name).replace(chr(0xD7), "x")
+            if saved not in (host.fingerprint, host.name):
+                raise ValueError(f"its points lie on {saved}, not on {host.fingerprint}")
             if isinstance(host, EmbeddedHost):
                 expect_manifold(self.header.get("details") in (None, host.embedding.details), host)
             return Space(None, None, self._with_saved_arrays(host))

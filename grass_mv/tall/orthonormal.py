@@ -147,7 +147,7 @@ def _check_definite(grams: Array, name: Namer) -> None:
     lowest = np.linalg.eigvalsh(grams + adjoint(grams))[:, 0]
     positive = lowest > -INDEFINITE * np.abs(grams).max(axis=(1, 2))
     if not positive.all():
-        raise not_positive_definite(f"UᴴMU is not, for U = {name(int(np.argmin(positive)), 0)}")
+        raise not_positive_definite(f"U^H M U is not, for U = {name(int(np.argmin(positive)), 0)}")
 
 
 def _dependent(name: Namer, is_dependent: Array) -> ValueError:

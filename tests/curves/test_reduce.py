@@ -74,7 +74,7 @@ def test_refusals():
             curve.reduce(bad)
     with pytest.raises(ValueError, match="outside"):
         curve.reduce(np.ones(8))(1.5)
-    with pytest.raises(ValueError, match="n×p bases"):
+    with pytest.raises(ValueError, match="n x p bases"):
         ManifoldInterpolator([0, 1], projector(points)).reduce(np.ones(8))
 
 
