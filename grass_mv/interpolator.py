@@ -524,8 +524,9 @@ class ManifoldInterpolator(PickledByPublicName):
             The most calls of `f`.
         with_velocity : bool
         workers : int or map-like callable, optional
-            Runs the calls of a round side by side: a number of threads, -1 for one on each core,
-            or a map such as ``multiprocessing.Pool().map``.
+            Runs the calls of a round side by side: a number of threads, -1 for one on each core
+            that the process may use, or a map such as ``multiprocessing.Pool().map``. The map may
+            return its results in any order, or futures as Dask's ``Client.map`` does.
         samples : (nodes, points) or (nodes, points, velocities), optional
             Earlier samples within `interval`, such as an exception's ``samples``. They are kept,
             and `f` is not called at them.
@@ -540,7 +541,7 @@ class ManifoldInterpolator(PickledByPublicName):
         Warns
         -----
         AccuracyWarning
-            If the budget, noise or a jump stops it short, or `f` has failed. The curve is returned.
+            If the tolerance was not reached, or `f` has failed. The curve is returned.
 
         Notes
         -----

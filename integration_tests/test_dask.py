@@ -57,6 +57,12 @@ def test_the_cluster_listens_on_loopback_only(client):
     assert {x.laddr.ip for x in sockets} == {"127.0.0.1"}
 
 
+def test_from_function_takes_the_futures_of_a_client(client):
+    problem = Transcendental(40, 3)
+    curve = ManifoldInterpolator.from_function(problem, (0, 1), 1e-6, workers=client.map)
+    assert errors(curve(0.31), problem(0.31)) < 1e-6
+
+
 CASES = {
     "one polynomial": (Transcendental(N, 3), NODES, False, {"stencil": "all"}),
     "complex hermite": (Transcendental(N, 3, complex_=True), chebyshev_nodes(7), True, {}),

@@ -5,7 +5,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from grass_mv.arrays import Array
-from grass_mv.curves.estimate import Estimate
+from grass_mv.curves.estimate import Estimate, nearest
 from grass_mv.curves.interpolant import region_around
 from grass_mv.inputs.domain import Domain, as_region
 from grass_mv.reporting.diagnostics import describe, list_of
@@ -32,6 +32,17 @@ def _joined(regions: list[Array]) -> list[Array]:
                 rest[earlier] = _hull(np.concatenate([box, other]))
                 return _joined(rest)
     return regions
+
+
+def corners_at(domain: Domain, query: Array) -> Array:
+    """Return the corners (2, d) of a box around a query (d,) and the nodes next to it."""
+    site = domain.to_sites(query[None])
+    if site.shape[1] > 1:
+        near = nearest(domain.unit_sites, domain.to_unit_box(site), 2 * site.shape[1])[0]
+    else:
+        right = np.searchsorted(domain.sites[domain.edges, 0], site.item())
+        near = domain.edges[max(right - 1, 0) : max(right, 1) + 1]
+    return _hull(np.vstack([domain.hull(near), query]))
 
 
 def regions_of(domain: Domain, estimate: Estimate, chosen: Array) -> list[Array]:

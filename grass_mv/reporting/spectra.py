@@ -5,11 +5,11 @@ from itertools import product
 import numpy as np
 
 from grass_mv.arrays import Array, evenly
-from grass_mv.curves.estimate import nearest
 from grass_mv.errors import in_short
-from grass_mv.inputs.domain import Domain, Region, as_region
+from grass_mv.inputs.domain import Domain, as_region
 from grass_mv.polynomials.stencils import midpoints
-from grass_mv.reporting.diagnostics import WARNING_LEVEL, SpectrumDiagnostics, describe, list_of
+from grass_mv.reporting.diagnostics import WARNING_LEVEL, SpectrumDiagnostics, list_of
+from grass_mv.reporting.regions import corners_at, in_words
 from grass_mv.spectra.fit import SpectrumFit
 from grass_mv.spectra.flutter import Flutter, hidden_flutter
 from grass_mv.spectra.mismatch import mismatched
@@ -39,17 +39,6 @@ def _place_of(domain: Domain, flutter: Flutter) -> Array:
     """Return the query (d,) at a flutter, without the digits that only the search has made."""
     x = np.where(domain.periods[domain.varying] > 0, flutter.x % 1, flutter.x).round(6)
     return domain.in_box(domain.from_unit_box(x[None]))[0]
-
-
-def _region_around(domain: Domain, query: Array) -> Region:
-    """Return the interval that holds a query (d,), or a box around it and its nearest nodes."""
-    site = domain.to_sites(query[None])
-    if site.shape[1] == 1:
-        left = np.searchsorted(domain.sites[domain.edges[1:-1], 0], site.item(), side="right")
-        return as_region(domain.hull(domain.edges[left : left + 2]))
-    near = nearest(domain.unit_sites, domain.to_unit_box(site), 2 * site.shape[1])
-    points = np.vstack([domain.hull(near.ravel()), query])
-    return as_region(np.array([points.min(axis=0), points.max(axis=0)]))
 
 
 def _wrong_values(fit: SpectrumFit) -> str:
@@ -86,9 +75,9 @@ def _flutter_in_words(spectrum: Spectrum, found: list[Flutter]) -> str:
         return ""
     domain, value = spectrum.domain, found[0].value
     queries = [_place_of(domain, flutter) for flutter in found]
-    regions = dict.fromkeys(describe(_region_around(domain, query)) for query in queries)
+    regions = np.unique([corners_at(domain, query) for query in queries], axis=0)
     return (
-        f"Two values meet and leave the real axis between the nodes, in {list_of(list(regions), 4)}"
+        f"Two values meet and leave the real axis between the nodes, in {in_words(list(regions))}"
         f", as in flutter. At s = {in_short(queries[0])} they are about {value.real:.3g} +/- "
         f"{abs(value.imag):.2g}j. Only real parts are returned, since all samples are real. Add a "
         "sample there."
@@ -147,5 +136,5 @@ def diagnose_spectrum(spectrum: Spectrum) -> SpectrumDiagnostics:
         sigma=solver.end.sigma,
         method=f"{kind} operator, learnt from the modes and {POWERS_IN_WORDS[solver.power.name]}",
         error_estimate=float(errors.max()),
-        worst_interval=_region_around(domain, probes[errors.argmax()]),
+        worst_interval=as_region(corners_at(domain, probes[errors.argmax()])),
     )

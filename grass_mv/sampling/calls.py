@@ -15,6 +15,7 @@ import numpy as np
 from grass_mv.arrays import is_lazy
 from grass_mv.inputs.containers import read_integer
 
+Node = tuple[float, ...]
 Map = Callable[[Callable[..., Any], Iterable[Any]], Iterable[Any]]
 WIDTH_OF_MAP = 4
 """A user's map does not tell how many calls it runs side by side, and is taken to run this many."""
@@ -56,21 +57,65 @@ def own_copy(result: Any) -> Any:
     return deepcopy(result)
 
 
+@dataclass(frozen=True)
+class Labelled:
+    """A result from another process, with the node that it belongs to."""
+
+    node: Node
+    result: Any
+
+
 @dataclass(frozen=True, eq=False)
 class Guarded:
-    """f, which returns copies and `Failure`."""
+    """f, which returns copies and `Failure`, and can tell afterwards whose result each one is."""
 
     f: Callable[[Any], Any]
-    finished: dict[tuple[float, ...], Any] = field(default_factory=dict)
+    is_remote: bool = False
+    finished: dict[Node, Any] = field(default_factory=dict)
     """Threads leave their results here, since a map holds them back behind a slower call."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Guarded, (self.f, True)
 
     def __call__(self, s: Any) -> Any:
         node = tuple(np.ravel(s).tolist())
         try:
-            self.finished[node] = result = own_copy(self.f(s))
+            result = own_copy(self.f(s))
         except Exception as error:
-            return Failure(error)
+            result = Failure(error)
+        if self.is_remote:
+            return Labelled(node, result)
+        self.finished[node] = result
         return result
+
+    def paired(self, nodes: list[Node], returned: Iterable[Any]) -> Iterator[tuple[Node, Any]]:
+        """Yield each node with its result, from what a map has returned for them in any order.
+
+        A map may also make results of its own. Those are taken in the order of the nodes.
+        """
+        waiting, lost = list(nodes), []
+        for item in returned:
+            if len(lost) == len(waiting):
+                raise ValueError(f"workers has returned more results than its {len(nodes)} nodes.")
+            try:
+                item = item.result() if callable(getattr(item, "result", None)) else item
+            except Exception as error:  # The future's worker has died, and left no label.
+                lost.append(Failure(error))
+                continue
+            if isinstance(item, Labelled):
+                owners, item = [x for x in waiting if x == item.node], item.result
+            else:
+                owners = [x for x in waiting if self.finished.get(x, self) is item]
+            waiting.remove(node := owners[0] if owners else waiting[len(lost)])
+            yield node, item
+        if len(waiting) > len(lost):
+            raise ValueError(f"workers has returned fewer results than its {len(nodes)} nodes.")
+        yield from zip(waiting, lost, strict=True)
+
+
+def usable_cores() -> int:
+    """Return how many cores this process may run on, which a batch queue may have limited."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
@@ -82,7 +127,7 @@ def as_map(workers: Map | int | None) -> Iterator[tuple[Map | None, int]]:
     count = read_integer(workers, "workers", -1, np.inf, "pass a count, -1 for all cores, or a map")
     if not count:
         raise ValueError("workers=0 is out of range: pass a count, -1 for all cores, or a map.")
-    count = count if count > 0 else os.cpu_count() or 1
+    count = count if count > 0 else usable_cores()
     pool = ThreadPoolExecutor(count)
     try:
         yield pool.map, count

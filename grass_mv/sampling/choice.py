@@ -65,8 +65,10 @@ class Chooser:
         first = len(region.corners) + len(suspects)
         self._middles = slice(first, first + len(groups[0]))
         seen = max(forecast.affordable, self._middles.stop if region.d == 1 else 0)
-        is_open = (self._gaps > NARROWEST) & ~self._would_fail(self._places) & ~self._in_jump()
-        self.errors, self.needs = self._expected(seen) * is_open
+        expected = self._expected(seen) * (self._gaps > NARROWEST)
+        self.errors, self.needs = expected * ~(self._would_fail(self._places) | self._in_jump())
+        # The place with the greatest need (1, d), also if no node may go there.
+        self.worst_node = region.nodes(self._places[expected[1, :seen].argmax(), None])
 
     @np.errstate(all="ignore")
     def _expected(self, seen: int) -> Array:

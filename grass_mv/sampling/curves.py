@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import Array, Tall, working_type
+from grass_mv.arrays import Array, Tall, precision, working_type
 from grass_mv.curves.estimate import nearest
-from grass_mv.curves.interpolant import Interpolant
+from grass_mv.curves.interpolant import Interpolant, errors_and_sizes
 from grass_mv.curves.model_curve import ModelCurve
 from grass_mv.curves.results import results
 from grass_mv.distance import distance_in
@@ -19,7 +19,7 @@ from grass_mv.inputs.options import read_options
 from grass_mv.inputs.periods import wrap
 from grass_mv.inputs.samples import packed_velocity, packing_host
 from grass_mv.reporting.causes import Concern, causes_in_words, warning_text
-from grass_mv.reporting.regions import in_words
+from grass_mv.reporting.regions import corners_at, in_words
 from grass_mv.sampling import stopping
 from grass_mv.sampling.earlier import read_earlier
 from grass_mv.sampling.forecast import LEAST_ASKED, VANISHING, Forecast
@@ -41,6 +41,8 @@ UNRESOLVED = 0.03
 """Samples whose median estimate is above this share of their size may hide resonances."""
 HELD_BACK = 10
 """A named method is the cause of a plateau if the defaults do this much better on its samples."""
+VISIBLE_ROUNDINGS = 10
+"""In lower precision, no error below this many roundings of the samples is worth a node."""
 SOLVERS_ROUNDING = 100
 """A solver's own rounding may be this many times the least error that is worth a node."""
 
@@ -57,6 +59,14 @@ def _norm(point: Tall) -> float:
     entries = abs(point.astype(working_type(point.dtype)))
     largest = float(entries.max()) or 1.0  # Dividing by it keeps the squares in range.
     return largest * float(np.sqrt(((entries / largest) ** 2).sum()))
+
+
+def _result_sizes(domain: Domain, sizes: Sizes, queries: Array, known: Array) -> Array:
+    """Return what errors at queries are relative to. For a nan, the samples around stand in."""
+    places = domain.to_unit_box(domain.to_sites(queries))
+    near = nearest(domain.unit_sites, places, 2 * places.shape[1])
+    around = sizes.of_nodes[domain.sources[near]].mean(axis=1)
+    return np.fmax(np.where(np.isnan(known), around, known), sizes.least)
 
 
 class Curves(Subject):
@@ -116,19 +126,21 @@ class Curves(Subject):
     def _sizes(self, sampler: Sampler, fit: Interpolant) -> Sizes:
         """Return 1 for subspaces, the norms of arrays, and the samples' diameter on a manifold."""
         nodes, host = fit.curve.domain.nodes, fit.space.host
+        coarsest = max(precision(x.dtype) for node in nodes for x in sampler.arrays_at(node))
+        least_share = max(LEAST_ASKED, VISIBLE_ROUNDINGS * coarsest)
         if host is None:
-            return Sizes(np.ones(len(nodes)), 1.0, LEAST_ASKED)
+            return Sizes(np.ones(len(nodes)), 1.0, least_share)
         if isinstance(host, Euclidean):
             norms = np.array([self._norm_at(sampler, node) for node in nodes])
             usual = float(np.median(norms)) or float(norms.max()) or 1.0
-            return Sizes(norms, VANISHING * usual, LEAST_ASKED * max(usual, norms.mean()))
+            return Sizes(norms, VANISHING * usual, least_share * max(usual, norms.mean()))
         points, farthest = [sampler.arrays_at(node)[0] for node in nodes], 0
         for _ in range(2):
             distances = [host.dist(points[farthest], x) for x in points]
             farthest = int(np.argmax(distances))
         diameter = distances[farthest]
         # Many metrics do not depend on the units, so a large point need not have a large rounding.
-        rounding = LEAST_ASKED * (max(diameter, min(self._norm_at(sampler, nodes[0]), 1)) or 1.0)
+        rounding = least_share * (max(diameter, min(self._norm_at(sampler, nodes[0]), 1)) or 1.0)
         return Sizes(np.full(len(nodes), diameter), rounding, rounding)
 
     def _may_hide_resonances(self, fit: Interpolant) -> bool:
@@ -154,15 +166,12 @@ class Curves(Subject):
         return again._replace(is_provisional=True)
 
     def _as_draft(self, sampler: Sampler, fit: Interpolant, concerns: list[Concern]) -> Draft:
-        domain, sizes = fit.curve.domain, self._sizes(sampler, fit)
+        sizes = self._sizes(sampler, fit)
         safety = 1 if isinstance(fit.curve, ModelCurve) else stopping.SAFETY
 
         def allowed(queries: Array, known: Array) -> Array:
-            """Where the size of a result is not known, the samples around it stand in."""
-            places = domain.to_unit_box(domain.to_sites(queries))
-            near = nearest(domain.unit_sites, places, 2 * places.shape[1])
-            around = sizes.of_nodes[domain.sources[near]].mean(axis=1)
-            return self._tolerance.allowed(np.where(np.isnan(known), around, known), sizes) / safety
+            results = _result_sizes(fit.curve.domain, sizes, queries, known)
+            return self._tolerance.allowed(results, sizes) / safety
 
         causes = frozenset(concern.cause for concern in concerns)
         chooser = sampler.chooser(Forecast.of_curve(fit, allowed))
@@ -187,9 +196,15 @@ class Curves(Subject):
             return None
         return "degree" if "degree" in named else named[0]
 
+    @staticmethod
+    def _is_at_rounding(draft: Draft, reason: str) -> bool:
+        """Tell whether only the rounding of the samples, or of their solver, is left."""
+        slack = SOLVERS_ROUNDING if reason == stopping.PLATEAU else 1
+        return draft.fit.interpolant.largest_error <= slack * draft.fit.sizes.rounding
+
     def warning(self, sampler: Sampler, draft: Draft, reason: str) -> str:
-        (fit, concerns, sizes), tolerance = draft.fit, self._tolerance
-        is_rounding = fit.largest_error <= SOLVERS_ROUNDING * sizes.rounding
+        (fit, concerns, _), tolerance = draft.fit, self._tolerance
+        is_rounding = self._is_at_rounding(draft, reason)
         if reason == stopping.SUCCEEDED or (is_rounding and tolerance.is_default):
             if sampler.failures:  # Where f fails, the samples are far apart for that reason.
                 concerns = [x for x in concerns if x.cause not in ("coarse", "void")]
@@ -211,8 +226,24 @@ class Curves(Subject):
             reason = f"the {option} that was named holds it back"
             cure = cure or 'Leave the method on "auto".'
         cure = cure or f"Raise {tolerance.name} or max_samples, or make f more accurate."
+        return f"Sampling stopped because {reason}. {cure}"
+
+    def shortfall(self, draft: Draft, reason: str) -> str:
+        (fit, _, sizes), tolerance, node = draft.fit, self._tolerance, draft.chooser.worst_node
+        domain = fit.curve.domain
+        query = wrap(node, domain.box[0], domain.periods)
+        size = _result_sizes(
+            domain, sizes, query, errors_and_sizes(fit.curve, fit.quality, query)[1]
+        )
+        error = draft.forecast.at(node)[0].item()
+        is_excused = (
+            tolerance.is_default
+            and reason == stopping.PLATEAU
+            and self._is_at_rounding(draft, reason)
+        )
+        if error <= tolerance.allowed(size, sizes) or is_excused:
+            return ""
         return (
-            f"Sampling stopped because {reason}. {cure} After {len(sampler.results)} samples, the "
-            f"error estimate is {fit.largest_error:.1e} in {in_words([fit.quality.worst])}, above "
-            f"{tolerance.in_words()}."
+            f"the error estimate in {in_words([corners_at(domain, query[0])])} is "
+            f"{tolerance.in_its_terms(error, size.item())}, above {tolerance.in_words()}"
         )

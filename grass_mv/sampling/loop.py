@@ -108,7 +108,10 @@ def sample_adaptively(
             sampler.run(still_missing(region, nodes, sampler))
             draft, reason = _refine(subject, sampler)
             warning = OWN_WORDS.get(reason) or subject.warning(sampler, draft, reason)
-            texts = sampler.with_calls(warning), _failures_in_words(sampler)
+            if shortfall := subject.shortfall(draft, reason):
+                count = len(sampler.results)
+                shortfall = f"The tolerance was not reached: after {count} samples, {shortfall}."
+            texts = sampler.with_calls(warning), shortfall, _failures_in_words(sampler)
             return draft.fit, " ".join(filter(None, texts))
         except BaseException as error:
             with suppress(AttributeError):

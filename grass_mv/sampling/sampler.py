@@ -12,12 +12,10 @@ from grass_mv.arrays import Array, Tall, is_lazy
 from grass_mv.errors import in_short
 from grass_mv.inputs.domain import Coverage, Domain
 from grass_mv.progress import Progress
-from grass_mv.sampling.calls import Failure, Guarded, Map
+from grass_mv.sampling.calls import Failure, Guarded, Map, Node
 from grass_mv.sampling.choice import Chooser
 from grass_mv.sampling.forecast import Forecast
 from grass_mv.sampling.region import Region
-
-Node = tuple[float, ...]
 
 
 # Released pickles name this class in this module.
@@ -124,7 +122,7 @@ class Sampler:
         arguments = [x[0] if self.is_scalar else np.array(x) for x in new]
         guarded = Guarded(self.f)
         try:
-            self._collect(new, (self.workers or map)(guarded, arguments))
+            self._collect(guarded.paired(new, (self.workers or map)(guarded, arguments)))
         except BaseException:
             for node, result in guarded.finished.copy().items():
                 with suppress(Exception):
@@ -140,9 +138,9 @@ class Sampler:
                 raise ValueError(f"{name} contains NaN or infinity.{cure}")
         self.results[node] = result
 
-    def _collect(self, nodes: list[Node], results: Iterable[Any]) -> None:
+    def _collect(self, results: Iterable[tuple[Node, Any]]) -> None:
         """Keep the results of a round. Unless failures are skipped, then raise the first."""
-        for node, result in zip(nodes, results, strict=True):
+        for node, result in results:
             try:
                 self._keep(node, result)
             except Exception as error:

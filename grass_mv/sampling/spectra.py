@@ -9,7 +9,8 @@ from grass_mv.inputs.containers import read_integer, read_numbers, read_positive
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.eigenpairs import as_values, read_eigenpairs, read_which
 from grass_mv.inputs.periods import wrap
-from grass_mv.reporting.spectra import probes_of_spectrum, spectrum_warning
+from grass_mv.reporting.regions import corners_at, in_words
+from grass_mv.reporting.spectra import spectrum_warning
 from grass_mv.sampling import stopping
 from grass_mv.sampling.earlier import read_earlier_nodes
 from grass_mv.sampling.forecast import Forecast
@@ -68,18 +69,27 @@ class Spectra(Subject):
         fewer, more = sorted((first, second), key=len)
         return float(np.abs(fewer - more[matching(fewer, more)]).max()) if len(fewer) else 0.0
 
+    @staticmethod
+    def _worst_share(draft: Draft) -> float:
+        """Return the largest estimate as a share of the range."""
+        return draft.forecast.at(draft.chooser.worst_node)[0].item() / draft.forecast.size
+
     def warning(self, sampler: Sampler, draft: Draft, reason: str) -> str:
         own = spectrum_warning(draft.fit)
+        cure = "Raise rtol or max_samples, or make f more accurate."
         if reason == stopping.SUCCEEDED:
             return own
-        spectrum, cure = draft.fit.spectrum, "Raise rtol or max_samples, or make f more accurate."
-        share = spectrum.errors(probes_of_spectrum(spectrum)).max() / spectrum.range
-        if reason == stopping.PLATEAU and share < EQUATIONS_ROUNDING:
+        if reason == stopping.PLATEAU and self._worst_share(draft) < EQUATIONS_ROUNDING:
             reason, cure = "it has reached the rounding of the method", "Raise rtol."
         elif reason == stopping.PLATEAU:
             reason = "more samples have stopped lowering the error"
             cure = "Keep one or two more modes than count=, make f more accurate, or raise rtol."
+        return f"Sampling stopped because {reason}. {own or cure}"
+
+    def shortfall(self, draft: Draft, reason: str) -> str:
+        if (share := self._worst_share(draft)) <= self._rtol:
+            return ""
+        where = in_words([corners_at(draft.forecast.domain, draft.chooser.worst_node[0])])
         return (
-            f"Sampling stopped because {reason}. {own or cure} After {len(sampler.results)} "
-            f"samples, the error estimate is {share:.1e} of the range, beside rtol={self._rtol:g}."
+            f"the error estimate is {share:.1e} of the range in {where}, above rtol={self._rtol:g}"
         )

@@ -76,6 +76,10 @@ class Subject(ABC):
     def warning(self, sampler: Sampler, draft: Draft, reason: str) -> str:
         """Return the warning for the last draft, which may be empty, given why sampling stopped."""
 
+    @abstractmethod
+    def shortfall(self, draft: Draft, reason: str) -> str:
+        """Put the worst estimate beside the tolerance, in its terms, unless that is met."""
+
     def misses(self, sampler: Sampler, draft: Draft, nodes: Array) -> Array:
         """Return how far a draft is from the samples at some nodes (count, d)."""
         try:

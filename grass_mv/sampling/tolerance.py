@@ -49,9 +49,15 @@ class Tolerance(NamedTuple):
         given = zip(("tol", "rtol"), self, strict=True)
         return " and ".join(f"{name}={value:g}" for name, value in given if value)
 
+    def in_its_terms(self, error: float, size: float) -> str:
+        """Write an error as the tolerances are: as it is, relative to some size, or both."""
+        absolute, relative = f"{error:.1e}", f"{error / size:.1e} in relative terms"
+        if self.relative is None and not self.is_default:
+            return absolute
+        return relative if self.absolute is None and self.relative else f"{absolute} ({relative})"
+
     def allowed(self, results: Array, sizes: Sizes) -> Array:
         """Return the largest errors that are allowed in results of some sizes."""
-        results = np.fmax(results, sizes.least)
         if self.is_default:
             return np.maximum(DEFAULT * np.minimum(results, 1), sizes.rounding)
         return np.maximum(self.absolute or 0, (self.relative or 0) * results)
