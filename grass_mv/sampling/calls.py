@@ -93,7 +93,7 @@ class Guarded:
 
         A map may also make results of its own. Those are taken in the order of the nodes.
         """
-        waiting, lost = list(nodes), []
+        waiting, lost = list(nodes), list[Failure]()
         for item in returned:
             if len(lost) == len(waiting):
                 raise ValueError(f"workers has returned more results than its {len(nodes)} nodes.")

@@ -165,6 +165,9 @@ def infer_end(evidence: Evidence, ends: list[End], count: int) -> Choice:
     rivals = [end for end in possible if not evidence.keep_same_values(best, end, count)]
     supported = [end for end in ends if not end.window and evidence.odds(end) >= DECISIVE]
     alike = [x for x in supported if x is not best and evidence.keep_same_values(best, x, count)]
+    if best.window and default in possible and default not in rivals:
+        # Between the nodes, a window can lose the first value. So it has to predict better.
+        return Choice(default, [best], rivals)
     return Choice(best, alike, rivals)
 
 
