@@ -26,12 +26,6 @@ SUITES = [
     "spectra",
     "spectra_calibration",
     "sampling",
-    "calibration",
-    "surfaces",
-    "layouts",
-    "arrays",
-    "poles",
-    "rules",
     "bounds",
     "dynamics",
 ]

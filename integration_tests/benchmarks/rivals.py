@@ -11,7 +11,6 @@ from grass_mv.geometry import geodesics
 from grass_mv.selection.kernel.likelihood import likeliest
 from grass_mv.tall import sketch
 from integration_tests import models
-from integration_tests.benchmarks.calibration import judge, report
 from tests import problems
 from tests.problems import bases, inside, sobol
 from tests.support import adjoint, errors, grid, orthonormal
@@ -107,13 +106,11 @@ def run():
             best_of(local_normal, [d + 1, 2 * d + 2, 4 * d + 4, 8 * d + 8], *data),
         ]
         yield f"{name:36}" + "".join(f"{np.median(x):10.1e} / {x.max():.1e}" for x in found)
-    judged = []
-    for name, (nodes, points, queries, truth) in cases(
-        seed=3
-    ):  # Not the nodes that it was tuned on.
+    held = []
+    for _, (nodes, points, queries, truth) in cases(seed=3):
         curve = ManifoldInterpolator(nodes, points)
-        judged.append(judge(name, curve, queries, errors(curve(queries), truth)))
-    yield from report(judged)
+        held.append(np.mean(errors(curve(queries), truth) <= 10 * curve.error_estimate(queries)))
+    yield f"on other nodes, the error is within ten estimates at {np.mean(held):.1%} of the queries"
     if not models.missing("anemometer"):
         nodes = np.linspace(0, 1, 13)
         curve = ManifoldInterpolator(nodes, [models.anemometer(v, 10) for v in nodes])

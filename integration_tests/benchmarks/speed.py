@@ -11,7 +11,7 @@ from tests.problems import bases, inside, sobol
 from tests.support import Surface
 
 
-def beside(peers, case, nodes, points, count):
+def beside(case, peers, nodes, points, count):
     """Return how many times as fast as each peer we are. Single queries come in random order."""
     makers = [ManifoldInterpolator, *peers]
     curves, many = [make(nodes, points) for make in makers], np.sort(inside(nodes, count), axis=0)
@@ -28,32 +28,28 @@ def beside(peers, case, nodes, points, count):
     return f"{case:36} {';  '.join(cells)}  [{summarize(curves[0].diagnostics.pieces)}]"
 
 
-def run():
-    yield "times as fast as the peer / as geodesics"
+def cases():
+    """Yield each case's name, its peers, its nodes and samples, and a number of queries."""
     for n, p, m, count in (1000, 10, 36, 200), (30_000, 16, 27, 20), (8000, 56, 23, 20):
         for wobble in 0.05, 0.3:
-            nodes, case = np.linspace(0, 1, m), f"Gr({n}, {p}), {m} even, wobble {wobble}"
-            yield beside(
-                [Peer, Geodesics], case, nodes, bases(Rotation(n, p, 5, wobble), nodes), count
-            )
+            nodes, name = np.linspace(0, 1, m), f"Gr({n}, {p}), {m} even, wobble {wobble}"
+            yield name, [Peer, Geodesics], nodes, bases(Rotation(n, p, 5, wobble), nodes), count
     for n, p, m, count in (1000, 10, 18, 200), (100_000, 20, 12, 20):
-        nodes = chebyshev_nodes(m)
-        yield beside(
-            [Peer], f"Gr({n}, {p}), {m} Chebyshev", nodes, bases(Transcendental(n, p), nodes), count
-        )
-    nodes = sobol(2, 100)
-    yield beside(
-        [ScatteredPeer], "Gr(10000, 4), 100 scattered", nodes, bases(Surface(10_000, 4), nodes), 100
-    )
+        nodes, name = chebyshev_nodes(m), f"Gr({n}, {p}), {m} Chebyshev"
+        yield name, [Peer], nodes, bases(Transcendental(n, p), nodes), count
+    nodes, name = sobol(2, 100), "Gr(10000, 4), 100 scattered"
+    yield name, [ScatteredPeer], nodes, bases(Surface(10_000, 4), nodes), 100
     nodes = np.linspace(0, 1, 20)
-    points = bases(Rotation(4000, 200, 5), nodes)
-    ours, peer = best_times(
-        lambda: ManifoldInterpolator(nodes, points), lambda: Peer(nodes, points), rounds=2
-    )
-    yield f"Gr(4000, 200), 20 even: fit {peer / ours:.3g}"
+    yield "Gr(4000, 200), 20 even", [Peer], nodes, bases(Rotation(4000, 200, 5), nodes), 4
+    if not models.missing("anemometer"):
+        nodes = np.linspace(0, 1, 25)
+        points = np.array([models.anemometer(v, 10) for v in nodes])
+        yield "anemometer, p = 10, 25 even", [Peer, Geodesics], nodes, points, 20
+
+
+def run():
+    yield "times as fast as the peer / as geodesics"
+    for case in cases():
+        yield beside(*case)
     if reason := models.missing("anemometer"):
         yield f"Skipped: {reason}"
-        return
-    nodes = np.linspace(0, 1, 25)
-    points = np.array([models.anemometer(v, 10) for v in nodes])
-    yield beside([Peer, Geodesics], "anemometer, p = 10, 25 even", nodes, points, 20)

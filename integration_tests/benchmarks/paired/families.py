@@ -1,4 +1,4 @@
-"""The curves of the calibration. Each case draws its own places, widths and amplitudes."""
+"""The curves of the benchmark. Each case draws its own places, widths and amplitudes."""
 
 from functools import partial
 
@@ -51,31 +51,53 @@ class Eigenspace(Problem):
         return high @ (high.T @ self.b @ low / (values[: self.p] - values[self.p :, None]))
 
 
+class Resonant:
+    """A response with a few poles, each damped by about this much."""
+
+    def __init__(self, random, damping):
+        count = random.integers(3, 10)
+        self.poles = random.uniform(-0.2, 1.2, count) + 1j * damping * random.uniform(0.5, 2, count)
+        shapes, loads = (
+            random.standard_normal((count, 40, 1)),
+            random.standard_normal((count, 1, 3)),
+        )
+        self.residues = shapes * loads
+
+    def __call__(self, t):
+        return np.tensordot(1 / (self.poles - t), self.residues, 1)
+
+    def velocity(self, t):
+        return np.tensordot((self.poles - t) ** -2, self.residues, 1)
+
+
+class Folded:
+    """A curve along a bent coordinate of the box, whose rows are rescaled along another."""
+
+    def __init__(self, curve, d, random):
+        self.curve, self.shares = curve, random.dirichlet(np.full(d, 2))
+        if hasattr(curve, "peak"):
+            self.peak = curve.peak
+        self.rates = random.standard_normal((d, len(curve(0.5)), 1)) / 2
+
+    def _parts(self, s):
+        return self.shares @ (s + s * s) / 2, np.exp(np.tensordot(s, self.rates, 1))
+
+    def __call__(self, s):
+        t, scale = self._parts(s)
+        return scale * self.curve(t)
+
+    def velocity(self, s):
+        t, scale = self._parts(s)
+        along = np.multiply.outer(self.shares * (0.5 + s), self.curve.velocity(t))
+        return scale * (along + self.rates * self.curve(t))
+
+
 def _power(t, exponent):
     """Return |t|^exponent in a form that a complex step differentiates."""
     return (t * t + 1e-20) ** (exponent / 2)
 
 
-def tuned_curves(seed=0):
-    """Return the fixed curves that the rules of the choice were tuned on, and are tested with."""
-    return {
-        "example 1": Transcendental(80, 4, seed),
-        "complex": Transcendental(40, 2, seed, complex_=True),
-        "helmholtz": Stretched(Helmholtz(120, 4), 3 + seed, 9 + seed),
-        "rotation": Rotation(40, 3, angle=(3 - seed / 4) * np.pi),
-        "geodesic": Rotation(40, 2, angle=2 + seed / 4, wobble=0),
-        "eigenspace": Eigenspace(seed),
-        "runge": Formula(lambda t: [1 / (1 + 25 * (2 * t - 1) ** 2), t], seed),
-        "odd": Formula(lambda t: [np.sin(4 * t - 2), (2 * t - 1) ** 3], seed),
-        "front": Formula(lambda t: [np.tanh(15 * (t - 0.37)), t * t], seed),
-        "layer": Formula(lambda t: [np.exp(-20 * t), np.sqrt(t + 0.01)], seed),
-        "waves": Formula(lambda t: [0.2 * np.sin(17 * t), 0.3 * np.cos(9 * t)], seed),
-        "kink": Formula(lambda t: [_power(t - 0.43, 1), np.sin(2 * t)], seed),
-        "faint kink": Formula(lambda t: [1e-4 * _power(t - 0.61, 1.5), np.exp(t)], seed),
-    }
-
-
-def _between(random, low, high):
+def between(random, low, high):
     """Draw a number whose logarithm is uniform."""
     return np.exp(random.uniform(np.log(low), np.log(high)))
 
@@ -88,7 +110,7 @@ def _with_feature(draw_feature, amplitudes=(0.3, 2)):
     """Return the family of curves that have one drawn feature, on a smooth background."""
 
     def draw(random):
-        feature, amplitude = draw_feature(random), _between(random, *amplitudes)
+        feature, amplitude = draw_feature(random), between(random, *amplitudes)
         rate, is_mirrored = random.uniform(0.5, 2.5), random.random() < 0.5
 
         def terms(t):
@@ -103,7 +125,7 @@ def _placed(shape, narrowest, widest):
     """Return the features that are one shape, at a drawn place and with a drawn width."""
 
     def draw(random):
-        place, width = random.uniform(0.1, 0.9), _between(random, narrowest, widest)
+        place, width = random.uniform(0.1, 0.9), between(random, narrowest, widest)
         return lambda t: shape((t - place) / width)
 
     return draw
@@ -111,7 +133,7 @@ def _placed(shape, narrowest, widest):
 
 def _with_number(formula, low, high):
     """Return the features formula(t, x), for a drawn x."""
-    return lambda random: partial(formula, x=_between(random, low, high))
+    return lambda random: partial(formula, x=between(random, low, high))
 
 
 def _helmholtz(random):
@@ -126,7 +148,7 @@ def _saturation(random):
 
 def _narrow_peak(random):
     """Return a curve with a peak, whose place and half-height width are its attribute `peak`."""
-    place, width = random.uniform(0.1, 0.9), _between(random, 0.008, 0.05)
+    place, width = random.uniform(0.1, 0.9), between(random, 0.008, 0.05)
     curve = _with_feature(lambda _: lambda t: np.exp(-(((t - place) / width) ** 2)))(random)
     is_mirrored = curve.g(1 - place)[0] > curve.g(place)[0]
     curve.peak = 1 - place if is_mirrored else place, 2 * np.sqrt(np.log(2)) * width
@@ -143,7 +165,7 @@ def is_narrower_than_spacing(problem, nodes):
     return width < np.diff(np.sort(nodes))[np.searchsorted(np.sort(nodes), place) - 1]
 
 
-TUNED_KINDS = {
+FAMILIES = {
     "example 1": lambda random: Transcendental(80, 4, _seed(random)),
     "complex": lambda random: Transcendental(40, 2, _seed(random), complex_=True),
     "helmholtz": _helmholtz,
@@ -159,9 +181,6 @@ TUNED_KINDS = {
     "waves": _with_feature(_with_number(lambda t, x: np.sin(x * t + x), 8, 22), (0.1, 0.4)),
     "kink": _with_feature(_placed(lambda x: _power(x, 1), 1, 1)),
     "faint kink": _with_feature(_placed(lambda x: _power(x, 1.5), 1, 1), (1e-5, 1e-2)),
-}
-"""The rules were tuned on one curve of each of these kinds."""
-FRESH_KINDS = {
     "root at an end": _with_feature(_with_number(lambda t, x: t**x, 0.3, 0.8)),
     "logarithm at an end": _with_feature(
         _with_number(lambda t, x: t**x * np.log(t + 1e-300), 0.8, 2)
@@ -170,11 +189,24 @@ FRESH_KINDS = {
     "chirp": _with_feature(_with_number(lambda t, x: np.sin(x * t * t), 6, 30), (0.1, 0.6)),
     "narrow peak": _narrow_peak,
 }
-"""The choice of method was not tuned on these, and the estimate only on other draws of them."""
-FAMILIES = TUNED_KINDS | FRESH_KINDS
 WITHOUT_VELOCITY = "root at an end", "logarithm at an end"
 """At the end their slope is infinite."""
+WALK = np.random.default_rng(0).standard_normal(200).cumsum() / 10
+ROUGH = {
+    "kink": np.abs,
+    "cusp": lambda x: np.sqrt(np.abs(x)),
+    "threshold": lambda x: np.sqrt(np.maximum(x, 0)),
+    "branch point": lambda x: np.exp(-9 * np.sqrt(0j - x * (1 + x))),
+    "front": lambda x: np.tanh(40 * x),
+    "saturation": lambda x: np.clip(4 * x, -1, 0.5),
+    "pulse": lambda x: np.exp(-((12 * x) ** 2)),
+    "ripple": lambda x: np.abs(np.sin(7 * x)),
+    "step": np.sign,
+    "walk": lambda x: np.interp(x, np.linspace(-1, 1.3, 200), WALK),
+    "wave": lambda x: np.sin(9 * x),
+}
+"""These functions have no pole."""
 
 
 def node_count(random):
-    return round(_between(random, 5, 70))
+    return round(between(random, 5, 70))

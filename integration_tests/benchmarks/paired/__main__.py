@@ -1,0 +1,61 @@
+"""Fit freshly drawn cases with the working tree and with a git revision, and compare them."""
+
+import argparse
+import io
+import os
+import subprocess
+import tarfile
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from integration_tests.benchmarks.paired.table import report
+from integration_tests.benchmarks.paired.worker import call
+
+ROOT = Path(__file__).parents[3]
+CASES = 1050
+
+
+@contextmanager
+def checked_out(revision):
+    """Yield a folder that holds the package as it was at a revision."""
+    command = ["git", "archive", "--end-of-options", revision, "grass_mv"]
+    archive = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
+    with TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+        yield folder
+
+
+def main():
+    parser = argparse.ArgumentParser(prog=f"python -m {__spec__.parent}", description=__doc__)
+    parser.add_argument("revision")
+    parser.add_argument("--cases", type=int, default=CASES)
+    parser.add_argument("--seed", type=int, default=100, help="the library is tuned on 0 to 9")
+    parser.add_argument("--speed", action="store_true", help="also time the fits of `speed`")
+    options = parser.parse_args()
+
+    # Each revision has one process, with one thread, so that neither slows the other.
+    os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    with (
+        checked_out(options.revision) as old,
+        ProcessPoolExecutor(1, get_context("spawn")) as first,
+        ProcessPoolExecutor(1, get_context("spawn")) as second,
+    ):
+        sides = (first, str(ROOT)), (second, old)
+        futures = [
+            [pool.submit(call, folder, "outcome", options.seed, x) for x in range(options.cases)]
+            for pool, folder in sides
+        ]
+        print(f"The working tree / {options.revision}, on seed {options.seed}")
+        print(*report(*([x.result() for x in side] for side in futures)), sep="\n")
+        if options.speed:
+            ours, theirs = (pool.submit(call, x, "fit_times").result() for pool, x in sides)
+            for name, seconds in ours.items():
+                before = theirs[name]
+                print(f"{name:40} {seconds / before:5.2f}  {seconds:.3f} / {before:.3f} s")
+
+
+if __name__ == "__main__":
+    main()

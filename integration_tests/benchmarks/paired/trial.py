@@ -1,0 +1,69 @@
+"""Fit one case with the `grass_mv` of this process, and measure it through public names alone."""
+
+import pickle
+import warnings
+from time import process_time
+
+import numpy as np
+
+from grass_mv import AccuracyWarning, ManifoldInterpolator
+from integration_tests.benchmarks import speed
+from integration_tests.benchmarks.measure import best_times, traced
+from integration_tests.benchmarks.paired.cases import draw
+from integration_tests.benchmarks.paired.table import EQUAL, Outcome
+from tests.support import distances, unwarned
+
+TRACED = 8
+"""Tracing memory slows a fit, so it is done in a second one, for one in this many cases."""
+OVERSHOOT = 2.0
+"""A result is at a made-up pole if it is this many times as far from the mean as any true one."""
+
+
+def outcome(seed, index):
+    group, case = draw(seed, index)
+    group = "narrow peaks" if case.is_narrow else group
+
+    def fit():
+        return ManifoldInterpolator(case.nodes, case.points, case.velocities, **case.options)
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        start = process_time()
+        try:
+            curve = fit()
+        except ValueError as error:
+            return Outcome(group, f"{case.name}: {error}")
+        seconds = process_time() - start
+        memory = traced(fit)[2] if index % TRACED == 0 else np.nan
+        found = np.asarray(curve(case.queries))
+        estimates = curve.error_estimate(case.queries)
+        (estimating,) = best_times(lambda: curve.error_estimate(case.queries), rounds=1, seconds=0)
+
+    errors = case.distance(found, case.truth)
+    holds = errors <= np.maximum(10 * estimates, EQUAL)
+    centre = np.broadcast_to(case.truth.mean(axis=0), case.truth.shape)
+    overshoot = distances(found, centre).max() / distances(case.truth, centre).max()
+    return Outcome(
+        group,
+        case.name,
+        largest=errors.max(),
+        median=np.median(errors),
+        held=holds.mean(),
+        held_at_worst=holds[errors.argmax()],
+        caution=np.median(np.maximum(estimates, 1e-15) / np.maximum(errors, 1e-15)),
+        warned=any(x.category is AccuracyWarning for x in caught),
+        has_spike=group == "rough arrays" and overshoot > OVERSHOOT,
+        seconds=seconds,
+        memory=memory,
+        file_size=len(pickle.dumps(curve)),
+        estimating=estimating,
+    )
+
+
+def fit_times():
+    """Return the seconds of each fit of the benchmark `speed`."""
+    with unwarned():
+        return {
+            name: best_times(lambda x=samples: ManifoldInterpolator(*x), rounds=2, seconds=0.5)[0]
+            for name, _, *samples, _ in speed.cases()
+        }
