@@ -14,7 +14,7 @@ from grass_mv.inputs.domain import Coverage, Domain
 from grass_mv.inputs.finite import naming_all
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import Options, read_options, read_scales
-from grass_mv.inputs.samples import Samples, read_samples
+from grass_mv.inputs.samples import UserSamples, read_samples
 from grass_mv.progress import fit_progress
 from grass_mv.reporting.causes import Concern, concerns
 from grass_mv.reporting.factors import factor_concerns
@@ -30,7 +30,7 @@ LOUD = 0.1
 """Samples that differ by more than this are not suggested to differ by noise."""
 
 
-def check_closed(domain: Domain, samples: Samples, point_size: float) -> None:
+def check_closed(domain: Domain, samples: UserSamples, point_size: float) -> None:
     """A sample that is whole periods from another is not used, so it must be the same."""
     unused = np.flatnonzero(np.bincount(domain.sources, minlength=len(domain.nodes)) == 0)
     for node, twin in zip(unused, domain.twins[unused], strict=True):
@@ -102,7 +102,7 @@ def fit_curve(
 
 
 def fit_samples(
-    domain: Domain, samples: Samples, options: Options
+    domain: Domain, samples: UserSamples, options: Options
 ) -> tuple[Interpolant, list[Concern]]:
     """Return the fit for arguments that have been read, and why to distrust it."""
     with naming_all(*samples.named):

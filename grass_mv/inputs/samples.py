@@ -31,7 +31,7 @@ class Space:
 
 
 @dataclass(frozen=True)
-class Samples:
+class UserSamples:
     """The samples in the order given."""
 
     points: Sequence[Tall]
@@ -159,7 +159,7 @@ def read_samples(
     velocities: object,
     manifold: UserManifold,
     inner_product: Operator,
-) -> Samples:
+) -> UserSamples:
     """Find the layout and form of the samples, and check their shapes. Nothing is copied."""
     m, d = domain.nodes.shape
     are_arrays = is_euclidean(manifold)
@@ -170,7 +170,7 @@ def read_samples(
         derivatives = split_velocities(velocities, m, d, split[0].shape, are_arrays)
     with naming_all(("points", split)):
         space = read_space(split, "points[0]", domain.nodes[0], manifold, inner_product)
-    samples = Samples(split, derivatives, space)
+    samples = UserSamples(split, derivatives, space)
     if samples.lazy and not (are_arrays or (space.form and space.form.is_plain)):
         raise refuse_on_dask("This manifold")
     if samples.lazy and space.inner_product and space.inner_product.function:
@@ -194,7 +194,7 @@ def small_stack(jets: Array, name: Namer) -> RawStack:
     return RawStack(jets[None], partial(orthonormalize, jets[None], None, name), weighted=False)
 
 
-def subspace_stack(domain: Domain, samples: Samples) -> RawStack:
+def subspace_stack(domain: Domain, samples: UserSamples) -> RawStack:
     """Return the samples as bases, one for each site.
 
     A span does not depend on the inner product. So where that changes, the one at the centre
@@ -228,7 +228,7 @@ def check_point(host: Host, point: Array, name: str) -> None:
         )
 
 
-def manifold_jets(domain: Domain, samples: Samples, host: Host) -> Array:
+def manifold_jets(domain: Domain, samples: UserSamples, host: Host) -> Array:
     """Return the points of another manifold with their velocities, shape (sites, c, ...)."""
     dtype, parts = working_type(*{array.dtype for array in samples.arrays}), samples.parts(domain)
     jets: Array = np.array([[part[i] for part in parts] for i in domain.sources], dtype)

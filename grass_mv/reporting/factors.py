@@ -6,7 +6,7 @@ import numpy as np
 
 from grass_mv.arrays import EPSILON
 from grass_mv.geometry.manifolds import derives_from
-from grass_mv.inputs.samples import Samples, read_samples
+from grass_mv.inputs.samples import UserSamples, read_samples
 from grass_mv.reporting.causes import Concern, concerns
 from grass_mv.reporting.diagnostics import WARNING_LEVEL
 from grass_mv.samples.lifted_samples import LiftedSamples
@@ -29,7 +29,7 @@ def _factors_of_arrays(task: Task) -> Iterator[tuple[str, Task]]:
                 yield name, task._replace(in_charts=None, arrays=part)
 
 
-def _factors(task: Task, samples: Samples) -> Iterator[tuple[str, Task]]:
+def _factors(task: Task, samples: UserSamples) -> Iterator[tuple[str, Task]]:
     """Yield the name and the task of each factor. geomstats' products have no embedding."""
     space = task.host and task.host.original
     if not derives_from(space, "geomstats", "ProductManifold"):
@@ -46,7 +46,7 @@ def _factors(task: Task, samples: Samples) -> Iterator[tuple[str, Task]]:
         yield from list(_factors_of_arrays(alone)) or [(f"factor {index}", alone)]
 
 
-def factor_concerns(task: Task, samples: Samples, largest_error: float) -> Iterator[Concern]:
+def factor_concerns(task: Task, samples: UserSamples, largest_error: float) -> Iterator[Concern]:
     """Fit each small factor alone, if the error of the whole could be large beside it."""
     for name, alone in _factors(task, samples):
         size = alone.point_size

@@ -12,7 +12,7 @@ from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.embeddings.protocol import Embedding
 from grass_mv.errors import ChartError
 from grass_mv.inputs.domain import Domain
-from grass_mv.inputs.samples import Samples
+from grass_mv.inputs.samples import UserSamples
 from grass_mv.samples.array_samples import ArraySamples, read_arrays
 
 
@@ -104,7 +104,7 @@ def _check_on_known_manifold(domain: Domain, points: Array, host: EmbeddedHost) 
 
 
 def lift_samples(
-    domain: Domain, jets: Array, samples: Samples, host: EmbeddedHost
+    domain: Domain, jets: Array, samples: UserSamples, host: EmbeddedHost
 ) -> LiftedSamples:
     """Return the arrays of the sites' checked points and velocities (sites, c, ...)."""
     embedding = host.embedding

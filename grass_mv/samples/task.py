@@ -11,7 +11,7 @@ from grass_mv.errors import ChartError
 from grass_mv.geometry.manifolds import Euclidean, Host, Subspaces
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.options import MODEL_NAMES, Options
-from grass_mv.inputs.samples import Samples, manifold_jets, subspace_stack
+from grass_mv.inputs.samples import UserSamples, manifold_jets, subspace_stack
 from grass_mv.samples.array_samples import ArraySamples, read_arrays
 from grass_mv.samples.explicit_survey import ExplicitSurvey
 from grass_mv.samples.lifted_samples import lift_samples
@@ -39,7 +39,7 @@ class Task(NamedTuple):
         return samples.point_size
 
 
-def _survey_of_subspaces(domain: Domain, samples: Samples, options: Options) -> Survey:
+def _survey_of_subspaces(domain: Domain, samples: UserSamples, options: Options) -> Survey:
     chart, space = options.coordinates, samples.space
     own = None if isinstance(chart, str) else chart
     assert space.form
@@ -58,7 +58,7 @@ def _survey_of_subspaces(domain: Domain, samples: Samples, options: Options) -> 
 
 
 def _on_embedded_host(
-    domain: Domain, samples: Samples, options: Options, host: EmbeddedHost
+    domain: Domain, samples: UserSamples, options: Options, host: EmbeddedHost
 ) -> Task:
     jets, chart = manifold_jets(domain, samples, host), HostNormalChart(host)
     if host.has_own_geometry and host.has_sound_log and options.coordinates in (None, "normal"):
@@ -71,7 +71,7 @@ def _on_embedded_host(
     return Task(domain, options, host, survey, arrays)
 
 
-def read_task(domain: Domain, samples: Samples, options: Options) -> Task:
+def read_task(domain: Domain, samples: UserSamples, options: Options) -> Task:
     """Check the samples, and return them ready for the contest."""
     chart, host = options.coordinates, samples.space.host
     own = None if isinstance(chart, str) else chart
