@@ -32,7 +32,7 @@ from grass_mv.progress import fit_progress
 from grass_mv.reporting.causes import Concern, concerns
 from grass_mv.reporting.diagnostics import WARNING_LEVEL
 from grass_mv.reporting.regions import in_words, regions_of
-from grass_mv.samples.span_survey import RATIO_CHARTS, SpanSurvey
+from grass_mv.samples.spans import RATIO_CHARTS, SpanSurvey
 from grass_mv.samples.task import Task
 from grass_mv.selection.estimate import tested
 from grass_mv.selection.methods import fit_weights

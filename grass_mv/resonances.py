@@ -10,7 +10,7 @@ from grass_mv.curves.rational import RationalCurve
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.periods import wrap
 from grass_mv.reporting.diagnostics import WARNING_LEVEL
-from grass_mv.samples.array_samples import read_arrays
+from grass_mv.samples.arrays import read_arrays
 from grass_mv.selection.estimate import final, tested
 from grass_mv.selection.rational import fit_rational
 

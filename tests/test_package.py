@@ -18,8 +18,8 @@ LAYERS = [
     *("__main__", "experiments", "__init__", "comparison", "geomstats", "pymanopt", "sklearn"),
     *("interpolator", "mode_interpolator", "reduced", "predictor", "prediction", "sampling"),
     *("scoring", "carrying", "resonances", "fitting"),
-    *("reporting", "storage", "spectra", "selection", "samples", "curves", "distance", "inputs"),
-    *("ratios", "equations"),
+    *("reporting", "storage", "spectra", "selection", "methods", "samples", "curves", "distance"),
+    *("inputs", "ratios", "equations"),
     *("embeddings", "coordinates", "polynomials", "tall", "triangular", "geometry"),
 ]
 

@@ -12,8 +12,8 @@ from grass_mv.inputs.options import Options
 from grass_mv.reporting import entries, sweeps, symptoms
 from grass_mv.reporting.diagnostics import WARNING_LEVEL, list_of
 from grass_mv.reporting.regions import MOST_REGIONS, in_words, regions_of
-from grass_mv.samples.array_samples import ArraySamples
-from grass_mv.samples.survey import Survey
+from grass_mv.samples.arrays import ArraySamples
+from grass_mv.samples.samples import Survey
 from grass_mv.samples.task import Task
 from grass_mv.selection.box import layout
 from grass_mv.selection.contender import Contender

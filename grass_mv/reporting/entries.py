@@ -4,7 +4,7 @@ import numpy as np
 
 from grass_mv.arrays import TINY, evenly
 from grass_mv.inputs.domain import Domain
-from grass_mv.samples.array_samples import ArraySamples
+from grass_mv.samples.arrays import ArraySamples
 from grass_mv.selection.jumps import neighbour_pairs
 
 AS_FAR_AS_ANY = 0.5

@@ -9,7 +9,7 @@ from grass_mv.geometry.manifolds import derives_from
 from grass_mv.inputs.samples import UserSamples, read_samples
 from grass_mv.reporting.causes import Concern, concerns
 from grass_mv.reporting.diagnostics import WARNING_LEVEL
-from grass_mv.samples.lifted_samples import LiftedSamples
+from grass_mv.samples.lifted import LiftedSamples
 from grass_mv.samples.task import Task, read_task
 from grass_mv.selection.contest import hold_contest
 from grass_mv.selection.ways import ways_for, ways_for_arrays

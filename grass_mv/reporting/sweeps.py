@@ -8,7 +8,7 @@ from grass_mv.inputs.domain import Domain
 from grass_mv.ratios.model import RationalModel
 from grass_mv.ratios.poles import roots_in
 from grass_mv.reporting.diagnostics import WARNING_LEVEL
-from grass_mv.samples.array_samples import ArraySamples
+from grass_mv.samples.arrays import ArraySamples
 from grass_mv.selection.rational import RationalFit
 
 LASTING = 0.5

@@ -9,10 +9,10 @@ from grass_mv.curves.estimate import nearest
 from grass_mv.errors import ChartError
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.options import Options
-from grass_mv.samples.survey import Survey
+from grass_mv.methods.likelihood import likeliest, scaled, whitener
+from grass_mv.samples.samples import Survey
 from grass_mv.selection.estimate import tested
 from grass_mv.selection.jumps import neighbour_pairs, typical_step
-from grass_mv.selection.kernel.likelihood import likeliest, scaled, whitener
 from grass_mv.selection.methods import fit_weights
 from grass_mv.selection.rough_spots import with_rough_spots
 

@@ -10,8 +10,8 @@ from grass_mv.coordinates.protocol import Chart, SpanChart
 from grass_mv.curves.curve import Patch
 from grass_mv.curves.piece import Frame
 from grass_mv.inputs.domain import Domain
-from grass_mv.samples.array_samples import ArraySamples
-from grass_mv.samples.survey import Survey, View
+from grass_mv.samples.arrays import ArraySamples
+from grass_mv.samples.samples import Survey, View
 
 
 @dataclass(frozen=True)

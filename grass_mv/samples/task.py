@@ -12,11 +12,11 @@ from grass_mv.geometry.manifolds import Euclidean, Host, Subspaces
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.options import MODEL_NAMES, Options
 from grass_mv.inputs.samples import UserSamples, manifold_jets, subspace_stack
-from grass_mv.samples.array_samples import ArraySamples, read_arrays
-from grass_mv.samples.explicit_survey import ExplicitSurvey
-from grass_mv.samples.lifted_samples import lift_samples
-from grass_mv.samples.span_survey import SpanSurvey
-from grass_mv.samples.survey import Survey
+from grass_mv.samples.arrays import ArraySamples, read_arrays
+from grass_mv.samples.explicit import ExplicitSurvey
+from grass_mv.samples.lifted import lift_samples
+from grass_mv.samples.samples import Survey
+from grass_mv.samples.spans import SpanSurvey
 from grass_mv.tall.chunks import refuse_on_dask
 
 

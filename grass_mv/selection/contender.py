@@ -10,8 +10,8 @@ from grass_mv.arrays import Array
 from grass_mv.curves.estimate import Estimate
 from grass_mv.curves.interpolant import AnyCurve
 from grass_mv.inputs.domain import Domain
-from grass_mv.samples.array_samples import ArraySamples
-from grass_mv.samples.survey import Survey
+from grass_mv.samples.arrays import ArraySamples
+from grass_mv.samples.samples import Survey
 
 
 class HeldOut(NamedTuple):

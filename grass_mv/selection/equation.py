@@ -22,7 +22,7 @@ from grass_mv.errors import ChartError
 from grass_mv.geometry.jets import adjoint, squared_norm
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.options import MOST_SCATTERED, Options
-from grass_mv.samples.array_samples import ArraySamples
+from grass_mv.samples.arrays import ArraySamples
 from grass_mv.samples.plain_survey import PlainSurvey
 from grass_mv.selection.box.layout import gaps_of_switches, unseen_interactions
 from grass_mv.selection.contender import Contender, HeldOut, ModelFit

@@ -38,7 +38,7 @@ from grass_mv.curves.estimate import Estimate, nearest
 from grass_mv.inputs.domain import Domain
 from grass_mv.polynomials import default_polynomial
 from grass_mv.polynomials.recipes import Kernel
-from grass_mv.samples.lifted_samples import LiftedSamples
+from grass_mv.samples.lifted import LiftedSamples
 from grass_mv.samples.task import Task
 from grass_mv.selection import log
 from grass_mv.selection.attempts import Attempt, Attempts, Rank

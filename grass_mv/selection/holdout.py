@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from grass_mv.arrays import Array
-from grass_mv.samples.survey import Survey
+from grass_mv.samples.samples import Survey
 from grass_mv.selection.box.layout import graded_axes, switches
 from grass_mv.selection.contender import Contender, HeldOut
 

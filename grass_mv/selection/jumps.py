@@ -12,7 +12,7 @@ import numpy as np
 from grass_mv.arrays import TINY, Array
 from grass_mv.curves.estimate import nearest
 from grass_mv.inputs.domain import Domain
-from grass_mv.samples.survey import Survey
+from grass_mv.samples.samples import Survey
 
 SUDDEN = 6.0
 """A step this many times what its neighbours lead one to expect is a jump."""

@@ -7,7 +7,7 @@ import numpy as np
 from grass_mv.arrays import TINY, Array
 from grass_mv.curves.piece import Frame
 from grass_mv.inputs.domain import Domain
-from grass_mv.samples.survey import Survey
+from grass_mv.samples.samples import Survey
 from grass_mv.selection.attempts import Attempt, Attempts
 from grass_mv.selection.candidates import LARGEST_SLACK, ROUNDING, TYPICAL_SLACK, Candidate
 

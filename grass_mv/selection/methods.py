@@ -13,7 +13,7 @@ from grass_mv.curves.piece import Frame
 from grass_mv.errors import ChartError
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.options import Options
-from grass_mv.samples.survey import Survey
+from grass_mv.samples.samples import Survey
 from grass_mv.selection import log
 from grass_mv.selection import reasons as why
 from grass_mv.selection.attempts import Attempt, Attempts, Method, Needless, Rank, Sequel

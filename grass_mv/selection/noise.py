@@ -7,7 +7,7 @@ smooth. On white noise it has the size of that noise, whatever its order.
 import numpy as np
 
 from grass_mv.arrays import Array, evenly
-from grass_mv.samples.survey import Survey
+from grass_mv.samples.samples import Survey
 
 DIFFERENCE_ORDERS = 6, 10
 """Differences of these orders are compared. At the lower one, a slow curve has dropped out."""

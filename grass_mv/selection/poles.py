@@ -8,7 +8,7 @@ from grass_mv.curves.estimate import nearest
 from grass_mv.curves.interpolant import nearness_to_pole
 from grass_mv.curves.piece import Piece, windows
 from grass_mv.inputs.domain import Domain
-from grass_mv.samples.graph_survey import GraphSurvey
+from grass_mv.samples.graphs import GraphSurvey
 
 SCAN = np.linspace(0, 1, 17)[1:-1]
 """Poles are looked for at these shares of each interval."""

@@ -18,7 +18,7 @@ from grass_mv.ratios.barycentric import Axis
 from grass_mv.ratios.model import RationalModel
 from grass_mv.ratios.poles import beside_poles
 from grass_mv.ratios.sweep import Sweep
-from grass_mv.samples.array_samples import ArraySamples
+from grass_mv.samples.arrays import ArraySamples
 from grass_mv.samples.plain_survey import PlainSurvey
 from grass_mv.selection.contender import HeldOut, ModelFit
 from grass_mv.tall import chunks, row_blocks

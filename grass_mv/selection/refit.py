@@ -6,7 +6,7 @@ from grass_mv.arrays import Array
 from grass_mv.curves.curve import cells_of, groups
 from grass_mv.curves.estimate import nearest
 from grass_mv.polynomials.recipes import Kernel
-from grass_mv.samples.survey import Survey
+from grass_mv.samples.samples import Survey
 from grass_mv.selection.attempts import Attempt, Attempts, Method, Rank
 from grass_mv.selection.candidates import Candidate
 from grass_mv.selection.contender import HeldOut

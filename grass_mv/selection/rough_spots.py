@@ -14,7 +14,7 @@ from grass_mv.arrays import EPSILON, TINY, Array
 from grass_mv.curves.estimate import EDGE_OF_GAP, Gap, growth_at_pole
 from grass_mv.geometry.jets import compressed
 from grass_mv.inputs.domain import Domain
-from grass_mv.samples.graph_survey import GraphSurvey
+from grass_mv.samples.graphs import GraphSurvey
 from grass_mv.samples.plain_survey import PlainSurvey
 from grass_mv.selection.contender import Contender
 

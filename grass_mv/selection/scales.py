@@ -11,14 +11,14 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.scales import LINEAR, scale_named, smallest_size
-from grass_mv.samples.survey import Survey
-from grass_mv.selection.kernel.likelihood import (
+from grass_mv.methods.likelihood import (
     MOST_SAMPLES,
     likeliest,
     rough_cost,
     scaled,
     spread_subset,
 )
+from grass_mv.samples.samples import Survey
 
 WIDE_RANGE = 10
 """Nodes whose sizes have a smaller ratio than this are much like their own logarithms."""

@@ -18,7 +18,7 @@ from grass_mv.inputs.options import MOST_SCATTERED, Options
 from grass_mv.polynomials import RADIAL_NAMES, default_polynomial
 from grass_mv.polynomials.grid import find_grid
 from grass_mv.polynomials.recipes import Kernel, Polynomial, Recipe, Spline
-from grass_mv.samples.survey import Survey
+from grass_mv.samples.samples import Survey
 from grass_mv.selection.candidates import KERNEL_FLOOR, Candidate
 from grass_mv.selection.jumps import (
     RESOLVED,

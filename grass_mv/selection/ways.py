@@ -12,7 +12,7 @@ from grass_mv.curves.model_curve import ModelCurve
 from grass_mv.curves.rational import RationalCurve
 from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.inputs.options import MODEL_NAMES
-from grass_mv.samples.graph_survey import GraphSurvey
+from grass_mv.samples.graphs import GraphSurvey
 from grass_mv.samples.plain_survey import PlainSurvey
 from grass_mv.samples.task import Task
 from grass_mv.selection.contender import Contender

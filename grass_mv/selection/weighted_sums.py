@@ -10,8 +10,8 @@ from grass_mv.arrays import Array, sized_batches
 from grass_mv.curves.curve import Curve, build_curve
 from grass_mv.curves.gauge import Gauge, continuous_gauge
 from grass_mv.curves.piece import Frame, Piece, merged, windows
-from grass_mv.samples.graph_survey import GraphSurvey
-from grass_mv.samples.survey import Survey
+from grass_mv.samples.graphs import GraphSurvey
+from grass_mv.samples.samples import Survey
 from grass_mv.selection.attempts import Attempt, Attempts
 from grass_mv.selection.contender import Contender, HeldOut
 from grass_mv.selection.estimate import own_estimate

@@ -18,7 +18,7 @@ from grass_mv.equations.settings import (
     tested_samples,
 )
 from grass_mv.inputs.domain import Domain
-from grass_mv.selection.kernel.likelihood import spread_subset
+from grass_mv.methods.likelihood import spread_subset
 from grass_mv.spectra.readings import Reading
 
 SEARCHED_PAIRS = 1000

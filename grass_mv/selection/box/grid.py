@@ -20,7 +20,7 @@ from grass_mv.polynomials.grid import Grid, find_grid
 from grass_mv.polynomials.recipes import Product
 from grass_mv.polynomials.stencils import midpoints, nearest_first
 from grass_mv.polynomials.tensor import Tensor
-from grass_mv.samples.survey import View
+from grass_mv.samples.samples import View
 from grass_mv.selection.box.layout import on_settings, switches
 from grass_mv.selection.candidates import Candidate, first_good
 from grass_mv.selection.kernel.validation import Validator

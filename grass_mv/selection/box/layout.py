@@ -15,7 +15,7 @@ from grass_mv.curves.estimate import Gap, Interactions, nearest
 from grass_mv.inputs.domain import Domain
 from grass_mv.polynomials.grid import JITTER
 from grass_mv.polynomials.levels import Levels
-from grass_mv.samples.survey import Survey
+from grass_mv.samples.samples import Survey
 
 BETWEEN_SETTINGS = 0.5
 """Between the two values of a switch, the error is taken to be this share of the step across."""

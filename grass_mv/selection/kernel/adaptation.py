@@ -21,8 +21,8 @@ from grass_mv.polynomials.collocation import vandermonde
 from grass_mv.polynomials.radial import Radial
 from grass_mv.polynomials.recipes import Kernel
 from grass_mv.polynomials.scaled import Scaled
-from grass_mv.samples.span_survey import SpanSurvey
-from grass_mv.samples.survey import Survey, View
+from grass_mv.samples.samples import Survey, View
+from grass_mv.samples.spans import SpanSurvey
 from grass_mv.tall import chunks, row_blocks
 
 ROUGHNESS_ORDER = 2400

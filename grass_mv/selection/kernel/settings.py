@@ -17,10 +17,18 @@ import numpy as np
 
 from grass_mv.arrays import EPSILON, Array
 from grass_mv.curves.piece import Frame
+from grass_mv.methods.likelihood import (
+    LARGEST_NUGGET,
+    LEAST_NUGGET,
+    MOST_SAMPLES,
+    likeliest,
+    scaled,
+    spread_subset,
+)
 from grass_mv.polynomials.profiles import KERNELS
 from grass_mv.polynomials.recipes import Kernel, in_half_widths
 from grass_mv.progress import tick
-from grass_mv.samples.survey import Survey
+from grass_mv.samples.samples import Survey
 from grass_mv.selection.box.layout import in_void
 from grass_mv.selection.candidates import Candidate
 from grass_mv.selection.kernel.adaptation import (
@@ -28,14 +36,6 @@ from grass_mv.selection.kernel.adaptation import (
     FrameFinder,
     WeightsInFrame,
     adaptation_of,
-)
-from grass_mv.selection.kernel.likelihood import (
-    LARGEST_NUGGET,
-    LEAST_NUGGET,
-    MOST_SAMPLES,
-    likeliest,
-    scaled,
-    spread_subset,
 )
 from grass_mv.selection.kernel.validation import CAUTION, LeftOut, Validator
 

@@ -19,17 +19,17 @@ from grass_mv.caching import cached_property
 from grass_mv.curves.curve import groups
 from grass_mv.curves.estimate import carry, nearest, spread, spread_of
 from grass_mv.curves.piece import Frame, Piece
+from grass_mv.methods.likelihood import spread_subset
 from grass_mv.polynomials.collocation import vandermonde
 from grass_mv.polynomials.grid import JITTER
 from grass_mv.polynomials.protocol import CrossValidated, identity_rows
 from grass_mv.polynomials.recipes import Kernel, Recipe
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import midpoints
-from grass_mv.samples.survey import Survey, View
+from grass_mv.samples.samples import Survey, View
 from grass_mv.selection.box.layout import graded_axes, on_settings
 from grass_mv.selection.candidates import Candidate
 from grass_mv.selection.kernel.adaptation import WeightsInFrame
-from grass_mv.selection.kernel.likelihood import spread_subset
 
 MOST_HELD_OUT = 400
 """This many predictions are plenty to rank the settings and to map the error."""

@@ -17,7 +17,7 @@ from grass_mv.inputs.options import HIGHEST_DEGREE
 from grass_mv.polynomials.protocol import identity_rows
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import midpoints, nearest_first, nested_weights
-from grass_mv.samples.survey import Survey, View
+from grass_mv.samples.samples import Survey, View
 from grass_mv.selection.candidates import Candidate
 from grass_mv.selection.line.nested import WIDEST, nested_errors, nested_stencils
 

@@ -17,7 +17,7 @@ from grass_mv.coordinates.protocol import Chart, SpanChart
 from grass_mv.curves.piece import Frame, Piece, Stencil
 from grass_mv.polynomials.recipes import Recipe
 from grass_mv.polynomials.stencils import TIE, midpoints
-from grass_mv.samples.survey import Survey, View
+from grass_mv.samples.samples import Survey, View
 from grass_mv.selection.candidates import Candidate
 from grass_mv.selection.line.nested import (
     Errors,

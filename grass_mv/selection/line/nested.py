@@ -20,7 +20,7 @@ import numpy as np
 
 from grass_mv.arrays import EPSILON, Array
 from grass_mv.polynomials.stencils import farthest_first, midpoints, nested_weights
-from grass_mv.samples.survey import View
+from grass_mv.samples.samples import View
 
 WIDEST = {False: 16, True: 10}
 """A stencil of one interval has at most this many samples, without and with velocities."""

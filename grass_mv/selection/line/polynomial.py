@@ -10,7 +10,7 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.curves.piece import Frame
 from grass_mv.inputs.options import HIGHEST_DEGREE
-from grass_mv.samples.survey import View
+from grass_mv.samples.samples import View
 from grass_mv.selection.attempts import Attempts, Rank
 from grass_mv.selection.candidates import ROUNDING, Candidate
 from grass_mv.selection.line.intervals import Line

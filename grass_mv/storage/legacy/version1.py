@@ -25,7 +25,7 @@ from grass_mv.inputs.scales import LINEAR
 from grass_mv.polynomials.profiles import LOWEST_DEGREES
 from grass_mv.polynomials.recipes import LeastNorm, Polynomial, Product, Recipe, Spline
 from grass_mv.polynomials.stencils import midpoints
-from grass_mv.samples.explicit_survey import ExplicitSurvey
+from grass_mv.samples.explicit import ExplicitSurvey
 from grass_mv.storage.checks import Contents, check_recipe, check_stack, check_tiling, expect
 from grass_mv.tall import chunks, row_blocks
 

@@ -16,9 +16,9 @@ from grass_mv.embeddings.graph import Graph
 from grass_mv.geometry.jets import inverse_or_nan, product, squared_norm
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import small_stack
-from grass_mv.samples.array_samples import ArraySamples
-from grass_mv.samples.span_survey import RATIO_CHARTS, SpanSurvey
-from grass_mv.samples.survey import Measure
+from grass_mv.samples.arrays import ArraySamples
+from grass_mv.samples.samples import Measure
+from grass_mv.samples.spans import RATIO_CHARTS, SpanSurvey
 from grass_mv.tall import row_blocks
 
 DWARFS = 2.0

@@ -23,7 +23,7 @@ from grass_mv.geometry.jets import adjoint, inverse_cholesky, product, squared_n
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import RawStack
 from grass_mv.samples.entries import SpanEntries
-from grass_mv.samples.survey import Measure, Survey, View
+from grass_mv.samples.samples import Measure, Survey, View
 from grass_mv.tall import chunks, row_blocks, sketch
 from grass_mv.tall.orthonormal import ORTHONORMAL, is_orthonormal
 

@@ -13,7 +13,7 @@ from grass_mv.embeddings.protocol import Embedding
 from grass_mv.errors import ChartError
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import UserSamples
-from grass_mv.samples.array_samples import ArraySamples, read_arrays
+from grass_mv.samples.arrays import ArraySamples, read_arrays
 
 
 @dataclass(frozen=True, eq=False)

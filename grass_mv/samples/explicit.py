@@ -20,7 +20,7 @@ from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import ON_MANIFOLD, Manifold, Subspaces
 from grass_mv.inputs.domain import Domain
 from grass_mv.progress import tick
-from grass_mv.samples.survey import Survey, View
+from grass_mv.samples.samples import Survey, View
 from grass_mv.tall import sketch
 
 SHORT_STEP = 1e-6
