@@ -4,6 +4,7 @@ The user's matrices are turned into small orthonormal bases, and `embeddings.red
 spans of both. Those spans go through the same choice of method as any other subspaces.
 """
 
+from functools import partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.curves.carried import Carried, CarriedTerm
 from grass_mv.curves.compression import compress, on_small_samples, span_patches
-from grass_mv.curves.curve import Patch, build_curve
+from grass_mv.curves.curve import Curve, Patch, build_curve
 from grass_mv.curves.interpolant import Interpolant
 from grass_mv.curves.modes import Modes
 from grass_mv.curves.piece import windows
@@ -20,7 +21,7 @@ from grass_mv.curves.span_patch import SpanPatch
 from grass_mv.eigenpairs import Order, shared_order
 from grass_mv.embeddings.reduced_matrices import ReducedSamples, frobenius, with_reduced_rows
 from grass_mv.errors import listed
-from grass_mv.fitting import quality_of
+from grass_mv.fitting import bound
 from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.forms import Form
@@ -28,14 +29,14 @@ from grass_mv.inputs.matrices import AsMatrix
 from grass_mv.inputs.options import Options, read_scales
 from grass_mv.inputs.samples import Space, small_stack
 from grass_mv.inputs.terms import read_for_each_sample
+from grass_mv.methods.weighted_sums import Piecewise
 from grass_mv.progress import fit_progress
 from grass_mv.reporting.causes import Concern, concerns
 from grass_mv.reporting.diagnostics import WARNING_LEVEL
 from grass_mv.reporting.regions import in_words, regions_of
-from grass_mv.samples.spans import RATIO_CHARTS, SpanSurvey
+from grass_mv.samples.spans import PROJECTIVE_CHARTS, span_samples
 from grass_mv.samples.task import Task
-from grass_mv.selection.estimate import tested
-from grass_mv.selection.methods import fit_weights
+from grass_mv.selection.choice import choose
 
 FAINT_DIRECTION = 1e-7
 """A direction with this share of the samples is dropped. Inner products feel only its square."""
@@ -99,10 +100,6 @@ def _term(samples: ReducedSamples, shape: tuple[int, ...], rounding: float) -> C
     )
 
 
-class _RatioSurvey(SpanSurvey):
-    default_charts = RATIO_CHARTS
-
-
 def _carried(
     bases: _Bases, reduced: list[ReducedSamples], terms: list[CarriedTerm]
 ) -> tuple[Carried, list[Concern]]:
@@ -111,21 +108,26 @@ def _carried(
     scales = domain.named_scales or read_scales("auto", domain.box, domain.periods, free=True)
     options = Options(smooth=bool(np.isfinite(bases.fit.quality.noise)), scales=scales)
     spans = with_reduced_rows(bases.samples, reduced)[:, None]
-    survey = _RatioSurvey(domain.on_scales([None] * len(scales)), small_stack(spans, domain.name))
-    best = tested(fit_weights(survey, options))
-    quality, found = quality_of(best), concerns(best, Task(domain, options, None, survey, None))
-
+    linear = domain.on_scales([None] * len(scales))
+    samples = span_samples(linear, small_stack(spans, domain.name), PROJECTIVE_CHARTS)
+    choice = choose(task := Task(domain, options, None, samples, None))
+    found = concerns(choice, task)
     matrices_first = sorted(reduced, key=lambda samples: not samples.two_sided)
     rows = np.concatenate([samples.small_rows for samples in matrices_first], axis=1)
-    as_matrix = AsMatrix(rows.shape[1:], rows.shape[2])
+    bind = partial(_quotient, cast(Piecewise, choice.fit), rows)
+    ratio = bound(choice, Space(None, None, Euclidean()), bind)
+    return Carried(bases.fit, bases.samples, ratio, terms), found
+
+
+def _quotient(fit: Piecewise, rows: Array) -> Curve:
+    """Return the curve of some small `rows` of the spans, over the factors of their bases."""
+    as_matrix, pieces = AsMatrix(rows.shape[1:], rows.shape[2]), fit.pieces()
     patches: list[Patch] = []
-    for patch in cast(list[SpanPatch], survey.patches(windows(best.pieces))):
+    for patch in cast(list[SpanPatch], fit.samples.patches(windows(pieces))):
         factors = cast(Array, patch.mixings)[:, None]
         numerators = rows[patch.sites.start : patch.sites.stop, None] @ factors
         patches.append(RatioPatch(patch.frame, patch.sites, numerators[None], factors, as_matrix))
-    curve = build_curve(survey.domain, False, best.pieces, patches, None, best.cells)
-    ratio = Interpolant(curve, Space(None, None, Euclidean()), quality)
-    return Carried(bases.fit, bases.samples, ratio, terms), found
+    return build_curve(fit.samples.domain, False, pieces, patches, None, fit.cells)
 
 
 def _cause(found: list[Concern], what: str, check: str) -> str:

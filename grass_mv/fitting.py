@@ -1,28 +1,42 @@
 """From the user's arguments to a curve: read, choose, explain, build."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Operator
-from grass_mv.curves.interpolant import Interpolant, Quality, region_around
+from grass_mv.curves.equation import EquationCurve
+from grass_mv.curves.estimate import AT_A_NODE
+from grass_mv.curves.interpolant import (
+    AnyCurve,
+    Interpolant,
+    Quality,
+    amplification,
+    may_have_poles,
+    region_around,
+)
 from grass_mv.curves.model_curve import ModelCurve
+from grass_mv.curves.rational import RationalCurve
 from grass_mv.distance import distance_in
+from grass_mv.errors import ChartError
 from grass_mv.geometry.manifolds import UserManifold
 from grass_mv.inputs.domain import Coverage, Domain
 from grass_mv.inputs.finite import naming_all
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import Options, read_options, read_scales
-from grass_mv.inputs.samples import UserSamples, read_samples
+from grass_mv.inputs.samples import Space, UserSamples, read_samples
+from grass_mv.methods.equation import fit_equation_like
+from grass_mv.methods.model import Candidate, Model
+from grass_mv.methods.rational import fit_rational
 from grass_mv.progress import fit_progress
 from grass_mv.reporting.causes import Concern, concerns
 from grass_mv.reporting.factors import factor_concerns
-from grass_mv.samples.task import read_task
-from grass_mv.selection.contender import Contender
-from grass_mv.selection.contest import hold_contest
-from grass_mv.selection.smoothing import smoothing_pays
-from grass_mv.selection.ways import same_way, ways_for
+from grass_mv.samples.task import Task, read_task
+from grass_mv.selection.choice import Choice, choose
 
 SAME_SAMPLE = 1e-3
 """The two ends of a closed mesh may differ by this much, as two runs of a solver do."""
@@ -48,29 +62,49 @@ def check_closed(domain: Domain, samples: UserSamples, point_size: float) -> Non
             )
 
 
-def quality_of(winner: Contender) -> Quality:
-    """Return what a curve keeps for its reports, in the user's units."""
-    survey, domain, size = winner.survey, winner.domain, winner.survey.point_size
-    estimate = winner.estimate.in_units(size, survey.sizes(winner.estimate.probes))
-    conditions, max_angle = winner.conditions()
+def bound(choice: Choice, space: Space, bind: Callable[[], AnyCurve] | None = None) -> Interpolant:
+    """Bind the winner to the tall data, with what a curve keeps for its reports."""
+    samples = choice.fit.samples
+    domain, size = samples.domain, samples.point_size
+    conditions, max_angle = choice.fit.conditions()
     steps, lefts = np.zeros((0, 1)), np.arange(len(domain.sites) - 1)
-    if len(domain.varying) == 1 and survey.gives_subspaces:
-        steps = survey.angles(lefts, lefts + 1)
+    if len(domain.varying) == 1 and samples.are_subspaces:
+        steps = samples.angles(lefts, lefts + 1)
     elif len(domain.varying) == 1:
-        steps = size * survey.distances(lefts, lefts + 1)[:, None]
-    return Quality(
+        steps = size * samples.steps(lefts, lefts + 1)[:, None]
+
+    estimate, curve = choice.estimate.in_units(size), (bind or choice.fit.bind)()
+    if may_have_poles(curve) and not samples.are_subspaces:
+        gains = amplification(curve, choice.validation.probes)[0]
+        with np.errstate(all="ignore"):
+            errors = np.maximum(choice.validation.errors, AT_A_NODE)
+            gains = choice.estimate.errors / choice.largest_near_probes(errors / gains)
+        estimate = replace(estimate, amplification=gains)
+    worst = estimate.at_probes(domain).argmax(axis=0, keepdims=True)
+    quality = Quality(
         estimate,
-        ceiling=survey.ceiling,
-        worst=region_around(
-            domain, estimate, estimate.at_probes(domain).argmax(axis=0, keepdims=True)
-        ),
-        jumps=winner.jumps,
+        ceiling=samples.ceiling,
+        worst=region_around(domain, estimate, worst),
+        jumps=choice.jumps,
         condition=conditions[domain.order],
         max_angle=max_angle * size,
         neighbour_angles=steps,
-        noise=winner.noise * size,
+        noise=choice.noise * size,
         point_size=size,
     )
+    return Interpolant(curve, space, quality)
+
+
+def _choose_like(task: Task, like: ModelCurve) -> Choice:
+    """Validate only the method of an earlier curve, on its scales and with its hyperparameters."""
+    task = task.on_scales(like.domain)._replace(options=replace(task.options, scales=()))
+    assert task.arrays
+    fit: Callable[[], Model]
+    if isinstance(like, RationalCurve):
+        fit = partial(fit_rational, task.arrays, False, like.model.has_images)
+    else:
+        fit = partial(fit_equation_like, task.arrays, cast(EquationCurve, like).model)
+    return choose(task, [Candidate(like.polynomial, fit, cost=0)])
 
 
 def fit_curve(
@@ -87,7 +121,7 @@ def fit_curve(
 ) -> tuple[Interpolant, list[Concern]]:
     """Return the fit for the arguments of `ManifoldInterpolator`, and why to distrust it.
 
-    With a curve to be `like`, its way and settings are reused, without a contest or any test.
+    With a curve to be `like`, its method and hyperparameters are reused, and no other is tried.
     """
     domain = read_domain(nodes, period, repeats=bool(np.any(np.asarray(method.get("smooth")))))
     named = read_scales(method.get("scale", "auto"), domain.box, domain.periods, free=True)
@@ -97,8 +131,7 @@ def fit_curve(
         samples = read_samples(domain, points, velocities, manifold, inner_product)
         if like is None:
             return fit_samples(domain, samples, options)
-        again = same_way(read_task(domain, samples, options), like)
-        return Interpolant(again.build(), samples.space, quality_of(again)), []
+        return bound(_choose_like(read_task(domain, samples, options), like), samples.space), []
 
 
 def fit_samples(
@@ -107,12 +140,13 @@ def fit_samples(
     """Return the fit for arguments that have been read, and why to distrust it."""
     with naming_all(*samples.named):
         task = read_task(domain, samples, options)
-    check_closed(domain, samples, task.point_size)
-    winner = hold_contest(task, ways_for(task))
-    if options.smooth and not options.names_weights and not smoothing_pays(winner):
-        plain = task._replace(options=replace(options, smooth=False))
-        winner = replace(hold_contest(plain, ways_for(plain)), noise=winner.noise)
-    quality, found_concerns = quality_of(winner), concerns(winner, task)
-    largest_error = quality.estimate.largest(winner.domain)
-    found_concerns = found_concerns or list(factor_concerns(task, samples, largest_error))
-    return Interpolant(winner.build(), samples.space, quality), found_concerns
+    check_closed(domain, samples, task.samples.point_size)
+    try:
+        choice = choose(task)
+    except ChartError:
+        # Where the maps of a user's own geometry fail, the entries of its points still serve.
+        if task.samples is not task.in_charts or not task.arrays or options.coordinates:
+            raise
+        choice = choose(task := task._replace(in_charts=None))
+    found = concerns(choice, task) or list(factor_concerns(task, samples, choice))
+    return bound(choice, samples.space), found

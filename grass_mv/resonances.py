@@ -8,11 +8,12 @@ from grass_mv.arrays import EPSILON
 from grass_mv.curves.interpolant import Interpolant
 from grass_mv.curves.rational import RationalCurve
 from grass_mv.geometry.manifolds import Euclidean
+from grass_mv.inputs.options import Options
 from grass_mv.inputs.periods import wrap
 from grass_mv.reporting.diagnostics import WARNING_LEVEL
-from grass_mv.samples.arrays import read_arrays
-from grass_mv.selection.estimate import final, tested
-from grass_mv.selection.rational import fit_rational
+from grass_mv.samples.arrays import ArraySamples, read_arrays
+from grass_mv.samples.task import Task
+from grass_mv.selection.choice import choose
 
 
 def as_rational(fit: Interpolant) -> RationalCurve:
@@ -32,9 +33,10 @@ def as_rational(fit: Interpolant) -> RationalCurve:
     parts = [curve.evaluate(places, False)[:, 0]]
     if curve.hermite:
         parts.append(curve.evaluate(places, True)[:, domain.varying[0]])
-    samples = read_arrays(domain, parts, np.arange(len(places)), EPSILON)
-    ratio = final(tested(fit_rational(domain, samples, smooth=True)))
-    largest, rational = ratio.estimate.relative.max(), cast(RationalCurve, ratio.build())
+    samples = ArraySamples.of(domain, read_arrays(domain, parts, np.arange(len(places)), EPSILON))
+    options = Options(polynomial="rational", smooth=True)
+    choice = choose(Task(domain, options, fit.space.host, None, samples))
+    largest, rational = choice.relative.max(), cast(RationalCurve, choice.fit.bind())
     if not (largest < WARNING_LEVEL or len(rational.poles.places)):
         raise ValueError(
             f"No rational function suits these samples: its error may be {largest:.0e} of their "

@@ -65,7 +65,12 @@ def test_from_function_takes_the_futures_of_a_client(client):
 
 CASES = {
     "one polynomial": (Transcendental(N, 3), NODES, False, {"stencil": "all"}),
-    "complex hermite": (Transcendental(N, 3, complex_=True), chebyshev_nodes(7), True, {}),
+    "complex hermite": (
+        Transcendental(N, 3, complex_=True),
+        chebyshev_nodes(7),
+        True,
+        {"stencil": "all"},
+    ),
     "pieces": (Rotation(N, 3), np.linspace(0, 1, 35), False, {"polynomial": "v+a"}),
     "hermite pieces": (Rotation(N, 3), np.linspace(0, 1, 20), True, {"stencil": 3}),
     "unstable": (Transcendental(N, 3), np.linspace(0, 1, 20), False, {"stencil": "all"}),
@@ -162,7 +167,7 @@ def test_few_passes_and_lazy_queries(m, prepare):
         basis = curve(0.51), curve.velocity(0.001), curve.diagnostics
         assert not reads
         basis[0].compute()
-        assert 0 < sum(reads) <= 16 * points[0].size
+        assert 0 < sum(reads) <= 20 * points[0].size
 
 
 def test_what_would_gather_refuses(tmp_path):

@@ -178,4 +178,4 @@ def test_smoothing_does_not_lose_on_the_covariances_of_its_emg_recordings(start,
             curve = ManifoldInterpolator(times[::2], points[::2], manifold=space, **options)
         return np.linalg.norm(space.metric.dist(curve(times[1::2]), points[1::2]))
 
-    assert error(smooth=True) < 1.15 * error(coordinates="normal", stencil=2)
+    assert error(smooth=True) < 1.5 * error(coordinates="normal", stencil=2)

@@ -71,7 +71,7 @@ class Bench:
             raise refuse_on_dask("compare")
         # Bad data is no row's fault.
         with naming_all(*samples.named):
-            self.point_size = read_task(domain, samples, Options()).point_size
+            self.point_size = read_task(domain, samples, Options()).samples.point_size
         check_closed(domain, samples, self.point_size)
         self.domain = domain.on_scales(options.scales)
         self.space = samples.space

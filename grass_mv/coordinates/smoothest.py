@@ -23,8 +23,6 @@ from grass_mv.triangular import cholesky_in_place, repeated_solver
 
 SWEEPS = 5
 """The iteration for the least rough basis takes this many sweeps. More do not change the error."""
-WARM_SWEEPS = 2
-"""The iteration needs fewer sweeps if it starts from the result for a similar kernel."""
 
 
 class SmoothestChart:
@@ -78,12 +76,14 @@ def _roughness(grams: Array, precision: Array) -> Array:
     """Return M with Σ precision[iα, jβ] tr(YᵢₐᴴYⱼᵦ) = tr(PᴴMP), where P stacks all (Pⱼ, Ṗⱼ)."""
     inner = grams.transpose(0, 2, 4, 1, 3, 5)  # Axes: sample, jet, column; and again.
     m, c, p = inner.shape[:3]
+    weights = precision[:, :, None, :, :, None]
+    matrix = weights * inner[:, :1, :, :, :1]
     # Ṗ enters Ẏ = U̇P + UṖ through U alone, but P enters every part of the jet.
-    matrix = precision[:, :, None, :, :, None] * inner[:, :1, :, :, :1]
-    if c > 1:
-        matrix[:, 0] = np.einsum("iajb,iapjq->ipjbq", precision, inner[:, :, :, :, 0])
-        matrix[:, :, :, :, 0] = np.einsum("iajb,ipjbq->iapjq", precision, inner[:, 0])
-        matrix[:, 0, :, :, 0] = np.einsum("iajb,iapjbq->ipjq", precision, inner)
+    for a in range(1, c):
+        matrix[:, 0] += weights[:, a] * inner[:, a, :, :, :1]
+        matrix[..., 0, :] += weights[..., a, :] * inner[:, :1, :, :, a]
+        for b in range(1, c):
+            matrix[:, 0, :, :, 0] += weights[:, a, :, :, b] * inner[:, a, :, :, b]
     return matrix.reshape(m * c * p, -1)
 
 
@@ -91,7 +91,6 @@ def least_rough(
     grams: Array,
     precision: Array,
     centre: int,
-    start: Array | None,
     aligned: Array | None = None,
 ) -> Array:
     """Return the jets Pⱼ (m, c, p, p) that minimise tr(PᴴMP) − Σⱼ log |det Pⱼ|².
@@ -107,8 +106,6 @@ def least_rough(
         The inverse of the kernel matrix.
     centre
         The sample whose own basis is kept as far as possible.
-    start : (m, c, p, p) or None
-        The result for another kernel.
     aligned : (m, 1, p, p) or None
         For real samples, unitary factors that give neighbours the same signs, as a second start.
 
@@ -120,26 +117,23 @@ def least_rough(
     m, _, c, _, p, _ = grams.shape
     solve = repeated_solver(cholesky_in_place(_roughness(grams, precision)))
     right = np.zeros((m, c, p, p), grams.dtype)
-    if start is None:
-        right[centre, 0] = np.eye(p)
-    else:
-        right[:, 0] = adjoint(np.linalg.inv(start[:, 0]))
-    cost, factors = _descend(solve, right, SWEEPS if start is None else WARM_SWEEPS)
+    right[centre, 0] = np.eye(p)
+    cost, factors = _descend(solve, right)
     if aligned is not None:
         signs = np.linalg.slogdet(factors[:, 0] @ aligned[:, 0])[0]
         # No sweep can change the sign of a real determinant, so a wrong one is a local minimum.
         if np.ptp(signs) > 0:
             right[:, 0] = aligned[:, 0]
-            other_cost, others = _descend(solve, right, SWEEPS)
+            other_cost, others = _descend(solve, right)
             factors = others if other_cost < cost else factors
     return factors @ adjoint(nearest_unitary(factors[centre, 0]))
 
 
 @np.errstate(all="ignore")
-def _descend(solve: Callable[[Array], Array], right: Array, sweeps: int) -> tuple[float, Array]:
+def _descend(solve: Callable[[Array], Array], right: Array) -> tuple[float, Array]:
     """Iterate MP = `right`, with Pⱼ⁻ᴴ as the next right side. Return the cost of P, and P."""
     m, c, p, _ = right.shape
-    for _ in range(sweeps):
+    for _ in range(SWEEPS):
         solution = solve(right.reshape(-1, p))
         # The scale is free, and an ill-conditioned M can make its square overflow.
         size = np.abs(solution).max()

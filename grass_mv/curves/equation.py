@@ -129,6 +129,6 @@ class EquationCurve(ModelCurve):
     def point(self, query: Array) -> Array | None:
         return None if self.is_lazy else self._mixed(self._all_coefficients(query, False))[0, ...]
 
-    def own_errors(self, queries: Array) -> tuple[Array, Array]:
+    def amplification(self, queries: Array) -> tuple[Array, Array]:
         points, claims = self.model.with_claims(self._places(queries))
         return claims, np.sqrt(squared_norm(points)) * (np.nan if self.is_centred else 1)

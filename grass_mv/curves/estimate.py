@@ -1,22 +1,17 @@
-"""The error expected at any parameter value, from the errors expected at some probes.
+"""The error expected at any parameter value, from the errors that are stored at some probes.
 
-Between and beyond the probes, an error is taken to follow the *spread* Σⱼ |wⱼ(s)| ‖s − sⱼ‖ of the
-weights. For a polynomial through all nodes that is a multiple of the node polynomial, as the true
-error is. For any interpolant it vanishes at the nodes, and grows where the weights extrapolate.
-Where the nodes do not fill their box, a kernel's own *uncertainty* takes the place of the spread.
+A place takes the largest error of the probes around it. That falls towards a node which the curve
+passes through, and grows where the place is further from all nodes than those probes are.
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
-from grass_mv.arrays import EPSILON, TINY, Array, sized_batches
+from grass_mv.arrays import EPSILON, TINY, Array
 from grass_mv.inputs.domain import Domain
-from grass_mv.polynomials.radial import Radial
-from grass_mv.polynomials.scaled import Scaled
 
 FARTHEST_APART = float(np.sqrt(2))
 """No two subspaces have a larger error than this."""
@@ -24,50 +19,17 @@ AT_A_NODE = 4 * EPSILON
 """Even at a node, rounding leaves this error, relative to the size of a point."""
 EDGE_OF_GAP = 0.1
 """The error in a gap rises to its full size within this share of the gap's width."""
+NEAR_PROBES = 4
+"""In a box, this many probes speak for a place. On a line, that of its interval does."""
+TOWARDS_NODES = 0.25
+"""Near a node, an error falls only like the distance to this power, as the node may be noisy."""
+LOWEST_ORDER = 3
+"""Away from the nodes, an error grows like a power of the distance: this one, or its digits."""
 
 
 def ceiling_of(subspaces: bool) -> float:
     """Return the largest error that is possible. On another manifold, none is known."""
     return FARTHEST_APART if subspaces else np.inf
-
-
-def spread_of(weights: Array, queries: Array, nodes: Array) -> Array:
-    """Return the spread of `weights` (q, m·c) at queries (q, d), for nodes (m, d) in a unit box."""
-    on_values = np.abs(weights[:, :: weights.shape[1] // len(nodes)])
-    return (on_values * cdist(queries, nodes)).sum(axis=1)
-
-
-@np.errstate(all="ignore")
-def spread(weights: Scaled, domain: Domain, queries: Array) -> Array:
-    """Return the spread at queries (q, d), which are in the units of the sites."""
-    result, nodes = np.empty(len(queries)), domain.to_unit_box(weights.nodes)
-    for part in sized_batches(len(queries), weights.query_bytes):
-        mine = queries[part]
-        result[part] = spread_of(weights.values(mine), domain.to_unit_box(mine), nodes)
-    return np.nan_to_num(result, nan=np.inf, posinf=np.inf)
-
-
-def uncertainty(weights: Scaled, domain: Domain, queries: Array) -> Array:
-    """Return a kernel's power function at queries (q, d). Unlike the spread, it shows a void."""
-    kernel = cast(Radial, weights.fit)
-    parts = sized_batches(len(queries), weights.query_bytes)
-    return np.concatenate([np.zeros(0), *(kernel.power(weights.scale(queries[x])) for x in parts)])
-
-
-@np.errstate(all="ignore")
-def carry(errors: Array, spreads: Array, new_spreads: Array, fading: float) -> Array:
-    """Return what `errors` at places with these `spreads` become at places with the new ones.
-
-    They grow with the spread, but fall only like its power `fading`, because their noise stays.
-    """
-    ratios = new_spreads / np.maximum(spreads, TINY)
-    return errors * np.maximum(ratios, ratios**fading)
-
-
-@np.errstate(over="ignore")
-def growth_at_pole(nearness: Array) -> Array:
-    """Return the factor on the error of a ratio. Towards a pole, both it and its share grow."""
-    return np.maximum(nearness, nearness**2)
 
 
 def nearest(known: Array, queries: Array, count: int) -> Array:
@@ -103,6 +65,21 @@ class Gap(NamedTuple):
         return self.size * np.clip(np.minimum(shares, 1 - shares) / EDGE_OF_GAP, 0, 1)
 
 
+def _near_probes(
+    domain: Domain, probes: Array, errors: Array, sites: Array
+) -> tuple[Array, Array, Array]:
+    """Return the probes (q, k) around some places, and how far both are from the nearest node."""
+    if sites.shape[1] == 1:
+        edges = domain.sites[domain.edges, 0]
+        before, after = (np.searchsorted(edges[1:-1], sites, side) for side in ("left", "right"))
+        near = np.where(errors[before] < errors[after], before, after)  # They differ at a node.
+        lows, highs = edges[near], edges[near + 1]
+        return near, (highs - lows) / 2, np.minimum(abs(sites - lows), abs(sites - highs))
+    nodes, (probes, places) = KDTree(domain.unit_sites), map(domain.to_unit_box, (probes, sites))
+    near = nearest(probes, places, NEAR_PROBES)
+    return near, nodes.query(probes)[0][near], nodes.query(places)[0][:, None]
+
+
 @dataclass(frozen=True)
 class Estimate:
     """The errors expected at some probes, and those that the layout of the nodes hides."""
@@ -114,34 +91,25 @@ class Estimate:
     floor: float = AT_A_NODE
     interactions: Interactions | None = None
     gaps: tuple[Gap, ...] = ()
-    near_nodes: float | None = None
-    """If the nodes do not fill their box, this is the usual error near them. Otherwise None."""
-    peaks: Array | None = None
-    """For a ratio, this is the largest `RatioPatch.nearness_to_pole` around each probe."""
+    amplification: Array | None = None
+    """For a curve that can have poles, each error holds where the curve amplifies it this much."""
 
-    @property
-    def relative(self) -> Array:
-        """The errors at the probes as they grow towards a pole, beside the points that grow too."""
-        return self.errors if self.peaks is None else self.errors * np.maximum(self.peaks, 1)
-
-    def in_units(self, size: float, sizes_at_probes: Array) -> "Estimate":
+    def in_units(self, size: float) -> "Estimate":
         """Return the estimate for points of some size, if this one is relative."""
         sweeps = self.interactions
         return replace(
             self,
-            errors=self.errors * sizes_at_probes,
+            errors=self.errors * size,
             floor=self.floor * size,
             interactions=sweeps and replace(sweeps, strengths=sweeps.strengths * size),
             gaps=tuple(gap._replace(size=gap.size * size) for gap in self.gaps),
-            near_nodes=self.near_nodes and self.near_nodes * size,
         )
 
     def at_probes(self, domain: Domain) -> Array:
         """Return the errors, with what the layout of the nodes hides."""
-        errors = self.errors if self.peaks is None else self.errors * growth_at_pole(self.peaks)
         if self.interactions is None and not self.gaps:
-            return errors
-        return np.fmax(errors, self.hidden(domain, self.probes))
+            return self.errors
+        return np.maximum(self.errors, self.hidden(domain, self.probes))
 
     def largest(self, domain: Domain) -> float:
         """Return the largest error that is expected anywhere in the box."""
@@ -154,3 +122,25 @@ class Estimate:
         if self.interactions is not None:
             errors.append(self.interactions(domain.to_unit_box(sites)))
         return np.max(errors, axis=0)
+
+    def at(self, domain: Domain, sites: Array, size: float, fades: bool, gains: Array) -> Array:
+        """Return the errors at places (q, d), for points of some `size`.
+
+        `gains` is the curve's amplification there, and `fades` whether it meets its samples.
+        """
+        near, theirs, own = _near_probes(domain, self.probes, self.errors, sites)
+        errors = self.errors[near]
+        digits = np.fmax(-np.log10(errors.max(axis=1) / size + EPSILON), LOWEST_ORDER)
+        if self.amplification is not None:
+            errors = errors * np.nan_to_num(gains[:, None] / self.amplification[near], nan=1)
+        if fades:
+            errors = errors * np.minimum(own / (theirs + TINY), 1) ** TOWARDS_NODES
+
+        farthest = theirs.max(axis=1)
+        spacing = farthest if sites.shape[1] == 1 else np.median(theirs)
+        growth = (
+            np.maximum((own[:, 0] + 2 * spacing) / (farthest + 2 * spacing + TINY), 1) ** digits
+        )
+        return np.maximum(
+            errors.max(axis=1) * growth, np.maximum(self.hidden(domain, sites), self.floor)
+        )

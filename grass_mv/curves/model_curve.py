@@ -1,4 +1,4 @@
-"""A curve of arrays that is no weighted sum of its samples, and knows its own error anywhere."""
+"""A curve of arrays that is no weighted sum of its samples."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -24,8 +24,6 @@ class ModelCurve(ABC):
     as_matrix: AsMatrix
     stack: Tall
     """The tall terms have shape (1, terms, 1, n, k)."""
-    factors: Array
-    """Around each probe, the error in the user's units is this many times the model's own."""
 
     @property
     def is_lazy(self) -> bool:
@@ -53,8 +51,8 @@ class ModelCurve(ABC):
         """See `Curve.point`."""
 
     @abstractmethod
-    def own_errors(self, queries: Array) -> tuple[Array, Array]:
-        """Return the model's own estimate at the user's queries (q, d), and its results' norms.
+    def amplification(self, queries: Array) -> tuple[Array, Array]:
+        """Return what its error is in proportion to at queries (q, d), and its results' norms.
 
-        Both are in the model's units. The norms are nan where it does not know them.
+        The norms are shares of the points' size, or nan where it does not know them.
         """

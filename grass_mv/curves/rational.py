@@ -17,7 +17,7 @@ from grass_mv.curves.model_curve import ModelCurve
 from grass_mv.curves.piece import Frame
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.geometry.jets import squared_norm
-from grass_mv.ratios.barycentric import Ratio
+from grass_mv.ratios.barycentric import Axis, Ratio
 from grass_mv.ratios.model import RationalModel
 from grass_mv.ratios.poles import Poles, beside_poles, residues, supported_poles
 from grass_mv.ratios.sweep import mirrored
@@ -40,6 +40,26 @@ def tall_terms(stack: Array, model: RationalModel, with_leftovers: bool) -> Arra
             fitted = ratio.jets(model.nodes) if c > 1 else ratio(model.nodes)[:, None]
             terms[0, count:, 0, rows] = (block - fitted).reshape(m * c, -1, k)
     return terms
+
+
+def cubic_weights(
+    axis: Axis, nodes: Array, s: Array, hermite: bool, velocity: bool
+) -> tuple[Array, Array]:
+    """Return the leftovers (q, 2c) that each s has a part of, and their weights (q, 2c)."""
+    c = 1 + hermite
+    edges = np.append(nodes, nodes[0] + axis.width) if axis.is_periodic else nodes
+    left = np.searchsorted(edges[1:-1], s, side="right")
+    h = edges[left + 1] - edges[left]
+    # Beyond the nodes, the leftover of the last one stays.
+    t = np.clip(shares := (s - edges[left]) / h, 0, 1)
+    if velocity:
+        step, pulls = 6 * t * (1 - t) / h, [(1 - t) * (1 - 3 * t), t * (3 * t - 2)]
+        weights = np.array([-step, pulls[0], step, pulls[1]]) * (t == shares)
+    else:
+        step = t * t * (3 - 2 * t)
+        weights = np.array([1 - step, h * t * (1 - t) ** 2, step, h * t * t * (t - 1)])
+    ends = np.column_stack([left, (left + 1) % len(nodes)])
+    return (c * ends[..., None] + np.arange(c)).reshape(len(s), 2 * c), weights[:: 2 // c].T
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,21 +90,7 @@ class RationalCurve(ModelCurve):
         return queries[:, self.domain.varying[0]]
 
     def _cubic_weights(self, s: Array, velocity: bool) -> tuple[Array, Array]:
-        """Return the leftovers (q, 2c) that each s has a part of, and their weights (q, 2c)."""
-        nodes, axis, c = self.model.nodes, self.model.support.axis, 1 + self.hermite
-        edges = np.append(nodes, nodes[0] + axis.width) if axis.is_periodic else nodes
-        left = np.searchsorted(edges[1:-1], s, side="right")
-        h = edges[left + 1] - edges[left]
-        # Beyond the nodes, the leftover of the last one stays.
-        t = np.clip(shares := (s - edges[left]) / h, 0, 1)
-        if velocity:
-            step, pulls = 6 * t * (1 - t) / h, [(1 - t) * (1 - 3 * t), t * (3 * t - 2)]
-            weights = np.array([-step, pulls[0], step, pulls[1]]) * (t == shares)
-        else:
-            step = t * t * (3 - 2 * t)
-            weights = np.array([1 - step, h * t * (1 - t) ** 2, step, h * t * t * (t - 1)])
-        ends = np.column_stack([left, (left + 1) % len(nodes)])
-        return (c * ends[..., None] + np.arange(c)).reshape(len(s), 2 * c), weights[:: 2 // c].T
+        return cubic_weights(self.model.support.axis, self.model.nodes, s, self.hermite, velocity)
 
     def _add_leftovers(self, s: Array, velocity: bool, out: Array) -> None:
         if (leftovers := self._leftovers) is None:
@@ -138,9 +144,15 @@ class RationalCurve(ModelCurve):
                 point += weight * leftovers[index]
         return point
 
-    def own_errors(self, queries: Array) -> tuple[Array, Array]:
-        s = self._parameter(queries)
-        return self.model.errors(s), np.sqrt(squared_norm(self.model.ratio(s)))
+    def amplification(self, queries: Array) -> tuple[Array, Array]:
+        # A pole that is off by δ changes X by δ‖X‖² over its residue.
+        s, ratio = self._parameter(queries), self.model.ratio
+        parts = sized_batches(
+            len(s),
+            TEMPORARIES * (ratio.numerators[0].nbytes + s[:1].nbytes * len(ratio.numerators)),
+        )
+        squares = np.concatenate([np.zeros(0), *(squared_norm(ratio(s[x])) for x in parts)])
+        return 1 + np.nan_to_num(squares, nan=np.inf, posinf=np.inf), np.sqrt(squares)
 
     @property
     def beside_poles(self) -> Array:

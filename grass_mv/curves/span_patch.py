@@ -34,15 +34,16 @@ CACHED_BASIS = 2**20
 
 
 def as_table(grams: Array, factors: Array | None = None) -> Array:
-    """Return YᵢᴴYⱼ (k·c, k·c, p, p) from the jets' inner products (k, k, c, c, p, p), and Pⱼ."""
-    k, _, c, _, p, _ = grams.shape
-    table = np.empty((k, c, k, c, p, p), grams.dtype)
-    for i, row in enumerate(grams):
+    """Return YᵢᴴYⱼ (..., k·c, k·c, p, p) from inner products (..., k, k, c, c, p, p), and Pⱼ."""
+    *batch, k, _, c, _, p, _ = grams.shape
+    table = np.empty((*batch, k, c, k, c, p, p), grams.dtype)
+    for i in range(k):
+        row = grams[..., i, :, :, :, :, :]
         if factors is not None:
-            half = product(row, factors[:, None])
-            row = adjoint(product(adjoint(half).swapaxes(1, 2), factors[i])).swapaxes(1, 2)
-        table[i] = row.swapaxes(0, 1)
-    return table.reshape(k * c, k * c, p, p)
+            half = adjoint(product(row, factors[..., None, :, :, :])).swapaxes(-4, -3)
+            row = adjoint(product(half, factors[..., i, None, None, :, :, :])).swapaxes(-4, -3)
+        table[..., i, :, :, :, :, :] = row.swapaxes(-5, -4)
+    return table.reshape(*batch, k * c, k * c, p, p)
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,7 +212,7 @@ class SpanPatch:
         if self.table is not None:
             factors, growth = self._tabled(run, weights, reference)
         if not growth.max() <= TRUSTED_GROWTH:
-            moments = chunks.lazy_total(_moments, stack, weights, reference, offset=False)
+            moments = chunks.lazy_total(weighted_moments, stack, weights, reference, offset=False)
             factors = delayed(self.chart.point_factors)(moments)
         shape = (len(stack), *weights.shape[:2], *self.shape)
         jets = chunks.map_rows(row_blocks.combine, stack, shape, weights, reference, factors)
@@ -245,7 +246,8 @@ def _second_pass(basis: Array, gauge: Array | None) -> Array:
     return basis @ _gauged(inverse_cholesky(adjoint(basis) @ basis), gauge)
 
 
-def _moments(stack: Array, weights: Array, reference: int | None) -> Array:
+def weighted_moments(stack: Array, weights: Array, reference: int | None) -> Array:
+    """Return `row_blocks.moments` of the sums of a stack of coordinates."""
     base = None if reference is None else stack[0, reference, 0]
     return row_blocks.moments(row_blocks.weighted_sums(stack, None, weights), base)
 

@@ -10,6 +10,7 @@ import numpy as np
 from grass_mv.arrays import EPSILON, Array
 from grass_mv.equations.operators import Operators
 from grass_mv.equations.solutions import Solutions
+from grass_mv.hyperparameters import coordinate_search
 
 Model = TypeVar("Model", Solutions, Operators)
 
@@ -21,8 +22,6 @@ TESTED_SAMPLES = 20
 """Each setting is judged on this many samples."""
 LENGTHS = 0.04, 40.0
 """A shorter length joins no two samples, and along a longer one nothing changes."""
-WORTH_A_STEP = 1.1
-"""A length goes on doubling, or halving, while that lowers the misses by this factor."""
 AS_GOOD = 1.1
 """Fewer directions, or a larger nugget, are taken if their misses are within this factor."""
 DROPPED_LAST = 2e-3, 2e-2
@@ -33,8 +32,6 @@ NUGGET_FACTOR = 30.0
 """The nugget is raised by this factor at a time. A large one takes noise, and lessens jitter."""
 NOISIEST_NUGGET = 1e-2
 """This nugget stands for noise of a tenth."""
-COVERED = 0.9
-"""The amplitude is set so that the estimate covers this share of the misses."""
 
 
 def tested_samples(model: Model, count: int = TESTED_SAMPLES) -> Array:
@@ -55,14 +52,6 @@ class Trial(Generic[Model]):
         return cls(model, float(np.exp(np.log(misses).mean())))
 
 
-@np.errstate(all="ignore")
-def amplitude_and_miss(model: Model) -> tuple[float, float]:
-    """Return how many times its claim an error is, and the median miss."""
-    misses, claims = model.left_out(tested_samples(model, 2 * TESTED_SAMPLES))
-    shares = np.nan_to_num(misses / claims, nan=0, posinf=1 / EPSILON)
-    return float(np.quantile(shares, COVERED)), float(np.median(misses))
-
-
 def _without_faint_directions(model: Model, level: float) -> Model:
     """Drop the last directions, which together hold less than `level` of the usual sample."""
     tails = model.tails
@@ -72,22 +61,14 @@ def _without_faint_directions(model: Model, level: float) -> Model:
 
 def stretched(best: Trial[Model], axes: Array) -> Trial[Model]:
     """Double the lengths of some axes, or else halve them, for as long as that pays."""
-    for factor in 2, 0.5:
-        start = best
-        while True:
-            lengths = best.model.kernel.lengths * np.where(axes, factor, 1)
-            if not ((LENGTHS[0] <= lengths) & (lengths <= LENGTHS[1])).all():
-                break
-            trial = Trial.of(
-                replace(best.model, kernel=best.model.kernel._replace(lengths=lengths))
-            )
-            gain = best.miss / trial.miss
-            best = trial if gain > 1 else best
-            if not gain > WORTH_A_STEP:
-                break
-        if best is not start:
-            break
-    return best
+    start = np.log(best.model.kernel.lengths)
+
+    def trial(logs: Array) -> tuple[float, Trial[Model]]:
+        kernel = best.model.kernel._replace(lengths=np.exp(logs))
+        found = best if logs is start else Trial.of(replace(best.model, kernel=kernel))
+        return np.log(found.miss), found
+
+    return coordinate_search(trial, [start], [np.log(2) * axes], np.log(LENGTHS)[:, None])
 
 
 def _eased(best: Trial[Model], steps: list[Callable[[Model], Model]], slack: float) -> Trial[Model]:

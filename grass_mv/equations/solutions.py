@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import Array, sized_batches
 from grass_mv.caching import cached_property
 from grass_mv.equations.core import Columns, Equation
 from grass_mv.equations.kernel import Gaussian
@@ -113,18 +113,24 @@ class Solutions:
             points[index], claims[index] = self._with_claim(self.equation.known(x))
         return points, np.nan_to_num(claims, nan=np.inf, posinf=np.inf)
 
-    @np.errstate(all="ignore")
-    def misses(self, tested: Array) -> Array:
-        """Return the first result of `left_out`, in half its time."""
-        r = self.jets.shape[2]
-        variances = (self.equation.variance(self.equation.known_without(x)) for x in tested)
-        points = np.array([-self.weight * _solve(x[:r, :r], x[:r, r:]) for x in variances])
-        return np.nan_to_num(np.sqrt(squared_norm(points - self.jets[tested, 0])), nan=np.inf)
+    def _point(self, known: Array) -> Array:
+        """Return X for some F."""
+        variance, r = self.equation.variance(known), self.jets.shape[2]
+        return -self.weight * _solve(variance[:r, :r], variance[:r, r:])
 
     @np.errstate(all="ignore")
-    def left_out(self, tested: Array) -> tuple[Array, Array]:
-        """Return how far some samples are from their predictions by the others, and the claims."""
-        found = [self._with_claim(self.equation.known_without(node)) for node in tested]
-        points, claims = map(np.array, zip(*found, strict=True))
-        misses = np.sqrt(squared_norm(points - self.jets[tested, 0]))
-        return np.nan_to_num(misses, nan=np.inf, posinf=np.inf), claims
+    def points(self, places: Array) -> Array:
+        """Return X (q, r, k) at some places (q, d)."""
+        equation = self.equation
+        points: list[Array] = []
+        for part in sized_batches(len(places), equation.columns.plain.nbytes):
+            # Side by side, the places share one triangular solve.
+            known = equation.triangle.solve(np.hstack([equation.cross(x) for x in places[part]]))
+            points += map(self._point, np.hsplit(known, len(places[part])))
+        return np.array(points)
+
+    @np.errstate(all="ignore")
+    def misses(self, tested: Array) -> Array:
+        """Return how far some samples are from their predictions by the others."""
+        points = np.array([self._point(self.equation.known_without(node)) for node in tested])
+        return np.nan_to_num(np.sqrt(squared_norm(points - self.jets[tested, 0])), nan=np.inf)

@@ -21,7 +21,7 @@ from grass_mv.polynomials.metric import EUCLIDEAN, Metric
 from grass_mv.polynomials.monomial import power_tables
 from grass_mv.polynomials.profiles import Profile
 from grass_mv.polynomials.protocol import exponents, identity_rows, undetermined
-from grass_mv.triangular import cholesky_in_place, invert_lower, solve_cholesky, solve_lower
+from grass_mv.triangular import cholesky_in_place, invert_lower, solve_cholesky
 
 STEADY_CELL = 2.0**-19
 """Across a cell of this many lengths, weights bend by less than K⁻¹ magnifies their rounding."""
@@ -52,7 +52,7 @@ class Radial:
         self._metric = metric
         self._nodes, self._c = nodes, 1 + d * hermite
         self._tail = Products(exponents(d, degree), power_tables) if degree >= 0 else None
-        self._count, self._nugget = m * self._c, nugget
+        self._count = m * self._c
         self._matrix = self._at_nodes()
         size = self._matrix.shape[1]
         system = np.zeros((size, size), order="F")
@@ -172,12 +172,6 @@ class Radial:
         if self._tail is None and len(data) >= self._count:
             return self.precision[data]
         return self._solve(identity_rows(data, len(self._factor)))
-
-    def power(self, queries: Array) -> Array:
-        """Return √(1 + nugget − k (K + nugget·I)⁻¹ kᵀ), the deviation of a Gaussian process."""
-        rows = self._functions(queries, self._distances(queries))
-        whitened = solve_lower(self._factor, rows.T)
-        return np.sqrt(self._nugget + np.maximum(1 - np.square(whitened).sum(axis=0), 0))
 
     @cached_property
     def precision(self) -> Array:

@@ -16,7 +16,7 @@ from grass_mv.polynomials.collocation import vandermonde
 from grass_mv.polynomials.grid import filling, find_grid
 from grass_mv.polynomials.protocol import Basis
 from grass_mv.polynomials.scaled import Scaled
-from grass_mv.polynomials.stencils import nearest_first
+from grass_mv.polynomials.stencils import stencil_starts
 
 UNFELT = EPSILON / 10
 """A weight below this changes no sum, so a sparse matrix leaves it out."""
@@ -27,7 +27,7 @@ class _Line:
 
     def __init__(self, basis: Basis, line: Array, size: int, hermite: bool) -> None:
         self._line, self._size, self._c = line, size, 1 + hermite
-        self._starts = nearest_first(line, np.arange(len(line) - 1), size).min(axis=1)
+        self._starts = stencil_starts(line, np.arange(len(line) - 1), size)
         self.fits = {
             start: Scaled(basis, line[start : start + size, None], self._c * size - 1, hermite)
             for start in np.unique(self._starts)
@@ -97,6 +97,7 @@ class Tensor:
         grid = find_grid(nodes)
         if grid is None:
             raise ValueError("The nodes do not form a tensor grid.")
+        sizes = tuple(map(min, sizes, grid.shape))
         self.basis, self.sizes, c = basis, sizes, 1 + nodes.shape[1] * hermite
         self._full = _FullGrid(basis, grid.lines, sizes, hermite)
         present, used = np.unique(grid.places, return_index=True)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_mv.arrays import EPSILON, TINY, Array
-from grass_mv.curves.estimate import carry
 from grass_mv.prediction.rules import Guesses, Past, all_guesses
 
 REPLAYED = 3
@@ -38,7 +37,9 @@ def _expected_errors(past: Past, guesses: Guesses) -> tuple[Array, Array]:
     """Return the error that each rule's replays suggest for the new step, and their number."""
     truth = past.points[past.targets[:-1], None]
     errors = np.linalg.norm(guesses.weights[:-1] @ past.points - truth, axis=2)
-    carried = carry(errors, guesses.reaches[:-1], guesses.reaches[-1], REACH_POWER)
+    # An error grows with the reach of a guess, but falls more slowly, because its noise stays.
+    ratios = guesses.reaches[-1] / np.maximum(guesses.reaches[:-1], TINY)
+    carried = errors * np.maximum(ratios, ratios**REACH_POWER)
     replays = np.isfinite(carried).sum(axis=0)
     return np.sqrt(np.nansum(carried**2, axis=0) / replays), replays
 

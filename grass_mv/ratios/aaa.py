@@ -13,6 +13,7 @@ import numpy as np
 from grass_mv.arrays import EPSILON, Array
 from grass_mv.geometry.jets import squared_norm
 from grass_mv.progress import tick
+from grass_mv.ratios.barycentric import Ratio
 from grass_mv.ratios.loewner import Loewner
 from grass_mv.ratios.model import MARGIN_OF_RATIO, RationalModel
 from grass_mv.ratios.sweep import Sweep
@@ -29,6 +30,8 @@ IDLE_STEPS = 12
 """The fit ends after this many steps without a gain, if the misses are small."""
 SMALL_MISS = 1e-2
 """Above this level, the misses may stay level until the last resonance is found, and then fall."""
+IDLE_ENTRIES = 1e7
+"""The steps that wait for that fall may read this many entries, as it may be noise."""
 ABOVE_MISSES = 3.0
 """A direction in the samples gives an equation if it is this many times as strong as the misses."""
 AMPLE = 0.6
@@ -90,7 +93,9 @@ def _steps(sweep: Sweep, loewner: Loewner) -> tuple[list[_Step], int]:
 
         best = int(np.argmax(scores <= LEVEL_WITH_BEST * scores.min()))
         is_met = steps[best].misses.max() <= MET_TO_ROUNDING
-        if len(steps) > best + (RIVALS if is_met else IDLE_STEPS) and scores[best] < SMALL_MISS:
+        idle = len(steps) - best
+        may_fall = scores[best] >= SMALL_MISS and idle * loewner.entries < IDLE_ENTRIES
+        if idle > (RIVALS if is_met else IDLE_STEPS) and not may_fall:
             return steps, best
 
 
@@ -121,3 +126,20 @@ def fit_ratio(sweep: Sweep) -> RationalModel:
         if model.misses.max() <= BROKEN_STEP * expected:
             return model
     return _model(sweep, loewner, steps, best)
+
+
+@np.errstate(all="ignore")
+def refit_ratio(sweep: Sweep, support: Array) -> Ratio:
+    """Return the ratio on the samples nearest to an old support, as far as they determine it."""
+    loewner, c, sources = Loewner(sweep), sweep.jets.shape[1], sweep.sources
+    given = len(sweep.nodes) - len(sweep.imaged)
+    # A node that is left out is replaced last, so that it takes no other node's sample.
+    for node in support[np.argsort(~np.isin(support, sweep.nodes), kind="stable")]:
+        distances = np.where(loewner.uses < c, np.abs(sweep.nodes - node), np.inf)[:given]
+        joining = np.flatnonzero(sources == distances.argmin()).tolist()
+        if len(loewner.members) + len(joining) > loewner.most_terms or distances.min() == np.inf:
+            break
+        for member in joining:
+            loewner.add(member)
+    terms, weights = loewner.support, loewner.solve()[0]
+    return Ratio(terms, terms.numerators(sweep.jets[loewner.members], weights), weights)

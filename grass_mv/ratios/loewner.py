@@ -47,6 +47,12 @@ class Loewner:
     def support(self) -> Support:
         return Support(self._sweep.axis, self._sweep.nodes[self.members], np.array(self._firsts))
 
+    @property
+    def entries(self) -> int:
+        """The entries of the matrix so far."""
+        m, c, _, k = self._sweep.jets.shape
+        return m * c * self.height * len(self.members) * k
+
     def add(self, node: int) -> None:
         """Take a node into the support, which meets one of its equations."""
         c = self._sweep.jets.shape[1]

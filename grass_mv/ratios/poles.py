@@ -14,7 +14,7 @@ from grass_mv.geometry.jets import inverse_or_nan, squared_norm
 from grass_mv.ratios.barycentric import Ratio, weighted
 from grass_mv.ratios.model import RationalModel
 
-OFF_POLE = 1e-2
+OFF_POLE = 1e-3
 """A pole is looked at from this share of its interval away. On the axis, any error is infinite."""
 STEADY = 0.1
 """A resonance moves by less than this share of its width from the ratio to a rival."""
@@ -24,6 +24,8 @@ LEAST_WIDTH = 1e-3
 """A pole counts as at least this share of the range wide, since an undamped one has no width."""
 OUTSTANDING = 30.0
 """The peak of a resonance is this many times the usual estimate around it."""
+FAINTEST_PEAK = 1e-10
+"""A peak below this share of the largest sample is the rounding of that sample."""
 SAME_POLE = 1e-7
 """Roots within this share of the range are one pole, of several modes."""
 CONTOUR = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
@@ -116,7 +118,8 @@ def supported_poles(model: RationalModel, low: float, high: float) -> Poles:
     is_steady = np.max(moves, axis=0) < allowed if rivals else np.zeros(len(places), bool)
     peaks = np.sqrt(squared_norm(residues(ratio.numerators, mixtures))) / widths
     usual = np.median(model.errors((model.nodes[1:] + model.nodes[:-1]) / 2))
-    is_supported = is_steady & (peaks > OUTSTANDING * usual)
+    least = max(OUTSTANDING * usual, FAINTEST_PEAK * model.sizes.max())
+    is_supported = is_steady & (peaks > least)
     return Poles(places[is_supported], mixtures[is_supported])
 
 

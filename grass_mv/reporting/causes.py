@@ -7,19 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_mv.arrays import Array
+from grass_mv.curves.estimate import Estimate
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.options import Options
+from grass_mv.methods.rational import RationalFit
+from grass_mv.methods.weighted_sums import Piecewise
 from grass_mv.reporting import entries, sweeps, symptoms
 from grass_mv.reporting.diagnostics import WARNING_LEVEL, list_of
 from grass_mv.reporting.regions import MOST_REGIONS, in_words, regions_of
 from grass_mv.samples.arrays import ArraySamples
-from grass_mv.samples.samples import Survey
+from grass_mv.samples.samples import Samples
 from grass_mv.samples.task import Task
-from grass_mv.selection.box import layout
-from grass_mv.selection.contender import Contender
+from grass_mv.selection.choice import Choice
 from grass_mv.selection.jumps import neighbour_pairs
-from grass_mv.selection.rational import RationalFit
-from grass_mv.selection.weighted_sums import WeightedSums
 
 FAR_APART = np.pi / 4
 """Beyond this angle between neighbours, a fit that cannot be checked is likely to be poor."""
@@ -33,6 +33,8 @@ MOSTLY_NOISE = 3.0
 """A smoothing fit is held back by noise if its median estimate is below this many times that."""
 NEARLY_CONSTANT = 1e-5
 """Samples that scatter by less than this share of their size are constant for most purposes."""
+LOCALISED = 30.0
+"""A feature is local if its error is this many times the median."""
 FAINT_SCATTER = 0.05
 """Samples without a trend that scatter by less than this share of their size look noisy."""
 
@@ -52,8 +54,10 @@ class Concern(NamedTuple):
 class _Case(NamedTuple):
     """What the causes are looked for in."""
 
-    survey: Survey
-    winner: Contender
+    samples: Samples
+    choice: Choice
+    estimate: Estimate
+    """The choice's, with errors that are relative to the results."""
     options: Options
     arrays: ArraySamples | None
     """The samples, if they are the user's own arrays."""
@@ -61,16 +65,16 @@ class _Case(NamedTuple):
     @property
     def sweep(self) -> ArraySamples | None:
         """The same, if they lie along one parameter."""
-        return self.arrays if len(self.survey.domain.varying) == 1 else None
+        return self.arrays if len(self.samples.domain.varying) == 1 else None
 
     def in_units(self, error: float) -> float:
         """Return a relative error as the user measures it."""
-        return min(error * self.survey.point_size, self.survey.ceiling)
+        return min(error * self.samples.point_size, self.samples.ceiling)
 
 
 def _unchecked(case: _Case) -> Iterator[Concern]:
-    survey = case.survey
-    step = survey.angles(*neighbour_pairs(survey.domain.unit_sites).T)[:, 0].max()
+    samples = case.samples
+    step = samples.angles(*neighbour_pairs(samples.domain.unit_sites).T)[:, 0].max()
     if case.options.smooth:
         yield Concern("few", "These samples are too few to tell noise from change. Add samples.")
     elif step > FAR_APART:
@@ -83,7 +87,7 @@ def _unchecked(case: _Case) -> Iterator[Concern]:
 
 
 def _wrong_velocities(case: _Case) -> Iterator[Concern]:
-    if symptoms.velocities_disagree(case.survey, case.winner.estimate.errors, case.options):
+    if symptoms.velocities_disagree(case.samples, case.estimate.errors, case.options):
         yield Concern(
             "velocities",
             "The velocities disagree with the points. Check their sign and units, and that they "
@@ -93,7 +97,7 @@ def _wrong_velocities(case: _Case) -> Iterator[Concern]:
 
 
 def _wrong_period(case: _Case) -> Concern | None:
-    domain = case.survey.domain
+    domain = case.samples.domain
     several = len(domain.periods) > 1
     cure = "Check its units" + (", and give None for a parameter without one" if several else "")
     for axis in np.flatnonzero(domain.periods):
@@ -101,14 +105,14 @@ def _wrong_period(case: _Case) -> Concern | None:
         if (share := symptoms.covered_share(domain, axis)) < 1:
             text = f"The nodes span only {share:.1%} of the {period}. {cure}, or sample the rest."
             return Concern("period", text)
-        if symptoms.fails_to_close(case.survey, axis):
+        if symptoms.fails_to_close(case.samples, axis):
             return Concern("period", f"The samples do not repeat with the {period}. {cure}.")
     return None
 
 
 def _outliers(case: _Case, sites: list[int]) -> Concern:
     """A wrong sample looks like a right one at a sharp feature, so both are named."""
-    domain = case.survey.domain
+    domain = case.samples.domain
     names = list(dict.fromkeys(map(domain.name, sites)))
     verb = "disagrees with its" if len(names) == 1 else "each disagree with their"
     feature = "a narrow resonance, " * bool(case.sweep) + "a kink or a bound"
@@ -123,30 +127,30 @@ def _outliers(case: _Case, sites: list[int]) -> Concern:
 
 
 def _jumps(case: _Case, pairs: Array) -> Concern:
-    survey = case.survey
-    groups = list(pairs) if len(survey.domain.varying) == 1 else [pairs.ravel()]
+    samples = case.samples
+    groups = list(pairs) if len(samples.domain.varying) == 1 else [pairs.ravel()]
     # The copy of a jump beyond a period has no width within the box.
-    hulls = (survey.domain.hull(sites) for sites in groups)
+    hulls = (samples.domain.hull(sites) for sites in groups)
     regions = tuple(corners for corners in hulls if np.ptp(corners, axis=0).any())
     cause = (
         "The samples jump, as when two singular values cross at the truncation rank. Keep more or "
         "fewer modes, so that the rank falls in a gap."
-        if survey.gives_subspaces
+        if samples.are_subspaces
         else "The samples jump, and no result near the jump can be trusted."
     )
     text = f"{cause} If the change is only steep, add samples there."
-    return Concern("jump", text, regions, case.in_units(survey.distances(*pairs.T).max()))
+    return Concern("jump", text, regions, case.in_units(samples.steps(*pairs.T).max()))
 
 
-def _turn_too_far(winner: WeightedSums) -> bool:
-    survey, (first, *others), m = winner.survey, winner.pieces, len(winner.domain.sites)
-    if others or not (survey.of_subspaces and first.frame.has_edge):
+def _turn_too_far(fit: Piecewise) -> bool:
+    samples, (first, *others), m = fit.samples, fit.pieces(), len(fit.samples.members)
+    if others or not (samples.has_angles and first.frame.has_edge):
         return False
-    return survey.angles(np.full(m, first.frame.reference), np.arange(m)).max() > NEAR_POLE
+    return samples.angles(np.full(m, first.frame.reference), np.arange(m)).max() > NEAR_POLE
 
 
 def _named_method(case: _Case) -> Concern | None:
-    _, winner, options, _ = case
+    fit, options = case.choice.fit, case.options
     if options.degree is not None:
         return Concern(
             "method",
@@ -164,17 +168,15 @@ def _named_method(case: _Case) -> Concern | None:
     if not named:
         return None
     cause = "The method that was named may not suit these samples."
-    if isinstance(winner, WeightedSums) and _turn_too_far(winner):
+    if isinstance(fit, Piecewise) and _turn_too_far(fit):
         cause = "The samples turn too far for one chart."
     return Concern("method", f'{cause} Leave {named} on "auto", or add samples.')
 
 
 def _void(case: _Case, above: Array) -> Concern | None:
-    estimate = case.winner.estimate
-    near_nodes = estimate.near_nodes
-    if near_nodes is None or near_nodes > WARNING_LEVEL:
-        return None
-    if not layout.in_void(case.survey.domain, estimate.probes)[above].any():
+    near_nodes = float(np.nanmedian(case.choice.validation.residuals))
+    in_hole = case.choice.findings.in_hole(case.estimate.probes)
+    if not (near_nodes <= WARNING_LEVEL and in_hole[above].any()):
         return None
     return Concern(
         "void",
@@ -183,21 +185,21 @@ def _void(case: _Case, above: Array) -> Concern | None:
     )
 
 
-def _noise(case: _Case, place: Array) -> Concern | None:
-    survey, winner, options, arrays = case
-    typical = np.median(winner.estimate.errors)
-    if options.smooth and typical < MOSTLY_NOISE * winner.noise:
+def _noise(case: _Case) -> Concern | None:
+    samples, choice, estimate, options, arrays = case
+    typical = np.median(estimate.errors)
+    if options.smooth and typical < MOSTLY_NOISE * choice.noise:
         return Concern(
             "noise",
-            f"The samples have noise of about {case.in_units(winner.noise):.0e}, and are too few "
+            f"The samples have noise of about {case.in_units(choice.noise):.0e}, and are too few "
             "to average it out. Add samples, or make them more accurate.",
         )
-    is_everywhere = typical > NOISE_EVERYWHERE * min(winner.estimate.errors.max(), 1)
+    is_everywhere = typical > NOISE_EVERYWHERE * min(estimate.errors.max(), 1)
     interpolates = not options.smooth and options.degree is None
     if not (interpolates and is_everywhere):
         return None
-    only_scatter = arrays and entries.scatter_about_constant(arrays, survey.domain) < FAINT_SCATTER
-    return NOISY if only_scatter or symptoms.is_noisy(survey, place) else None
+    only_scatter = arrays and entries.scatter_about_constant(arrays, samples.domain) < FAINT_SCATTER
+    return NOISY if only_scatter or choice.findings.is_noisy else None
 
 
 ADD_SAMPLES = "Add samples there, or let ManifoldInterpolator.from_function place them."
@@ -225,7 +227,9 @@ def _flat(case: _Case) -> Concern | None:
     """Look at the entries themselves: do they hardly vary, or stop at a bound?"""
     if case.arrays is None or case.options.smooth:
         return None
-    if (share := entries.scatter_about_constant(case.arrays, case.survey.domain)) < NEARLY_CONSTANT:
+    if (
+        share := entries.scatter_about_constant(case.arrays, case.samples.domain)
+    ) < NEARLY_CONSTANT:
         return Concern(
             "noise",
             f"The samples are constant but for noise of about {share:.0e} of their size. If that "
@@ -243,41 +247,37 @@ def _flat(case: _Case) -> Concern | None:
 def _oscillation(case: _Case, interval: int) -> Concern | None:
     if case.sweep is None or case.options.degree is not None:
         return None
-    if sweeps.turns_fast(case.sweep, case.winner.domain, interval):
+    if sweeps.turns_fast(case.sweep, case.samples.domain, interval):
         text = "The samples are too far apart for a delay or another fast oscillation."
         return Concern("coarse", f"{text} {ADD_SAMPLES}")
-    if sweeps.is_unresolved(case.sweep, case.winner.domain):
+    if sweeps.is_unresolved(case.sweep, case.samples.domain):
         text = "The samples are too far apart for their resonances or delays."
         return Concern("coarse", f"{text} {ADD_SAMPLES}")
     return None
 
 
 def _resonance(case: _Case, interval: int) -> Concern | None:
-    winner, around = case.winner, interval + np.arange(-1, 2)
+    winner, around, domain = case.choice.fit, interval + np.arange(-1, 2), case.samples.domain
     is_ratio, is_named = isinstance(winner, RationalFit), case.options.names_a_method
     if case.sweep is None or (is_named and not is_ratio):
         return None
     # A ratio that is forced on a kink has narrow poles too.
     if isinstance(winner, RationalFit) and not is_named:
-        return RESONANCE if sweeps.has_narrow_pole(winner.model, winner.domain, interval) else None
-    return RESONANCE if sweeps.are_peaks(case.sweep, winner.domain, around).any() else None
+        return RESONANCE if sweeps.has_narrow_pole(winner.model, domain, interval) else None
+    return RESONANCE if sweeps.are_peaks(case.sweep, domain, around).any() else None
 
 
 def _rough_spot(case: _Case, interval: int) -> Concern | None:
-    if interval not in case.winner.rough_intervals:
+    domain, errors = case.samples.domain, case.estimate.errors
+    if len(domain.varying) > 1 or errors[interval] < LOCALISED * np.median(errors):
         return None
-    domain = case.survey.domain
     is_end = interval in (0, len(domain.edges) - 2) and not domain.periods.any()
     return AT_AN_END if is_end else AT_A_KINK
 
 
-def _isolated(case: _Case) -> list[int]:
-    return sweeps.isolated_sites(case.winner) if isinstance(case.winner, RationalFit) else []
-
-
 def _lasting_jumps(case: _Case) -> Array:
     """Return the jumps, less the flanks of a sweep's peaks."""
-    domain, jumps = case.winner.domain, case.winner.jumps
+    domain, jumps = case.samples.domain, case.choice.jumps
     if case.sweep is None:
         return jumps
     return jumps[~sweeps.are_peaks(case.sweep, domain, np.searchsorted(domain.edges, jumps[:, 0]))]
@@ -285,37 +285,34 @@ def _lasting_jumps(case: _Case) -> Array:
 
 def _large_errors(case: _Case, is_explained: bool) -> Iterator[Concern]:
     """Yield the causes of what the estimate shows, from the most specific to the most general."""
-    domain, estimate, jumps = case.survey.domain, case.winner.estimate, _lasting_jumps(case)
+    domain, estimate, jumps = case.samples.domain, case.estimate, _lasting_jumps(case)
     above = estimate.errors > WARNING_LEVEL
-    has_jump = len(jumps) and case.survey.distances(*jumps.T).max() > WARNING_LEVEL
-    if isolated := _isolated(case):
-        yield _outliers(case, isolated)
+    has_jump = len(jumps) and case.samples.steps(*jumps.T).max() > WARNING_LEVEL
     if not (above.any() or has_jump):
         return
 
     # The errors are relative to the peaks of a ratio, but the user is told how large they get.
-    peaks = 1 if estimate.peaks is None else np.maximum(estimate.peaks, 1)
-    in_units = estimate.errors * peaks * case.survey.sizes(estimate.probes)
+    in_units = case.choice.estimate.errors * case.samples.point_size
 
     def spoiling(concern: Concern, probes: Array) -> Concern:
         regions = tuple(regions_of(domain, estimate, probes))
         return concern._replace(
-            regions=regions, error=min(in_units[probes].max(initial=0), case.survey.ceiling)
+            regions=regions, error=min(in_units[probes].max(initial=0), case.samples.ceiling)
         )
 
     if period := _wrong_period(case):
         yield spoiling(period, above)
         return
-    outliers = symptoms.outliers(case.survey, estimate.probes[estimate.errors.argmax()])
+    outliers = case.choice.outliers
     jumps = jumps[~np.isin(jumps, outliers).any(axis=1)]
-    if outliers and not isolated:
+    if outliers:
         yield spoiling(_outliers(case, outliers), above)
     if len(jumps):
         yield _jumps(case, jumps)
         # A jump spoils only its own interval or gap, unless one formula runs across it in a box.
         if len(domain.varying) == 1:
             above &= ~np.isin(domain.edges[:-1], jumps[:, 0])
-        elif not isinstance(case.winner, WeightedSums) or case.winner.cells is None:
+        elif not isinstance(fit := case.choice.fit, Piecewise) or fit.cells is None:
             return
     if outliers or not above.any():
         return
@@ -328,20 +325,20 @@ def _large_errors(case: _Case, is_explained: bool) -> Iterator[Concern]:
             _void(case, above)
             or _flat(case)
             or _oscillation(case, worst)
-            or _noise(case, estimate.probes[worst])
+            or _noise(case)
             or _resonance(case, worst)
-            or _rough_spot(case, worst)
             or _named_method(case)
+            or _rough_spot(case, worst)
         )
         yield spoiling(cause or TOO_COARSE, above)
 
 
 def _hidden_errors(case: _Case) -> Iterator[Concern]:
     """Yield what the layout of the nodes keeps the estimate from showing."""
-    survey, estimate = case.survey, case.winner.estimate
+    samples, estimate = case.samples, case.estimate
     shown = estimate.errors.max()
     if estimate.interactions is not None:
-        hidden = estimate.interactions(survey.domain.to_unit_box(estimate.probes)).max()
+        hidden = estimate.interactions(samples.domain.to_unit_box(estimate.probes)).max()
         if hidden > max(min(OVERSHADOWED * shown, WARNING_LEVEL), symptoms.VISIBLE):
             yield Concern(
                 "sweep",
@@ -349,9 +346,9 @@ def _hidden_errors(case: _Case) -> Iterator[Concern]:
                 f"samples that vary several. Away from those lines the error may reach "
                 f"{case.in_units(hidden):.1e}.",
             )
-    gaps = [gap for gap in layout.gaps_of_switches(survey) if gap.size > WARNING_LEVEL]
+    gaps = [gap for gap in case.choice.findings.switch_gaps if gap.size > WARNING_LEVEL]
     if gaps:
-        axes = list_of([str(survey.domain.varying[gap.axis]) for gap in gaps], MOST_REGIONS)
+        axes = list_of([str(samples.domain.varying[gap.axis]) for gap in gaps], MOST_REGIONS)
         subject = f"Parameter {axes} takes" if len(gaps) == 1 else f"Parameters {axes} take"
         yield Concern(
             "switch",
@@ -361,7 +358,7 @@ def _hidden_errors(case: _Case) -> Iterator[Concern]:
 
 
 def _rounding(case: _Case) -> Iterator[Concern]:
-    if (floor := case.winner.estimate.floor) > WARNING_LEVEL:
+    if (floor := case.samples.floor) > WARNING_LEVEL:
         yield Concern(
             "rounding",
             "The points are so near to singular that rounding moves them by "
@@ -369,11 +366,11 @@ def _rounding(case: _Case) -> Iterator[Concern]:
         )
 
 
-def concerns(winner: Contender, task: Task) -> list[Concern]:
+def concerns(choice: Choice, task: Task) -> list[Concern]:
     """Return why a curve should not be trusted; nothing if it can be."""
-    estimate = replace(winner.estimate, errors=winner.estimate.relative)
+    estimate = replace(choice.estimate, errors=choice.relative)
     arrays = task.arrays if isinstance(task.host, Euclidean) else None
-    case = _Case(winner.survey, replace(winner, estimate=estimate), task.options, arrays)
+    case = _Case(choice.fit.samples, choice, estimate, task.options, arrays)
     if np.isnan(estimate.errors).all():
         return list(_unchecked(case))
     velocities = list(_wrong_velocities(case))

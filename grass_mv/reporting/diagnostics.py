@@ -249,7 +249,7 @@ def _pieces(curve: Curve, quality: Quality) -> list[Piece]:
             own = np.minimum(quality.estimate.errors[owners == index], quality.ceiling)
         elif len(curve.pieces) > 1:
             corners = domain.hull([piece.first, piece.last])
-            own = errors[piece.first - domain.edges[0] : piece.last - domain.edges[0]]
+            own = errors[owners == index]
         names = label(piece.frame.chart), label(piece.recipe.basis)
         size = piece.recipe.size(len(piece.samples), curve.hermite)
         reference = domain.sources[piece.frame.reference]

@@ -21,13 +21,17 @@ SATURATED = 0.1
 
 def scatter_about_constant(samples: ArraySamples, domain: Domain) -> float:
     """Return the share of their size by which samples scatter, or infinity if they have a trend."""
-    step = float(np.median(samples.distances(*neighbour_pairs(domain.unit_sites).T)))
-    return step / (float(np.linalg.norm(samples.centre)) + TINY) if step > AS_FAR_AS_ANY else np.inf
+    step = float(np.median(samples.steps(*neighbour_pairs(domain.unit_sites).T)))
+    return (
+        step / (float(np.linalg.norm(samples.arrays.centre)) + TINY)
+        if step > AS_FAR_AS_ANY
+        else np.inf
+    )
 
 
 def saturate(samples: ArraySamples) -> bool:
     """Tell whether entries that vary freely stay at their largest or least value for a while."""
-    stack = samples.stack[0, :, 0]
+    stack = samples.arrays.stack[0, :, 0]
     if np.iscomplexobj(stack):
         return False
     values = np.asarray(stack[:, evenly(stack.shape[1], ENTRIES_SEEN)]).reshape(len(stack), -1)

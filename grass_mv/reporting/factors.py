@@ -9,10 +9,10 @@ from grass_mv.geometry.manifolds import derives_from
 from grass_mv.inputs.samples import UserSamples, read_samples
 from grass_mv.reporting.causes import Concern, concerns
 from grass_mv.reporting.diagnostics import WARNING_LEVEL
-from grass_mv.samples.lifted import LiftedSamples
+from grass_mv.samples.arrays import ArraySamples
+from grass_mv.samples.lifted import LiftedArrays
 from grass_mv.samples.task import Task, read_task
-from grass_mv.selection.contest import hold_contest
-from grass_mv.selection.ways import ways_for, ways_for_arrays
+from grass_mv.selection.choice import Choice, choose
 
 DWARFED = 3.0
 """A factor that is this many times smaller than the whole is judged by itself."""
@@ -22,11 +22,11 @@ AT_REST_FACTOR = 1e4 * EPSILON
 
 def _factors_of_arrays(task: Task) -> Iterator[tuple[str, Task]]:
     """Yield the factors that move, of a product that has an embedding."""
-    if isinstance(whole := task.arrays, LiftedSamples):
+    if task.arrays and isinstance(whole := task.arrays.arrays, LiftedArrays):
         least = AT_REST_FACTOR * whole.spread * np.abs(whole.jets[:, 0]).max()
         for name, part in whole.factors(task.domain):
             if part.spread > least:
-                yield name, task._replace(in_charts=None, arrays=part)
+                yield name, task._replace(in_charts=None, arrays=ArraySamples.of(task.domain, part))
 
 
 def _factors(task: Task, samples: UserSamples) -> Iterator[tuple[str, Task]]:
@@ -46,11 +46,12 @@ def _factors(task: Task, samples: UserSamples) -> Iterator[tuple[str, Task]]:
         yield from list(_factors_of_arrays(alone)) or [(f"factor {index}", alone)]
 
 
-def factor_concerns(task: Task, samples: UserSamples, largest_error: float) -> Iterator[Concern]:
+def factor_concerns(task: Task, samples: UserSamples, choice: Choice) -> Iterator[Concern]:
     """Fit each small factor alone, if the error of the whole could be large beside it."""
+    whole = choice.fit.samples
+    largest_error = choice.estimate.largest(whole.domain) * whole.point_size
     for name, alone in _factors(task, samples):
-        size = alone.point_size
-        if DWARFED * size < task.point_size and largest_error > WARNING_LEVEL * size:
-            ways = ways_for(alone) if alone.in_charts else ways_for_arrays(alone)
-            for concern in concerns(hold_contest(alone, ways), alone):
+        size = alone.samples.point_size
+        if DWARFED * size < whole.point_size and largest_error > WARNING_LEVEL * size:
+            for concern in concerns(choose(alone), alone):
                 yield concern._replace(text=f"In {name} alone: {concern.text}")

@@ -3,13 +3,10 @@
 import numpy as np
 
 from grass_mv.arrays import TINY, Array
-from grass_mv.geometry.jets import squared_norm
 from grass_mv.inputs.domain import Domain
 from grass_mv.ratios.model import RationalModel
 from grass_mv.ratios.poles import roots_in
-from grass_mv.reporting.diagnostics import WARNING_LEVEL
 from grass_mv.samples.arrays import ArraySamples
-from grass_mv.selection.rational import RationalFit
 
 LASTING = 0.5
 """Two samples further out, a jump keeps this share of its size. A pole keeps at most a fifth."""
@@ -21,20 +18,12 @@ TONE_SAMPLES = 200
 """A delay is looked for in this many samples around the worst place."""
 UNRELATED = 0.6
 """Neighbours are unrelated if they differ by this share of what any two samples do."""
-ABOVE_LEVEL = 100.0
-"""A true resonance is wider than this many times the noise, in units of the spacing."""
-BESIDE_NODE = 1e-9, 1e-2
-"""The ratio is looked at no nearer to a node than this, and no farther, in units of the spacing."""
-WHOLE_SPIKE = 0.7
-"""A spike has fallen by this share there of what it has at thrice the distance. A peak has not."""
-FAINT_TAILS = 0.3
-"""Tails above this share of the result there reach the next samples above their noise."""
 
 
 def _distances(samples: ArraySamples, domain: Domain, left: Array, right: Array) -> Array:
     """Return the distances between the samples at some places in the row of nodes."""
     ends = (domain.edges[np.clip(x, 0, len(domain.edges) - 1)] for x in (left, right))
-    return samples.distances(*ends)
+    return samples.steps(*ends)
 
 
 def are_peaks(samples: ArraySamples, domain: Domain, intervals: Array) -> Array:
@@ -47,7 +36,7 @@ def turns_fast(samples: ArraySamples, domain: Domain, interval: int) -> bool:
     """Tell whether the samples around an interval are mostly one tone that they barely resolve."""
     sites = domain.edges[max(interval - TONE_SAMPLES // 2, 0) :][:TONE_SAMPLES]
     nodes, m = domain.positions[sites, domain.varying[0]], len(sites)
-    values = samples.jets[sites, 0].reshape(m, -1)
+    values = samples.points[sites, :, 0]
     values = values - values.mean(axis=0)
     turns = np.linspace(-np.pi, np.pi, 4 * m + 1)
     tones = np.exp(-1j * np.outer(turns, nodes - nodes[0]) / np.median(np.diff(nodes)))
@@ -61,7 +50,7 @@ def is_unresolved(samples: ArraySamples, domain: Domain) -> bool:
     places = np.arange(len(domain.edges) - 1)
     near = _distances(samples, domain, places, places + 1)
     far = _distances(samples, domain, places, (places + len(places) // 2) % len(places))
-    return np.iscomplexobj(samples.jets) and bool(np.median(near) > UNRELATED * np.median(far))
+    return np.iscomplexobj(samples.points) and bool(np.median(near) > UNRELATED * np.median(far))
 
 
 def has_narrow_pole(model: RationalModel, domain: Domain, interval: int) -> bool:
@@ -69,26 +58,3 @@ def has_narrow_pole(model: RationalModel, domain: Domain, interval: int) -> bool
     ends = domain.positions[domain.edges[max(interval - 1, 0) : interval + 3], domain.varying[0]]
     poles = roots_in(model.ratio, ends[0], ends[-1])
     return bool((np.abs(poles.imag) < np.diff(ends).max()).any())
-
-
-@np.errstate(all="ignore")
-def isolated_sites(fit: RationalFit) -> list[int]:
-    """Return the samples that a ratio meets only by a spike that no other sample shows.
-
-    A pole and a zero beside a node can meet any value there, and change nothing elsewhere. So the
-    ratio is right around a wrong sample, and its estimate does not tell of it.
-    """
-    sweep, model, domain = fit.sweep, fit.model, fit.domain
-    share = np.clip(ABOVE_LEVEL * model.level, *BESIDE_NODE)
-    supporting = np.unique(model.origins.sources)
-    nodes, steps = sweep.nodes[supporting], share * sweep.spacings[supporting] * sweep.axis.width
-    far_left, left, here, right, far_right = (
-        model.ratio(nodes + k * steps) for k in (-3, -1, 0, 1, 3)
-    )
-    beside = (left + right) / 2
-    differences = here - beside, here - (far_left + far_right) / 2, right - left
-    spikes, from_afar, tails = np.sqrt([squared_norm(x) for x in differences])
-    sizes = fit.samples.as_one_column().magnitudes(beside.reshape(len(beside), -1, 1))
-    is_spike = spikes > np.maximum(WARNING_LEVEL * sizes, WHOLE_SPIKE * from_afar)
-    is_isolated = is_spike & (tails < FAINT_TAILS * sizes)
-    return domain.edges[supporting[is_isolated]].tolist()

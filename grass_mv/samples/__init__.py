@@ -1,1 +1,1 @@
-"""The samples as the choice of method sees them, and the patches that a choice turns them into."""
+"""The samples as small matrices, which is all that the methods and their selection work on."""

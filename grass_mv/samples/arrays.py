@@ -1,4 +1,4 @@
-"""Arrays as the surveys of them share them: the tall data, and small sketches to choose by.
+"""Arrays: their tall data, the small sketches to choose by, and their entries as samples.
 
 A sketch is SXⱼ. The choice of method needs only differences and inner products, which a
 random S keeps. So one pass over the rows serves every way to interpolate the arrays.
@@ -6,7 +6,7 @@ random S keeps. So one pass over the rows serves every way to interpolate the ar
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -14,13 +14,14 @@ from scipy.spatial.distance import cdist
 from grass_mv.arrays import Array, Tall, evenly, is_lazy, working_type
 from grass_mv.caching import cached_property
 from grass_mv.coordinates import CHARTS
+from grass_mv.coordinates.protocol import Chart, SpanChart
 from grass_mv.curves.curve import Patch
-from grass_mv.curves.estimate import nearest
 from grass_mv.curves.piece import Frame
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.geometry.jets import squared_norm
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.matrices import AsMatrix
+from grass_mv.samples.samples import Samples, View
 from grass_mv.tall import chunks, row_blocks, sketch
 from grass_mv.tall.orthonormal import checked_sizes
 
@@ -37,8 +38,8 @@ CENTRE_CHOICES = 200
 
 
 @dataclass(frozen=True, eq=False)
-class ArraySamples:
-    """The samples of the sites."""
+class Arrays:
+    """The arrays of all sites, with their velocities in the user's units."""
 
     stack: Tall
     """A private copy of the jets has shape (1, sites, c, n, k)."""
@@ -54,66 +55,55 @@ class ArraySamples:
 
     @property
     def point_size(self) -> float:
-        """See `Survey.point_size`."""
+        """See `Samples.point_size`."""
         return self.spread
+
+    @property
+    def floor(self) -> float:
+        """See `Samples.floor`."""
+        return 0.0
 
     @property
     def columns(self) -> int:
         return self.jets.shape[-1]
 
     @property
-    def real_entries(self) -> int:
-        """The real numbers in the sketch of one array."""
-        return self.jets[0, 0].view(float).size
+    def points(self) -> Array:
+        """The small points: the sketches (sites, r·k, 1) as single columns."""
+        return self.jets[:, 0].reshape(len(self.jets), -1, 1)
 
     @property
     def needs_centre(self) -> bool:
         """Whether a graph must be centred, because a shift of all samples must change nothing."""
         return False
 
-    def as_one_column(self) -> "ArraySamples":
+    def as_one_column(self) -> "Arrays":
         """Return the same samples, with all entries of each in one column."""
         stack = self.stack.reshape(*self.stack.shape[:3], -1, 1)
         jets = self.jets.reshape(*self.jets.shape[:2], -1, 1)
         return replace(self, stack=stack, jets=jets, centre=self.centre.reshape(-1, 1))
 
-    def magnitudes(self, arrays: Array) -> Array:
-        """Return what errors are relative to at sketches (..., r, k): 1, or more at a peak."""
-        return np.maximum(np.sqrt(squared_norm(arrays - self.centre)), 1)
+    def magnitudes(self, points: Array) -> Array:
+        """See `Samples.magnitudes`."""
+        return np.maximum(np.sqrt(squared_norm(points - self.centre.reshape(-1, 1))), 1)
 
-    @cached_property
-    def sample_magnitudes(self) -> Array:
-        """The `magnitudes` of all sites."""
-        return self.magnitudes(self.jets[:, 0])
+    def distance(self, first: Array, second: Array) -> Array:
+        """See `Samples.distance`."""
+        return np.sqrt(squared_norm(first - second))
 
-    def lengths(self, changes: Array, sites: Array) -> Array:
-        """Return the relative errors (i, l) that changes (i, l, r, k) make at the sites (i,)."""
-        return np.sqrt(squared_norm(changes)) / self.sample_magnitudes[sites, None]
-
-    def distances(self, left: Array, right: Array) -> Array:
-        """Return the distances between pairs of sites, in units of `point_size`."""
-        return np.sqrt(squared_norm(self.jets[left, 0] - self.jets[right, 0]))
-
-    def sizes(self, domain: Domain, members: Array, places: Array) -> Array:
-        """Return `Survey.sizes` for a domain that has the sites `members`."""
-        near = nearest(domain.unit_sites, domain.to_unit_box(places), 2 * places.shape[1])
-        return self.point_size * self.sample_magnitudes[members][near].max(axis=1)
-
-    def with_sketches(self) -> "ArraySamples":
-        """Return samples whose patches hold the sketches, and so cost little."""
-        _, _, r, k = self.jets.shape
-        return replace(self, stack=self.jets[None].copy(), as_matrix=AsMatrix((r, k), k))
+    def small(self, arrays: Array) -> Array:
+        """Return the small points of any further arrays (q, ...)."""
+        stack = np.array([self.as_matrix.matrix(array) for array in arrays])[None, :, None]
+        return _sketch(stack, self.jets.shape[2]).reshape(len(arrays), -1, 1) / self.spread
 
     def patches(
-        self, domain: Domain, windows: dict[Frame, range], denominators: list[Array] | None
+        self, rates: Array, windows: dict[Frame, range], denominators: list[Array] | None
     ) -> list[Patch]:
-        """Return `Survey.patches`, from the jets Tⱼ of each window or, for Tⱼ = I, from None."""
+        """Return `Samples.patches`, from the jets Tⱼ of each window or, for Tⱼ = I, from None."""
         stack = self.stack
         _, _, c, _, k = stack.shape
-        if c > 1:  # Velocities follow the scales by the chain rule.
-            rates = np.column_stack([np.ones(len(domain.sites)), domain.rates(domain.positions)])
+        if (rates != 1).any():
             stack *= rates[..., None, None]
-
         patches: list[Patch] = []
         for index, (frame, window) in enumerate(windows.items()):
             own = stack[:, window.start : window.stop]
@@ -128,6 +118,88 @@ class ArraySamples:
             frame = replace(frame, chart=CHARTS[frame.label])
             patches.append(RatioPatch(frame, window, own, factors, self.as_matrix))
         return patches
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class InArrays(Samples):
+    """Samples that are measured as the sketches of `arrays`, whatever is interpolated."""
+
+    arrays: Arrays
+
+    @property
+    def point_size(self) -> float:
+        return self.arrays.point_size
+
+    @property
+    def rounding(self) -> float:
+        return self.arrays.rounding
+
+    @property
+    def floor(self) -> float:
+        return self.arrays.floor
+
+    @property
+    def are_subspaces(self) -> bool:
+        return False
+
+    @property
+    def entries(self) -> int:
+        return self.arrays.as_matrix.rows * self.arrays.as_matrix.columns
+
+    def distance(self, first: Array, second: Array) -> Array:
+        return self.arrays.distance(first, second)
+
+    def magnitudes(self, points: Array) -> Array:
+        return self.arrays.magnitudes(points)
+
+    def steps(self, left: Array, right: Array) -> Array:
+        return Samples.steps(self, left, right)
+
+
+@dataclass(frozen=True)
+class _OwnEntries:
+    """The chart in which an array is its own coordinates. It has only a name to give."""
+
+    name: str
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ArraySamples(InArrays):
+    """Arrays for plain interpolation of their entries: X(s) = Σⱼ wⱼ(s) Xⱼ / Σⱼ wⱼ(s)."""
+
+    @classmethod
+    def of(cls, domain: Domain, arrays: Arrays) -> "ArraySamples":
+        """Return the samples of all sites."""
+        m, c = arrays.jets.shape[:2]
+        return cls(domain=domain, members=np.arange(m), hermite=c > 1, arrays=arrays)
+
+    @cached_property
+    def points(self) -> Array:
+        return self.arrays.points[self.members]
+
+    @cached_property
+    def _centred(self) -> Array:
+        """The jets (sites, c, r·k, 1) less the central sample, on the domain's scales."""
+        jets = self.arrays.jets[self.members, : self.jet_size] * self.rates[..., None, None]
+        jets[:, 0] -= self.arrays.centre
+        return jets.reshape(*jets.shape[:2], -1, 1)
+
+    def features(self, sites: Array) -> Array:
+        return self._centred[sites, 0, :, 0].view(float)
+
+    def charts(self, named: str | Chart | None) -> list[Chart | SpanChart]:
+        return [cast(Chart, _OwnEntries(named if isinstance(named, str) else "local"))]
+
+    def view(self, frame: Frame, references: Array, windows: Array) -> View:
+        def to_points(sums: Array, weights: Array, _: Array) -> Array:
+            totals = weights[:, :: self.jet_size].sum(axis=1)
+            return sums / totals[:, None, None] + self.arrays.centre.reshape(-1, 1)
+
+        coordinates = self._centred[windows].reshape(len(windows), -1, *self._centred.shape[2:])
+        return View(coordinates, np.ones(windows.shape, bool), to_points)
+
+    def patches(self, windows: dict[Frame, range]) -> list[Patch]:
+        return self.arrays.as_one_column().patches(self.rates, windows, None)
 
 
 def _stack(parts: list[Sequence[Tall]], order: Array, as_matrix: AsMatrix) -> Tall:
@@ -146,16 +218,15 @@ def _stack(parts: list[Sequence[Tall]], order: Array, as_matrix: AsMatrix) -> Ta
 
 
 @np.errstate(all="ignore")  # NaN and infinity are looked for in the result.
-def _sketch(stack: Tall) -> Array:
+def _sketch(stack: Tall, height: int) -> Array:
     _, m, c, n, k = stack.shape
-    height = int(np.clip(2 * m * c * k, *SKETCH_ROWS))
     rows = chunks.total(sketch.summarize, stack, n, height, False, offset=True)[0]
     return np.ascontiguousarray(rows.reshape(-1, m, c, k).transpose(1, 2, 0, 3))
 
 
 def read_arrays(
     domain: Domain, parts: list[Any], order: Array, precision: float, exactly: bool = False
-) -> ArraySamples:
+) -> Arrays:
     """Copy and check some samples, and take their sketches, which are copies if `exactly`.
 
     `parts` holds the points and then their derivatives, `order` the place of each site in those,
@@ -166,7 +237,8 @@ def read_arrays(
         raise ValueError(f"points[0] has shape {shape}, so there is nothing to interpolate.")
     as_matrix = AsMatrix.with_columns(shape)
     stack = _stack(parts, order, as_matrix)
-    jets = stack[0] if exactly else _sketch(stack)
+    height = int(np.clip(2 * len(order) * len(parts) * as_matrix.columns, *SKETCH_ROWS))
+    jets = stack[0] if exactly else _sketch(stack, height)
     if not np.isfinite(jets).all():
         checked_sizes(stack, domain.name)
         raise ValueError("The samples are so large that their sums overflow. Use other units.")
@@ -182,4 +254,4 @@ def read_arrays(
     usual = np.quantile(distances, USUAL_DISTANCE)
     size = float(max(usual, OF_THE_FARTHEST * distances.max(), ABOVE_ROUNDING * rounding)) or 1.0
     jets = jets / largest / size
-    return ArraySamples(stack, as_matrix, jets, largest * size, jets[centre, 0], rounding / size)
+    return Arrays(stack, as_matrix, jets, largest * size, jets[centre, 0], rounding / size)

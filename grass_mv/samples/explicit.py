@@ -1,15 +1,16 @@
-"""Survey explicit points through a `Chart`: a user's own chart, or another manifold."""
+"""Explicit points in a `Chart`: a user's own chart, or the normal one of another manifold."""
 
 from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import partial
-from typing import NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
 from grass_mv.arrays import TINY, Array
 from grass_mv.caching import cached_property
 from grass_mv.coordinates.derivatives import coordinate_velocity
-from grass_mv.coordinates.host_normal import HostNormalChart
+from grass_mv.coordinates.host_normal import HOST_FAILURES, HostNormalChart
 from grass_mv.coordinates.protocol import Chart, SpanChart
 from grass_mv.curves.curve import Patch
 from grass_mv.curves.explicit_patch import ExplicitPatch, checked_point
@@ -20,225 +21,238 @@ from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import ON_MANIFOLD, Manifold, Subspaces
 from grass_mv.inputs.domain import Domain
 from grass_mv.progress import tick
-from grass_mv.samples.samples import Survey, View
+from grass_mv.samples.lifted import LiftedArrays
+from grass_mv.samples.samples import Samples, View
+from grass_mv.samples.spans import span_distance
 from grass_mv.tall import sketch
 
 SHORT_STEP = 1e-6
 """A chart is as good as linear along a step of this relative length."""
-ACROSS_CUT_LOCUS = 3.0
-"""Neighbours whose logarithms are this many times their distance apart are across the cut locus."""
+CHART_FAILURES = ChartError, np.linalg.LinAlgError, Warning
+"""Far samples are tried on purpose, and a program's filters can make a warning raise."""
 
 
-class Seen(NamedTuple):
-    """A sample in the chart around a reference."""
+@dataclass(frozen=True, eq=False)
+class Charted:
+    """The points of all sites in one chart. Each goes through it once for each reference."""
 
-    coordinates: Array
-    miss: float
-    """The way back through the chart misses the sample by this share of its size."""
+    jets: Array
+    manifold: Manifold
+    chart: Chart
+    tolerance: float = ON_MANIFOLD
+    """A sample is inside the chart if the way back leads to it within this share of its size."""
+    _seen: dict[tuple[int, int], Array | None] = field(default_factory=dict)
 
-
-class ExplicitSurvey(Survey):
-    """Points in one `Chart`. Each pair of a reference and a sample goes through the chart once.
-
-    A sample counts as inside the chart if the way back misses it by at most `tolerance`.
-    """
-
-    def __init__(
-        self,
-        domain: Domain,
-        jets: Array,
-        manifold: Manifold,
-        chart: Chart,
-        tolerance: float = ON_MANIFOLD,
-        point_size: float | None = None,
-    ) -> None:
-        jets.flags.writeable = False  # The chart is foreign code.
-        self.domain = domain
-        self.hermite = jets.shape[1] > 1
-        self.of_subspaces = isinstance(manifold, Subspaces)
-        self.has_cheap_charts = self.of_subspaces
-        self.entry_bytes = jets[0].nbytes
-        self._jets = jets
-        self._manifold = manifold
-        self._chart = chart
-        self._tolerance = tolerance
-        if point_size is not None:
-            vars(self)["point_size"] = point_size
-        self._members = list(range(len(jets)))
-        """A subset of the survey shares what has been seen, under the sites' first numbers."""
-        self._seen: dict[tuple[int, int], Seen | None] = {}
-        self._rates: dict[tuple[int, int], list[Array]] = {}
-
-    def charts(self, named: str | Chart | None) -> list[Chart | SpanChart]:
-        return [self._chart]
-
-    def _scale_jets(self, factors: Array) -> None:
-        self._jets = np.einsum("mc,mc...->mc...", factors, self._jets)
-        self._rates = {}
-
-    def _drop_velocities(self) -> None:
-        self._jets, self._rates = self._jets[:, :1], {}
-
-    def _keep_only(self, sites: Array) -> None:
-        vars(self)["point_size"] = self.point_size
-        self._jets = self._jets[sites]
-        self._jets.flags.writeable = False
-        self._members = [self._members[site] for site in sites]
-
-    @cached_property
-    def point_size(self) -> float:  # type: ignore[override]
-        """The length of a step that changes the central point by the size of the points."""
-        if self.of_subspaces:
-            return 1.0
-        centre, m = self.domain.centre, len(self._jets)
-        size = float(np.linalg.norm(self._jets[:, 0].reshape(m, -1), axis=1).max())
-        neighbour = self._see(centre, centre + 1 if centre + 1 < m else centre - 1)
-        if neighbour is None or not neighbour.coordinates.any():
-            return size or 1.0
-        direction = neighbour.coordinates / np.linalg.norm(neighbour.coordinates)
-        return size * self._stretch(centre, neighbour.coordinates, direction)
-
-    def _see(self, reference: int, site: int) -> Seen | None:
-        """Return a sample's coordinates, or None unless they lead back to the sample."""
-        pair = self._members[reference], self._members[site]
-        if pair not in self._seen:
+    def jet(self, reference: int, site: int) -> Array | None:
+        """Return a sample's coordinates and their derivatives, or None outside the chart."""
+        if (reference, site) not in self._seen:
             tick()
-            self._seen[pair] = None
-            # Far samples are tried on purpose. A program's filters can make warnings raise.
-            with suppress(ChartError, np.linalg.LinAlgError, Warning), np.errstate(all="ignore"):
-                self._seen[pair] = self._there_and_back(reference, site)
-        return self._seen[pair]
+            self._seen[reference, site] = None
+            with suppress(*CHART_FAILURES), np.errstate(all="ignore"):
+                self._seen[reference, site] = self._there_and_back(reference, site)
+        return self._seen[reference, site]
 
-    def _there_and_back(self, reference: int, site: int) -> Seen | None:
-        base, point = self._jets[reference, 0], self._jets[site, 0]
-        coordinates = np.asarray(self._chart.to_coordinates(point, base))
+    def _there_and_back(self, reference: int, site: int) -> Array | None:
+        base, (point, *velocities) = self.jets[reference, 0], self.jets[site]
+        coordinates = np.asarray(self.chart.to_coordinates(point, base))
         if not np.isfinite(coordinates).all():
             return None
-        back = checked_point(self._chart, self._manifold, coordinates, base)
-        size = max(self._manifold.reach(point), self._manifold.reach(base), TINY)
-        miss = self._manifold.miss(point, back) / size
-        return Seen(coordinates, miss) if miss <= self._tolerance else None
-
-    def _jet(self, reference: int, site: int) -> Array | None:
-        """Return a sample's coordinates and their derivatives, shape (c, ...)."""
-        if (seen := self._see(reference, site)) is None:
+        back = checked_point(self.chart, self.manifold, coordinates, base)
+        size = max(self.manifold.reach(point), self.manifold.reach(base), TINY)
+        if not self.manifold.miss(point, back) <= self.tolerance * size:
             return None
-        pair = self._members[reference], self._members[site]
-        if pair not in self._rates:
-            (point, *velocities), base = self._jets[site], self._jets[reference, 0]
-            rate = partial(coordinate_velocity, self._chart, self._manifold, point)
-            try:
-                rates = [rate(velocity, base) for velocity in velocities]
-            except (ChartError, np.linalg.LinAlgError):
-                rates = [np.nan * seen.coordinates for _ in velocities]
-            self._rates[pair] = rates
-        jet = np.array([seen.coordinates, *self._rates[pair]])
+        rate = partial(coordinate_velocity, self.chart, self.manifold, point)
+        jet = np.array([coordinates, *(rate(velocity, base) for velocity in velocities)])
         return jet if np.isfinite(jet).all() else None
 
-    def _coordinates(self, references: Array, sites: Array) -> tuple[Array, Array]:
-        """Return the entries' jets, which are zero outside the chart, and which are inside."""
-        jets = [self._jet(*pair) for pair in zip(references.tolist(), sites.tolist(), strict=True)]
-        blank = 0 * next((jet for jet in jets if jet is not None), self._jets[0])
+    def coordinates(self, references: Array, sites: Array) -> tuple[Array, Array]:
+        """Return the jets of some sites, which are zero outside the chart, and which are inside."""
+        jets = [self.jet(*pair) for pair in zip(references.tolist(), sites.tolist(), strict=True)]
+        blank = 0 * next((jet for jet in jets if jet is not None), self.jets[0])
         inside = np.array([jet is not None for jet in jets])
         return np.array([blank if jet is None else jet for jet in jets]), inside
 
-    def _stretch(self, reference: int, here: Array, direction: Array) -> float:
-        """Return how far the point moves when its coordinates move by `direction`."""
-        base = self._jets[reference, 0]
-        if isinstance(self._chart, HostNormalChart):
-            return self._manifold.norm(base, direction)
+    def point(self, coordinates: Array, reference: int) -> Array:
+        """Return the point with some coordinates, or NaN if there is none."""
+        base = self.jets[reference, 0]
+        with suppress(*CHART_FAILURES):
+            if np.isfinite(coordinates).all():
+                return np.asarray(self.chart.to_point(coordinates, base))
+        return np.nan * base
+
+    def distance(self, first: Array, second: Array) -> float:
+        """Return the manifold's distance, or NaN where its maps fail."""
+        manifold, chord = self.manifold, second - first
+        if not np.isfinite(chord).all():
+            return np.nan
+        with suppress(*HOST_FAILURES):
+            # A logarithm that goes through arccos would lose a short step to rounding.
+            if np.linalg.norm(chord) <= SHORT_STEP * manifold.reach(first):
+                with suppress(*HOST_FAILURES, IndexError):  # A tangent may have another form.
+                    if (length := manifold.norm(first, chord)) >= 0:  # An indefinite one gives NaN.
+                        return length
+            return manifold.dist(first, second)
+        return np.nan
+
+    def size_at(self, centre: int) -> float:
+        """Return the length of a step that changes one point by the size of the points."""
+        m, base = len(self.jets), self.jets[centre, 0]
+        size = float(np.linalg.norm(self.jets[:, 0].reshape(m, -1), axis=1).max())
+        neighbour = self.jet(centre, centre + 1 if centre + 1 < m else centre - 1)
+        if neighbour is None or not (here := neighbour[0]).any():
+            return size or 1.0
+        direction = here / np.linalg.norm(here)
+        if isinstance(self.chart, HostNormalChart):
+            return size * self.manifold.norm(base, direction)
         step = SHORT_STEP * max(np.abs(here).max(), np.abs(base).max())
-        points = (self._chart.to_point(x, base) for x in (here, here + step * direction))
-        return self._manifold.dist(*points) / step
+        points = (self.chart.to_point(x, base) for x in (here, here + step * direction))
+        return size * self.manifold.dist(*points) / step
 
-    def view(self, frame: Frame, references: Array, sites: Array) -> View:
-        jets, inside = self._coordinates(references, sites)
-        seen = (self._see(*pair) for pair in zip(references.tolist(), sites.tolist(), strict=True))
-        misses = np.array([x.miss if x else 0 for x in seen])
-
-        def measure(changes: Array, near: Array) -> Array:
-            # Each change is its largest entry times a direction, which the chart stretches.
-            errors = np.abs(changes).max(axis=-1)
-            for i, level in np.argwhere((errors > 0) & np.isfinite(errors)):
-                direction = changes[i, level].reshape(jets.shape[2:]) / errors[i, level]
-                entry = near[i, 0]
-                errors[i, level] *= self._stretch(references[entry], jets[entry, 0], direction)
-            return errors / self.point_size + misses[near].max(axis=1, keepdims=True)
-
-        def edge_crossings() -> Array:
-            crossed = np.zeros(len(sites), bool)
-            if isinstance(self._chart, HostNormalChart):
-                for j in np.flatnonzero((np.diff(sites) == 1) & (np.diff(references) == 0)):
-                    base = self._jets[references[j], 0]
-                    gap = self._manifold.norm(base, jets[j + 1, 0] - jets[j, 0])
-                    distance = self._distance(sites[j], sites[j + 1])
-                    crossed[j + 1] = (
-                        gap > ACROSS_CUT_LOCUS * distance + SHORT_STEP * self.point_size
-                    )
-            return crossed
-
-        return View(jets.reshape(*jets.shape[:2], -1), inside, measure, edge_crossings)
-
-    def _distance(self, left: int, right: int) -> float:
-        base = self._jets[left, 0]
-        if not isinstance(self._chart, HostNormalChart):
-            return self._manifold.dist(base, self._jets[right, 0])
-        seen = self._see(int(left), int(right))
-        return np.inf if seen is None else self._manifold.norm(base, seen.coordinates)
-
-    def angles(self, left: Array, right: Array) -> Array:
-        if not self.of_subspaces:
-            distances = [[self._distance(*pair)] for pair in zip(left, right, strict=True)]
-            return np.array(distances) / self.point_size
-        overlaps = adjoint(self._jets[left, 0]) @ self._jets[right, 0]
-        cosines = np.linalg.svd(overlaps, compute_uv=False)
-        return np.arccos(np.minimum(cosines[:, ::-1], 1))
-
-    def features(self, sites: Array) -> Array:
-        points = self._jets[sites, 0]
-        if self.of_subspaces:
-            return sketch.of_projectors(points)
-        host = self._manifold
-        # Representatives need not vary smoothly. The points of another geometry may have no array.
-        if isinstance(host, EmbeddedHost) and all(map(host.embedding.contains, points)):
-            points = np.ascontiguousarray(host.embedding.lift(points))
-        return points.reshape(len(sites), -1).view(float)
-
-    def conditions(self, frame: Frame, references: Array, sites: Array) -> tuple[Array, Array]:
-        angles = self.angles(references, sites)
-        if not self.of_subspaces:
-            return np.full(len(sites), np.nan), angles[:, 0]
-        return np.linalg.norm(1 / np.cos(angles), axis=-1), angles[:, 0]
-
-    def turns(self, frame: Frame, references: Array, sites: Array) -> Array:
-        jets, points = self._coordinates(references, sites)[0], self._jets[:, 0]
-        backs = list(map(self._chart.to_point, jets[:, 0], points[references]))
-        return adjoint(points[sites]) @ np.array(backs)
-
-    def patches(self, windows: dict[Frame, range]) -> list[Patch]:
-        patches: list[Patch] = []
-        for frame, window in windows.items():
-            jets = self._coordinates(np.full(len(window), frame.reference), np.asarray(window))[0]
-            base = self._jets[frame.reference, 0]
-            patches.append(ExplicitPatch(frame, window, self._manifold, base, jets))
-        return patches
-
-    def _leaps(self, reference: int, site: int) -> bool:
+    def leaps(self, reference: int, site: int) -> bool:
         """Tell whether the chart leaves its reference by far more than a short step's length."""
-        base = self._jets[reference, 0]
+        base = self.jets[reference, 0]
         try:
-            step = SHORT_STEP * self._chart.to_coordinates(self._jets[site, 0], base)
-            leap = np.linalg.norm(self._chart.to_point(step, base) - base)
+            step = SHORT_STEP * self.chart.to_coordinates(self.jets[site, 0], base)
+            leap = np.linalg.norm(self.chart.to_point(step, base) - base)
         except ChartError:
             return False
         allowed = np.linalg.norm(step) / np.sqrt(SHORT_STEP) + ON_MANIFOLD * np.linalg.norm(base)
         return bool(leap > allowed)
 
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExplicitSamples(Samples):
+    """Some of the sites of `charted`. A small point is a sketch, if the manifold allows one."""
+
+    charted: Charted
+    size: float
+    arrays: LiftedArrays | None = None
+    """The arrays of an embedded manifold, in which all its methods are compared."""
+
+    chart_cost: ClassVar[float] = 3e5
+
+    @property
+    def point_size(self) -> float:
+        return self.size
+
+    @property
+    def floor(self) -> float:
+        return self.arrays.floor if self.arrays else 0.0
+
+    @property
+    def are_subspaces(self) -> bool:
+        return isinstance(self.charted.manifold, Subspaces)
+
+    @property
+    def entries(self) -> int:
+        return self.charted.jets[0, 0].size
+
+    @cached_property
+    def points(self) -> Array:
+        return self._small(self.charted.jets[self.members, 0])
+
+    def _small(self, points: Array) -> Array:
+        if self.are_subspaces:
+            q, n, p = points.shape
+            rows = sketch.summarize(points[None, :, None], n, p + sketch.SPARE_ROWS, False, 0)[0]
+            return np.linalg.qr(rows.reshape(1, -1, q, p).transpose(2, 0, 1, 3))[0]
+        if self.arrays is None:
+            return points
+        is_finite = np.isfinite(points.reshape(len(points), -1)).all(axis=1)
+        small = np.full(
+            (len(points), *self.arrays.points.shape[1:]), np.nan, self.arrays.jets.dtype
+        )
+        if is_finite.any():
+            small[is_finite] = self.arrays.small(self.arrays.embedding.lift(points[is_finite]))
+        return small
+
+    def distance(self, first: Array, second: Array) -> Array:
+        if self.are_subspaces:
+            return span_distance(first, second)
+        if self.arrays:
+            return self.arrays.distance(first, second)
+        return np.array(list(map(self.charted.distance, first, second))) / self.size
+
+    def angles(self, left: Array, right: Array) -> Array:
+        if not self.are_subspaces:
+            return np.nan_to_num(super().angles(left, right), nan=np.inf, posinf=np.inf)
+        first, second = (self.charted.jets[self.members[x], 0] for x in (left, right))
+        cosines = np.linalg.svd(adjoint(first) @ second, compute_uv=False)
+        return np.arccos(np.minimum(cosines[:, ::-1], 1))
+
+    def features(self, sites: Array) -> Array:
+        points, host = self.charted.jets[self.members[sites], 0], self.charted.manifold
+        if self.are_subspaces:
+            return sketch.of_projectors(points)
+        # Representatives need not vary smoothly. The points of another geometry may have no array.
+        if isinstance(host, EmbeddedHost) and all(map(host.embedding.contains, points)):
+            points = np.ascontiguousarray(host.embedding.lift(points))
+        return points.reshape(len(sites), -1).view(float)
+
+    def charts(self, named: str | Chart | None) -> list[Chart | SpanChart]:
+        return [self.charted.chart]
+
+    def _jets(self, references: Array, sites: Array) -> tuple[Array, Array]:
+        """Return `Charted.coordinates` on the domain's scales."""
+        jets, inside = self.charted.coordinates(self.members[references], self.members[sites])
+        return np.einsum("mc,mc...->mc...", self.rates[sites], jets[:, : self.jet_size]), inside
+
+    def view(self, frame: Frame, references: Array, windows: Array) -> View:
+        def to_points(sums: Array, _: Array, which: Array) -> Array:
+            points = map(self.charted.point, sums, self.members[references[which]])
+            return self._small(np.array(list(points)))
+
+        jets, inside = self._jets(np.repeat(references, windows.shape[1]), windows.ravel())
+        coordinates = jets.reshape(len(windows), -1, *jets.shape[2:])
+        return View(coordinates, inside.reshape(windows.shape), to_points)
+
+    def conditions(self, frame: Frame, references: Array, sites: Array) -> tuple[Array, Array]:
+        angles = self.angles(references, sites)
+        if not self.are_subspaces:
+            return np.full(len(sites), np.nan), angles[:, 0]
+        return np.linalg.norm(1 / np.cos(angles), axis=-1), angles[:, 0]
+
+    def turns(self, frame: Frame, references: Array, sites: Array) -> Array:
+        backs = map(self.charted.point, self._jets(references, sites)[0][:, 0], references)
+        return adjoint(self.charted.jets[sites, 0]) @ np.array(list(backs))
+
+    def patches(self, windows: dict[Frame, range]) -> list[Patch]:
+        patches: list[Patch] = []
+        for frame, window in windows.items():
+            jets = self._jets(np.full(len(window), frame.reference), np.asarray(window))[0]
+            base = self.charted.jets[frame.reference, 0]
+            patches.append(ExplicitPatch(frame, window, self.charted.manifold, base, jets))
+        return patches
+
     def outside(self, frame: Frame, reference: int, site: int) -> ChartError:
-        if isinstance(self._chart, HostNormalChart) and self._leaps(reference, site):
+        charted = self.charted
+        is_normal = isinstance(charted.chart, HostNormalChart)
+        if is_normal and charted.leaps(*self.members[[reference, site]]):
             return ChartError(
-                f"The host is at fault: the exp of {self._manifold.name} leaps away from "
+                f"The host is at fault: the exp of {charted.manifold.name} leaps away from "
                 f"{self.domain.name(reference)} on the shortest step, so it cannot undo "
                 "its log. Pass a manifold whose exp is right."
             )
         return super().outside(frame, reference, site)
+
+
+def explicit_samples(
+    domain: Domain,
+    jets: Array,
+    manifold: Manifold,
+    chart: Chart,
+    arrays: LiftedArrays | None = None,
+) -> ExplicitSamples:
+    """Return the samples for the checked points and velocities (sites, c, ...) of all sites."""
+    jets.flags.writeable = False  # The chart is foreign code.
+    charted, size = Charted(jets, manifold, chart), 1.0
+    if not isinstance(manifold, Subspaces):
+        size = arrays.point_size if arrays else charted.size_at(domain.centre)
+    return ExplicitSamples(
+        domain=domain,
+        members=np.arange(len(jets)),
+        hermite=jets.shape[1] > 1,
+        charted=charted,
+        size=size,
+        arrays=arrays,
+    )

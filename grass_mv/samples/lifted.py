@@ -11,14 +11,15 @@ from grass_mv.arrays import EPSILON, Array
 from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.embeddings.protocol import Embedding
 from grass_mv.errors import ChartError
+from grass_mv.geometry.jets import squared_norm
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import UserSamples
-from grass_mv.samples.arrays import ArraySamples, read_arrays
+from grass_mv.samples.arrays import Arrays, read_arrays
 
 
 @dataclass(frozen=True, eq=False)
-class LiftedSamples(ArraySamples):
-    """The samples of the sites."""
+class LiftedArrays(Arrays):
+    """The arrays of all sites."""
 
     embedding: Embedding
     size: float
@@ -31,35 +32,28 @@ class LiftedSamples(ArraySamples):
         return self.size * self.host_factor
 
     @property
+    def floor(self) -> float:
+        return 0.0 if self.embedding.is_isometric else self.rounding
+
+    @property
     def needs_centre(self) -> bool:
         return not self.embedding.has_origin
 
-    def magnitudes(self, arrays: Array) -> Array:
-        return super().magnitudes(arrays) if self.embedding.is_flat else np.ones(arrays.shape[:-2])
+    def magnitudes(self, points: Array) -> Array:
+        return super().magnitudes(points) if self.embedding.is_flat else np.ones(len(points))
 
-    def lengths(self, changes: Array, sites: Array) -> Array:
+    def distance(self, first: Array, second: Array) -> Array:
         if self.embedding.is_isometric:
-            return super().lengths(changes, sites) * self.spread / self.size
-        arrays, changes = (
-            self.spread * self.as_matrix.arrays(x) for x in (self.jets[sites, :1], changes)
-        )
-        return self.embedding.lengths(arrays, changes) / self.size
+            return super().distance(first, second) * self.spread / self.size
+        distances = np.full(len(first), np.nan)
+        is_finite = np.isfinite(squared_norm(first - second))
+        one, other = (self.spread * self.as_matrix.arrays(x[is_finite]) for x in (first, second))
+        # The metric at either end overstates a long step towards a larger point.
+        lengths = [self.embedding.lengths(base, other - one) for base in (one, other)]
+        distances[is_finite] = np.fmin(*lengths) / self.size
+        return distances
 
-    def distances(self, left: Array, right: Array) -> Array:
-        if self.embedding.is_isometric:
-            return super().distances(left, right) * self.spread / self.size
-        steps = self.jets[left, :1] - self.jets[right, :1]
-        return np.minimum(self.lengths(steps, left), self.lengths(steps, right))[:, 0]
-
-    def rounding_error(self) -> float:
-        """Return how far rounding the entries can move a point, as a share of `size`."""
-        if self.embedding.is_isometric:
-            return 0.0
-        arrays = self.spread * self.as_matrix.arrays(self.jets[:, 0])
-        changes = EPSILON * arrays * np.random.default_rng(0).standard_normal(arrays.shape)
-        return float(self.embedding.lengths(arrays, changes).max()) / self.size
-
-    def factors(self, domain: Domain) -> list[tuple[str, "LiftedSamples"]]:
+    def factors(self, domain: Domain) -> list[tuple[str, "LiftedArrays"]]:
         """Return the name and the samples of each factor, if the manifold is a product."""
         jets, found = self.as_matrix.arrays(self.stack[0]), []
         for name, embedding, own in self.embedding.factor_arrays(jets):
@@ -70,13 +64,18 @@ class LiftedSamples(ArraySamples):
 
 def _lifted(
     domain: Domain, parts: list[Array], precision: float, embedding: Embedding, host_factor: float
-) -> LiftedSamples:
+) -> LiftedArrays:
     """Return the samples for the arrays of the sites, and those of their velocities."""
     order = np.arange(len(parts[0]))
     found = read_arrays(domain, parts, order, precision, not embedding.is_isometric)
     shared = {field.name: getattr(found, field.name) for field in fields(found)}
     size = embedding.size(parts[0]) or found.spread
-    return LiftedSamples(**shared, embedding=embedding, size=size, host_factor=host_factor)
+    rounding = found.rounding * found.spread
+    if not embedding.is_isometric:
+        changes = EPSILON * parts[0] * np.random.default_rng(0).standard_normal(parts[0].shape)
+        rounding = float(embedding.lengths(parts[0], changes).max())
+    shared["rounding"] = rounding / size
+    return LiftedArrays(**shared, embedding=embedding, size=size, host_factor=host_factor)
 
 
 def _host_factor(host: EmbeddedHost, arrays: Array) -> float:
@@ -105,7 +104,7 @@ def _check_on_known_manifold(domain: Domain, points: Array, host: EmbeddedHost) 
 
 def lift_samples(
     domain: Domain, jets: Array, samples: UserSamples, host: EmbeddedHost
-) -> LiftedSamples:
+) -> LiftedArrays:
     """Return the arrays of the sites' checked points and velocities (sites, c, ...)."""
     embedding = host.embedding
     if host.has_own_geometry:

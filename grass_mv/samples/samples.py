@@ -1,131 +1,174 @@
-"""The seam between choosing a method and the ways of holding samples.
+"""What the methods and their selection may ask of the samples.
 
-`span_survey` holds tall bases and works through p×p matrices. `plain_survey` and `graph_survey`
-hold arrays. `explicit_survey` holds any points and works through a `Chart`.
-The choice of method sees only what is on this page.
+`spans` holds subspaces, `arrays` and `graphs` hold arrays, and `explicit` holds any points in a
+`Chart`. Each gives its points in a *small* form, which is enough to measure distances.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
-from grass_mv.arrays import Array, sized_batches
+from grass_mv.arrays import EPSILON, Array, sized_batches
+from grass_mv.caching import cached_property
 from grass_mv.coordinates.protocol import Chart, SpanChart, label
 from grass_mv.curves.curve import Patch
-from grass_mv.curves.estimate import ceiling_of, nearest
+from grass_mv.curves.estimate import ceiling_of
 from grass_mv.curves.piece import Frame
 from grass_mv.errors import ChartError
 from grass_mv.inputs.domain import Domain
-from grass_mv.polynomials.protocol import identity_rows
-from grass_mv.polynomials.scaled import Scaled
 
-Measure = Callable[[Array, Array], Array]
-"""A map from changes (i, l, features) of some values, near entries (i, j), to errors (i, l)."""
+SomeSamples = TypeVar("SomeSamples", bound="Samples")
+
+
+def sums_in_windows(weights: Array, windows: Array, terms: Array) -> Array:
+    """Return `weights[i] @ terms[windows[i]]` for real weights (q, k) and terms (w, k, ...)."""
+    # Real weights act on real and imaginary parts alike, at half the cost of a complex product.
+    flat = np.ascontiguousarray(terms).reshape(*terms.shape[:2], -1).view(float)
+    if len(terms) == 1:
+        sums = weights @ flat[0]
+    else:  # The rows of each window are padded to one count, so that one product serves all.
+        used, slots, counts = np.unique(windows, return_inverse=True, return_counts=True)
+        rows = np.empty(len(windows), int)
+        starts = np.repeat(np.cumsum(counts) - counts, counts)
+        rows[np.argsort(slots, kind="stable")] = np.arange(len(windows)) - starts
+        padded = np.zeros((len(used), counts.max(), weights.shape[1]))
+        padded[slots, rows] = weights
+        sums = (padded @ (flat if len(used) == len(flat) else flat[used]))[slots, rows]
+    return sums.view(terms.dtype).reshape(len(weights), *terms.shape[2:])
 
 
 @dataclass(frozen=True)
 class View:
-    """Small sketches of the coordinates of *entries*: samples, each seen from a reference.
+    """The small coordinates of some *windows*: runs of sites, each seen from its own reference."""
 
-    All errors of a view are relative: they are shares of `Survey.point_size`.
-    """
-
-    values: Array
-    """The sketches (entries, c, features) are linear in the coordinates and their derivatives."""
+    coordinates: Array
+    """Their jets have shape (windows, sites·c, ...), and are zero outside the chart."""
     inside: Array
-    """Whether the chart holds each entry."""
-    measure: Measure
-    edge_crossings: Callable[[], Array]
-    """A function that marks each entry to which the path from the last one leaves the chart."""
-    is_projective: bool = False
-    """Whether a multiple of some coordinates is the same point, so that weights need no sum."""
+    """Whether the chart holds each of (windows, sites)."""
+    to_points: Callable[[Array, Array, Array], Array]
+    """Maps sums of coordinates, with their weights and their windows, to small points."""
 
-    @np.errstate(all="ignore")
-    def normalised(self, weights: Array) -> Array:
-        """Return weights (q, k·c) for the same points, whose differences `errors` can measure.
-
-        In a projective view, weights that have shrunk would seem to be nearer to every sample.
-        """
-        if not self.is_projective:
-            return weights
-        return weights / weights[:, :: self.values.shape[1]].sum(axis=1, keepdims=True)
-
-    @np.errstate(all="ignore")
-    def errors(self, weights: Array, near: Array, entries: Array | None = None) -> Array:
-        """Return the errors (i, l) on the manifold that are combinations of the coordinates.
-
-        Parameters
-        ----------
-        weights : (i, l, k·c)
-            Each row is the difference of the weights of two interpolants at one place.
-        near : (i, j)
-            The entries that lie near that place.
-        entries : (i, k), optional
-            The entries that the weights combine. Default: all.
-        """
-        count, levels, k = weights.shape
-        features = self.values.shape[-1]
-        errors = np.empty((count, levels))
-        # Real weights act on real and imaginary parts alike, at half the cost of a complex product.
-        parts = np.ascontiguousarray(self.values).view(float)
-        rows_each = levels if entries is None else levels + k
-        for part in sized_batches(count, 2 * self.values[0, 0].nbytes * rows_each):
-            if entries is None:
-                changes = weights[part].reshape(-1, k) @ parts.reshape(k, -1)
-            else:
-                changes = weights[part] @ parts[entries[part]].reshape(-1, k, parts.shape[-1])
-            changes = changes.view(self.values.dtype).reshape(-1, levels, features)
-            errors[part] = self.measure(changes, near[part])
-        return np.where(np.isnan(errors), np.inf, errors)
+    def points(self, weights: Array, windows: Array | None = None) -> Array:
+        """Return the small points for weights (q, sites·c). Outside the chart they are NaN."""
+        windows = np.zeros(len(weights), int) if windows is None else windows
+        sums = sums_in_windows(weights, windows, self.coordinates)
+        points = self.to_points(sums, weights, windows)
+        if not self.inside.all():
+            is_used = weights.reshape(*self.inside[windows].shape, -1).any(axis=2)
+            points[(is_used & ~self.inside[windows]).any(axis=1)] = np.nan
+        return points
 
 
-class Survey(ABC):
-    """The samples while a method is chosen."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Samples(ABC):
+    """Some sites with their points. All distances are shares of `point_size`."""
 
     domain: Domain
+    members: Array
+    """The place of each site among all samples, whose data every subset shares."""
     hermite: bool
-    of_subspaces: bool
-    point_size: float = 1.0
-    """An error of this size is as large as a point itself. A survey's figures are shares of it."""
-    has_cheap_charts: bool = True
-    """Whether a chart is known to hold far-off samples, and costs little for each."""
-    real_entries: float = np.inf
-    """An array has this many real numbers. Other points count as having many."""
-    entry_bytes: int
-    """The memory that one entry of a view takes."""
+
+    chart_cost: ClassVar[float] = 0.0
+    """One call of the chart's maps takes this many operations, beyond the linear algebra."""
 
     @property
-    def gives_subspaces(self) -> bool:
-        """Whether the user's points are subspaces, and are not only embedded as such."""
-        return self.of_subspaces
+    def jet_size(self) -> int:
+        """The matrices c of each sample: its point, and a velocity for each parameter."""
+        return 1 + len(self.domain.varying) * self.hermite
+
+    @property
+    def data(self) -> int:
+        """The count of all points and velocities."""
+        return len(self.members) * self.jet_size
+
+    @cached_property
+    def rates(self) -> Array:
+        """The factors (sites, c) that take jets to the domain's scales, by the chain rule."""
+        rates = self.domain.rates(self.domain.positions)
+        return np.column_stack([np.ones(len(rates)), rates])[:, : self.jet_size]
+
+    @property
+    def point_size(self) -> float:
+        """An error of this size, in the user's units, is as large as a point itself."""
+        return 1.0
+
+    @property
+    def rounding(self) -> float:
+        """The rounding of the samples' entries moves a point by this much."""
+        return EPSILON
+
+    @property
+    def floor(self) -> float:
+        """No error is below this level, to which a metric may magnify the rounding of entries."""
+        return 0.0
+
+    @property
+    def are_subspaces(self) -> bool:
+        """Whether the user's points are subspaces."""
+        return False
+
+    @property
+    def has_angles(self) -> bool:
+        """Whether the charts are those of a Grassmannian, as they are for graphs too."""
+        return self.are_subspaces
 
     @property
     def ceiling(self) -> float:
         """The largest error that is possible."""
-        return ceiling_of(self.gives_subspaces)
+        return ceiling_of(self.are_subspaces)
+
+    @property
+    @abstractmethod
+    def points(self) -> Array:
+        """The small point of each site."""
+
+    @property
+    @abstractmethod
+    def entries(self) -> int:
+        """The entries of one of the user's points."""
+
+    @property
+    def point_cost(self) -> float:
+        """The operations that it takes to finish one small point, and to measure it."""
+        point = np.atleast_2d(self.points[0])
+        return self.chart_cost + 10 * point.size * point.shape[-1]
 
     @abstractmethod
-    def charts(self, named: str | Chart | None) -> list[Chart | SpanChart]:
-        """Return the charts to choose from. The last is the one for joining two samples."""
+    def distance(self, first: Array, second: Array) -> Array:
+        """Return the distances (q,) between small points."""
 
-    @abstractmethod
-    def view(self, frame: Frame, references: Array, sites: Array) -> View:
-        """Look at each of `sites` in the frame's chart around its own entry of `references`."""
+    def magnitudes(self, points: Array) -> Array:
+        """Return what errors at small points are relative to: 1, or more at a peak of arrays."""
+        return np.ones(len(points))
 
-    @abstractmethod
+    def steps(self, left: Array, right: Array) -> Array:
+        """Return the distances between pairs of sites."""
+        parts = sized_batches(len(left), self.points[0].nbytes)
+        found = (self.distance(self.points[left[x]], self.points[right[x]]) for x in parts)
+        return np.concatenate([np.zeros(0), *found])
+
     def angles(self, left: Array, right: Array) -> Array:
         """Return the principal angles (pairs, p), largest first, or else (pairs, 1) distances."""
+        return self.steps(left, right)[:, None]
 
     @abstractmethod
     def features(self, sites: Array) -> Array:
         """Return real numbers (sites, features) that are smooth functions of the points alone."""
 
     @abstractmethod
+    def charts(self, named: str | Chart | None) -> list[Chart | SpanChart]:
+        """Return the charts to choose from. The last is the one for joining two samples."""
+
+    @abstractmethod
+    def view(self, frame: Frame, references: Array, windows: Array) -> View:
+        """Look at each row of sites in `windows`, in a chart around its entry of `references`."""
+
     def conditions(self, frame: Frame, references: Array, sites: Array) -> tuple[Array, Array]:
-        """Return ‖U₁⁻¹‖_F and the largest angle to the reference, for entries as in `view`."""
+        """Return ‖U₁⁻¹‖_F of each site, and its largest angle to its reference."""
+        return np.full(len(sites), np.nan), self.steps(references, sites)
 
     def turns(self, frame: Frame, references: Array, sites: Array) -> Array:
         """Return the unitary Ω for which a subspace's basis U comes back from the chart as UΩ."""
@@ -133,83 +176,30 @@ class Survey(ABC):
 
     @abstractmethod
     def patches(self, windows: dict[Frame, range]) -> list[Patch]:
-        """Return what a curve keeps of the samples. Call this last: it may overwrite them."""
+        """Return what a curve keeps of all samples. Call this last: it may overwrite them."""
 
-    @abstractmethod
-    def _keep_only(self, sites: Array) -> None:
-        """Forget the other sites, without changing any array in place or copying a tall one."""
+    def subset(self: SomeSamples, sites: Array, domain: Domain) -> SomeSamples:
+        """Return some sites with their own domain. They serve to choose, but make no patches."""
+        return replace(self, domain=domain, members=self.members[sites])
 
-    @abstractmethod
-    def _scale_jets(self, factors: Array) -> None:
-        """Multiply each site's point and velocities by `factors` (sites, c)."""
+    def on_scales(self: SomeSamples, domain: Domain) -> SomeSamples:
+        """Return the same samples on the scales of a domain."""
+        if domain.scales == self.domain.scales:
+            return self
+        return replace(self, domain=replace(self.domain, scales=domain.scales))
 
-    @abstractmethod
-    def _drop_velocities(self) -> None:
-        """Forget the velocities, without changing any array in place."""
-
-    def move_to(self, domain: Domain) -> None:
-        """Change to the scales of `domain`. Velocities follow by the chain rule."""
-        if self.hermite and domain.scales != self.domain.scales:
-            rates = domain.rates(domain.positions) / self.domain.rates(domain.positions)
-            self._scale_jets(np.column_stack([np.ones(len(rates)), rates]))
-        self.domain = domain
-
-    def without_velocities(self) -> "Survey":
-        """Return a survey of the points alone."""
-        other = copy(self)
-        other.hermite = False
-        other._drop_velocities()
-        return other
-
-    def subset(self, sites: Array, domain: Domain | None = None) -> "Survey":
-        """Return a survey of some sites, which serves to choose a method but builds no patches."""
-        other = copy(self)
-        other._keep_only(sites)
-        other.domain = self.domain.of_sites(sites) if domain is None else domain
-        return other
-
-    def distances(self, left: Array, right: Array) -> Array:
-        """Return the distances (pairs,) between samples, in the measure of the errors."""
-        angles = self.angles(left, right)
-        return (
-            np.sqrt(2 * np.mean(np.sin(angles) ** 2, axis=1)) if self.of_subspaces else angles[:, 0]
-        )
-
-    def sizes(self, places: Array) -> Array:
-        """Return what a relative error of 1 is in the user's units, at some places (q, d)."""
-        return np.full(len(places), self.point_size)
-
-    def view_from(self, frame: Frame, sites: Array) -> View:
-        """Look at some sites from the frame's reference."""
-        return self.view(frame, np.full(len(sites), frame.reference), sites)
-
-    def whole_view(self, frame: Frame) -> View:
-        """Look at all sites from the frame's reference."""
-        return self.view_from(frame, np.arange(len(self.domain.sites)))
-
-    def disagreement(self, view: View, first: Scaled, second: Scaled, queries: Array) -> Array:
-        """Return the errors at queries (q, d) between two sets of weights on a whole view."""
-        near = nearest(self.domain.unit_sites, self.domain.to_unit_box(queries), 1)
-        distances = np.empty(len(queries))
-        for part in sized_batches(len(queries), first.query_bytes):
-            one, other = (view.normalised(x.values(queries[part])) for x in (first, second))
-            difference = one - other
-            distances[part] = view.errors(difference[:, None], near[part])[:, 0]
-        return distances
-
-    def misses(self, frame: Frame, samples: Array, weights: Array, sites: Array) -> Array:
-        """Return the errors (q,) at `sites` of the fit with `weights` (q, k·c) on k `samples`."""
-        view = self.view_from(frame, np.concatenate([samples, sites]))
-        own = len(samples) + np.arange(len(sites))
-        differences = -identity_rows(own * view.values.shape[1], view.values[..., 0].size)
-        differences[:, : weights.shape[1]] = view.normalised(weights)
-        errors = view.errors(differences[:, None], own[:, None])[:, 0]
-        return np.where(view.inside[own], errors, np.nan)
+    def without_velocities(self: SomeSamples) -> SomeSamples:
+        """Return the points alone."""
+        return replace(self, hermite=False)
 
     def frame(self, chart: Chart | SpanChart, reference: int, anchors: int) -> Frame:
         """Place a chart. If the chart is anchored to rows, they must suit `anchors` samples."""
         is_anchored = getattr(chart, "select_rows", None) is not None
         return Frame(chart, reference, label(chart), anchors if is_anchored else 0)
+
+    def whole_view(self, frame: Frame) -> View:
+        """Look at all sites from the frame's reference."""
+        return self.view(frame, np.array([frame.reference]), np.arange(len(self.members))[None])
 
     def outside(self, frame: Frame, reference: int, site: int) -> ChartError:
         """Return the error for a sample that a chart does not hold."""

@@ -1,4 +1,4 @@
-"""Check the samples, and hold them in each form that some way of interpolating them needs."""
+"""Check the samples, and hold them in each form that some method needs."""
 
 from contextlib import suppress
 from typing import NamedTuple
@@ -13,33 +13,41 @@ from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.options import MODEL_NAMES, Options
 from grass_mv.inputs.samples import UserSamples, manifold_jets, subspace_stack
 from grass_mv.samples.arrays import ArraySamples, read_arrays
-from grass_mv.samples.explicit import ExplicitSurvey
+from grass_mv.samples.explicit import explicit_samples
 from grass_mv.samples.lifted import lift_samples
-from grass_mv.samples.samples import Survey
-from grass_mv.samples.spans import SpanSurvey
+from grass_mv.samples.samples import Samples
+from grass_mv.samples.spans import span_samples
 from grass_mv.tall.chunks import refuse_on_dask
 
 
 class Task(NamedTuple):
-    """What every way is given."""
+    """What the list of candidates is made from."""
 
     domain: Domain
     options: Options
     host: Host | None
-    in_charts: Survey | None
+    in_charts: Samples | None
     """The points as their own charts see them. Arrays have none."""
     arrays: ArraySamples | None
     """The points as arrays: themselves, or what a host's embedding makes of them."""
 
     @property
-    def point_size(self) -> float:
-        """See `Survey.point_size`."""
-        samples = self.in_charts or self.arrays
+    def samples(self) -> Samples:
+        """The form of the samples that is screened."""
+        is_own = isinstance(self.host, EmbeddedHost) and self.host.has_own_geometry
+        samples = self.in_charts if is_own and self.in_charts else self.arrays or self.in_charts
         assert samples
-        return samples.point_size
+        return samples
+
+    def on_scales(self, domain: Domain) -> "Task":
+        """Return the same task on the scales of a domain."""
+        return self._replace(
+            in_charts=self.in_charts and self.in_charts.on_scales(domain),
+            arrays=self.arrays and self.arrays.on_scales(domain),
+        )
 
 
-def _survey_of_subspaces(domain: Domain, samples: UserSamples, options: Options) -> Survey:
+def _subspaces(domain: Domain, samples: UserSamples, options: Options) -> Samples:
     chart, space = options.coordinates, samples.space
     own = None if isinstance(chart, str) else chart
     assert space.form
@@ -47,14 +55,14 @@ def _survey_of_subspaces(domain: Domain, samples: UserSamples, options: Options)
         raise refuse_on_dask(f'The "{label(chart)}" chart')
     raw = subspace_stack(domain, samples)
     if own is None:
-        return SpanSurvey(domain, raw)
+        return span_samples(domain, raw)
     if raw.weighted:
         raise ValueError(
             f'The chart "{label(own)}" cannot honour inner_product. Choose a built-in chart.'
         )
     if space.form.k > 1:
         raise ValueError(f'The chart "{label(own)}" cannot be used on a product. Fit each factor.')
-    return ExplicitSurvey(domain, raw.orthonormalized().stack[0], Subspaces(), own)
+    return explicit_samples(domain, raw.orthonormalized().stack[0], Subspaces(), own)
 
 
 def _on_embedded_host(
@@ -62,17 +70,19 @@ def _on_embedded_host(
 ) -> Task:
     jets, chart = manifold_jets(domain, samples, host), HostNormalChart(host)
     if host.has_own_geometry and host.has_sound_log and options.coordinates in (None, "normal"):
-        task = Task(domain, options, host, ExplicitSurvey(domain, jets, host, chart), None)
+        task = Task(domain, options, host, explicit_samples(domain, jets, host, chart), None)
         with suppress(ChartError):  # Such points need not lie on the manifold of their class.
-            task = task._replace(arrays=lift_samples(domain, jets, samples, host))
+            task = task._replace(
+                arrays=ArraySamples.of(domain, lift_samples(domain, jets, samples, host))
+            )
         return task
     arrays = lift_samples(domain, jets, samples, host)
-    survey = ExplicitSurvey(domain, jets, host, chart, point_size=arrays.point_size)
-    return Task(domain, options, host, survey, arrays)
+    in_chart = explicit_samples(domain, jets, host, chart, arrays)
+    return Task(domain, options, host, in_chart, ArraySamples.of(domain, arrays))
 
 
 def read_task(domain: Domain, samples: UserSamples, options: Options) -> Task:
-    """Check the samples, and return them ready for the contest."""
+    """Check the samples, and return them in each form that a method may take."""
     chart, host = options.coordinates, samples.space.host
     own = None if isinstance(chart, str) else chart
     if options.polynomial in MODEL_NAMES and not isinstance(host, Euclidean):
@@ -81,10 +91,10 @@ def read_task(domain: Domain, samples: UserSamples, options: Options) -> Task:
             'manifold="euclidean". For subspaces or other manifolds, leave polynomial on "auto".'
         )
     if host is None:
-        return Task(domain, options, host, _survey_of_subspaces(domain, samples, options), None)
+        return Task(domain, options, host, _subspaces(domain, samples, options), None)
     if isinstance(host, Euclidean) and own is None:
         arrays = read_arrays(domain, samples.parts(domain), domain.sources, samples.precision)
-        return Task(domain, options, host, None, arrays)
+        return Task(domain, options, host, None, ArraySamples.of(domain, arrays))
     if samples.lazy:
         raise refuse_on_dask(f'The "{label(chart)}" chart')
     if isinstance(host, EmbeddedHost) and own is None:
@@ -96,5 +106,5 @@ def read_task(domain: Domain, samples: UserSamples, options: Options) -> Task:
             f'coordinates="{chart}" needs a Grassmannian, or a manifold whose nearest point is '
             f'known. On a {type(host.original).__name__}, only coordinates="normal" works.'
         )
-    survey = ExplicitSurvey(domain, jets, host, own or HostNormalChart(host))
-    return Task(domain, options, host, survey, None)
+    in_chart = explicit_samples(domain, jets, host, own or HostNormalChart(host))
+    return Task(domain, options, host, in_chart, None)

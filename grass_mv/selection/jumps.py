@@ -12,7 +12,7 @@ import numpy as np
 from grass_mv.arrays import TINY, Array
 from grass_mv.curves.estimate import nearest
 from grass_mv.inputs.domain import Domain
-from grass_mv.samples.samples import Survey
+from grass_mv.samples.samples import Samples
 
 SUDDEN = 6.0
 """A step this many times what its neighbours lead one to expect is a jump."""
@@ -26,12 +26,6 @@ STRAIGHT_ON = 0.7
 """A step continues another one if the cosine between their directions is at least this."""
 FEWEST_CROSSINGS = 3
 """A line of jumps through a box parts at least this many pairs. Fewer pairs are chance."""
-RESOLVED = 0.03
-"""A sudden step is no jump if a kernel's estimate there is below this share of the step."""
-SUSPECT = 1e-2
-"""An estimate above this level may be due to a jump, however far apart the samples are."""
-SUSPECT_SHARE = 0.5
-"""A lower estimate may be due to a jump if it is above this share of the typical step."""
 MEASURED_STEPS = 200
 """The typical step is the median of about this many."""
 
@@ -47,7 +41,7 @@ class Cut(NamedTuple):
 
 
 def _is_jump(
-    survey: Survey, steps: Array, widths: Array, beside: Array, beside_widths: Array
+    samples: Samples, steps: Array, widths: Array, beside: Array, beside_widths: Array
 ) -> Array:
     """Compare steps with those `beside` them, shape (2, steps), which are nan if missing."""
     # A neighbour's step is scaled up to a wider interval, but not down: noise does not shrink.
@@ -55,7 +49,7 @@ def _is_jump(
     # With one neighbour only, a sudden step may be a boundary layer. The maximum is then nan.
     is_sudden = steps > SUDDEN * np.maximum(expected.max(axis=0), BLUR)
     is_swap = (steps > RIGHT_ANGLE) & (steps > STANDS_OUT * np.fmin(*expected))
-    return is_sudden | (is_swap & survey.of_subspaces)
+    return is_sudden | (is_swap & samples.has_angles)
 
 
 def _before_and_after(values: Array) -> Array:
@@ -63,11 +57,11 @@ def _before_and_after(values: Array) -> Array:
     return np.array([padded[:-2], padded[2:]])
 
 
-def jumps_on_line(survey: Survey, sites: Array, steps: Array) -> Array:
+def jumps_on_line(samples: Samples, sites: Array, steps: Array) -> Array:
     """Return the places of the jumps among the `steps` between consecutive `sites`."""
-    widths = np.diff(survey.domain.sites[sites, 0])
+    widths = np.diff(samples.domain.sites[sites, 0])
     beside, beside_widths = _before_and_after(steps), _before_and_after(widths)
-    return np.flatnonzero(_is_jump(survey, steps, widths, beside, beside_widths))
+    return np.flatnonzero(_is_jump(samples, steps, widths, beside, beside_widths))
 
 
 def neighbour_pairs(places: Array) -> Array:
@@ -84,9 +78,9 @@ def _evened(domain: Domain) -> Array:
     return np.transpose(labels) if len(labels) == len(domain.levels) else domain.unit_sites
 
 
-def _straight_on(survey: Survey, starts: Array, ends: Array) -> tuple[Array, Array]:
+def _straight_on(samples: Samples, starts: Array, ends: Array) -> tuple[Array, Array]:
     """Return the steps that continue some steps beyond their ends, and their widths."""
-    places = _evened(survey.domain)
+    places = _evened(samples.domain)
     directions = places[ends] - places[starts]
     choices = nearest(places, places[ends] + directions, 2)
     onward = np.where(choices[:, 0] == ends, choices[:, 1], choices[:, 0])
@@ -94,48 +88,41 @@ def _straight_on(survey: Survey, starts: Array, ends: Array) -> tuple[Array, Arr
     next_directions = places[onward] - places[ends]
     lengths = np.linalg.norm(directions, axis=1) * np.linalg.norm(next_directions, axis=1)
     is_straight = (directions * next_directions).sum(axis=1) > STRAIGHT_ON * lengths
-    steps = np.where(is_straight, survey.angles(ends, onward)[:, 0], np.nan)
-    return steps, _widths(survey.domain, ends, onward)
+    steps = np.where(is_straight, samples.angles(ends, onward)[:, 0], np.nan)
+    return steps, _widths(samples.domain, ends, onward)
 
 
 def _widths(domain: Domain, first: Array, second: Array) -> Array:
     return np.linalg.norm(domain.unit_sites[second] - domain.unit_sites[first], axis=1)
 
 
-def _jumps_in_box(survey: Survey) -> Array:
-    pairs = neighbour_pairs(_evened(survey.domain))
+def _jumps_in_box(samples: Samples) -> Array:
+    pairs = neighbour_pairs(_evened(samples.domain))
     first, second = pairs.T
-    steps = survey.angles(first, second)[:, 0]
-    widths = _widths(survey.domain, first, second)
+    steps = samples.angles(first, second)[:, 0]
+    widths = _widths(samples.domain, first, second)
 
-    before, after = _straight_on(survey, second, first), _straight_on(survey, first, second)
+    before, after = _straight_on(samples, second, first), _straight_on(samples, first, second)
     beside, beside_widths = np.stack([before, after], axis=1)
-    found = pairs[_is_jump(survey, steps, widths, beside, beside_widths)]
+    found = pairs[_is_jump(samples, steps, widths, beside, beside_widths)]
     return found if len(found) >= FEWEST_CROSSINGS else found[:0]
 
 
-def jumps_in(survey: Survey) -> Array:
+def jumps_in(samples: Samples) -> Array:
     """Return the pairs of neighbours (count, 2) with a jump, for any nodes, even repeated ones."""
-    if survey.domain.sites.shape[1] > 1:
-        return _jumps_in_box(survey)
-    sites = np.unique(survey.domain.sites[:, 0], return_index=True)[1]
+    if samples.domain.sites.shape[1] > 1:
+        return _jumps_in_box(samples)
+    sites = np.unique(samples.domain.sites[:, 0], return_index=True)[1]
     pairs = np.column_stack([sites[:-1], sites[1:]])
-    return pairs[jumps_on_line(survey, sites, survey.angles(*pairs.T)[:, 0])]
+    return pairs[jumps_on_line(samples, sites, samples.angles(*pairs.T)[:, 0])]
 
 
-def typical_step(survey: Survey) -> float:
+def typical_step(samples: Samples) -> float:
     """Return the median angle or distance between nearest neighbours."""
-    places = survey.domain.unit_sites
+    places = samples.domain.unit_sites
     sites = np.arange(len(places) - 1)[:: max(len(places) // MEASURED_STEPS, 1)]
     others = sites + 1 if places.shape[1] == 1 else nearest(places, places[sites], 2)[:, 1]
-    return float(np.median(survey.angles(sites, others)[:, 0]))
-
-
-def may_jump(survey: Survey, estimate: float) -> bool:
-    """Tell whether the relative `estimate` of one formula for all samples is as a jump makes it."""
-    if estimate <= BLUR:
-        return False
-    return estimate > SUSPECT or estimate > SUSPECT_SHARE * typical_step(survey)
+    return float(np.median(samples.angles(sites, others)[:, 0]))
 
 
 def _crossings(column: Array, pairs: Array, planes: Array) -> Array:
@@ -144,11 +131,11 @@ def _crossings(column: Array, pairs: Array, planes: Array) -> Array:
     return np.searchsorted(ends[:, 0], planes) - np.searchsorted(ends[:, 1], planes)
 
 
-def cut_along(survey: Survey, jumps: Array) -> Cut | None:
+def cut_along(samples: Samples, jumps: Array) -> Cut | None:
     """Return the plane that the most `jumps` cross, if they are most of the steps across it."""
     if not len(jumps):
         return None
-    domain = survey.domain
+    domain = samples.domain
     pairs = jumps if domain.sites.shape[1] == 1 else neighbour_pairs(_evened(domain))
     best, most = None, 0
     for axis, (column, levels) in enumerate(zip(domain.sites.T, domain.levels, strict=True)):

@@ -10,7 +10,7 @@ import numpy as np
 
 from grass_mv.arrays import Array
 from grass_mv.inputs.domain import Domain
-from grass_mv.inputs.scales import LINEAR, scale_named, smallest_size
+from grass_mv.inputs.scales import scale_named, smallest_size
 from grass_mv.methods.likelihood import (
     MOST_SAMPLES,
     likeliest,
@@ -18,7 +18,7 @@ from grass_mv.methods.likelihood import (
     scaled,
     spread_subset,
 )
-from grass_mv.samples.samples import Survey
+from grass_mv.samples.samples import Samples
 
 WIDE_RANGE = 10
 """Nodes whose sizes have a smaller ratio than this are much like their own logarithms."""
@@ -71,14 +71,14 @@ def _switched(names: Names, others: dict[int, str], axes: list[int]) -> Names:
 
 
 def _likeliest_scales(
-    survey: Survey, named: Names, others: dict[int, str], even: list[int]
+    samples: Samples, named: Names, others: dict[int, str], even: list[int]
 ) -> Names:
     """Return the scales under which the samples are likeliest. The `even` axes are tried first."""
-    domain = survey.domain
+    domain = samples.domain
     # The subset is spread by rank, so that it favours neither scale.
     ranks = np.argsort(np.argsort(domain.sites, axis=0, kind="stable"), axis=0)
     subset = spread_subset(ranks, MOST_SAMPLES if len(others) == 1 else SAMPLES_FOR_AXES)
-    features = survey.features(subset)
+    features = samples.features(subset)
 
     def nodes(names: Names) -> Array:
         return scaled(domain.on_scales(names).sites[subset])
@@ -120,13 +120,12 @@ def scales_by_layout(domain: Domain, named: Names) -> list[Domain]:
     return [domain.on_scales(names) for names in dict.fromkeys(choices)]
 
 
-def scales_to_search(survey: Survey, named: Names, earlier: Domain | None = None) -> list[Domain]:
+def scales_to_search(samples: Samples, named: Names) -> list[Domain]:
     """Return the domain on one or two sets of scales, with the layout's first.
 
-    In `named`, None leaves an axis open. Without any entry, the survey keeps its scales. Where
-    the layout speaks for no other scale, those that won for an `earlier` way replace the likeliest.
+    In `named`, None leaves an axis open. Without any entry, the samples keep their scales.
     """
-    domain = survey.domain
+    domain = samples.domain
     if not named:
         return [domain]
     others, even = _open_axes(domain, named)
@@ -134,8 +133,5 @@ def scales_to_search(survey: Survey, named: Names, earlier: Domain | None = None
         return [domain.on_scales(named)]
 
     by_layout = _switched(named, others, even)
-    if earlier is None or even:
-        by_likelihood = _likeliest_scales(survey, named, others, even)
-    else:
-        by_likelihood = _switched(named, others, [x for x in others if earlier.scales[x] != LINEAR])
+    by_likelihood = _likeliest_scales(samples, named, others, even)
     return [domain.on_scales(names) for names in dict.fromkeys([by_layout, by_likelihood])]

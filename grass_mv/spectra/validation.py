@@ -7,10 +7,12 @@ import numpy as np
 
 from grass_mv.arrays import Array
 from grass_mv.equations.operators import Operators, Posterior
-from grass_mv.equations.settings import COVERED, TESTED_SAMPLES, tested_samples
+from grass_mv.equations.settings import TESTED_SAMPLES, tested_samples
 from grass_mv.spectra.solver import Decomposed, Solver
 from grass_mv.spectra.spectrum import matching
 
+COVERED = 0.9
+"""The amplitude is set so that the estimate covers this share of the misses."""
 CLEARLY_BETTER = 2.0
 """A later solver must miss the samples by this factor less than an earlier one."""
 EXACT_VALUE = 1e-7

@@ -86,7 +86,7 @@ def _read_equation(contents: Contents, domain: Domain, shared: dict[str, Any]) -
 
 def write_model(curve: ModelCurve) -> tuple[dict[str, Any], dict[str, Tall]]:
     """Return the header's fields and the members of a curve."""
-    members = {"data": curve.stack, "layout": curve.as_matrix.layout, "factors": curve.factors}
+    members = {"data": curve.stack, "layout": curve.as_matrix.layout}
     if isinstance(curve, EquationCurve):
         members |= _equation_members(curve)
     else:
@@ -102,7 +102,6 @@ def read_model(contents: Contents, domain: Domain) -> ModelCurve:
         "hermite": contents.header["hermite"],
         "as_matrix": contents.layout(*stack.shape[-2:]),
         "stack": stack,
-        "factors": contents.numbers("factors", None, kinds="f"),
     }
     read = {"rational": _read_rational, "equation": _read_equation}[contents.header["model"]]
     return read(contents, domain, shared)

@@ -14,8 +14,7 @@ from grass_mv.curves.curve import Curve, Patch
 from grass_mv.curves.estimate import Estimate, Gap, Interactions, ceiling_of
 from grass_mv.curves.explicit_patch import ExplicitPatch
 from grass_mv.curves.gauge import Gauge
-from grass_mv.curves.interpolant import AnyCurve, Interpolant, Quality
-from grass_mv.curves.model_curve import ModelCurve
+from grass_mv.curves.interpolant import AnyCurve, Interpolant, Quality, may_have_poles
 from grass_mv.curves.piece import Frame, Piece, as_samples
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import SpanPatch
@@ -33,6 +32,7 @@ from grass_mv.storage.checks import (
     expect,
     expect_manifold,
 )
+from grass_mv.storage.legacy.estimates import upgraded
 from grass_mv.storage.models import read_model
 
 RECIPES: dict[str, Any] = {
@@ -234,7 +234,6 @@ def _read_estimate(contents: Contents, curve: AnyCurve, floor: float) -> Estimat
     count = len(curve.domain.edges) - 1 if d == 1 else None
     probes = contents.numbers("probes", count, d, kinds="f")
     estimate = Estimate(probes, contents.array("estimates", "f", len(probes)), floor)
-    expect(isinstance(curve, Curve) or len(curve.factors) == len(probes), "estimates")
     if "interactions" in contents.members:
         sweeps = contents.numbers("interactions", d + 1, d, kinds="f")
         estimate = replace(estimate, interactions=Interactions(sweeps[0], strengths=sweeps[1:]))
@@ -242,15 +241,10 @@ def _read_estimate(contents: Contents, curve: AnyCurve, floor: float) -> Estimat
         rows = contents.array("gaps", "f", None, 4).tolist()
         expect(all(axis in range(d) and low < high for axis, low, high, _ in rows), "gaps")
         estimate = replace(estimate, gaps=tuple(Gap(int(axis), *rest) for axis, *rest in rows))
-    if "peaks" in contents.members:
-        expect(
-            isinstance(curve, ModelCurve) or isinstance(curve.patches[0], RatioPatch), "estimates"
-        )
-        estimate = replace(estimate, peaks=contents.array("peaks", "f", len(probes)))
-    if "near_nodes" in contents.members:
-        expect(isinstance(curve, Curve) and isinstance(curve.pieces[0].recipe, Kernel), "estimates")
-        estimate = replace(estimate, near_nodes=contents.array("near_nodes", "f").item())
-    return estimate
+    if "amplification" in contents.members:
+        expect(may_have_poles(curve), "estimates")
+        return replace(estimate, amplification=contents.array("amplification", "f", len(probes)))
+    return upgraded(estimate, contents, curve)
 
 
 def read(contents: Contents) -> Interpolant:

@@ -50,6 +50,7 @@ def test_agrees_with_projecting_in_the_same_basis(case):
     )
 
 
+@pytest.mark.filterwarnings("ignore::grass_mv.AccuracyWarning")
 @pytest.mark.parametrize("stencil", ["all", 3])
 def test_holds_nothing_of_size_n(stencil):
     nodes, sizes = chebyshev_nodes(9), []

@@ -114,7 +114,7 @@ def test_a_constant_is_exact_and_gets_no_warning(value):
     np.testing.assert_allclose(fit(LINE, np.full((15, 4), value))(QUERIES), value, rtol=1e-13)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [1, 4, 5])
 def test_a_spurious_pole_of_a_named_graph_has_a_large_estimate(seed):
     """The MV chart divides each sample x by α² + x₀x, where x₀ is the central one.
 

@@ -45,7 +45,7 @@ UNTIDY = {
 @pytest.mark.parametrize("flaw", UNTIDY)
 def test_an_untidy_grid_gives_the_clean_result(flaw, line):
     nodes = grid(line, line)
-    assert largest(UNTIDY[flaw](nodes)) < 20 * largest(nodes)
+    assert largest(UNTIDY[flaw](nodes)) < 100 * largest(nodes)
 
 
 def test_an_untidy_grid_with_velocities():

@@ -57,8 +57,17 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_same_result_as_clean_data(form, n, p):
     clean = NODES, *Transcendental(n, p).sample(NODES)
-    found, expected = ManifoldInterpolator(*FORMS[form](*clean)), ManifoldInterpolator(*clean)
+    found, expected = (
+        ManifoldInterpolator(*x, coordinates="mv-householder") for x in (FORMS[form](*clean), clean)
+    )
     np.testing.assert_allclose(found(QUERIES), expected(QUERIES), atol=1e-12)
+
+
+@pytest.mark.parametrize("form", ["singular values", "huge"])
+def test_the_defaults_give_the_same_subspaces_as_on_clean_data(form):
+    clean = NODES, *Transcendental(30, 9).sample(NODES)
+    found, expected = ManifoldInterpolator(*FORMS[form](*clean)), ManifoldInterpolator(*clean)
+    assert errors(found(QUERIES), expected(QUERIES)).max() < 1e-9
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.int16, np.complex64, np.longdouble])
@@ -200,7 +209,8 @@ def test_queries():
 @pytest.fixture(scope="module", params=[(30, "all"), (30, 4), (200, "all"), (200, 4)])
 def curve(request):
     n, stencil = request.param
-    return ManifoldInterpolator(NODES, Transcendental(n, 3).sample(NODES)[0], stencil=stencil)
+    with unwarned():
+        return ManifoldInterpolator(NODES, Transcendental(n, 3).sample(NODES)[0], stencil=stencil)
 
 
 def test_the_order_of_queries_does_not_matter(curve):
@@ -234,7 +244,8 @@ def test_pickles_and_serves_threads(curve):
 @pytest.mark.parametrize("stencil", ["all", 3])
 def test_inputs_and_curve_are_independent(stencil):
     nodes, points = NODES.copy(), orthonormal(POINTS)
-    curve = ManifoldInterpolator(nodes, points, stencil=stencil)
+    with unwarned():
+        curve = ManifoldInterpolator(nodes, points, stencil=stencil)
     np.testing.assert_array_equal(points, orthonormal(POINTS))
     nodes[:], points[:], curve(NODES[4])[:] = 0, 0, 0
     assert errors(curve(NODES), POINTS).max() < 1e-14

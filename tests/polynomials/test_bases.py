@@ -68,26 +68,17 @@ def test_chebyshev_hermite_rate(k):
     assert bound / 2 < np.abs(found - np.sin(1.5 * (queries + 1))).max() <= bound
 
 
-def test_nested_weights_are_the_interpolants_of_each_stencil():
-    weights = stencils.nested_weights(NODES[None], np.array([0.05]), np.array([[0, 5]]), True)[0]
-    for level, kept in zip(weights, [slice(1, 5), slice(1, 6), slice(0, 6)], strict=True):
-        data = np.eye(12).reshape(6, 2, 12)[kept].reshape(-1, 12)
-        np.testing.assert_allclose(
-            level, KroghInterpolator(np.repeat(NODES[kept], 2), data)(0.05), atol=1e-13
-        )
+def test_the_weights_of_a_stencil_are_those_of_its_interpolant():
+    weights = stencils.lagrange_weights(NODES[None], np.array([0]), np.array([0.05]), True)[0]
+    expected = KroghInterpolator(np.repeat(NODES, 2), np.eye(12))(0.05)
+    np.testing.assert_allclose(weights, expected, atol=1e-13)
 
 
 def test_exact_weights_do_not_overflow_at_high_degree():
     nodes, probes = chebyshev_nodes(1500), np.array([1e-3, 0.4])
     expected = BarycentricInterpolator(nodes, np.sin(40 * nodes))(probes)
-    weights = stencils.nested_weights(nodes[None], probes, np.zeros((2, 0), int), False)[:, 0]
+    weights = stencils.lagrange_weights(nodes[None], np.zeros(2, int), probes, False)
     np.testing.assert_allclose(weights @ np.sin(40 * nodes), expected)
-
-
-def test_spread_out_passes_over_a_crowded_node():
-    nodes = np.array([0, 1, 1.001, 2, 3, 4.0])
-    members, wanted = stencils.spread_out(nodes, np.array([3]), 6, np.zeros(6, int))
-    assert members[0, : wanted[0]].tolist() == [3, 4, 2, 5, 0]
 
 
 @pytest.mark.parametrize(

@@ -201,7 +201,7 @@ def test_a_right_period_is_not_blamed_for_noise():
 
 def test_a_warning_has_its_cause_first_and_few_regions():
     nodes = np.linspace(0, 1, 80)
-    points = [[[1], [3 * abs(np.sin(19 * s))], [s]] for s in nodes]
+    points = [[[1], [abs(np.sin(19 * s)) / 2], [s]] for s in nodes]
     text = only_warning(nodes, points, coordinates="normal", stencil=2)
     assert text.index("auto") < text.index("[") and text.count("[") == 3 and text.endswith("more.")
 

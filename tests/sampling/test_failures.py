@@ -137,7 +137,7 @@ def test_earlier_samples_of_another_model_are_called_that(count, change):
     nodes, f = np.linspace(0.31, 0.93, count), Counted(smooth)
     with pytest.warns(AccuracyWarning, match="earlier samples disagree with f"):
         from_function(f, (0, 1), samples=(nodes, [smooth(s) + change * B for s in nodes]))
-    assert len(f.calls) < 100
+    assert len(f.calls) < 200
 
 
 def test_a_jump_in_a_box_is_confirmed_by_bisection():

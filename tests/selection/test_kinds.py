@@ -177,9 +177,9 @@ def test_a_switch_is_judged_at_its_settings_and_warned_of_between(kind):
     assert fitted.curve.error_estimate(between).min() > 0.1
 
 
-def test_nodes_on_a_sphere_are_judged_near_the_sphere():
+def test_nodes_on_a_sphere_are_said_not_to_fill_their_box():
     fitted = Fitted(kinds.nodes_on_a_sphere)
-    assert np.median(fitted.estimates / fitted.errors) < 100
+    assert fitted.errors.max() < 1e-6 and np.median(fitted.estimates) < 1e-2
     assert fitted.warning.startswith("The nodes do not fill their box")
 
     inside = fitted.kind.queries * np.linspace(0, 1, 60)[:, None]

@@ -68,7 +68,7 @@ def test_a_graph_does_not_hide_a_logarithm(m):
         return A[:10, 0] + np.log(s + 6e-5) * B[:10, 0] + s * C[:10, 0]
 
     nodes = np.linspace(0, 1, m)
-    with pytest.warns(AccuracyWarning, match="towards an end"):
+    with pytest.warns(AccuracyWarning, match="at a root"):
         ManifoldInterpolator(
             nodes, [f(s) for s in nodes], manifold="euclidean", coordinates="smoothest"
         )

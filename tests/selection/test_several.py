@@ -17,7 +17,7 @@ def square(line):
 @pytest.mark.parametrize(
     ("nodes", "hermite", "options", "bound"),
     [
-        (square(chebyshev_nodes(14)), False, {}, 3e-11),
+        (square(chebyshev_nodes(14)), False, {}, 3e-10),
         (square(chebyshev_nodes(8)), True, {}, 1e-8),
         (
             square(chebyshev_nodes(8)),

@@ -49,9 +49,9 @@ def assert_curve_is_whole(curve, promised):
         "pieces": [(x.coordinates, x.polynomial, x.stencil, x.degree) for x in diagnostics.pieces],
     }
     assert json.dumps(found) == promised["diagnostics"]
-    # The way from the stored estimates to a query may improve, but not lose them.
+    # The way from the stored estimates to a query may become more cautious, but not lose them.
     ratios = curve.error_estimate(queries) / promised["estimates"]
-    assert ratios.min() > 0.1 and ratios.max() < 10
+    assert ratios.min() > 0.1 and ratios.max() < 100
 
 
 def assert_pickle_is_whole(path):

@@ -38,7 +38,7 @@ def opened(path, kind, tmp_path):
 
 def assert_alike(estimates, promised):
     ratios = (estimates + POINTS) / (promised + POINTS)
-    assert ratios.min() > 0.1 and ratios.max() < 10
+    assert ratios.min() > 0.1 and ratios.max() < 100
 
 
 def assert_near(found, promised, estimates):

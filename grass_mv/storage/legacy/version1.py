@@ -25,7 +25,7 @@ from grass_mv.inputs.scales import LINEAR
 from grass_mv.polynomials.profiles import LOWEST_DEGREES
 from grass_mv.polynomials.recipes import LeastNorm, Polynomial, Product, Recipe, Spline
 from grass_mv.polynomials.stencils import midpoints
-from grass_mv.samples.explicit import ExplicitSurvey
+from grass_mv.samples.explicit import Charted
 from grass_mv.storage.checks import Contents, check_recipe, check_stack, check_tiling, expect
 from grass_mv.tall import chunks, row_blocks
 
@@ -119,20 +119,18 @@ def _span_patches(contents: Contents, data: Tall, pieces: list[Piece]) -> list[P
     return patches
 
 
-def _explicit_patches(
-    domain: Domain, data: Array, space: Space, pieces: list[Piece]
-) -> list[Patch]:
+def _explicit_patches(data: Array, space: Space, pieces: list[Piece]) -> list[Patch]:
     # Version 1 did not check its samples against the chart, and must open all the same.
     chart, manifold = cast(Chart, pieces[0].frame.chart), space.host or Subspaces()
-    survey = ExplicitSurvey(domain, data, manifold, chart, tolerance=np.inf)
-    patches = {patch.frame: patch for patch in survey.patches(windows(pieces))}
-    for piece in pieces:
-        sites, patch = np.asarray(piece.samples), patches[piece.frame]
-        assert isinstance(patch, ExplicitPatch)
-        view = survey.view_from(piece.frame, sites)
+    charted, patches = Charted(data, manifold, chart, tolerance=np.inf), list[Patch]()
+    for frame, window in windows(pieces).items():
+        jets, inside = charted.coordinates(
+            np.full(len(window), frame.reference), np.asarray(window)
+        )
         # Queries that need a sample outside the chart raise, as they did.
-        patch.coordinates[sites[~view.inside] - patch.sites.start] = np.nan
-    return list(patches.values())
+        jets[~inside] = np.nan
+        patches.append(ExplicitPatch(frame, window, manifold, data[frame.reference, 0], jets))
+    return patches
 
 
 def _probes(domain: Domain) -> Array:
@@ -180,7 +178,7 @@ def read(contents: Contents) -> Interpolant:
         expect(len(names) == 1 and (names == ["normal"] or not isinstance(names[0], str)), "charts")
         charts = [HostNormalChart(space.host)] if space.host and names == ["normal"] else names
         pieces = _pieces(contents, domain, charts)
-        patches = _explicit_patches(domain, data, space, pieces)
+        patches = _explicit_patches(data, space, pieces)
     gauge, p = None, data.shape[-1]
     if space.form and len(pieces) > 1:
         gauge = Gauge(contents.numbers("gauges", len(pieces), p, p, kinds=data.dtype.kind))

@@ -15,7 +15,7 @@ from grass_mv.curves.estimate import Gap, Interactions, nearest
 from grass_mv.inputs.domain import Domain
 from grass_mv.polynomials.grid import JITTER
 from grass_mv.polynomials.levels import Levels
-from grass_mv.samples.samples import Survey
+from grass_mv.samples.samples import Samples
 
 BETWEEN_SETTINGS = 0.5
 """Between the two values of a switch, the error is taken to be this share of the step across."""
@@ -27,50 +27,21 @@ VOID_SHARE = 0.05
 """The nodes do not fill their box if this share of the box is void."""
 
 
-def switches(survey: Survey) -> dict[int, Levels]:
-    """Return the axes with two levels. With velocities there is none, since those test between."""
-    found = {
-        axis: levels
-        for axis, levels in enumerate(survey.domain.levels)
-        if levels and len(levels.values) == 2 and not survey.hermite
-    }
-    return found if len(found) < len(survey.domain.levels) else {}
+def gap_of_switch(samples: Samples, axis: int, levels: Levels) -> Gap:
+    """Return the range between the two values of a switch, with the error to expect there."""
+    places = samples.domain.unit_sites
+    off, on = np.flatnonzero(levels.labels == 0), np.flatnonzero(levels.labels == 1)
+    across = on[nearest(places[on], places[off], 1)[:, 0]]
+    size = BETWEEN_SETTINGS * samples.steps(off, across).max()
+    return Gap(axis, levels.ends[1, 0], levels.ends[0, 1], size)
 
 
-def graded_axes(survey: Survey) -> dict[int, Levels]:
-    """Return the axes with levels that are no switches."""
-    unjudged = switches(survey)
-    return {a: x for a, x in enumerate(survey.domain.levels) if x and a not in unjudged}
-
-
-def on_settings(probes: Array, survey: Survey, guides: Array | None = None) -> Array:
-    """Move probes to the value of each switch that is nearer to them, or to their `guides`."""
-    guides = probes if guides is None else guides
-    moved = probes.copy()
-    for axis, levels in switches(survey).items():
-        off, on = levels.values
-        moved[:, axis] = np.where(guides[:, axis] < (off + on) / 2, off, on)
-    return moved
-
-
-def gaps_of_switches(survey: Survey) -> list[Gap]:
-    """Return the range between the two values of each switch, with the error to expect there."""
-    places = survey.domain.unit_sites
-    gaps = []
-    for axis, levels in switches(survey).items():
-        off, on = np.flatnonzero(levels.labels == 0), np.flatnonzero(levels.labels == 1)
-        across = on[nearest(places[on], places[off], 1)[:, 0]]
-        size = BETWEEN_SETTINGS * survey.distances(off, across).max()
-        gaps.append(Gap(axis, levels.ends[1, 0], levels.ends[0, 1], size))
-    return gaps
-
-
-def unseen_interactions(survey: Survey) -> Interactions | None:
+def unseen_interactions(samples: Samples) -> Interactions | None:
     """Return the error that the samples cannot show, if some parameters never vary together.
 
     Two such parameters are taken to interact as strongly as they act alone.
     """
-    places = survey.domain.unit_sites
+    places = samples.domain.unit_sites
     m, d = places.shape
     centre = np.array([_commonest(column) for column in places.T])
     is_moved = np.abs(places - centre) > JITTER
@@ -80,7 +51,7 @@ def unseen_interactions(survey: Survey) -> Interactions | None:
         return None
 
     offsets = np.linalg.norm(places - centre, axis=1)
-    angles = survey.angles(np.full(m, offsets.argmin()), np.arange(m))[:, 0]
+    angles = samples.angles(np.full(m, offsets.argmin()), np.arange(m))[:, 0]
     rates = angles / np.maximum(offsets, JITTER)
     rates_alone = np.array([np.median(rates[moved]) for moved in is_moved.T])
     strengths = np.sqrt(np.outer(rates_alone, rates_alone) + TINY) / 2

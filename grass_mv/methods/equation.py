@@ -1,0 +1,158 @@
+"""The smoothest equation of `equations` as a method for arrays."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from grass_mv.arrays import Array, Tall
+from grass_mv.curves.equation import EquationCurve, stored_by_columns
+from grass_mv.equations.kernel import Gaussian
+from grass_mv.equations.settings import FIRST_LENGTH, FIRST_NUGGET, Trial, refined, stretched
+from grass_mv.equations.solutions import Solutions
+from grass_mv.geometry.jets import adjoint
+from grass_mv.inputs.options import MOST_SCATTERED
+from grass_mv.methods.model import CALL, Model
+from grass_mv.samples.arrays import Arrays, ArraySamples
+from grass_mv.tall import chunks, sketch
+
+ROWS_PER_COLUMN = 4
+"""A sketch with this many rows for each column keeps all lengths in their span to a half."""
+MOST_DIRECTIONS = 300
+"""The equation has at most this order, at which a query takes tens of milliseconds."""
+LEAST_DIRECTION = 1e-10
+"""A direction with less than this share of the samples is far below the nugget's root."""
+FAR_OFF_CENTRE = 2.0
+"""The mean is taken out if it is this many times as large as what varies. Else it costs digits."""
+SEARCHED_COLUMNS = 600
+"""The settings are chosen on about this many columns at most."""
+USUAL_SOLVES = 500
+"""A search and its refits solve the equation at about this many places."""
+
+
+class _Span(NamedTuple):
+    """The samples in the coordinates of their joint span. See `EquationCurve` for the fields."""
+
+    jets: Array
+    mixtures: Array
+    is_centred: bool
+
+
+def _span(stack: Tall, rates: Array, unit: float) -> _Span:
+    """Compress a stack, whose velocities the `rates` (m, d) take to the axes of the unit box."""
+    _, m, c, n, k = stack.shape
+    height = min(ROWS_PER_COLUMN * m * c * k, sketch.PERIOD)
+    rows = chunks.total(sketch.summarize, stack, n, height, False, offset=True)[0][0] / unit
+    factors = np.column_stack([np.ones(m), rates])[:, :c, None]
+    columns = rows.reshape(-1, m, c, k) * factors
+    mean = columns[:, :, 0].mean(axis=1, keepdims=True)
+    variation = np.linalg.norm(columns[:, :, 0] - mean, axis=(0, 2)).max()
+    if is_centred := bool(np.linalg.norm(mean) > FAR_OFF_CENTRE * variation):
+        columns[:, :, 0] -= mean
+
+    # Peaks must not decide which directions are kept.
+    norms = np.linalg.norm(columns, axis=0)
+    norms = np.maximum(norms, np.median(norms[:, 0]) or 1)
+    left, sizes, right = np.linalg.svd((columns / norms).reshape(len(rows), -1), False)
+    r = int(np.clip(np.count_nonzero(sizes > LEAST_DIRECTION * sizes[0]), 1, MOST_DIRECTIONS))
+    jets = np.moveaxis(np.tensordot(adjoint(left[:, :r]), columns, 1), 0, 2)
+    mixtures = (adjoint(right[:r]) / np.where(sizes[:r], sizes[:r], np.inf)).reshape(m, c, k, r)
+    mixtures = mixtures * (factors / norms)[..., None]
+    if is_centred:
+        mixtures[:, 0] -= mixtures[:, 0].mean(axis=0)
+    return _Span(np.ascontiguousarray(jets), mixtures, is_centred)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EquationFit(Model):
+    """An equation that has been learnt from the arrays of some sites."""
+
+    samples: ArraySamples
+    sites: Array
+    span: _Span
+    model: Solutions
+    smooth: bool
+
+    @property
+    def query_cost(self) -> float:
+        m, c, r, k = self.model.jets.shape
+        return 5 * CALL + _solve_cost(m * c * k, r) + m * c * k * self.samples.entries
+
+    @property
+    def interpolates(self) -> bool:
+        return not self.smooth
+
+    def predict(self, places: Array) -> Array:
+        domain, (_, c, r, k) = self.samples.domain, self.model.jets.shape
+        jets = self.samples.arrays.jets[self.sites, :c].reshape(len(self.sites), c, -1, k)
+        directions = np.tensordot(jets, self.span.mixtures[..., :r], ((0, 1, 3), (0, 1, 2)))
+        points = directions @ self.model.points(domain.to_unit_box(domain.to_sites(places)))
+        points += self.span.is_centred * jets[:, 0].mean(axis=0)
+        return points.reshape(len(places), -1, 1)
+
+    def refit(self, kept: Array) -> "EquationFit":
+        return replace(self, model=self.model.of_samples(kept[self.sites]))
+
+    def bind(self) -> EquationCurve:
+        arrays, (m, c, r, k) = self.samples.arrays, self.model.jets.shape
+        stack = _stack_of(arrays, self.sites).reshape(1, m * c, 1, -1, k)
+        return EquationCurve(
+            domain=self.samples.domain,
+            hermite=c > 1,
+            as_matrix=arrays.as_matrix,
+            stack=stored_by_columns(stack, overwrite=True),
+            model=self.model,
+            mixtures=np.ascontiguousarray(self.span.mixtures[..., :r]),
+            is_centred=self.span.is_centred,
+            meets_samples=not self.smooth,
+        )
+
+
+def _solve_cost(columns: int, directions: int) -> float:
+    return 2 * columns * directions * (columns + directions) + directions**3
+
+
+def equation_cost(samples: ArraySamples) -> float:
+    """See `Candidate.cost`."""
+    columns = len(samples.domain.nodes) * samples.jet_size
+    directions = min(columns, samples.entries, MOST_DIRECTIONS)
+    return USUAL_SOLVES * (3 * CALL + _solve_cost(columns, directions))
+
+
+def _stack_of(arrays: Arrays, sites: Array) -> Tall:
+    return arrays.stack if len(sites) == len(arrays.jets) else arrays.stack[:, sites]
+
+
+def _span_of(samples: ArraySamples, sites: Array, with_columns: bool) -> _Span:
+    domain, arrays = samples.domain, samples.arrays
+    stack = _stack_of(arrays if with_columns else arrays.as_one_column(), sites)
+    rates = domain.unit_rates(domain.positions[sites])
+    return _span(stack[:, :, : samples.jet_size], rates, arrays.spread)
+
+
+def fit_equation(samples: ArraySamples, smooth: bool) -> EquationFit:
+    """Return the equation of the arrays as one column or, if that predicts better, as several."""
+    domain, k = samples.domain, samples.arrays.columns
+    sites, d = domain.own_sites(smooth), len(domain.varying)
+    kernel = Gaussian(np.full(d, FIRST_LENGTH), domain.periods[domain.varying] > 0)
+    nodes, shuffled = domain.unit_sites[sites], np.random.default_rng(0).permutation(len(sites))
+
+    def first_trial(span: _Span) -> tuple[Trial[Solutions], _Span]:
+        _, c, _, columns = span.jets.shape
+        some = np.sort(shuffled[: max(SEARCHED_COLUMNS // (c * columns), 2 * d)])
+        return Trial.of(Solutions(kernel, nodes[some], span.jets[some], FIRST_NUGGET)), span
+
+    has_columns = 1 < k <= MOST_SCATTERED // (len(sites) * samples.jet_size)
+    trials = [first_trial(_span_of(samples, sites, x)) for x in {False, has_columns}]
+    trial, span = min(trials, key=lambda pair: pair[0].miss)
+    best = refined(stretched(trial, np.ones(d, bool))).model
+    model = replace(best, nodes=nodes, jets=span.jets[:, :, : best.jets.shape[2]])
+    return EquationFit(samples=samples, sites=sites, span=span, model=model, smooth=smooth)
+
+
+def fit_equation_like(samples: ArraySamples, like: Solutions) -> EquationFit:
+    """Return the equation with the hyperparameters and the columns of another one."""
+    sites = samples.domain.own_sites()
+    span = _span_of(samples, sites, with_columns=like.jets.shape[-1] > 1)
+    model = replace(like, nodes=samples.domain.unit_sites[sites], jets=span.jets)
+    return EquationFit(samples=samples, sites=sites, span=span, model=model, smooth=False)

@@ -1,0 +1,173 @@
+"""From a task to the fit that has won, with its estimate and what the screening has found."""
+
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+from grass_mv.arrays import Array
+from grass_mv.caching import cached_property
+from grass_mv.curves.estimate import AT_A_NODE, Estimate, nearest
+from grass_mv.inputs.options import MODEL_NAMES
+from grass_mv.inputs.periods import wrap
+from grass_mv.methods.model import Candidate, Fit
+from grass_mv.polynomials import RADIAL_NAMES, default_polynomial
+from grass_mv.polynomials.stencils import midpoints
+from grass_mv.samples.graphs import GraphSamples
+from grass_mv.samples.task import Task
+from grass_mv.selection.candidates import WeightedSums, candidates_for
+from grass_mv.selection.folds import Folds, folds_of
+from grass_mv.selection.scales import scales_to_search
+from grass_mv.selection.screening import Findings
+from grass_mv.selection.selector import Selection, select
+from grass_mv.selection.stretches import Joined, select_each_side
+from grass_mv.selection.validation import Validation
+
+RESOLVED = 0.03
+"""A sudden step is no jump if the winner's estimate there is below this share of the step."""
+LONE_MISS, FEWEST_FOR_LONE_MISS = 30.0, 5
+"""A sample is an outlier if its residual is this many times all others, of at least this many."""
+BEYOND_NOISE = 4.0
+"""A residual above this many times the median is a feature that was missed, and no noise."""
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """The winner for some samples. Its errors are shares of their `point_size`."""
+
+    fit: Fit
+    validation: Validation
+    findings: Findings
+    jumps: Array
+    """The pairs of neighbouring sites (count, 2) between which the samples are discontinuous."""
+    noise: float
+    """The estimated noise of a sample; nan unless `smooth=True`."""
+
+    def largest_near_probes(self, values: Array) -> Array:
+        """Condense values at the probes to the largest in each interval of a line."""
+        domain = self.fit.samples.domain
+        if len(domain.varying) > 1:
+            return values
+        places, edges = domain.to_sites(self.validation.probes), domain.sites[domain.edges, 0]
+        largest = values[nearest(places, midpoints(edges)[:, None], 1)[:, 0]]
+        owners = np.searchsorted(edges[1:-1], places[:, 0])
+        largest[owners] = 0
+        with np.errstate(invalid="ignore"):
+            np.maximum.at(largest, owners, values)
+        return largest
+
+    @property
+    def outliers(self) -> list[int]:
+        """The sites that the screening doubts, or else the only one that the refits miss."""
+        residuals = np.nan_to_num(self.validation.residuals)
+        if self.findings.outliers or len(residuals) < FEWEST_FOR_LONE_MISS:
+            return self.findings.outliers
+        second, worst = np.argsort(residuals)[-2:]
+        is_lone = residuals[worst] > LONE_MISS * residuals[second]
+        return [int(self.validation.tested[worst])] if is_lone else []
+
+    @cached_property
+    def relative(self) -> Array:
+        """The estimate's errors relative to the results, which matters at a peak of arrays."""
+        return self.largest_near_probes(self.validation.errors / self.validation.magnitudes)
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        """The estimate, on the scales of the winner."""
+        samples, validation = self.fit.samples, self.validation
+        domain = samples.domain
+        is_screened = self.findings.samples.domain.scales == domain.scales
+        findings = self.findings if is_screened else Findings(samples)
+        probes = domain.to_sites(validation.probes)
+        if len(domain.varying) == 1:
+            probes = midpoints(domain.sites[domain.edges, 0])[:, None]
+        # The misfit of a smoothing fit is mostly noise, which is no error.
+        misfit = np.nanmax(validation.misfits, initial=0) if np.isnan(self.noise) else 0
+        floor = max(AT_A_NODE, samples.floor, misfit)
+        gaps = (*(self.fit.gaps if isinstance(self.fit, Joined) else ()), *findings.switch_gaps)
+        errors = self.largest_near_probes(validation.errors)
+        return Estimate(probes, np.maximum(errors, AT_A_NODE), floor, findings.interactions, gaps)
+
+
+def _candidates(tasks: list[Task]) -> list[Candidate]:
+    """Return the candidates on some scales, and those that check what no fold can."""
+    options, samples = tasks[0].options, tasks[0].samples
+    sites = samples.domain.sites
+    by_name: dict[str, Candidate] = {}
+    for candidate in chain.from_iterable(map(candidates_for, tasks)):
+        by_name.setdefault(candidate.name, candidate)  # Some methods do not depend on the scales.
+    found = list(by_name.values())
+    levels = samples.domain.levels
+    if samples.hermite and (len(sites) == 2 or any(x and len(x.values) == 2 for x in levels)):
+        plain = replace(options, polynomial=None, stencil=None, degree=None, smooth=False)
+        witness = next(iter(WeightedSums(samples.without_velocities(), plain)))
+        found.append(witness._replace(may_win=False))
+    return found
+
+
+def _best(tasks: list[Task], folds: Folds) -> Selection:
+    """All bases give the same polynomial on a line, so the default one chooses its stencil."""
+    options, samples, candidates = tasks[0].options, folds.samples, _candidates(tasks)
+    default = default_polynomial(samples.hermite)
+    is_other_basis = options.polynomial not in (None, default, *RADIAL_NAMES, *MODEL_NAMES)
+    if is_other_basis and len(samples.domain.varying) == 1 and len(candidates) > 1:
+        plain = [task._replace(options=replace(options, polynomial=default)) for task in tasks]
+        name = select(_candidates(plain), folds).name
+        candidates = [x for x in candidates if x.name == name or not x.may_win]
+    return select(candidates, folds)
+
+
+def _unresolved_jumps(findings: Findings, whole: Validation) -> Array:
+    """Return the sudden steps, less those that the winner follows, as through a resonance."""
+    samples, domain, pairs = findings.samples, findings.samples.domain, findings.sudden_steps
+    if not len(pairs):
+        return pairs
+    middles = wrap(
+        domain.from_sites(domain.sites[pairs].mean(axis=1)), domain.box[0], domain.periods
+    )
+    probes, middles = (domain.to_unit_box(domain.to_sites(x)) for x in (whole.probes, middles))
+    errors = whole.errors[nearest(probes, middles, 1)[:, 0]]
+    is_unresolved = ~(errors <= RESOLVED * samples.steps(*pairs.T))
+    return pairs[is_unresolved if len(domain.varying) == 1 else [is_unresolved.any()] * len(pairs)]
+
+
+def _with_jumps(task: Task, whole: Selection, jumps: Array) -> Selection:
+    """Return the better of one method and one for each side. In a jump, the error is its step."""
+    options, samples, best = task.options, whole.fit.samples, whole
+    if isinstance(samples, GraphSamples) and task.arrays and options.coordinates is None:
+        samples = task.arrays.on_scales(samples.domain)  # A graph could have a pole in the jump.
+    if options.stencil is None and options.polynomial not in ("rbf", *MODEL_NAMES):
+        sides = select_each_side(samples, options, jumps)
+        if sides and sides.validation.score() <= whole.validation.score():
+            best = sides
+
+    domain, found = samples.domain, best.validation
+    if len(domain.varying) == 1 and len(within := jumps[np.isin(jumps[:, 0], domain.edges[:-1])]):
+        found = found._replace(
+            probes=np.r_[found.probes, domain.in_box(domain.sites[within].mean(axis=1))],
+            errors=np.r_[found.errors, samples.steps(*within.T)],
+            magnitudes=np.r_[found.magnitudes, np.ones(len(within))],
+        )
+    return best._replace(validation=found)
+
+
+def _noise(validation: Validation) -> float:
+    """A linear smoother's residual r times its misfit (1 − h) r is the square of the noise."""
+    residuals, misfits = validation.residuals, validation.misfits
+    squares = (residuals * np.maximum(misfits, residuals / 2))[np.isfinite(residuals)]
+    if not len(squares):
+        return np.nan
+    return float(np.sqrt(squares[squares <= BEYOND_NOISE**2 * np.median(squares)].mean()))
+
+
+def choose(task: Task, candidates: list[Candidate] | None = None) -> Choice:
+    """Screen the samples, and select among some candidates, or those that the task allows."""
+    tasks = [task.on_scales(x) for x in scales_to_search(task.samples, task.options.scales)]
+    findings = Findings(tasks[0].samples)
+    folds = folds_of(findings, task.options)
+    best = select(candidates, folds) if candidates else _best(tasks, folds)
+    jumps = _unresolved_jumps(findings, best.validation)
+    _, fit, found = _with_jumps(task, best, jumps) if len(jumps) and not candidates else best
+    if not np.isnan(found.errors).all():
+        found = found._replace(errors=np.nan_to_num(found.errors, nan=np.inf, posinf=np.inf))
+    return Choice(fit, found, findings, jumps, _noise(found) if task.options.smooth else np.nan)

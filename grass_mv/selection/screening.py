@@ -1,0 +1,186 @@
+"""One screening of the samples, which needs no method: jumps, switches, holes, outliers and noise.
+
+The candidates, the folds, the estimate, the warnings and the sampler all read these findings. Each
+is computed when it is first read, since most fits need only a few.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from grass_mv.arrays import TINY, Array
+from grass_mv.caching import cached_property
+from grass_mv.curves.estimate import Gap, Interactions, nearest
+from grass_mv.methods.likelihood import likeliest, scaled, whitener
+from grass_mv.polynomials.levels import Levels
+from grass_mv.samples.samples import Samples
+from grass_mv.selection import jumps, layout
+
+LOCAL_SAMPLES = 120
+"""This many samples around the roughest place are examined."""
+SUSPECTS = 5
+"""At most this many samples are tried as outliers."""
+OUTLYING = 8.0
+"""An outlier is predicted this many times worse than its neighbours. A kink reaches about 6."""
+OUTLYING_CORNER = 12.0
+"""At a corner of the box an outlier must stand out more, as a boundary layer looks alike."""
+VISIBLE_RESIDUAL = 1e-2
+"""A residual below this share of the samples' variation explains no warning."""
+REACH = 16.0
+"""The kernel that predicts each sample has this length, in half spacings of the nodes."""
+STEADYING = 1e-9
+"""The kernel that predicts each sample has this nugget, to stay positive definite."""
+LONGEST_REACH = 2.0
+"""A kernel is no longer than this width of the box, where it would only be ill-conditioned."""
+FEWEST_NOISY = 12
+"""With fewer samples than this, noise looks like a change that they do not resolve."""
+NOISE_SHARE = 0.4
+"""Noisy samples spend at least this share of their degrees of freedom on noise."""
+EVEN_RESIDUALS = 0.5
+"""Noise is everywhere: the median residual is at least this share of the root mean square."""
+NOISE_PROFILES = "gaussian", "matern-3/2"
+"""The likelier of these kernels judges the noise. The rough one takes a kink for what it is."""
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """What the screening finds in some samples."""
+
+    samples: Samples
+
+    @cached_property
+    def sudden_steps(self) -> Array:
+        """The pairs of neighbouring sites (count, 2) whose step stands out from those beside it."""
+        return jumps.jumps_in(self.samples)
+
+    @cached_property
+    def switches(self) -> dict[int, Levels]:
+        """The axes with two levels. With velocities there is none, since those test between."""
+        levels = self.samples.domain.levels
+        found = {axis: x for axis, x in enumerate(levels) if x and len(x.values) == 2}
+        return found if len(found) < len(levels) and not self.samples.hermite else {}
+
+    @property
+    def graded_axes(self) -> dict[int, Levels]:
+        """The axes with more than two levels."""
+        levels = self.samples.domain.levels
+        return {axis: x for axis, x in enumerate(levels) if x and len(x.values) > 2}
+
+    def on_settings(self, places: Array) -> Array:
+        """Move places (q, d) among the sites to the nearer value of each switch."""
+        moved = places.copy()
+        for axis, levels in self.switches.items():
+            off, on = levels.values
+            moved[:, axis] = np.where(places[:, axis] < (off + on) / 2, off, on)
+        return moved
+
+    @cached_property
+    def switch_gaps(self) -> list[Gap]:
+        """The range between the two values of each switch, with the error to expect there."""
+        return [layout.gap_of_switch(self.samples, *switch) for switch in self.switches.items()]
+
+    @cached_property
+    def interactions(self) -> Interactions | None:
+        """The error that the samples cannot show, if some parameters never vary together."""
+        is_line = len(self.samples.domain.varying) == 1
+        return None if is_line else layout.unseen_interactions(self.samples)
+
+    def in_hole(self, places: Array) -> Array:
+        """Tell the places (q, d) among the sites that lie in a part of the box without nodes."""
+        return layout.in_void(self.samples.domain, places)
+
+    @cached_property
+    def _roughest(self) -> Array:
+        """The sites around the one that differs most from all its neighbours."""
+        places = self.samples.domain.unit_sites
+        if len(places) <= LOCAL_SAMPLES:
+            return np.arange(len(places))
+        pairs, least = jumps.neighbour_pairs(places), np.full(len(places), np.inf)
+        np.fmin.at(least, pairs, self.samples.steps(*pairs.T)[:, None])
+        return np.sort(nearest(places, places[least.argmax(), None], LOCAL_SAMPLES)[0])
+
+    @cached_property
+    def outliers(self) -> list[int]:
+        """The sites that disagree with their neighbours, which agree without them."""
+        return _outliers(self.samples, self._roughest)
+
+    @cached_property
+    def is_noisy(self) -> bool:
+        """Whether it takes white noise to explain the samples."""
+        return _is_noisy(self.samples, self._roughest)
+
+
+def _data(samples: Samples, sites: Array) -> tuple[Array, Array]:
+    """Return the scaled positions of some sites, and their centred features."""
+    features = samples.features(sites)
+    return scaled(samples.domain.sites[sites]), features - features.mean(axis=0)
+
+
+class _Residuals(NamedTuple):
+    """How far each sample is from its prediction by the others."""
+
+    sizes: Array
+    precisions: Array
+    """The diagonal of K⁻¹. It is small for a sample that is far from the others."""
+
+    @property
+    def standardized(self) -> Array:
+        """The sizes over those that the kernel expects."""
+        return self.sizes * np.sqrt(self.precisions)
+
+
+def _residuals(profile: str, nodes: Array, features: Array, nugget: float) -> _Residuals:
+    half = whitener(profile, nodes, nugget)
+    half = np.eye(len(nodes)) if half is None else half
+    diagonal = np.square(half).sum(axis=0)
+    return _Residuals(np.linalg.norm(half.T @ (half @ features), axis=1) / diagonal, diagonal)
+
+
+def _contrast(residuals: _Residuals, suspect: int, without: _Residuals, neighbours: Array) -> float:
+    """Return how many times worse a suspect is predicted than its neighbours are `without` it."""
+    plain = residuals.sizes[suspect] / max(np.sort(without.sizes[neighbours])[-2], TINY)
+    # A far-off sample is hard to predict anyway, so it must stand out on both scales.
+    standardized = residuals.standardized[suspect] / max(
+        without.standardized[neighbours].max(), TINY
+    )
+    return min(plain, standardized)
+
+
+def _outliers(samples: Samples, sites: Array) -> list[int]:
+    """Return those of some sites that disagree with their neighbours, which agree without them.
+
+    Beside a jump or a kink, the neighbours are still hard to predict.
+    """
+    nodes, features = _data(samples, sites)
+    (m, d), found = nodes.shape, []
+    nodes = nodes / min(REACH / m ** (1 / d), LONGEST_REACH)
+    corners = np.flatnonzero(np.isin(samples.domain.unit_sites, (0, 1)).all(axis=1))
+    kept, cleared = np.arange(m), np.zeros(m, bool)
+    residuals = _residuals("matern-5/2", nodes, features, STEADYING)
+    for _ in range(min(SUSPECTS, m - 2 * d - 2)):
+        suspect = int(np.where(cleared[kept], -1, residuals.standardized).argmax())
+        sample, rest = kept[suspect], np.delete(kept, suspect)
+        without = _residuals("matern-5/2", nodes[rest], features[rest], STEADYING)
+        neighbours = nearest(nodes[rest], nodes[sample, None], 2 * d + 2)[0]
+        needed = OUTLYING_CORNER if sites[sample] in corners else OUTLYING
+        is_visible = residuals.sizes[suspect] > VISIBLE_RESIDUAL * np.abs(features).max()
+        if is_visible and _contrast(residuals, suspect, without, neighbours) > needed:
+            found.append(int(sites[sample]))
+            kept, residuals = rest, without
+        else:
+            cleared[sample] = True
+    return found
+
+
+def _is_noisy(samples: Samples, sites: Array) -> bool:
+    """Tell whether a kernel needs white noise to explain some sites."""
+    nodes, features = _data(samples, sites)
+    if len(nodes) < FEWEST_NOISY:
+        return False
+    likely = {profile: likeliest(profile, nodes, features) for profile in NOISE_PROFILES}
+    profile = min(likely, key=lambda name: likely[name].cost)
+    lengths, nugget, _ = likely[profile]
+    residuals, diagonal = _residuals(profile, nodes / lengths, features, nugget)
+    is_even = np.median(residuals) >= EVEN_RESIDUALS * np.sqrt(np.mean(residuals**2))
+    return bool(is_even and nugget * diagonal.mean() >= NOISE_SHARE)

@@ -1,0 +1,143 @@
+"""Choose the best of some candidates, and estimate its error.
+
+All candidates are fitted, the cheapest first, and race on a few folds. The best get all folds, and
+the least `Validation.score` wins. The estimate is what the winner's refits show or, if larger, its
+distance to a runner-up, less what that one's own refits explain.
+"""
+
+import logging
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from grass_mv.arrays import EPSILON, Array
+from grass_mv.caching import cached_property
+from grass_mv.methods.model import Candidate, Fit, Model
+from grass_mv.selection.folds import Folds
+from grass_mv.selection.validation import Validation, refits, validate
+
+LOGGER = logging.getLogger("grass_mv")
+
+BUDGET = 3e10
+"""After the first, the candidates may take this many operations together, or a few seconds."""
+FINALISTS = 4
+"""This many candidates get all folds."""
+RUNNERS_UP, OUTCLASSED = 2, 30.0
+"""The winner is compared with this many finalists, unless they are this many times as bad."""
+VETO = 30.0
+"""A candidate comes last if its largest change is this many times the least of all."""
+TIE_MARGIN = 1.1
+"""A later candidate must be up to this many times as accurate, so that rounding decides no tie."""
+PER_TENFOLD_COST = 3.0
+"""A candidate whose queries cost ten times as much must be this many times as accurate."""
+ROUNDING_OF_FITS, ROUNDINGS_OF_SAMPLES = 1e3 * EPSILON, 10
+"""Changes below this level, or this many roundings of the samples, leave nothing to gain."""
+
+
+class Selection(NamedTuple):
+    """The winner, and its validation with the estimate as `errors`."""
+
+    name: str
+    fit: Fit
+    validation: Validation
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A candidate that has been fitted. Each validation is run when it is first needed."""
+
+    name: str
+    model: Model
+    folds: Folds
+    handicap: float = 0.0
+    _raced: list[Model | None] = field(default_factory=list)
+
+    @cached_property
+    def race(self) -> Validation:
+        model, folds = self.model, self.folds.for_race
+        self._raced.extend(refits(model, folds.kept))
+        points = model.predict(folds.probes)
+        return self._logged("some", validate(model, self._raced, folds, folds.probes, points))
+
+    @cached_property
+    def points(self) -> Array:
+        return self.model.predict(self.folds.probes)
+
+    @cached_property
+    def final(self) -> Validation:
+        model, folds, probes, points = self.model, self.folds, self.folds.probes, self.points
+        if len(poles := model.poles()):
+            probes, points = np.r_[probes, poles], np.r_[points, model.predict(poles)]
+        refitted = chain(self._raced, refits(model, folds.kept[len(self._raced) :]))
+        return self._logged("all", validate(model, refitted, folds, probes, points))
+
+    def _logged(self, folds: str, found: Validation) -> Validation:
+        message = "Tried %s on %s folds: typical change %.1e, largest %.1e."
+        LOGGER.debug(message, self.name, folds, np.exp(found.score()), found.peak)
+        return found
+
+
+def _trials(candidates: list[Candidate], folds: Folds, rounding: float) -> list[Trial]:
+    """Fit the candidates, the cheapest first, while the budget lasts and they could gain."""
+    trials: list[Trial] = []
+    failures, budget = [], BUDGET
+    for candidate in sorted(candidates, key=lambda candidate: candidate.cost):
+        enough = max(candidate.floor, rounding)
+        if trials and candidate.cost > budget:
+            LOGGER.debug("Skipped %s: it is beyond the budget.", candidate.name)
+            continue
+        if any(x.race.peak <= enough and x.final.peak <= enough for x in trials):
+            LOGGER.debug("Skipped %s: it could not gain.", candidate.name)
+            continue
+        budget -= candidate.cost if trials else 0
+        try:
+            model = candidate.fit()
+        except ValueError as failure:
+            LOGGER.debug("Skipped %s: %s", candidate.name, failure)
+            failures.append(failure)
+            continue
+        handicap = np.log(PER_TENFOLD_COST) * np.log10(model.query_cost)
+        handicap += np.log(TIE_MARGIN) * len(trials) / (len(trials) + 1)
+        trials.append(Trial(candidate.name, model, folds, handicap))
+    if not trials:
+        raise failures[0]
+    return trials
+
+
+def _ranked(trials: list[Trial], validations: list[Validation], floor: float) -> list[Trial]:
+    """Return some trials, the best first."""
+    scores = [found.score(floor) + x.handicap for x, found in zip(trials, validations, strict=True)]
+    peaks = np.array([found.log_peak(floor) for found in validations])
+    return [trials[i] for i in np.lexsort((scores, peaks > peaks.min() + np.log(VETO)))]
+
+
+def _unexplained(winner: Trial, other: Trial, if_untested: float) -> Array:
+    """Return how far another fit is from the winner at the probes, less twice its own error."""
+    samples, ours, theirs = winner.model.samples, winner.points, other.points
+    # A spike of the other fit is no error of the winner.
+    share = np.minimum(samples.magnitudes(ours) / samples.magnitudes(theirs), 1)
+    explained = 2 * np.nan_to_num(other.final.errors[: len(ours)], nan=if_untested)
+    excess = share * samples.distance(ours, theirs) - explained
+    return np.where(excess > 0, excess, np.nan)
+
+
+@np.errstate(all="ignore")
+def select(candidates: list[Candidate], folds: Folds) -> Selection:
+    """Return the best of some candidates, with its estimate."""
+    rounding = max(ROUNDING_OF_FITS, ROUNDINGS_OF_SAMPLES * folds.samples.rounding)
+    floor = rounding / ROUNDINGS_OF_SAMPLES
+    trials = _trials([x for x in candidates if x.may_win], folds, rounding)
+    if len(trials) > FINALISTS:
+        trials = _ranked(trials, [x.race for x in trials], floor)[:FINALISTS]
+    winner, *rivals = _ranked(trials, [x.final for x in trials], floor)
+    LOGGER.debug("Chose %s.", winner.name)
+
+    allowed = winner.final.score(floor) + np.log(OUTCLASSED)
+    others = [(x, np.inf) for x in rivals if x.final.score(floor) < allowed][:RUNNERS_UP]
+    others += [(Trial(x.name, x.fit(), folds), 0) for x in candidates if not x.may_win]
+    errors, shared = winner.final.errors.copy(), slice(len(folds.probes))
+    for other, if_untested in others:
+        errors[shared] = np.fmax(errors[shared], _unexplained(winner, other, if_untested))
+    return Selection(winner.name, winner.model, winner.final._replace(errors=errors))
