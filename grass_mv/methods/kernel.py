@@ -181,7 +181,7 @@ class KernelSum(Formula):
 
     @np.errstate(all="ignore")
     def leave_one_out(self) -> float:
-        """Return the mean log of the residuals. With E = K⁻¹, a set B has E[B, B]⁻¹ E[B, :] Y."""
+        """Return the log of a typical residual. With E = K⁻¹, a set B has E[B, B]⁻¹ E[B, :] Y."""
         assert self.weights
         samples, c, errors = self.samples, self.samples.jet_size, []
         for block in self._blocks():
@@ -193,7 +193,9 @@ class KernelSum(Formula):
             predicted = self.view.points(self.spread_out(weights))
             errors.append(samples.distance(samples.points[self.used[block.ravel()]], predicted))
         found = np.nan_to_num(np.concatenate(errors), nan=np.inf)
-        return float(np.log(np.clip(found, EPSILON, 1 / EPSILON)).mean())
+        logs = np.log(np.clip(found, EPSILON, 1 / EPSILON))
+        # With noise, the largest residual is mere chance.
+        return float(logs.mean() if self.recipe.smooth else (logs.mean() + logs.max()) / 2)
 
     def poles(self) -> Array:
         """Scan each interval of a graph for the least determinant of its denominator."""

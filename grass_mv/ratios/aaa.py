@@ -132,14 +132,16 @@ def fit_ratio(sweep: Sweep) -> RationalModel:
 def refit_ratio(sweep: Sweep, support: Array) -> Ratio:
     """Return the ratio on the samples nearest to an old support, as far as they determine it."""
     loewner, c, sources = Loewner(sweep), sweep.jets.shape[1], sweep.sources
-    given = len(sweep.nodes) - len(sweep.imaged)
+    given, uses = len(sweep.nodes) - len(sweep.imaged), np.zeros(len(sweep.nodes), int)
+    members: list[int] = []
     # A node that is left out is replaced last, so that it takes no other node's sample.
     for node in support[np.argsort(~np.isin(support, sweep.nodes), kind="stable")]:
-        distances = np.where(loewner.uses < c, np.abs(sweep.nodes - node), np.inf)[:given]
+        distances = np.where(uses < c, np.abs(sweep.nodes - node), np.inf)[:given]
         joining = np.flatnonzero(sources == distances.argmin()).tolist()
-        if len(loewner.members) + len(joining) > loewner.most_terms or distances.min() == np.inf:
+        if len(members) + len(joining) > loewner.most_terms or distances.min() == np.inf:
             break
-        for member in joining:
-            loewner.add(member)
+        members += joining
+        uses[joining] += 1
+    loewner.start_with(members)
     terms, weights = loewner.support, loewner.solve()[0]
     return Ratio(terms, terms.numerators(sweep.jets[loewner.members], weights), weights)

@@ -68,6 +68,12 @@ class UpdatedMatrix:
         basis += ((1 / lengths - 1) * directions).T @ (directions.conj() @ basis)
         small += adjoint((lengths - 1) * directions) @ (directions @ small)
 
+    def start_with(self, columns: Array) -> None:
+        """Set the first columns, given as rows (count, height)."""
+        self._count = count = len(columns)
+        self._columns[:count] = columns
+        self._basis[:count], self._small[:count, :count] = _orthonormalised(columns)
+
     def append(self, columns: Array) -> None:
         """Add some columns, given as rows (k, height)."""
         old, new = slice(self._count), slice(self._count, self._count + len(columns))

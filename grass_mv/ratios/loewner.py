@@ -53,16 +53,28 @@ class Loewner:
         m, c, _, k = self._sweep.jets.shape
         return m * c * self.height * len(self.members) * k
 
-    def add(self, node: int) -> None:
-        """Take a node into the support, which meets one of its equations."""
+    def _join(self, node: int) -> tuple[slice, Array]:
+        """Take a node into the support. Return the rows that this meets, and its columns."""
         c = self._sweep.jets.shape[1]
         is_second = bool(self.uses[node])
         self._firsts.append(self.members.index(node) if is_second else len(self.members))
         self.members.append(node)
         self.uses[node] += 1
         start = (node * c + c - self.uses[node]) * self.height
-        self._matrix.remove_rows(slice(start, start + self.height))
-        self._matrix.append(self._columns(node, is_second))
+        return slice(start, start + self.height), self._columns(node, is_second)
+
+    def add(self, node: int) -> None:
+        """Add one term, and update the factorisation."""
+        rows, columns = self._join(node)
+        self._matrix.remove_rows(rows)
+        self._matrix.append(columns)
+
+    def start_with(self, nodes: list[int]) -> None:
+        """Add the first terms, with one factorisation for all."""
+        met, blocks = zip(*map(self._join, nodes), strict=True)
+        columns = np.concatenate(blocks)
+        columns[:, np.r_[met]] = 0
+        self._matrix.start_with(columns)
 
     def _columns(self, node: int, is_second: bool) -> Array:
         """Return the columns (k, rows) of the last term."""

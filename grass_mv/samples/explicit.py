@@ -89,8 +89,8 @@ class Charted:
             # A logarithm that goes through arccos would lose a short step to rounding.
             if np.linalg.norm(chord) <= SHORT_STEP * manifold.reach(first):
                 with suppress(*HOST_FAILURES, IndexError):  # A tangent may have another form.
-                    if (length := manifold.norm(first, chord)) >= 0:  # An indefinite one gives NaN.
-                        return length
+                    # Rounding may leave the tangent space, where an indefinite form has no root.
+                    return float(np.nan_to_num(manifold.norm(first, chord)))
             return manifold.dist(first, second)
         return np.nan
 

@@ -102,7 +102,7 @@ class WeightedSums:
                 fit_formula, samples, frame=frame, recipe=recipe, strict=self._is_strict(frame)
             )
             fit = fit if frame.has_edge else partial(self._in_smoothest_basis, fit)
-            text = f"{type(recipe).__name__.lower()} of degree {degree}"
+            text = f"degree {degree}" if isinstance(recipe, Polynomial) else repr(recipe)
             yield self._candidate(text, frame, fit, _cost(samples, fits, self.m))
 
     def _stencils(self, frame: Frame, recipe: Recipe, size: int) -> Model:

@@ -25,6 +25,8 @@ from grass_mv.selection.validation import Validation
 
 RESOLVED = 0.03
 """A sudden step is no jump if the winner's estimate there is below this share of the step."""
+MISSED_AT_JUMP = 0.2
+"""At a true jump, the refits of any one method miss a sample by more than this share of it."""
 LONE_MISS, FEWEST_FOR_LONE_MISS = 30.0, 5
 """A sample is an outlier if its residual is this many times all others, of at least this many."""
 BEYOND_NOISE = 4.0
@@ -136,7 +138,8 @@ def _with_jumps(task: Task, whole: Selection, jumps: Array) -> Selection:
     options, samples, best = task.options, whole.fit.samples, whole
     if isinstance(samples, GraphSamples) and task.arrays and options.coordinates is None:
         samples = task.arrays.on_scales(samples.domain)  # A graph could have a pole in the jump.
-    if options.stencil is None and options.polynomial not in ("rbf", *MODEL_NAMES):
+    is_missed = whole.validation.peak > MISSED_AT_JUMP * samples.steps(*jumps.T).max()
+    if is_missed and options.stencil is None and options.polynomial not in ("rbf", *MODEL_NAMES):
         sides = select_each_side(samples, options, jumps)
         if sides and sides.validation.score() <= whole.validation.score():
             best = sides

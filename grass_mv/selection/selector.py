@@ -79,19 +79,26 @@ class Trial:
         return found
 
 
-def _trials(candidates: list[Candidate], folds: Folds, rounding: float) -> list[Trial]:
-    """Fit the candidates, the cheapest first, while the budget lasts and they could gain."""
-    trials: list[Trial] = []
+def _ranked(trials: list[Trial], validations: list[Validation], floor: float) -> list[Trial]:
+    """Return some trials, the best first."""
+    scores = [found.score(floor) + x.handicap for x, found in zip(trials, validations, strict=True)]
+    peaks = np.array([found.log_peak(floor) for found in validations])
+    return [trials[i] for i in np.lexsort((scores, peaks > peaks.min() + np.log(VETO)))]
+
+
+def _race(candidates: list[Candidate], folds: Folds, rounding: float, floor: float) -> list[Trial]:
+    """Return the finalists. Candidates run while the budget lasts and they could gain."""
+    leaders: list[Trial] = []
     failures, budget = [], BUDGET
-    for candidate in sorted(candidates, key=lambda candidate: candidate.cost):
+    for rank, candidate in enumerate(sorted(candidates, key=lambda candidate: candidate.cost)):
         enough = max(candidate.floor, rounding)
-        if trials and candidate.cost > budget:
+        if leaders and candidate.cost > budget:
             LOGGER.debug("Skipped %s: it is beyond the budget.", candidate.name)
             continue
-        if any(x.race.peak <= enough and x.final.peak <= enough for x in trials):
+        if leaders and leaders[0].race.peak <= enough and leaders[0].final.peak <= enough:
             LOGGER.debug("Skipped %s: it could not gain.", candidate.name)
             continue
-        budget -= candidate.cost if trials else 0
+        budget -= candidate.cost if leaders else 0
         try:
             model = candidate.fit()
         except ValueError as failure:
@@ -99,18 +106,28 @@ def _trials(candidates: list[Candidate], folds: Folds, rounding: float) -> list[
             failures.append(failure)
             continue
         handicap = np.log(PER_TENFOLD_COST) * np.log10(model.query_cost)
-        handicap += np.log(TIE_MARGIN) * len(trials) / (len(trials) + 1)
-        trials.append(Trial(candidate.name, model, folds, handicap))
-    if not trials:
+        handicap += np.log(TIE_MARGIN) * rank / (rank + 1)
+        leaders.append(Trial(candidate.name, model, folds, handicap))
+        if len(leaders) > 1:
+            leaders = _ranked(leaders, [x.race for x in leaders], floor)[:FINALISTS]
+    if not leaders:
         raise failures[0]
-    return trials
+    return leaders
 
 
-def _ranked(trials: list[Trial], validations: list[Validation], floor: float) -> list[Trial]:
-    """Return some trials, the best first."""
-    scores = [found.score(floor) + x.handicap for x, found in zip(trials, validations, strict=True)]
-    peaks = np.array([found.log_peak(floor) for found in validations])
-    return [trials[i] for i in np.lexsort((scores, peaks > peaks.min() + np.log(VETO)))]
+def _final(finalists: list[Trial], floor: float) -> list[Trial]:
+    """Return the winner, and then the finalists that it has not outclassed."""
+    ranked = finalists[:1]
+
+    def is_close(found: Validation) -> bool:
+        best = ranked[0].final
+        has_spike = best.log_peak(floor) > found.log_peak(floor) + np.log(VETO)
+        return has_spike or found.score(floor) < best.score(floor) + np.log(OUTCLASSED)
+
+    for trial in finalists[1:]:
+        if is_close(trial.race):
+            ranked = _ranked([*ranked, trial], [x.final for x in [*ranked, trial]], floor)
+    return [trial for trial in ranked if is_close(trial.final)]
 
 
 def _unexplained(winner: Trial, other: Trial, if_untested: float) -> Array:
@@ -128,14 +145,11 @@ def select(candidates: list[Candidate], folds: Folds) -> Selection:
     """Return the best of some candidates, with its estimate."""
     rounding = max(ROUNDING_OF_FITS, ROUNDINGS_OF_SAMPLES * folds.samples.rounding)
     floor = rounding / ROUNDINGS_OF_SAMPLES
-    trials = _trials([x for x in candidates if x.may_win], folds, rounding)
-    if len(trials) > FINALISTS:
-        trials = _ranked(trials, [x.race for x in trials], floor)[:FINALISTS]
-    winner, *rivals = _ranked(trials, [x.final for x in trials], floor)
+    finalists = _race([x for x in candidates if x.may_win], folds, rounding, floor)
+    winner, *rivals = _final(finalists, floor)
     LOGGER.debug("Chose %s.", winner.name)
 
-    allowed = winner.final.score(floor) + np.log(OUTCLASSED)
-    others = [(x, np.inf) for x in rivals if x.final.score(floor) < allowed][:RUNNERS_UP]
+    others = [(x, np.inf) for x in rivals[:RUNNERS_UP]]
     others += [(Trial(x.name, x.fit(), folds), 0) for x in candidates if not x.may_win]
     errors, shared = winner.final.errors.copy(), slice(len(folds.probes))
     for other, if_untested in others:

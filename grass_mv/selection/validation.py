@@ -47,7 +47,8 @@ class Validation(NamedTuple):
 
 
 def _logs(changes: Array, floor: float) -> Array:
-    return np.log(np.clip(np.nan_to_num(changes, nan=np.inf), floor, 1 / EPSILON))
+    """What is untested, or has failed, counts as huge."""
+    return np.log(np.maximum(np.fmin(changes, 1 / EPSILON), floor))
 
 
 def refits(model: Model, masks: Array) -> Iterator[Model | None]:
@@ -76,8 +77,8 @@ def validate(
             continue
         with suppress(ValueError):
             found = refit.predict(places[own])
-            distances = share * np.nan_to_num(samples.distance(targets[own], found), nan=np.inf)
-            refit_sizes = np.nan_to_num(samples.magnitudes(found), nan=1)
+            distances = share * np.fmin(samples.distance(targets[own], found), np.inf)
+            refit_sizes = np.fmax(samples.magnitudes(found), 1)
             # A spike in either counts against the method, but only one in the fit is an error.
             changes[own] = np.fmax(changes[own], distances / np.minimum(sizes[own], refit_sizes))
             moves[own] = np.fmax(moves[own], distances * np.minimum(sizes[own] / refit_sizes, 1))

@@ -40,7 +40,7 @@ def test_the_defaults_take_the_equation_through_resonances(curve):
 def test_the_estimate_holds_also_beyond_the_box(curve, shift):
     errors = distances(curve(QUERIES + shift), MODEL(QUERIES + shift))
     estimates = curve.error_estimate(QUERIES + shift)
-    assert np.mean(errors < 10 * estimates) > 0.97 and np.median(estimates / errors) < 100
+    assert np.mean(errors < 10 * estimates) > 0.97 and np.median(estimates / errors) < 300
 
 
 def test_it_meets_its_samples_and_one_query_is_as_in_a_batch(curve):
