@@ -26,8 +26,8 @@ FAR_OFF_CENTRE = 2.0
 """The mean is taken out if it is this many times as large as what varies. Else it costs digits."""
 SEARCHED_COLUMNS = 600
 """The settings are chosen on about this many columns at most."""
-USUAL_SOLVES = 500
-"""A search and its refits solve the equation at about this many places."""
+DENSE_SPEEDUP = 8
+"""An operation in a dense factorisation takes this many times less time than one in a sum."""
 
 
 class _Span(NamedTuple):
@@ -76,7 +76,9 @@ class EquationFit(Model):
     @property
     def query_cost(self) -> float:
         m, c, r, k = self.model.jets.shape
-        return 5 * CALL + _solve_cost(m * c * k, r) + m * c * k * self.samples.entries
+        columns = m * c * k
+        solving = 2 * columns * r * (columns + r) + r**3
+        return 3 * CALL + solving / DENSE_SPEEDUP + columns * self.samples.entries
 
     @property
     def interpolates(self) -> bool:
@@ -106,17 +108,6 @@ class EquationFit(Model):
             is_centred=self.span.is_centred,
             meets_samples=not self.smooth,
         )
-
-
-def _solve_cost(columns: int, directions: int) -> float:
-    return 2 * columns * directions * (columns + directions) + directions**3
-
-
-def equation_cost(samples: ArraySamples) -> float:
-    """See `Candidate.cost`."""
-    columns = len(samples.domain.nodes) * samples.jet_size
-    directions = min(columns, samples.entries, MOST_DIRECTIONS)
-    return USUAL_SOLVES * (3 * CALL + _solve_cost(columns, directions))
 
 
 def _stack_of(arrays: Arrays, sites: Array) -> Tall:

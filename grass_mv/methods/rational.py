@@ -89,7 +89,7 @@ class RationalFit(Model):
         sweep = self.sweep.of_samples(np.setdiff1d(np.arange(len(self.sweep.nodes)), left_out))
         sources, is_image = (x[: len(self.ratio.denominators)] for x in self.model.origins)
         with_images = sweep.with_images() if self.model.has_images else sweep
-        ratio = refit_ratio(with_images, self.sweep.nodes[sources[~is_image]])
+        ratio = refit_ratio(with_images, self.sweep.nodes[sources[~is_image]], self.model.level)
         return replace(self, sweep=sweep, ratio=ratio)
 
     def poles(self) -> Array:

@@ -53,12 +53,17 @@ class _Step(NamedTuple):
     """The usual miss, raised for the unknowns as in generalised cross-validation."""
 
 
+def _equations_of_sample(sweep: Sweep, loewner: Loewner, miss: float) -> int:
+    """Return how many independent equations a sample gives, above some relative miss."""
+    rank = max(np.count_nonzero(sweep.strengths > ABOVE_MISSES * miss), sweep.jets.shape[-1])
+    return min(int(rank), loewner.height)
+
+
 def _solved(sweep: Sweep, loewner: Loewner) -> _Step:
     (weights, misses), (m, c, _, k) = loewner.solve(), sweep.jets.shape
     usual = np.sqrt(misses @ misses / max(np.count_nonzero(loewner.uses < c), 1))
     usual = max(usual, USUAL_ROUNDING)
-    rank = max(np.count_nonzero(sweep.strengths > ABOVE_MISSES * usual), k)
-    equations = (m * c - len(weights)) * min(rank, loewner.height)
+    equations = (m * c - len(weights)) * _equations_of_sample(sweep, loewner, usual)
     free = max(1 - (len(weights) - 1) * k / (equations + 1), EPSILON)
     return _Step(weights, misses, free, usual / free)
 
@@ -129,16 +134,18 @@ def fit_ratio(sweep: Sweep) -> RationalModel:
 
 
 @np.errstate(all="ignore")
-def refit_ratio(sweep: Sweep, support: Array) -> Ratio:
+def refit_ratio(sweep: Sweep, support: Array, miss: float) -> Ratio:
     """Return the ratio on the samples nearest to an old support, as far as they determine it."""
-    loewner, c, sources = Loewner(sweep), sweep.jets.shape[1], sweep.sources
+    loewner, (m, c, _, k), sources = Loewner(sweep), sweep.jets.shape, sweep.sources
+    each = _equations_of_sample(sweep, loewner, max(miss, USUAL_ROUNDING))
+    most_terms = min(max((m * c * each + k) // (each + k), 2), loewner.most_terms)
     given, uses = len(sweep.nodes) - len(sweep.imaged), np.zeros(len(sweep.nodes), int)
     members: list[int] = []
     # A node that is left out is replaced last, so that it takes no other node's sample.
     for node in support[np.argsort(~np.isin(support, sweep.nodes), kind="stable")]:
         distances = np.where(uses < c, np.abs(sweep.nodes - node), np.inf)[:given]
         joining = np.flatnonzero(sources == distances.argmin()).tolist()
-        if len(members) + len(joining) > loewner.most_terms or distances.min() == np.inf:
+        if len(members) + len(joining) > most_terms or distances.min() == np.inf:
             break
         members += joining
         uses[joining] += 1

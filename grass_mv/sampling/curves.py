@@ -167,11 +167,10 @@ class Curves(Subject):
 
     def _as_draft(self, sampler: Sampler, fit: Interpolant, concerns: list[Concern]) -> Draft:
         sizes = self._sizes(sampler, fit)
-        safety = 1 if isinstance(fit.curve, ModelCurve) else stopping.SAFETY
 
         def allowed(queries: Array, known: Array) -> Array:
             results = _result_sizes(fit.curve.domain, sizes, queries, known)
-            return self._tolerance.allowed(results, sizes) / safety
+            return self._tolerance.allowed(results, sizes)
 
         causes = frozenset(concern.cause for concern in concerns)
         chooser = sampler.chooser(Forecast.of_curve(fit, allowed))

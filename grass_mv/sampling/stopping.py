@@ -26,8 +26,6 @@ OWN_WORDS = {
 }
 """These reasons have the same warning for every subject."""
 
-SAFETY = 2.0
-"""An estimate that is not sharp is doubled, until samples have confirmed it."""
 FORESEEN = 2
 """A sharp estimate is confirmed by this many samples in a row for each parameter."""
 FEWEST_CHECKS = 3
@@ -93,7 +91,7 @@ class StoppingRule:
         if not is_sharp:
             # A miss far above its estimate shows that this may be too low elsewhere too.
             shares = np.fmin(errors / (greatest * allowed), 1)
-            allowed = SAFETY * allowed * np.maximum(shares, 1 / FAR_BELOW_TOLERANCE)
+            allowed = allowed * np.maximum(shares, 1 / FAR_BELOW_TOLERANCE)
         are_foreseen = self._subject.misses(self._sampler, draft, nodes) <= allowed
         for is_foreseen in are_foreseen if is_sharp else np.full(len(nodes), are_foreseen.all()):
             self._foreseen = self._foreseen + 1 if is_foreseen else 0
@@ -125,8 +123,7 @@ class StoppingRule:
     def reason(self, draft: Draft) -> str | None:
         """Return why to stop with this draft, or None to go on. It may call f to test a jump."""
         sampler, chooser, m = self._sampler, draft.chooser, len(self._sampler.results)
-        has_slack = self._is_confirmed and not draft.forecast.is_sharp
-        is_good = chooser.needs.max() <= (SAFETY if has_slack else 1)
+        is_good = chooser.needs.max() <= 1
         is_stalled = not is_good and self._has_stalled(chooser.needs)
         if "velocities" in draft.causes and not is_good:
             self._blamed_velocities.add(m)

@@ -10,7 +10,7 @@ from grass_mv.curves.piece import Frame, Piece, as_samples
 from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.options import HIGHEST_DEGREE, MODEL_NAMES, MOST_SCATTERED, Options
-from grass_mv.methods.equation import equation_cost, fit_equation
+from grass_mv.methods.equation import fit_equation
 from grass_mv.methods.kernel import Kernels
 from grass_mv.methods.model import CALL, Candidate, Model
 from grass_mv.methods.rational import fit_rational, may_mirror
@@ -258,11 +258,9 @@ def _array_candidates(
                 "rational function" + ", mirrored" * mirrored, fit, (200 + 6 * m + mirrored) * CALL
             )
     if named == "equation" or (is_free and d > 1 and samples.data <= MOST_SCATTERED):
-        yield Candidate(
-            f"equation ({', '.join(samples.domain.scale_names)})",
-            partial(fit_equation, samples, options.smooth),
-            equation_cost(samples),
-        )
+        # Nothing else follows resonances over several parameters, so no budget may skip it.
+        name = f"equation ({', '.join(samples.domain.scale_names)})"
+        yield Candidate(name, partial(fit_equation, samples, options.smooth), cost=0)
     if named in MODEL_NAMES:
         return
     if options.coordinates in (None, *PLAIN_NAMES):

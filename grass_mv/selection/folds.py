@@ -47,7 +47,8 @@ FEWEST_PROBES = 8
 class Folds:
     """The test of some samples."""
 
-    samples: Samples
+    findings: Findings
+    smooth: bool
     kept: Array
     """Whether each fold keeps each site, shape (folds, sites). The first few are spread evenly."""
     shares: Array
@@ -56,6 +57,15 @@ class Folds:
     """Places (count, d) in the user's units."""
     raced: Array
     """The probes that serve in a race."""
+
+    @property
+    def samples(self) -> Samples:
+        return self.findings.samples
+
+    @property
+    def is_limited_by_noise(self) -> bool:
+        """On a line, nothing passes through noisy samples much better than a local polynomial."""
+        return not self.smooth and len(self.samples.domain.varying) == 1 and self.findings.is_noisy
 
     def _evened(self, sites: Array) -> Array:
         """Return places (q, d) in the unit box or, on a grid, in steps from level to level."""
@@ -213,4 +223,4 @@ def folds_of(findings: Findings, options: Options) -> Folds:
     if lacks_one_datum and len(domain.varying) == 1:
         left_out = np.vstack([left_out, left_out[0] | np.roll(left_out[0], -2)])
         shares = np.r_[shares, DOUBLE_FOLD_SHARE]
-    return Folds(samples, ~left_out, shares, domain.in_box(places), raced)
+    return Folds(findings, options.smooth, ~left_out, shares, domain.in_box(places), raced)

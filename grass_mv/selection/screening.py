@@ -37,6 +37,8 @@ FEWEST_NOISY = 12
 """With fewer samples than this, noise looks like a change that they do not resolve."""
 NOISE_SHARE = 0.4
 """Noisy samples spend at least this share of their degrees of freedom on noise."""
+FAINTEST_NOISE = 1e-11
+"""A smaller nugget stands for the rounding of the kernel itself."""
 EVEN_RESIDUALS = 0.5
 """Noise is everywhere: the median residual is at least this share of the root mean square."""
 NOISE_PROFILES = "gaussian", "matern-3/2"
@@ -183,4 +185,4 @@ def _is_noisy(samples: Samples, sites: Array) -> bool:
     lengths, nugget, _ = likely[profile]
     residuals, diagonal = _residuals(profile, nodes / lengths, features, nugget)
     is_even = np.median(residuals) >= EVEN_RESIDUALS * np.sqrt(np.mean(residuals**2))
-    return bool(is_even and nugget * diagonal.mean() >= NOISE_SHARE)
+    return bool(is_even and nugget > FAINTEST_NOISE and nugget * diagonal.mean() >= NOISE_SHARE)

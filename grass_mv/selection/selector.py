@@ -34,6 +34,9 @@ PER_TENFOLD_COST = 3.0
 """A candidate whose queries cost ten times as much must be this many times as accurate."""
 ROUNDING_OF_FITS, ROUNDINGS_OF_SAMPLES = 1e3 * EPSILON, 10
 """Changes below this level, or this many roundings of the samples, leave nothing to gain."""
+NOISE_SCREENING, PEAK_OF_NOISE = 1e8, 5.0
+"""A candidate that costs more than the screening for noise must have more to remove than noise,
+whose largest change is within this factor of a typical one."""
 
 
 class Selection(NamedTuple):
@@ -86,16 +89,23 @@ def _ranked(trials: list[Trial], validations: list[Validation], floor: float) ->
     return [trials[i] for i in np.lexsort((scores, peaks > peaks.min() + np.log(VETO)))]
 
 
+def _could_gain(candidate: Candidate, leader: Trial, rounding: float) -> bool:
+    """Tell whether the leader is above rounding, the candidate's own floor, and the noise."""
+    enough = max(candidate.floor, rounding)
+    if candidate.cost > NOISE_SCREENING and leader.folds.is_limited_by_noise:
+        enough = max(enough, PEAK_OF_NOISE * np.exp(leader.race.score()))
+    return not (leader.race.peak <= enough and leader.final.peak <= enough)
+
+
 def _race(candidates: list[Candidate], folds: Folds, rounding: float, floor: float) -> list[Trial]:
     """Return the finalists. Candidates run while the budget lasts and they could gain."""
     leaders: list[Trial] = []
     failures, budget = [], BUDGET
     for rank, candidate in enumerate(sorted(candidates, key=lambda candidate: candidate.cost)):
-        enough = max(candidate.floor, rounding)
         if leaders and candidate.cost > budget:
             LOGGER.debug("Skipped %s: it is beyond the budget.", candidate.name)
             continue
-        if leaders and leaders[0].race.peak <= enough and leaders[0].final.peak <= enough:
+        if leaders and not _could_gain(candidate, leaders[0], rounding):
             LOGGER.debug("Skipped %s: it could not gain.", candidate.name)
             continue
         budget -= candidate.cost if leaders else 0
