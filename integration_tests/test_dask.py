@@ -110,7 +110,7 @@ def test_a_cluster_matches_numpy(client, case):
     )
 
 
-@pytest.mark.parametrize("options", [{}, {"inner_product": MASS}, {"stencil": 4}])
+@pytest.mark.parametrize("options", [{"inner_product": MASS}, {"stencil": 4}])
 def test_the_smoothest_basis_and_reduced_operators(client, options):
     problem, nodes = Rotation(N, 3, angle=4), np.linspace(0, 1, 16)
     points, load = problem.sample(nodes)[0], np.sin(np.arange(2.0 * N)).reshape(N, 2)

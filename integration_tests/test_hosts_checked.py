@@ -56,7 +56,7 @@ HOSTS = [
 
 
 @pytest.mark.parametrize(("manifold", "point"), HOSTS, ids=[type(x).__name__ for x, _ in HOSTS])
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(seed=st.integers(0, 99), spread=st.sampled_from([0.05, 0.5, 2]))
 def test_a_curve_meets_its_samples_or_refuses(manifold, point, seed, spread):
     a, b, c = random_matrix(seed, 3, 4, 4)

@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -76,9 +77,8 @@ def test_a_subclass_that_behaves_like_its_class_keeps_its_route(case):
     maps = [name for name in ("exp", "log", "norm", "projection") if hasattr(stock, name)]
     passed_on = {x: lambda *given, x=x: getattr(stock, x)(*given) for x in maps}
     expected = charts(fit(case))
-    for methods in {"label": "mine"}, passed_on:
-        curve = fit(case._replace(manifold=as_subclass(case.manifold, **methods)))
-        assert charts(curve) == expected and misses(case, curve(QUERIES), QUERIES).max() < 1e-3
+    curve = fit(case._replace(manifold=as_subclass(case.manifold, label="mine", **passed_on)))
+    assert charts(curve) == expected and misses(case, curve(QUERIES), QUERIES).max() < 1e-3
 
 
 @pytest.mark.parametrize("case", WRAPPABLE.values(), ids=WRAPPABLE)
@@ -88,9 +88,10 @@ def test_a_wrapped_metric_changes_the_units_of_the_estimate_and_nothing_else(cas
     assert 50 < curve.diagnostics.error_estimate / stock.diagnostics.error_estimate < 200
 
 
-@pytest.mark.parametrize("case", WITH_NORM.values(), ids=WITH_NORM)
-@pytest.mark.parametrize("coordinates", ["auto", "local"])
-def test_another_norm_is_the_measure_of_the_estimate(case, coordinates):
+@pytest.mark.parametrize(("name", "coordinates"), list(zip(WITH_NORM, cycle(["local", "auto"]))))
+def test_another_norm_is_the_measure_of_the_estimate(name, coordinates):
+    case = WITH_NORM[name]
+
     def factor(point):
         while not np.isscalar(point):
             point = point[-1] if np.isscalar(point[0]) else point[0]

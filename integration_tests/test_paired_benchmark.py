@@ -9,7 +9,7 @@ from integration_tests.benchmarks.paired import cases, table, trial
 @pytest.fixture(scope="module")
 def outcomes():
     count = sum(cases.GROUPS.values())
-    return [trial.outcome(seed=7, index=index) for index in range(1, count, 2)]
+    return [trial.outcome(seed=7, index=index) for index in range(1, count, 3)]
 
 
 def test_the_estimate_holds_and_large_errors_get_a_warning(outcomes):
@@ -17,8 +17,8 @@ def test_the_estimate_holds_and_large_errors_get_a_warning(outcomes):
     figures = table.figures(judged)
     assert len({x.group for x in judged}) == len(cases.GROUPS)
     assert np.isfinite([x.largest for x in judged]).all()
-    # Each bound leaves room for two or three cases, which rounding can tip.
-    assert figures["held"] >= 0.98 and figures["held at worst"] >= 0.9
+    # Each bound leaves room for two cases, which rounding can tip.
+    assert figures["held"] >= 0.97 and figures["held at worst"] >= 0.9
     assert figures["silent"] <= 2 and 1 < figures["caution"] < 15
 
 

@@ -33,7 +33,8 @@ def _round_size(subject: Subject, draft: Draft) -> int:
     if forecast.is_sharp:
         return m // SAMPLES_PER_STEP if is_line else int(subject.batch_share / 2 * m)
     if is_line:  # Larger rounds would overshoot.
-        return min(draft.chooser.needy_intervals, max(m // 3, FIRST_NODES))
+        most = max(m // 3, FIRST_NODES // subject.data_per_node)
+        return min(draft.chooser.needy_intervals, most)
     return max(int(subject.batch_share * m), SMALLEST_ROUND)
 
 

@@ -103,7 +103,8 @@ def test_periods_log_scales_and_constant_axes(hermite):
         [10 ** (4 * QUERIES[:, 0]), 7 + 0 * QUERIES[:, 0], 20 * QUERIES[:, 1]]
     )
     samples = MODEL(unit(nodes))
-    curve = fit(nodes, samples, *[velocities(nodes)] * hermite, period=[None, None, 2 * np.pi])
+    given = nodes, samples, *[velocities(nodes)] * hermite
+    curve = fit(*given, period=[None, None, 2 * np.pi], scale=["log", "linear", "linear"])
     assert median_error(curve(queries), MODEL(unit(queries))) < 1e-3
     assert median_error(curve.velocity(queries), velocities(queries)) < 1e-2
     np.testing.assert_allclose(curve(nodes), samples, atol=1e-12)

@@ -172,7 +172,7 @@ def test_out_files_and_pickles_give_the_same_curve(noise, tmp_path):
 
 def test_compare_has_a_row_for_it():
     names = {"coordinates": ["local"], "polynomials": ["v+a", "rational"]}
-    report = compare(NODES, STRUCTURE(NODES), manifold="euclidean", **names)
+    report = compare(NODES[:16], STRUCTURE(NODES[:16]), manifold="euclidean", **names)
     assert report.best.polynomial == "rational"
 
 

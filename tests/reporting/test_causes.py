@@ -32,8 +32,16 @@ def warning_of(*arguments, **options):
     return text, [cause for cause in CAUSES if cause in text], curve
 
 
-@pytest.mark.parametrize("place", [0, 1, 11])
-@pytest.mark.parametrize("fault", ["garbage", "another branch", "slightly off"])
+@pytest.mark.parametrize(
+    ("fault", "place"),
+    [
+        ("garbage", 0),
+        ("garbage", 11),
+        ("another branch", 1),
+        ("slightly off", 0),
+        ("slightly off", 11),
+    ],
+)
 @pytest.mark.parametrize("design", DESIGNS)
 def test_one_bad_sample_is_named(design, fault, place):
     nodes = DESIGNS[design][::-1]

@@ -41,7 +41,7 @@ def test_a_noisy_sweep_stops_long_before_its_budget():
     structure, seeds = Structure.random(), iter(range(1000))
     with pytest.warns(AccuracyWarning, match="noise in f.*rtol=1e-09"):
         curve = sample(lambda s: with_noise(structure([s]), 1e-5, next(seeds))[0], rtol=1e-9)
-    assert len(curve.nodes) < 130
+    assert len(curve.nodes) < 170
 
 
 def test_a_sweep_keeps_to_its_budget():

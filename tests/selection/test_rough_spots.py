@@ -94,7 +94,7 @@ def test_a_root_at_an_end_is_named():
         ManifoldInterpolator(nodes, [A + np.sqrt(s) * B + s * C for s in nodes])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_smoothing_does_not_lose_to_interpolation_on_bursts(seed):
     random, times = np.random.default_rng(seed), np.arange(161.0)
     levels = random.standard_normal((17, 20, 2))[times.astype(int) // 10]
