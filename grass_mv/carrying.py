@@ -21,7 +21,6 @@ from grass_mv.curves.span_patch import SpanPatch
 from grass_mv.eigenpairs import Order, shared_order
 from grass_mv.embeddings.reduced_matrices import ReducedSamples, frobenius, with_reduced_rows
 from grass_mv.errors import listed
-from grass_mv.fitting import bound
 from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.forms import Form
@@ -36,6 +35,7 @@ from grass_mv.reporting.diagnostics import WARNING_LEVEL
 from grass_mv.reporting.regions import in_words, regions_of
 from grass_mv.samples.spans import PROJECTIVE_CHARTS, span_samples
 from grass_mv.samples.task import Task
+from grass_mv.selection.binding import bound
 from grass_mv.selection.choice import choose
 
 FAINT_DIRECTION = 1e-7

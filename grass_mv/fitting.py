@@ -10,14 +10,8 @@ from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Operator
 from grass_mv.curves.equation import EquationCurve
-from grass_mv.curves.estimate import AT_A_NODE
 from grass_mv.curves.interpolant import (
-    AnyCurve,
     Interpolant,
-    Quality,
-    amplification,
-    may_have_poles,
-    region_around,
 )
 from grass_mv.curves.model_curve import ModelCurve
 from grass_mv.curves.rational import RationalCurve
@@ -28,7 +22,7 @@ from grass_mv.inputs.domain import Coverage, Domain
 from grass_mv.inputs.finite import naming_all
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import Options, read_options, read_scales
-from grass_mv.inputs.samples import Space, UserSamples, read_samples
+from grass_mv.inputs.samples import UserSamples, read_samples
 from grass_mv.methods.equation import fit_equation_like
 from grass_mv.methods.model import Candidate, Model
 from grass_mv.methods.rational import fit_rational
@@ -36,6 +30,7 @@ from grass_mv.progress import fit_progress
 from grass_mv.reporting.causes import Concern, concerns
 from grass_mv.reporting.factors import factor_concerns
 from grass_mv.samples.task import Task, read_task
+from grass_mv.selection.binding import bound
 from grass_mv.selection.choice import Choice, choose
 
 SAME_SAMPLE = 1e-3
@@ -62,39 +57,6 @@ def check_closed(domain: Domain, samples: UserSamples, point_size: float) -> Non
             )
 
 
-def bound(choice: Choice, space: Space, bind: Callable[[], AnyCurve] | None = None) -> Interpolant:
-    """Bind the winner to the tall data, with what a curve keeps for its reports."""
-    samples = choice.fit.samples
-    domain, size = samples.domain, samples.point_size
-    conditions, max_angle = choice.fit.conditions()
-    steps, lefts = np.zeros((0, 1)), np.arange(len(domain.sites) - 1)
-    if len(domain.varying) == 1 and samples.are_subspaces:
-        steps = samples.angles(lefts, lefts + 1)
-    elif len(domain.varying) == 1:
-        steps = size * samples.steps(lefts, lefts + 1)[:, None]
-
-    estimate, curve = choice.estimate.in_units(size), (bind or choice.fit.bind)()
-    if may_have_poles(curve) and not samples.are_subspaces:
-        gains = amplification(curve, choice.validation.probes)[0]
-        with np.errstate(all="ignore"):
-            errors = np.maximum(choice.validation.errors, AT_A_NODE)
-            gains = choice.estimate.errors / choice.largest_near_probes(errors / gains)
-        estimate = replace(estimate, amplification=gains)
-    worst = estimate.at_probes(domain).argmax(axis=0, keepdims=True)
-    quality = Quality(
-        estimate,
-        ceiling=samples.ceiling,
-        worst=region_around(domain, estimate, worst),
-        jumps=choice.jumps,
-        condition=conditions[domain.order],
-        max_angle=max_angle * size,
-        neighbour_angles=steps,
-        noise=choice.noise * size,
-        point_size=size,
-    )
-    return Interpolant(curve, space, quality)
-
-
 def _choose_like(task: Task, like: ModelCurve) -> Choice:
     """Validate only the method of an earlier curve, on its scales and with its hyperparameters."""
     task = task.on_scales(like.domain)._replace(options=replace(task.options, scales=()))
@@ -104,7 +66,7 @@ def _choose_like(task: Task, like: ModelCurve) -> Choice:
         fit = partial(fit_rational, task.arrays, False, like.model.has_images)
     else:
         fit = partial(fit_equation_like, task.arrays, cast(EquationCurve, like).model)
-    return choose(task, [Candidate(like.polynomial, fit, cost=0)])
+    return choose(task, only=Candidate(like.polynomial, fit, cost=0))
 
 
 def fit_curve(
@@ -115,6 +77,7 @@ def fit_curve(
     manifold: UserManifold = None,
     inner_product: Operator = None,
     period: object = None,
+    breaks: object = None,
     coverage: Coverage | None = None,
     like: ModelCurve | None = None,
     **method: object,
@@ -123,7 +86,8 @@ def fit_curve(
 
     With a curve to be `like`, its method and hyperparameters are reused, and no other is tried.
     """
-    domain = read_domain(nodes, period, repeats=bool(np.any(np.asarray(method.get("smooth")))))
+    repeats = bool(np.any(np.asarray(method.get("smooth"))))
+    domain = read_domain(nodes, period, repeats, breaks=breaks)
     named = read_scales(method.get("scale", "auto"), domain.box, domain.periods, free=True)
     domain = replace(domain, coverage=coverage, named_scales=named)
     options = read_options(domain, velocities is not None, **method)

@@ -91,8 +91,11 @@ class ManifoldInterpolator(PickledByPublicName):
         Interpolate in s, in log s, or in asinh(s / c) for decades that include zero or are
         negative. Queries are always in your own units.
     smooth : bool
-        Treat the samples as noisy, and fit them instead of passing through them. Where that
-        predicts held-out samples no better, as between bursts, the curve still passes through them.
+        Treat the samples as noisy, and fit them instead of passing through them.
+    breaks : sequence of float, optional
+        Places along one parameter where the samples have a corner or a jump. Each stretch between
+        them is fitted by itself, and a query at a break gets the right-hand one. A node on a break
+        may come twice, once for each side.
 
     Raises
     ------
@@ -138,6 +141,7 @@ class ManifoldInterpolator(PickledByPublicName):
         period: float | Sequence[float | None] | None = None,
         scale: str | Sequence[str] = "auto",
         smooth: bool = False,
+        breaks: ArrayLike | None = None,
     ) -> None:
         fit, concerns = fit_curve(
             nodes,
@@ -153,6 +157,7 @@ class ManifoldInterpolator(PickledByPublicName):
             reference=reference,
             scale=scale,
             smooth=smooth,
+            breaks=breaks,
         )
         self._adopt(fit, extrapolate)
         if concerns:

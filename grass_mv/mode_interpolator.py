@@ -22,9 +22,8 @@ from grass_mv.sampling.choice import suggest
 from grass_mv.sampling.forecast import Forecast
 from grass_mv.sampling.loop import sample_adaptively
 from grass_mv.sampling.spectra import Spectra
-from grass_mv.spectra.branches import follow_branches
 from grass_mv.spectra.fit import fit_spectrum
-from grass_mv.spectra.spectrum import Spectrum
+from grass_mv.spectra.joined import AnySpectrum, branches_along, parts_of
 from grass_mv.storage import files
 from grass_mv.storage.spectra import write_spectrum
 
@@ -38,7 +37,8 @@ class ModeInterpolator(PickledByPublicName):
     The samples tell what an unknown operator does to their modes: A(sⱼ) z = λ z. The smoothest such
     operator is learnt, and its eigenproblem is solved at each query, in the span of the samples.
     So nothing is tracked, and each sample may have another number of modes. Singular values with
-    their POD modes are eigenpairs too.
+    their POD modes are eigenpairs too. Where plain interpolation predicts the values better, as
+    for few or noisy samples, it gives them instead.
 
     Parameters
     ----------
@@ -66,6 +66,8 @@ class ModeInterpolator(PickledByPublicName):
         Interpolate in s, in log s, or in asinh(s / c). Queries are always in your own units.
     extrapolate : bool
         Allow queries outside the nodes' range (their bounding box).
+    breaks : sequence of float, optional
+        Corners or jumps along one parameter, as for `ManifoldInterpolator`.
 
     Warns
     -----
@@ -100,6 +102,7 @@ class ModeInterpolator(PickledByPublicName):
         period: float | Sequence[float | None] | None = None,
         scale: str | Sequence[str] = "auto",
         extrapolate: bool = False,
+        breaks: ArrayLike | None = None,
     ) -> None:
         with fit_progress():
             fit = fit_spectrum(
@@ -112,13 +115,14 @@ class ModeInterpolator(PickledByPublicName):
                 inner_product=inner_product,
                 period=period,
                 scale=scale,
+                breaks=breaks,
             )
             warning = spectrum_warning(fit)
         self._adopt(fit.spectrum, extrapolate)
         if warning:
             warnings.warn(warning, AccuracyWarning, stacklevel=2)
 
-    def _adopt(self, spectrum: Spectrum, extrapolate: bool) -> "ModeInterpolator":
+    def _adopt(self, spectrum: AnySpectrum, extrapolate: bool) -> "ModeInterpolator":
         self._spectrum, self._domain = spectrum, spectrum.domain
         self._extrapolate = bool(extrapolate)
         return self
@@ -132,7 +136,7 @@ class ModeInterpolator(PickledByPublicName):
         vars(self).update(state["attributes"])
 
     def __repr__(self) -> str:
-        count, n = self._spectrum.count, len(self._spectrum.span.basis)
+        count, n = self._spectrum.count, len(parts_of(self._spectrum)[0].span.basis)
         return f"<ModeInterpolator: {count} modes of length {n}, from {len(self.nodes)} samples>"
 
     @property
@@ -232,8 +236,7 @@ class ModeInterpolator(PickledByPublicName):
             `count` branches are the modes at the start, and each that enters gets a further column.
             ``np.where(labels < 0, np.nan, np.take_along_axis(values, labels, -1))`` are the curves.
         """
-        places = self._spectrum.places(read_path(self._domain, path, self._extrapolate))
-        return follow_branches(self._spectrum, places)[0]
+        return branches_along(self._spectrum, read_path(self._domain, path, self._extrapolate))
 
     @property
     def failed(self) -> Array:

@@ -18,6 +18,7 @@ from grass_mv.geometry.geodesics import CUT_LOCUS
 from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import UserManifold
 from grass_mv.geometry.reflectors import Reflectors
+from grass_mv.inputs.breaks import onto_breaks, read_breaks
 from grass_mv.inputs.containers import for_each_axis, read_integer, read_numbers, read_real
 from grass_mv.inputs.domain import are_same, as_given
 from grass_mv.inputs.forms import Form, infer_form
@@ -55,7 +56,10 @@ SAME_LENGTH = 1e-5
 """Rows that were normalised, and then printed or stored, differ in length by less than this."""
 
 
-def _has_repeats(nodes: Array) -> bool:
+def _has_repeats(nodes: Array, breaks: ArrayLike | None) -> bool:
+    """Tell whether a row repeats, other than on a break."""
+    cuts = read_breaks(breaks, nodes, np.zeros(1), EPSILON)
+    nodes = nodes[~np.isin(onto_breaks(nodes, cuts, EPSILON)[:, 0], cuts)]
     rows = nodes[np.lexsort(nodes.T[::-1])]
     return bool(are_same(rows[1:], rows[:-1], EPSILON / 2).all(axis=1).any())
 
@@ -97,7 +101,7 @@ class ManifoldRegressor(RegressorMixin, BaseEstimator):
     manifold : "euclidean", geomstats space or pymanopt manifold, optional
         By default, targets are subspaces or, if each is one number, numbers. So each row of a 2-D
         `y` spans a line. For several ordinary outputs, pass "euclidean".
-    coordinates, polynomial, stencil, degree, reference, inner_product, period, scale
+    coordinates, polynomial, stencil, degree, reference, inner_product, period, scale, breaks
         As for `ManifoldInterpolator`.
     smooth : bool
         Treat the targets as noisy. It is turned on by itself if rows of X repeat.
@@ -107,6 +111,8 @@ class ManifoldRegressor(RegressorMixin, BaseEstimator):
     curve_ : ManifoldInterpolator
         The fit, with its diagnostics and velocities.
     """
+
+    breaks: ArrayLike | None = None  # The pickles of earlier releases lack it.
 
     def __init__(
         self,
@@ -121,6 +127,7 @@ class ManifoldRegressor(RegressorMixin, BaseEstimator):
         period: float | Sequence[float | None] | None = None,
         scale: str | Sequence[str] = "auto",
         smooth: bool = False,
+        breaks: ArrayLike | None = None,
     ) -> None:
         self.manifold = manifold
         self.coordinates = coordinates
@@ -132,6 +139,7 @@ class ManifoldRegressor(RegressorMixin, BaseEstimator):
         self.period = period
         self.scale = scale
         self.smooth = smooth
+        self.breaks = breaks
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -149,7 +157,7 @@ class ManifoldRegressor(RegressorMixin, BaseEstimator):
         nodes = validate_data(self, X, ensure_min_samples=2)
         points = _read_targets(y, len(nodes), self.manifold)
         options = self.get_params(deep=False)
-        options["smooth"] = self.smooth or _has_repeats(nodes)
+        options["smooth"] = self.smooth or _has_repeats(nodes, self.breaks)
         if self.manifold is None and points[0].size == 1:
             options["manifold"] = "euclidean"
         fit, concerns = fit_curve(nodes, list(points), None, **options)

@@ -55,6 +55,8 @@ class Domain:
     coverage: Coverage | None = None
     named_scales: tuple[str | None, ...] | None = None
     """The scales that the user has named, with None for each that was left open."""
+    breaks: tuple[float, ...] = ()
+    """The user has named these places of one parameter as corners or jumps."""
 
     @cached_property
     def order(self) -> Array:

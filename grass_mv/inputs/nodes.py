@@ -1,10 +1,13 @@
 """Read the user's nodes and periods, and refuse those that span no domain."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from grass_mv.arrays import EPSILON, Array, precision
 from grass_mv.errors import in_short
+from grass_mv.inputs.breaks import leanings, onto_breaks, read_breaks, stretches_of
 from grass_mv.inputs.containers import labels_of, read_real
 from grass_mv.inputs.domain import Domain, are_same
 from grass_mv.inputs.periods import ROUNDINGS, continue_periods, read_periods
@@ -17,7 +20,11 @@ KEEP_OR_SMOOTH = "Keep one of the samples or, if they are noisy, pass smooth=Tru
 
 
 def read_domain(
-    nodes: ArrayLike, period: object = None, repeats: bool = False, cure: str = KEEP_OR_SMOOTH
+    nodes: ArrayLike,
+    period: object = None,
+    repeats: bool = False,
+    cure: str = KEEP_OR_SMOOTH,
+    breaks: object = None,
 ) -> Domain:
     """Read nodes shaped (m,), (1, m), (m, 1) or (m, d), in any order."""
     given = read_real(nodes, "nodes")
@@ -26,19 +33,37 @@ def read_domain(
     periods = read_periods(period, d)
     names = labels_of(nodes) if values.shape == given.shape else None
 
+    cuts = read_breaks(breaks, values, periods, rounding)
+    values = onto_breaks(values, cuts, rounding)
+    sides = leanings(values, cuts)
+
     # Rounding errors along a constant axis must not decide the order.
     low, high = values.min(axis=0), values.max(axis=0)
     steady = np.where(are_same(low, high, rounding / 2), low, values)
     if not repeats:
-        _check_distinct(steady, cure)
+        _check_distinct(steady, cuts, cure)
 
     positions, sources = continue_periods(steady, periods, rounding, repeats)
-    order = np.lexsort(positions.T[::-1])
+    if periods.any() and not repeats:  # Folding has kept one of the two samples at a break.
+        positions, sources = _with_second_copies(steady, cuts, positions, sources)
+    order = np.lexsort([sides[sources], *positions.T[::-1]])
     domain = Domain(
         values, positions[order], sources[order], periods, (LINEAR,) * d, rounding, names
     )
     _check_spread(domain)
+    if len(cuts):
+        stretches_of(domain := replace(domain, breaks=tuple(cuts.tolist())))
     return domain
+
+
+def _with_second_copies(
+    nodes: Array, breaks: Array, positions: Array, sources: Array
+) -> tuple[Array, Array]:
+    """Give a node on a break that has no site the sites of its twin."""
+    for node in np.setdiff1d(np.flatnonzero(np.isin(nodes[:, 0], breaks)), sources):
+        twins = positions[nodes[sources, 0] == nodes[node, 0]]
+        positions, sources = np.r_[positions, twins], np.r_[sources, np.full(len(twins), node)]
+    return positions, sources
 
 
 def _as_rows(given: Array) -> Array:
@@ -57,14 +82,18 @@ def _as_rows(given: Array) -> Array:
     return values
 
 
-def _check_distinct(nodes: Array, cure: str) -> None:
+def _check_distinct(nodes: Array, breaks: Array, cure: str) -> None:
     order = np.lexsort(nodes.T[::-1])
     same = are_same(nodes[order[1:]], nodes[order[:-1]], EPSILON / 2).all(axis=1)
+    is_on_break = np.isin(nodes[order[1:], 0], breaks)
+    same &= ~is_on_break | np.r_[False, same[:-1]]  # A break may have one sample for each side.
     if same.any():
         first, second = sorted(order[same.argmax() :][:2])
         raise ValueError(
             f"nodes[{first}] and nodes[{second}] are a repeated node, "
             f"{in_short(nodes[first])}. {cure}"
+            + " If they are the two sides of a corner or a jump, name it in breaks."
+            * (nodes.shape[1] == 1 and nodes[first, 0] not in breaks)
         )
 
 

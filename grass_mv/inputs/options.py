@@ -22,7 +22,7 @@ MOST_SCATTERED = 10_000
 MOST_PARAMETERS = 150
 """A fit of scattered nodes takes minutes with this many parameters, and refuses more."""
 MODEL_NAMES = "rational", "equation"
-"""These values of `polynomial` are no weights, but ways of their own to interpolate arrays."""
+"""These values of `polynomial` are no weights, but methods of their own for arrays."""
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,10 @@ class Options:
         return self.coordinates is not None or self.names_weights
 
     def for_sites(self, sites: Array) -> "Options":
-        """Return the options that mean the same for a survey of only these sites."""
+        """Return the options that mean the same for only these sites."""
         stencil = self.stencil and min(self.stencil, len(sites))
-        reference = self.reference and int(np.abs(sites - self.reference).argmin())
+        if (reference := self.reference) is not None:
+            reference = int(np.abs(sites - reference).argmin())
         return replace(self, stencil=stencil, reference=reference)
 
 
@@ -128,7 +129,7 @@ def _check_data(polynomial: str | Basis | None, hermite: bool) -> None:
 
 
 def _check_model(domain: Domain, hermite: bool, options: Options) -> None:
-    """Refuse what has no meaning for a way that chooses its own terms."""
+    """Refuse what has no meaning for a method that chooses its own terms."""
     name, (m, d) = options.polynomial, domain.sites.shape
     if name == "rational" and d > 1:
         raise ValueError(
@@ -138,6 +139,11 @@ def _check_model(domain: Domain, hermite: bool, options: Options) -> None:
         raise ValueError(
             f'polynomial="equation" takes at most {MOST_SCATTERED} points and velocities, but '
             f'there are {columns}. Use fewer, or leave it on "auto".'
+        )
+    if domain.breaks:
+        raise ValueError(
+            f'polynomial="{name}" is one function for all samples, so it takes no breaks. Leave '
+            'polynomial on "auto", or fit each stretch by itself.'
         )
     is_named = {
         "coordinates": options.coordinates not in (None, "local"),

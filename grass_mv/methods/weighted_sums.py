@@ -17,6 +17,7 @@ from grass_mv.arrays import DOUBLE, TEMPORARIES, Array, sized_batches
 from grass_mv.curves.curve import Curve, build_curve, groups
 from grass_mv.curves.gauge import Gauge, continuous_gauge
 from grass_mv.curves.piece import Frame, Piece, as_samples, merged, windows
+from grass_mv.geometry.jets import nearest_unitary
 from grass_mv.methods.model import CALL, Fit, Model
 from grass_mv.polynomials import default_polynomial
 from grass_mv.polynomials.protocol import highest_degree
@@ -42,7 +43,7 @@ class Piecewise(Fit):
     """A fit that becomes a `Curve`."""
 
     cells: Array | None = None
-    """If the sides of a jump in a box are fitted apart, these are the `Curve.cells`."""
+    """With breaks, or with a jump in a box, these are the `Curve.cells`."""
 
     @abstractmethod
     def pieces(self) -> list[Piece]:
@@ -65,7 +66,7 @@ class Piecewise(Fit):
 
     def bind(self) -> Curve:
         samples, pieces = self.samples, self.pieces()
-        gauge = _gauge(samples, pieces) if self.cells is None else None
+        gauge = _gauge(samples, pieces) if self.cells is None or samples.domain.breaks else None
         patches = samples.patches(windows(pieces))
         return build_curve(samples.domain, samples.hermite, pieces, patches, gauge, self.cells)
 
@@ -102,6 +103,10 @@ def _gauge(samples: Samples, pieces: list[Piece]) -> Gauge | None:
     batches = list(_by_chart(samples, [piece.frame for piece in pieces for _ in range(2)], ends))
     turns = np.concatenate([samples.turns(x.frame, x.references, x.sites) for x in batches])
     turns = turns[np.argsort(np.concatenate([x.places for x in batches]))]
+    lasts, firsts = ends[1:-1:2], ends[2::2]
+    if len(apart := np.flatnonzero(lasts != firsts)):  # At a break, each side has its own basis.
+        overlaps = samples.overlaps(firsts[apart], lasts[apart])[:, 0]
+        turns[2 * apart + 1] = nearest_unitary(overlaps) @ turns[2 * apart + 1]
     return continuous_gauge(turns[::2], turns[1::2], periodic)
 
 

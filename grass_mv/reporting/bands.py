@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from grass_mv.arrays import TINY, Array
+from grass_mv.inputs.periods import wrap
 from grass_mv.optional import require
 from grass_mv.reporting.plot import BESIDE, draw_nodes, name_axis
-from grass_mv.spectra.branches import follow_branches
-from grass_mv.spectra.spectrum import Spectrum
+from grass_mv.spectra.joined import AnySpectrum, branches_along
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,9 +29,9 @@ def _drawn(corners: Array, lengths: Array) -> tuple[Array, Array]:
     return np.column_stack([np.interp(wanted, along, column) for column in corners.T]), wanted
 
 
-def _samples_on(spectrum: Spectrum, corners: Array, lengths: Array) -> list[tuple[float, int]]:
+def _samples_on(spectrum: AnySpectrum, corners: Array, lengths: Array) -> list[tuple[float, int]]:
     """Return how far along a path it meets samples, and those samples."""
-    is_periodic, found = spectrum.solver.operator.kernel.is_periodic, []
+    is_periodic, found = spectrum.domain.periods[spectrum.domain.varying] > 0, []
     starts = np.r_[0, np.cumsum(lengths)]
     for first, step, start, length in zip(
         corners, np.diff(corners, axis=0), starts, lengths, strict=False
@@ -44,7 +44,7 @@ def _samples_on(spectrum: Spectrum, corners: Array, lengths: Array) -> list[tupl
     return sorted(set(found))
 
 
-def plot_bands(spectrum: Spectrum, path: Array | None) -> "Figure":
+def plot_bands(spectrum: AnySpectrum, path: Array | None) -> "Figure":
     """Return a new pyplot figure for a path (q, d) in the user's units, or the box's diagonal."""
     pyplot, domain = require("matplotlib.pyplot", "plot"), spectrum.domain
     has_map = path is None and len(domain.varying) == 2
@@ -54,13 +54,15 @@ def plot_bands(spectrum: Spectrum, path: Array | None) -> "Figure":
     corners, is_line = spectrum.places(path), len(domain.varying) == 1
     lengths = np.linalg.norm(np.diff(domain.to_sites(path), axis=0), axis=1)
     places, along = _drawn(corners, lengths)
-    labels, values = follow_branches(spectrum, places)
+    queries = domain.from_sites(domain.from_unit_box(places))
+    labels = branches_along(spectrum, queries)
+    values = spectrum.values(wrap(queries, domain.box[0], domain.periods))
     curves = np.take_along_axis(values, labels, axis=1)
     dots = _samples_on(spectrum, corners, lengths)
     heights = np.concatenate([spectrum.samples[0][:0], *(spectrum.samples[x] for _, x in dots)])
     spots = np.array([far for far, x in dots for _ in spectrum.samples[x]])
     if is_line:
-        parameter = domain.from_sites(domain.from_unit_box(places))[:, domain.varying[0]]
+        parameter = queries[:, domain.varying[0]]
         along, spots = parameter, np.interp(spots, along, parameter)
 
     parts: dict[str, Callable[[Array], Array]] = {"value": np.real}

@@ -20,6 +20,7 @@ from grass_mv.samples.samples import Samples
 from grass_mv.samples.task import Task
 from grass_mv.selection.choice import Choice
 from grass_mv.selection.jumps import neighbour_pairs
+from grass_mv.selection.screening import Findings
 
 FAR_APART = np.pi / 4
 """Beyond this angle between neighbours, a fit that cannot be checked is likely to be poor."""
@@ -139,6 +140,7 @@ def _jumps(case: _Case, pairs: Array) -> Concern:
         else "The samples jump, and no result near the jump can be trusted."
     )
     text = f"{cause} If the change is only steep, add samples there."
+    text += " If you know where it is, name that in breaks." * (len(samples.domain.varying) == 1)
     return Concern("jump", text, regions, case.in_units(samples.steps(*pairs.T).max()))
 
 
@@ -267,6 +269,22 @@ def _resonance(case: _Case, interval: int) -> Concern | None:
     return RESONANCE if sweeps.are_peaks(case.sweep, domain, around).any() else None
 
 
+def corners_in_words(findings: Findings) -> str:
+    """Name the corners that the screening has found, and that the user has not named."""
+    domain = findings.samples.domain
+    places = domain.positions[findings.corners, domain.varying[0]]
+    names = [f"{s:g}" for s in places if s not in domain.breaks]
+    return (
+        f"The samples have a kink or a narrow peak near s = {list_of(names, MOST_REGIONS)}. If a "
+        "path has a corner there, name its place in breaks. Otherwise add samples."
+    ) * bool(names)
+
+
+def _corners(case: _Case) -> Concern | None:
+    text = corners_in_words(case.choice.findings)
+    return Concern("kink", text) if text else None
+
+
 def _rough_spot(case: _Case, interval: int) -> Concern | None:
     domain, errors = case.samples.domain, case.estimate.errors
     if len(domain.varying) > 1 or errors[interval] < LOCALISED * np.median(errors):
@@ -328,6 +346,7 @@ def _large_errors(case: _Case, is_explained: bool) -> Iterator[Concern]:
             or _noise(case)
             or _resonance(case, worst)
             or _named_method(case)
+            or _corners(case)
             or _rough_spot(case, worst)
         )
         yield spoiling(cause or TOO_COARSE, above)

@@ -154,8 +154,7 @@ class SpectrumDiagnostics:
     worst_interval : tuple
         Where that is: (a, b), or one such pair for each of several parameters.
     jumps : tuple
-        The intervals across which the values are fitted as discontinuous. An operator is smooth,
-        and has none.
+        The intervals across which the values are fitted as discontinuous.
     """
 
     which: str | None
@@ -253,7 +252,9 @@ def _pieces(curve: Curve, quality: Quality) -> list[Piece]:
         names = label(piece.frame.chart), label(piece.recipe.basis)
         size = piece.recipe.size(len(piece.samples), curve.hermite)
         reference = domain.sources[piece.frame.reference]
-        pieces.append(Piece(as_region(corners), *names, *size, int(reference), float(own.max())))
+        pieces.append(
+            Piece(as_region(corners), *names, *size, int(reference), float(own.max(initial=0)))
+        )
     return pieces
 
 

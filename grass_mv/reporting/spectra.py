@@ -8,10 +8,12 @@ from grass_mv.arrays import Array, evenly
 from grass_mv.errors import in_short
 from grass_mv.inputs.domain import Domain, as_region
 from grass_mv.polynomials.stencils import midpoints
+from grass_mv.reporting.causes import corners_in_words
 from grass_mv.reporting.diagnostics import WARNING_LEVEL, SpectrumDiagnostics, list_of
-from grass_mv.reporting.regions import corners_at, in_words
-from grass_mv.spectra.fit import SpectrumFit
+from grass_mv.reporting.regions import MOST_REGIONS, corners_at, in_words
+from grass_mv.spectra.fit import SpectrumFit, StretchFit
 from grass_mv.spectra.flutter import Flutter, hidden_flutter
+from grass_mv.spectra.joined import AnySpectrum, JoinedSpectrum, parts_of
 from grass_mv.spectra.mismatch import mismatched
 from grass_mv.spectra.spectrum import Spectrum
 
@@ -19,10 +21,12 @@ SPECTRUM_PROBES = 48
 """The estimate is taken at this many places. Each costs a query."""
 WORTH_A_LOOK = 1e-4
 """Below this share of the range, an estimate leaves no room for a wrong value."""
+STRAY = 10.0
+"""A sample is named if the refits miss it by this many times what they miss most by."""
 POWERS_IN_WORDS = {"plain": "values", "square": "squared values", "log": "logarithms of the values"}
 
 
-def probes_of_spectrum(spectrum: Spectrum) -> Array:
+def probes_of_spectrum(spectrum: AnySpectrum) -> Array:
     """Return the middles of intervals or, in a box, some corners and random places."""
     domain, d = spectrum.domain, len(spectrum.domain.varying)
     if d == 1:
@@ -41,9 +45,10 @@ def _place_of(domain: Domain, flutter: Flutter) -> Array:
     return domain.in_box(domain.from_unit_box(x[None]))[0]
 
 
-def _wrong_values(fit: SpectrumFit) -> str:
-    found = mismatched(fit.searched.operator)
-    indices = {int(fit.sources[fit.searched.used[x]]): columns for x, columns in found.items()}
+def _wrong_values(fit: StretchFit) -> str:
+    searched = fit.operator.searched
+    sources = fit.indices[fit.operator.sites[searched.used]]
+    indices = {int(sources[x]): columns for x, columns in mismatched(searched.operator).items()}
     names = [
         f"values[{index}] (column{'s' * (len(columns) > 1)} {list_of(list(map(str, columns)), 6)})"
         for index, columns in sorted(indices.items())
@@ -55,10 +60,10 @@ def _wrong_values(fit: SpectrumFit) -> str:
     ) * bool(names)
 
 
-def _doubt_on_end(fit: SpectrumFit) -> str:
-    if not (rivals := fit.choice.rivals):
+def _doubt_on_end(fit: StretchFit) -> str:
+    if not (rivals := fit.operator.end.rivals):
         return ""
-    if fit.choice.is_named:
+    if fit.operator.end.is_named:
         return (
             f"The samples look like {rivals[0].in_words}, and not like what was named. Check which "
             "and sigma, or leave them out."
@@ -113,28 +118,92 @@ def _uncertain_modes(spectrum: Spectrum, probes: Array, errors: Array, cause: st
     )
 
 
-def spectrum_warning(fit: SpectrumFit) -> str:
-    """Return the warning for a fit, or an empty string if it needs none."""
+def _strays(fit: StretchFit) -> str:
+    """Name the samples that the screening doubts, and that the winner's refits miss too."""
+    if (choice := fit.choice) is None or not len(residuals := choice.validation.residuals):
+        return ""
+    visible = WARNING_LEVEL * fit.spectrum.range / choice.fit.samples.point_size
+    missed = choice.validation.tested[residuals > max(visible, STRAY * np.median(residuals))]
+    names = dict.fromkeys(f"values[{fit.indices[x]}]" for x in choice.outliers if x in missed)
+    return (
+        f"{list_of(list(names), MOST_REGIONS)} disagree{'s' * (len(names) == 1)} with the samples "
+        "around, as when a solver skips a mode or a term is missing there. Recompute or drop it. "
+        "If it is right, add samples there."
+    ) * bool(names)
+
+
+def _cause_in_values(fit: StretchFit) -> str:
+    if fit.choice is None or not fit.spectrum.plain:
+        return ""
+    if fit.choice.findings.is_noisy:
+        return "The values look noisy, and the result follows their noise. Make them more accurate."
+    return corners_in_words(fit.choice.findings)
+
+
+def _flutter(spectrum: Spectrum) -> list[Flutter]:
+    """An operator that has lost is no evidence of what happens between the nodes."""
+    return [] if spectrum.plain else hidden_flutter(spectrum)
+
+
+def _of_stretch(fit: StretchFit) -> list[str]:
     spectrum, probes = fit.spectrum, probes_of_spectrum(fit.spectrum)
     errors = spectrum.errors(probes)
-    cause = _flutter_in_words(spectrum, hidden_flutter(spectrum))
+    cause = _flutter_in_words(spectrum, _flutter(spectrum))
     if errors.max() > WORTH_A_LOOK * spectrum.range:
         cause = _wrong_values(fit) or cause
-    texts = _doubt_on_end(fit), _uncertain_modes(spectrum, probes, errors, cause)
-    return " ".join(filter(None, texts))
+    cause = cause or _strays(fit)
+    if not fit.modes_repeat:
+        cause = (
+            "The values repeat with the period, but the modes do not, as when their basis shifts "
+            "over one period. So the modes are wrong near its ends. Leave out period."
+        )
+    if not cause and errors.max() > WARNING_LEVEL * spectrum.range:
+        cause = _cause_in_values(fit)
+    return [_doubt_on_end(fit), _uncertain_modes(spectrum, probes, errors, cause)]
 
 
-def diagnose_spectrum(spectrum: Spectrum) -> SpectrumDiagnostics:
-    """Collect the diagnostics of a spectrum."""
-    solver, domain = spectrum.solver, spectrum.domain
-    flutters = [_place_of(domain, flutter) for flutter in hidden_flutter(spectrum)]
-    probes = np.vstack([probes_of_spectrum(spectrum), *flutters])
-    errors = spectrum.errors(probes).max(axis=1)
+def _jumps_of(spectrum: AnySpectrum) -> list[Array]:
+    """Return the corners (2, d) of each interval in which the values jump."""
+    if isinstance(spectrum, JoinedSpectrum):
+        return [np.array([[gap.low], [gap.high]]) for gap in spectrum.jumps]
+    pairs = spectrum.plain.quality.jumps if spectrum.plain else np.zeros((0, 2), int)
+    groups = pairs if len(spectrum.domain.varying) == 1 or not len(pairs) else [pairs.ravel()]
+    return [spectrum.domain.hull(sites) for sites in groups]
+
+
+def spectrum_warning(fit: SpectrumFit) -> str:
+    """Return the warning for a fit, or an empty string if it needs none."""
+    texts = [text for stretch in fit.stretches for text in _of_stretch(stretch) if text]
+    if jumps := _jumps_of(fit.spectrum):
+        texts.insert(
+            0,
+            f"The values jump in {in_words(jumps)}, as when they wrap around, and no result there "
+            "can be trusted. If you know where, name that in breaks. If the change is only steep, "
+            "add samples there.",
+        )
+    return " ".join(list(dict.fromkeys(texts))[:MOST_REGIONS])
+
+
+def _method(spectrum: Spectrum) -> str:
+    solver = spectrum.solver
     kind = "Hermitian" if solver.is_symmetric else "general"
+    if spectrum.plain:
+        values = "values matched by their modes" if spectrum.is_matched else "sorted values"
+        return f"{values}, interpolated plainly; modes from a {kind} operator"
+    return f"{kind} operator, learnt from the modes and {POWERS_IN_WORDS[solver.power.name]}"
+
+
+def diagnose_spectrum(spectrum: AnySpectrum) -> SpectrumDiagnostics:
+    """Collect the diagnostics of a spectrum."""
+    parts, domain, jumps = parts_of(spectrum), spectrum.domain, _jumps_of(spectrum)
+    flutters = [_place_of(part.domain, flutter) for part in parts for flutter in _flutter(part)]
+    probes = np.vstack([probes_of_spectrum(spectrum), *flutters, *(x.mean(axis=0) for x in jumps)])
+    errors = spectrum.errors(probes).max(axis=1)
     return SpectrumDiagnostics(
-        which=solver.end.which,
-        sigma=solver.end.sigma,
-        method=f"{kind} operator, learnt from the modes and {POWERS_IN_WORDS[solver.power.name]}",
+        which=parts[0].solver.end.which,
+        sigma=parts[0].solver.end.sigma,
+        method=" | ".join(dict.fromkeys(map(_method, parts))),
         error_estimate=float(errors.max()),
         worst_interval=as_region(corners_at(domain, probes[errors.argmax()])),
+        jumps=tuple(map(as_region, jumps)),
     )

@@ -176,9 +176,12 @@ class ExplicitSamples(Samples):
     def angles(self, left: Array, right: Array) -> Array:
         if not self.are_subspaces:
             return np.nan_to_num(super().angles(left, right), nan=np.inf, posinf=np.inf)
-        first, second = (self.charted.jets[self.members[x], 0] for x in (left, right))
-        cosines = np.linalg.svd(adjoint(first) @ second, compute_uv=False)
+        cosines = np.linalg.svd(self.overlaps(left, right)[:, 0], compute_uv=False)
         return np.arccos(np.minimum(cosines[:, ::-1], 1))
+
+    def overlaps(self, left: Array, right: Array) -> Array:
+        first, second = (self.charted.jets[self.members[x], :1] for x in (left, right))
+        return adjoint(first) @ second
 
     def features(self, sites: Array) -> Array:
         points, host = self.charted.jets[self.members[sites], 0], self.charted.manifold

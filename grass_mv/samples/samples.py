@@ -170,6 +170,10 @@ class Samples(ABC):
         """Return ‖U₁⁻¹‖_F of each site, and its largest angle to its reference."""
         return np.full(len(sites), np.nan), self.steps(references, sites)
 
+    def overlaps(self, left: Array, right: Array) -> Array:
+        """Return the jets Uᵢᴴ(Uⱼ, U̇ⱼ) for pairs of subspaces, shape (pairs, c or 1, p, p)."""
+        raise NotImplementedError
+
     def turns(self, frame: Frame, references: Array, sites: Array) -> Array:
         """Return the unitary Ω for which a subspace's basis U comes back from the chart as UΩ."""
         raise NotImplementedError

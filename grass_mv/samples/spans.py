@@ -85,7 +85,6 @@ class SpanSamples(Samples):
         return span_distance(first, second)
 
     def overlaps(self, left: Array, right: Array) -> Array:
-        """Return the jets Uᵢᴴ(Uⱼ, U̇ⱼ) for pairs of sites, shape (pairs, c, p, p)."""
         jets = self.bases.overlaps(self.members[left], self.members[right])
         return jets[:, : self.jet_size] * self.rates[right, :, None, None]
 
@@ -104,7 +103,7 @@ class SpanSamples(Samples):
         else:
             overlaps = self.bases.overlaps(left, right)[:, 0]
         squared_cosines = np.linalg.eigvalsh(adjoint(overlaps) @ overlaps)
-        if squared_cosines.max() > 1 + COSINE_SLACK:
+        if squared_cosines.max(initial=0) > 1 + COSINE_SLACK:
             raise not_positive_definite("two samples have a cosine above 1 in it")
         return np.arccos(np.sqrt(np.clip(squared_cosines, 0, 1)))
 

@@ -35,7 +35,7 @@ METHOD = {
     "reference": None,
 }
 """These options name a method, unless they have these values."""
-OF_THE_DATA = "manifold", "inner_product", "period"
+OF_THE_DATA = "manifold", "inner_product", "period", "breaks"
 OPTIONS = {*METHOD, *OF_THE_DATA, "scale", "smooth"}
 UNRESOLVED = 0.03
 """Samples whose median estimate is above this share of their size may hide resonances."""
@@ -94,7 +94,9 @@ class Curves(Subject):
         if unknown := sorted(self.options.keys() - OPTIONS):
             raise TypeError(f"from_function() got an unexpected keyword argument '{unknown[0]}'")
         method = {name: x for name, x in self.options.items() if name not in OF_THE_DATA}
-        domain = read_domain(first_nodes, self.options.get("period"))
+        domain = read_domain(
+            first_nodes, self.options.get("period"), breaks=self.options.get("breaks")
+        )
         read_options(domain, self._with_velocity, **method)
         self._parameters = first_nodes.shape[1]
         self.data_per_node = 1 + self._parameters * self._with_velocity

@@ -13,7 +13,7 @@ from grass_mv.curves.rational import RationalCurve
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.periods import wrap
 from grass_mv.polynomials.recipes import Polynomial
-from grass_mv.spectra.spectrum import Spectrum
+from grass_mv.spectra.joined import AnySpectrum
 
 LEAST_ASKED = 1e3 * EPSILON
 """No error below this share of the samples is worth a node. No fit would show the gain."""
@@ -96,7 +96,7 @@ class Forecast(NamedTuple):
         )
 
     @classmethod
-    def of_spectrum(cls, spectrum: Spectrum, rtol: float = LEAST_ASKED) -> "Forecast":
+    def of_spectrum(cls, spectrum: AnySpectrum, rtol: float = LEAST_ASKED) -> "Forecast":
         """The least sure value counts, relative to the range of the values."""
 
         def errors(queries: Array) -> tuple[Array, Array]:

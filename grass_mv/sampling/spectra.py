@@ -8,6 +8,7 @@ from grass_mv.arrays import Array, Tall
 from grass_mv.inputs.containers import read_integer, read_numbers, read_positive
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.eigenpairs import as_values, read_eigenpairs, read_which
+from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.periods import wrap
 from grass_mv.reporting.regions import corners_at, in_words
 from grass_mv.reporting.spectra import spectrum_warning
@@ -19,7 +20,7 @@ from grass_mv.sampling.subject import Draft, Subject
 from grass_mv.spectra.fit import fit_spectrum
 from grass_mv.spectra.spectrum import matching
 
-SPECTRUM_OPTIONS = {"count", "which", "sigma", "inner_product", "period", "scale"}
+SPECTRUM_OPTIONS = {"count", "which", "sigma", "inner_product", "period", "scale", "breaks"}
 EQUATIONS_ROUNDING = 1e-5
 """The equation's own rounding can leave an estimate of this share of the range."""
 
@@ -41,6 +42,7 @@ class Spectra(Subject):
     def check_options(self, first_nodes: Array) -> None:
         if unknown := sorted(self.options.keys() - SPECTRUM_OPTIONS):
             raise TypeError(f"from_function() got an unexpected keyword argument '{unknown[0]}'")
+        read_domain(first_nodes, self.options.get("period"), breaks=self.options.get("breaks"))
         read_which(self.options.get("which", "auto"), self.options.get("sigma"))
         if (count := self.options.get("count")) is not None:
             read_integer(count, "count", 1, np.inf, "it is a number of modes")

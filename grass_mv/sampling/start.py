@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from grass_mv.arrays import Array
+from grass_mv.inputs.breaks import read_breaks
 from grass_mv.inputs.containers import read_real
 from grass_mv.inputs.options import MOST_PARAMETERS, read_scales, too_many_parameters
 from grass_mv.inputs.periods import read_periods
@@ -19,6 +20,8 @@ from grass_mv.sampling.subject import Subject
 
 FIRST_NODES = 9
 """On a line, the first round has this many nodes, the fewest that show a polynomial converge."""
+FIRST_FOR_STRETCH = 6
+"""Each break adds this many."""
 FIRST_FOR_EACH = 4
 """In a box, it has this many nodes for each term of a linear function, to show curvature."""
 OFF_FACES = 0.05
@@ -61,12 +64,28 @@ def _spread_out(region: Region, size: int) -> Array:
     return region.nodes(places[spread_subset(places, size, first=range(len(corners)))])
 
 
+def _in_each_stretch(region: Region, breaks: Array, size: int) -> Array:
+    """Return Chebyshev nodes for each stretch, with one node on each break."""
+    low, high = region.box.box[:, 0]
+    ends = np.union1d(breaks, [low, high])
+    count = max((size - 1) // (len(ends) - 1), 1)
+    shares = np.sin(np.pi / 2 * np.arange(count) / count) ** 2
+    nodes = (ends[:-1, None] + np.diff(ends)[:, None] * shares).ravel()
+    return (nodes if region.is_periodic[0] else np.r_[nodes, high])[:, None]
+
+
 def first_round(subject: Subject, region: Region, budget: int) -> Array:
     """Return the first nodes. Bad options must fail now, not after the first calls."""
-    size = min(_usual_size(region), budget)
+    box = region.box
+    breaks = read_breaks(subject.options.get("breaks"), box.box, box.periods, box.rounding)
+    size = min(_usual_size(region) + FIRST_FOR_STRETCH * len(breaks), budget)
     while True:
         try:
-            subject.check_options(nodes := _spread_out(region, size))
+            if len(breaks):
+                nodes = _in_each_stretch(region, breaks, size)
+            else:
+                nodes = _spread_out(region, size)
+            subject.check_options(nodes)
             return nodes
         except ValueError:  # A stencil or a degree may need a larger first round.
             if size == budget:

@@ -236,6 +236,16 @@ class WeightedSums:
             yield from self.kernels()
 
 
+def _may_have_poles(samples: ArraySamples) -> bool:
+    return len(samples.members) > 2 and samples.data >= FEWEST_FOR_POLES
+
+
+def _may_take_graphs(samples: ArraySamples, options: Options) -> bool:
+    if options.coordinates is None:
+        return not _names_polynomial(options) and _may_have_poles(samples)
+    return options.coordinates not in PLAIN_NAMES
+
+
 def _graph_candidates(samples: ArraySamples, options: Options) -> Iterator[Candidate]:
     forms = {"graph": samples.arrays, "graph of one column": samples.arrays.as_one_column()}
     for name, arrays in list(forms.items())[: samples.arrays.columns]:
@@ -249,8 +259,7 @@ def _array_candidates(
 ) -> Iterator[Candidate]:
     """Yield the methods for arrays. Only the user's own arrays may solve a linear system."""
     named, (m, d) = options.polynomial, samples.domain.sites.shape
-    may_have_poles = m > 2 and samples.data >= FEWEST_FOR_POLES
-    is_free = are_solutions and may_have_poles and not options.names_a_method
+    is_free = are_solutions and _may_have_poles(samples) and not options.names_a_method
     if named == "rational" or (is_free and d == 1):
         for mirrored in [False, True][: 1 + may_mirror(samples)]:
             fit = partial(fit_rational, samples, options.smooth, mirrored)
@@ -265,8 +274,7 @@ def _array_candidates(
         return
     if options.coordinates in (None, *PLAIN_NAMES):
         yield from WeightedSums(samples, options, "entries")
-    is_open = options.coordinates is None and not _names_polynomial(options) and may_have_poles
-    if is_open or options.coordinates not in (None, *PLAIN_NAMES):
+    if _may_take_graphs(samples, options):
         yield from _graph_candidates(samples, options)
 
 
@@ -274,8 +282,8 @@ def _names_polynomial(options: Options) -> bool:
     return options.names_weights and options.polynomial != "kernel"
 
 
-def candidates_for(task: Task) -> Iterator[Candidate]:
-    """Yield the methods that suit the kind of point, on the scales of the task's samples."""
+def _in_charts_and_arrays(task: Task) -> tuple[Samples | None, ArraySamples | None]:
+    """Return the two forms of the points, or None for one that the options rule out."""
     options, host, in_charts, arrays = task.options, task.host, task.in_charts, task.arrays
     if in_charts and arrays and isinstance(host, EmbeddedHost):
         chart = options.coordinates
@@ -286,6 +294,23 @@ def candidates_for(task: Task) -> Iterator[Candidate]:
             host.has_own_geometry or chart or _names_polynomial(options) or len(arrays.members) == 2
         ):
             arrays = None
+    return in_charts, arrays
+
+
+def forms_for(task: Task) -> Iterator[Samples]:
+    """Yield the forms in which weighted sums may take the samples, the plainest first."""
+    (in_charts, arrays), options = _in_charts_and_arrays(task), task.options
+    if arrays and options.coordinates in (None, *PLAIN_NAMES):
+        yield arrays
+    if arrays and _may_take_graphs(arrays, options):
+        yield from (graphs_of(arrays, arrays.arrays, weight) for weight in GRAPH_WEIGHTS)
+    if in_charts:
+        yield in_charts
+
+
+def candidates_for(task: Task) -> Iterator[Candidate]:
+    """Yield the methods that suit the kind of point, on the scales of the task's samples."""
+    (in_charts, arrays), options, host = _in_charts_and_arrays(task), task.options, task.host
     if in_charts:
         surcharge = HOST_LOGARITHMS * len(in_charts.members) if arrays else 0
         yield from (x._replace(cost=x.cost + surcharge) for x in WeightedSums(in_charts, options))

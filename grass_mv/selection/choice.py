@@ -1,5 +1,6 @@
 """From a task to the fit that has won, with its estimate and what the screening has found."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -8,23 +9,28 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.caching import cached_property
 from grass_mv.curves.estimate import AT_A_NODE, Estimate, nearest
+from grass_mv.errors import ChartError
 from grass_mv.inputs.options import MODEL_NAMES
-from grass_mv.inputs.periods import wrap
 from grass_mv.methods.model import Candidate, Fit
 from grass_mv.polynomials import RADIAL_NAMES, default_polynomial
 from grass_mv.polynomials.stencils import midpoints
 from grass_mv.samples.graphs import GraphSamples
+from grass_mv.samples.samples import Samples
 from grass_mv.samples.task import Task
-from grass_mv.selection.candidates import WeightedSums, candidates_for
+from grass_mv.selection.candidates import WeightedSums, candidates_for, forms_for
 from grass_mv.selection.folds import Folds, folds_of
 from grass_mv.selection.scales import scales_to_search
 from grass_mv.selection.screening import Findings
-from grass_mv.selection.selector import Selection, select
-from grass_mv.selection.stretches import Joined, select_each_side
+from grass_mv.selection.selector import ROUNDING_OF_FITS, TIE_MARGIN, Selection, select
+from grass_mv.selection.stretches import (
+    Joined,
+    between_breaks,
+    select_between_breaks,
+    select_each_side,
+    unresolved_jumps,
+)
 from grass_mv.selection.validation import Validation
 
-RESOLVED = 0.03
-"""A sudden step is no jump if the winner's estimate there is below this share of the step."""
 MISSED_AT_JUMP = 0.2
 """At a true jump, the refits of any one method miss a sample by more than this share of it."""
 LONE_MISS, FEWEST_FOR_LONE_MISS = 30.0, 5
@@ -107,7 +113,7 @@ def _candidates(tasks: list[Task]) -> list[Candidate]:
     return found
 
 
-def _best(tasks: list[Task], folds: Folds) -> Selection:
+def _best(tasks: list[Task], folds: Folds, also: Sequence[Candidate]) -> Selection:
     """All bases give the same polynomial on a line, so the default one chooses its stencil."""
     options, samples, candidates = tasks[0].options, folds.samples, _candidates(tasks)
     default = default_polynomial(samples.hermite)
@@ -116,42 +122,49 @@ def _best(tasks: list[Task], folds: Folds) -> Selection:
         plain = [task._replace(options=replace(options, polynomial=default)) for task in tasks]
         name = select(_candidates(plain), folds).name
         candidates = [x for x in candidates if x.name == name or not x.may_win]
-    return select(candidates, folds)
-
-
-def _unresolved_jumps(findings: Findings, whole: Validation) -> Array:
-    """Return the sudden steps, less those that the winner follows, as through a resonance."""
-    samples, domain, pairs = findings.samples, findings.samples.domain, findings.sudden_steps
-    if not len(pairs):
-        return pairs
-    middles = wrap(
-        domain.from_sites(domain.sites[pairs].mean(axis=1)), domain.box[0], domain.periods
-    )
-    probes, middles = (domain.to_unit_box(domain.to_sites(x)) for x in (whole.probes, middles))
-    errors = whole.errors[nearest(probes, middles, 1)[:, 0]]
-    is_unresolved = ~(errors <= RESOLVED * samples.steps(*pairs.T))
-    return pairs[is_unresolved if len(domain.varying) == 1 else [is_unresolved.any()] * len(pairs)]
+    return select([*also, *candidates], folds)
 
 
 def _with_jumps(task: Task, whole: Selection, jumps: Array) -> Selection:
-    """Return the better of one method and one for each side. In a jump, the error is its step."""
-    options, samples, best = task.options, whole.fit.samples, whole
+    """Return the better of one method and one for each side of some jumps."""
+    options, samples = task.options, whole.fit.samples
     if isinstance(samples, GraphSamples) and task.arrays and options.coordinates is None:
         samples = task.arrays.on_scales(samples.domain)  # A graph could have a pole in the jump.
     is_missed = whole.validation.peak > MISSED_AT_JUMP * samples.steps(*jumps.T).max()
     if is_missed and options.stencil is None and options.polynomial not in ("rbf", *MODEL_NAMES):
         sides = select_each_side(samples, options, jumps)
         if sides and sides.validation.score() <= whole.validation.score():
-            best = sides
+            return sides
+    return whole
 
-    domain, found = samples.domain, best.validation
-    if len(domain.varying) == 1 and len(within := jumps[np.isin(jumps[:, 0], domain.edges[:-1])]):
-        found = found._replace(
-            probes=np.r_[found.probes, domain.in_box(domain.sites[within].mean(axis=1))],
-            errors=np.r_[found.errors, samples.steps(*within.T)],
-            magnitudes=np.r_[found.magnitudes, np.ones(len(within))],
-        )
-    return best._replace(validation=found)
+
+def _with_breaks(tasks: list[Task]) -> tuple[Selection, Array]:
+    """Return the best form of the samples for all stretches, and the jumps within those."""
+    options, found, failures = tasks[0].options, [], []
+    for task in tasks:
+        stretches = between_breaks(task.samples, options)
+        for samples in forms_for(task):
+            try:
+                found.append(select_between_breaks(samples, options, stretches))
+            except ChartError as failure:
+                failures.append(failure)
+    if not found:
+        raise failures[0]
+    # A graph could have a pole in a jump, and must not win by rounding.
+    scores = np.array([x.validation.score(ROUNDING_OF_FITS) for x, _ in found])
+    return found[int(np.argmax(scores <= scores.min() + np.log(TIE_MARGIN)))]
+
+
+def _with_steps(samples: Samples, found: Validation, jumps: Array) -> Validation:
+    """Within a jump on a line, the error may be its whole step."""
+    domain = samples.domain
+    if len(domain.varying) > 1 or not len(within := jumps[np.isin(jumps[:, 0], domain.edges[:-1])]):
+        return found
+    return found._replace(
+        probes=np.r_[found.probes, domain.in_box(domain.sites[within].mean(axis=1))],
+        errors=np.r_[found.errors, samples.steps(*within.T)],
+        magnitudes=np.r_[found.magnitudes, np.ones(len(within))],
+    )
 
 
 def _noise(validation: Validation) -> float:
@@ -163,14 +176,20 @@ def _noise(validation: Validation) -> float:
     return float(np.sqrt(squares[squares <= BEYOND_NOISE**2 * np.median(squares)].mean()))
 
 
-def choose(task: Task, candidates: list[Candidate] | None = None) -> Choice:
-    """Screen the samples, and select among some candidates, or those that the task allows."""
+def choose(
+    task: Task, only: Candidate | None = None, also: Sequence[Candidate] = (), probe_cost: float = 0
+) -> Choice:
+    """Screen the samples, and select among the candidates that the task allows, and some more."""
     tasks = [task.on_scales(x) for x in scales_to_search(task.samples, task.options.scales)]
     findings = Findings(tasks[0].samples)
-    folds = folds_of(findings, task.options)
-    best = select(candidates, folds) if candidates else _best(tasks, folds)
-    jumps = _unresolved_jumps(findings, best.validation)
-    _, fit, found = _with_jumps(task, best, jumps) if len(jumps) and not candidates else best
+    if task.domain.breaks:
+        best, jumps = _with_breaks(tasks)
+    else:
+        folds = folds_of(findings, task.options, probe_cost)
+        best = select([only], folds) if only else _best(tasks, folds, also)
+        if len(jumps := unresolved_jumps(findings, best.validation)) and not only:
+            best = _with_jumps(task, best, jumps)
+    fit, found = best.fit, _with_steps(best.fit.samples, best.validation, jumps)
     if not np.isnan(found.errors).all():
         found = found._replace(errors=np.nan_to_num(found.errors, nan=np.inf, posinf=np.inf))
     return Choice(fit, found, findings, jumps, _noise(found) if task.options.smooth else np.nan)

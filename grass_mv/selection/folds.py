@@ -57,6 +57,7 @@ class Folds:
     """Places (count, d) in the user's units."""
     raced: Array
     """The probes that serve in a race."""
+    probe_cost: float
 
     @property
     def samples(self) -> Samples:
@@ -119,7 +120,7 @@ class Folds:
         count = max(RACE_FOLDS, sum(map(bool, self.samples.domain.levels)))
         count, probes = min(count, int((self.shares == 1).sum())), self.probes[self.raced]
         probes = probes[self.near(probes)[:count].any(axis=0)] if len(self.kept) > count else probes
-        affordable = max(int(PROBE_BUDGET / FOLDS / self.samples.point_cost), FEWEST_PROBES)
+        affordable = max(int(PROBE_BUDGET / FOLDS / self.probe_cost), FEWEST_PROBES)
         return replace(
             self,
             kept=self.kept[:count],
@@ -203,10 +204,11 @@ def _probes_in_box(findings: Findings, affordable: int) -> tuple[Array, Array]:
     return places, np.arange(0, len(places), 2)
 
 
-def folds_of(findings: Findings, options: Options) -> Folds:
-    """Return the test of some samples."""
+def folds_of(findings: Findings, options: Options, probe_cost: float = 0) -> Folds:
+    """Return the test of some samples, if a probe costs that much more than measuring it."""
     samples, domain = findings.samples, findings.samples.domain
-    affordable = int(PROBE_BUDGET / samples.point_cost)
+    probe_cost += samples.point_cost
+    affordable = int(PROBE_BUDGET / probe_cost)
     if len(domain.varying) > 1:
         places, raced = _probes_in_box(findings, affordable)
     else:
@@ -223,4 +225,6 @@ def folds_of(findings: Findings, options: Options) -> Folds:
     if lacks_one_datum and len(domain.varying) == 1:
         left_out = np.vstack([left_out, left_out[0] | np.roll(left_out[0], -2)])
         shares = np.r_[shares, DOUBLE_FOLD_SHARE]
-    return Folds(findings, options.smooth, ~left_out, shares, domain.in_box(places), raced)
+    return Folds(
+        findings, options.smooth, ~left_out, shares, domain.in_box(places), raced, probe_cost
+    )

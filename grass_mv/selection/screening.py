@@ -8,15 +8,19 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from grass_mv.arrays import TINY, Array
 from grass_mv.caching import cached_property
 from grass_mv.curves.estimate import Gap, Interactions, nearest
 from grass_mv.methods.likelihood import likeliest, scaled, whitener
 from grass_mv.polynomials.levels import Levels
+from grass_mv.polynomials.stencils import lagrange_weights
 from grass_mv.samples.samples import Samples
 from grass_mv.selection import jumps, layout
 
+SHARP_CORNER, FEWEST_WITH_CORNERS = 8.0, 12
+"""A corner is missed this many times more than the median sample, of at least this many."""
 LOCAL_SAMPLES = 120
 """This many samples around the roughest place are examined."""
 SUSPECTS = 5
@@ -55,6 +59,20 @@ class Findings:
     def sudden_steps(self) -> Array:
         """The pairs of neighbouring sites (count, 2) whose step stands out from those beside it."""
         return jumps.jumps_in(self.samples)
+
+    @cached_property
+    def corners(self) -> Array:
+        """The sites of a line that the cubic through their neighbours misses far more than most."""
+        samples, domain = self.samples, self.samples.domain
+        if len(domain.varying) > 1 or len(sites := domain.edges) < FEWEST_WITH_CORNERS:
+            return np.zeros(0, int)
+        inner, nodes = np.arange(2, len(sites) - 2), domain.sites[sites, 0]
+        around, features = inner[:, None] + [-2, -1, 1, 2], samples.features(sites)
+        weights = lagrange_weights(nodes[around], np.arange(len(inner)), nodes[inner], False)
+        cubics = sum(weights[:, [j]] * features[around[:, j]] for j in range(4))
+        misses = np.linalg.norm(features[inner] - cubics, axis=1)
+        is_peak = misses >= maximum_filter1d(misses, 5)
+        return sites[inner[is_peak & (misses > SHARP_CORNER * np.median(misses))]]
 
     @cached_property
     def switches(self) -> dict[int, Levels]:

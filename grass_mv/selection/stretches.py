@@ -1,27 +1,36 @@
-"""Fit each side of a jump by itself, where one method would carry the jump's error everywhere.
+"""Fit each side of a jump or a break by itself, where one method would carry its error everywhere.
 
-On a line, the two samples at a jump are joined by their geodesic. In a box, each side holds in its
-*cell*, which reaches to the middle of the gap between the sides.
+Each stretch holds in its *cell*. That reaches to a break that the user has named or, in a box, to
+the middle of a jump. On a line, the two samples at a jump are joined by their geodesic.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from grass_mv.arrays import Array
-from grass_mv.curves.estimate import Gap
+from grass_mv.arrays import TINY, Array
+from grass_mv.curves.estimate import Gap, nearest
 from grass_mv.curves.piece import Piece
+from grass_mv.inputs.breaks import stretches_of
 from grass_mv.inputs.options import Options
+from grass_mv.inputs.periods import wrap
+from grass_mv.methods.model import Model
 from grass_mv.methods.weighted_sums import Piecewise
 from grass_mv.samples.samples import Samples
 from grass_mv.selection.candidates import WeightedSums
 from grass_mv.selection.folds import folds_of
-from grass_mv.selection.jumps import cut_along, typical_step
+from grass_mv.selection.jumps import SUDDEN, cut_along, typical_step
 from grass_mv.selection.screening import Findings
 from grass_mv.selection.selector import Selection, select
 from grass_mv.selection.validation import Validation
+
+RESOLVED = 0.03
+"""A sudden step is no jump if the winner's estimate there is below this share of the step."""
+CONTINUES = 10.0
+"""A sample on a break continues a stretch that foresees it within this many estimates."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,34 +45,104 @@ class Joined(Piecewise):
         return self.parts
 
 
-class _Stretch(NamedTuple):
+class Stretch(NamedTuple):
+    """Some sites that are fitted together."""
+
     sites: Array
     cell: Array
-    """The corners (2, d) between which it holds."""
+    """The corners (2, d) between which it holds, on the domain's scales."""
 
 
-def _side(samples: Samples, stretch: _Stretch) -> Samples | None:
+def unresolved_jumps(findings: Findings, whole: Validation) -> Array:
+    """Return the sudden steps, less those that the winner follows, as through a resonance."""
+    samples, domain, pairs = findings.samples, findings.samples.domain, findings.sudden_steps
+    if not len(pairs):
+        return pairs
+    middles = domain.from_sites(domain.sites[pairs].mean(axis=1))
+    middles = wrap(middles, domain.box[0], domain.periods)
+    probes, middles = (domain.to_unit_box(domain.to_sites(x)) for x in (whole.probes, middles))
+    errors = whole.errors[nearest(probes, middles, 1)[:, 0]]
+    is_unresolved = ~(errors <= RESOLVED * samples.steps(*pairs.T))
+    return pairs[is_unresolved if len(domain.varying) == 1 else [is_unresolved.any()] * len(pairs)]
+
+
+def _side(samples: Samples, stretch: Stretch) -> Samples | None:
     """Return the samples of a stretch, or None if they span no part of the box."""
-    domain, box = samples.domain, samples.domain.box.copy()
-    is_cut = np.zeros(box.shape, bool)
+    domain, is_cut = samples.domain, np.zeros(samples.domain.box.shape, bool)
     is_cut[:, domain.varying] = np.isfinite(stretch.cell)
-    box = np.where(is_cut, domain.hull(stretch.sites), box)
-    if (box[0] == box[1])[domain.varying].any():
+    # Up to a break, a stretch also needs its copies beyond the period.
+    hull = domain.positions[stretch.sites[[0, -1]]] if domain.breaks else domain.hull(stretch.sites)
+    box = np.where(is_cut, hull, domain.box)
+    if (box[0] >= box[1])[domain.varying].any():
         return None
     periods = np.where(is_cut.any(axis=0), 0, domain.periods)
-    return samples.subset(
-        stretch.sites, replace(domain.of_sites(stretch.sites, box), periods=periods)
-    )
+    own = replace(domain.of_sites(stretch.sites, box), periods=periods, breaks=())
+    return samples.subset(stretch.sites, own)
 
 
-def _on_line(samples: Samples, jumps: Array) -> list[_Stretch]:
-    nodes = samples.domain.sites[:, 0]
-    cuts = np.r_[-np.inf, nodes[jumps].mean(axis=1), np.inf]
-    runs = np.split(np.arange(len(nodes)), jumps[:, 1])
-    return [_Stretch(run, cuts[i : i + 2, None]) for i, run in enumerate(runs)]
+def _selected(samples: Samples, options: Options, stretch: Stretch) -> Selection | None:
+    """A side with too few samples to test is not expected to be off by more than one step."""
+    if (side := _side(samples, stretch)) is None:
+        return None
+    options = options.for_sites(stretch.sites)
+    folds = folds_of(Findings(side), options)
+    if samples.domain.breaks:  # The fit extrapolates to a break that lies beyond its samples.
+        breaks = np.array(samples.domain.breaks)[:, None] + [0, samples.domain.periods[0]]
+        ends = np.unique(breaks)[:, None]
+        is_own = np.isin(samples.domain.to_sites(ends), stretch.cell)
+        beyond = ends[is_own & ((ends < side.domain.box[0]) | (ends > side.domain.box[1]))]
+        folds = replace(folds, probes=np.r_[folds.probes, beyond[:, None]])
+    name, fit, found = select(list(WeightedSums(side, options)), folds)
+    if np.isnan(found.errors).all():
+        step = typical_step(side)
+        errors = np.full(len(found.errors), step)
+        found = found._replace(errors=errors, changes=np.array([step]), peak=step)
+    return Selection(name, fit, found)
 
 
-def _in_box(samples: Samples, jumps: Array, whole: _Stretch) -> Iterator[_Stretch | Gap]:
+def _surprise(samples: Samples, options: Options, stretch: Stretch, site: int) -> float:
+    """Return by how many estimates the other samples of a stretch miss one at its end."""
+    others, place = stretch.sites[stretch.sites != site], samples.domain.positions[[site]]
+    if len(others) < 2 or not (found := _selected(samples, options, Stretch(others, stretch.cell))):
+        return 0.0
+    miss = samples.distance(samples.points[[site]], cast(Model, found.fit).predict(place))[0]
+    estimate = found.validation.errors[nearest(found.validation.probes, place, 1)].item()
+    return float(miss / (estimate + CONTINUES * samples.rounding + TINY))
+
+
+def between_breaks(samples: Samples, options: Options) -> list[Stretch]:
+    """Return the stretches. A single sample at a jump goes only to the side that it continues."""
+    domain = samples.domain
+    with np.errstate(all="ignore"):
+        found = [
+            Stretch(sites, np.where(np.isinf(ends), ends, domain.scales[0](ends))[:, None])
+            for sites, ends in stretches_of(domain)
+        ]
+    seams = list(pairwise(range(len(found))))
+    if domain.periods[0] and domain.box[0, 0] in domain.breaks:
+        seams.append((len(found) - 1, 0))
+    for left, right in seams:
+        last, first = found[left].sites[-1], found[right].sites[0]
+        if domain.sources[last] != domain.sources[first]:
+            continue
+        surprises = [
+            _surprise(samples, options, found[index], site)
+            for index, site in ((left, last), (right, first))
+        ]
+        if max(surprises) > max(CONTINUES, SUDDEN * min(surprises)):
+            index, site = (left, last) if surprises[0] > surprises[1] else (right, first)
+            found[index] = found[index]._replace(sites=np.setdiff1d(found[index].sites, site))
+    return found
+
+
+def _on_line(samples: Samples, jumps: Array, whole: Stretch) -> list[Stretch]:
+    jumps = jumps[np.isin(jumps, whole.sites).all(axis=1)]
+    cuts = np.r_[whole.cell[0], samples.domain.sites[jumps, 0].mean(axis=1), whole.cell[1]]
+    runs = np.split(whole.sites, np.searchsorted(whole.sites, jumps[:, 1]))
+    return [Stretch(run, cuts[i : i + 2, None]) for i, run in enumerate(runs)]
+
+
+def _in_box(samples: Samples, jumps: Array, whole: Stretch) -> Iterator[Stretch | Gap]:
     """Cut a stretch along the plane that most jumps cross, and each side again."""
     sites, side = samples.domain.sites, _side(samples, whole)
     jumps = jumps[np.isin(jumps, whole.sites).all(axis=1)]
@@ -79,46 +158,73 @@ def _in_box(samples: Samples, jumps: Array, whole: _Stretch) -> Iterator[_Stretc
         cell = whole.cell.copy()
         cell[int(not is_upper), cut.axis] = plane
         mine = whole.sites[(sites[whole.sites, cut.axis] > plane) == is_upper]
-        yield from _in_box(samples, jumps, _Stretch(mine, cell))
+        yield from _in_box(samples, jumps, Stretch(mine, cell))
 
 
-def _selected(side: Samples, options: Options) -> Selection:
-    """A side with too few samples to test is not expected to be off by more than one step."""
-    name, fit, found = select(list(WeightedSums(side, options)), folds_of(Findings(side), options))
-    if np.isnan(found.errors).all():
-        step = typical_step(side)
-        errors = np.full(len(found.errors), step)
-        found = found._replace(errors=errors, changes=np.array([step]), peak=step)
-    return Selection(name, fit, found)
+def _tiled(samples: Samples, pieces: list[Piece], wholes: list[Stretch]) -> Array:
+    """Return the cells of sorted pieces on a line. The first of a stretch starts at a break."""
+    firsts = [piece.first for piece in pieces]
+    starts = samples.domain.sites[firsts, 0]
+    for whole in wholes:
+        starts[np.searchsorted(firsts, whole.sites[0])] = whole.cell[0, 0]
+    return np.column_stack([np.r_[-np.inf, starts[1:]], np.r_[starts[1:], np.inf]])[..., None]
+
+
+def _joined(
+    samples: Samples,
+    options: Options,
+    wholes: list[Stretch],
+    sides: list[tuple[Stretch, Selection]],
+    jumps: Array,
+    gaps: tuple[Gap, ...] = (),
+) -> Selection:
+    domain, pieces = samples.domain, list[Piece]()
+    for index, (stretch, side) in enumerate(sides):
+        own = cast(Piecewise, side.fit).pieces()
+        pieces += [x.among(stretch.sites, len(domain.sites), f"side {index} of ") for x in own]
+    cells: Array | None = np.array([stretch.cell for stretch, _ in sides])
+    if len(domain.varying) == 1:
+        within = jumps if domain.breaks else jumps[np.isin(jumps[:, 0], domain.edges[:-1])]
+        bridges = [WeightedSums(samples, options).bridge(*pair) for pair in within.tolist()]
+        pieces = sorted(pieces + bridges, key=lambda piece: piece.first)
+        cells = _tiled(samples, pieces, wholes) if domain.breaks else None
+
+    found = [side.validation for _, side in sides]
+    names = set(Validation._fields) - {"peak"}
+    joined = {name: np.concatenate([getattr(x, name) for x in found]) for name in names}
+    peak = max(samples.steps(*jumps.T).max(initial=0) / 2, *(x.peak for x in found))
+    fit = Joined(samples=samples, parts=pieces, cells=cells, gaps=gaps)
+    return Selection("each side by itself", fit, Validation(peak=peak, **joined))
+
+
+def _sides(
+    samples: Samples, options: Options, stretches: list[Stretch]
+) -> list[tuple[Stretch, Selection]]:
+    return [(x, side) for x in stretches if (side := _selected(samples, options, x))]
 
 
 def select_each_side(samples: Samples, options: Options, jumps: Array) -> Selection | None:
     """Return the best weighted sum for each stretch between some jumps, if they part the domain."""
-    domain, (m, d) = samples.domain, samples.domain.sites.shape
-    everything = _Stretch(np.arange(m), np.array([[-np.inf] * d, [np.inf] * d]))
-    found = [*_on_line(samples, jumps)] if d == 1 else list(_in_box(samples, jumps, everything))
-    stretches = [x for x in found if isinstance(x, _Stretch)]
-    if len(stretches) == 1:
+    m, d = samples.domain.sites.shape
+    whole = Stretch(np.arange(m), np.array([[-np.inf] * d, [np.inf] * d]))
+    found = [*(_on_line if d == 1 else _in_box)(samples, jumps, whole)]
+    stretches = [x for x in found if isinstance(x, Stretch)]
+    if len(stretches) == 1 or not (sides := _sides(samples, options, stretches)):
         return None
-
-    pieces, cells, sides = [], [], []
-    for index, stretch in enumerate(stretches):
-        if side := _side(samples, stretch):
-            _, fit, validation = _selected(side, options)
-            sides.append(validation)
-            own = cast(Piecewise, fit).pieces()
-            pieces += [piece.among(stretch.sites, m, f"side {index} of ") for piece in own]
-            cells.append(stretch.cell)
-    if not sides:
-        return None
-    if d == 1:
-        within = jumps[np.isin(jumps[:, 0], domain.edges[:-1])].tolist()
-        bridges = [WeightedSums(samples, options).bridge(*pair) for pair in within]
-        pieces = sorted(pieces + bridges, key=lambda piece: piece.first)
-
     gaps = tuple(x for x in found if isinstance(x, Gap))
-    fit = Joined(samples=samples, parts=pieces, cells=np.array(cells) if d > 1 else None, gaps=gaps)
-    names = set(Validation._fields) - {"peak"}
-    joined = {name: np.concatenate([getattr(side, name) for side in sides]) for name in names}
-    peak = max(samples.steps(*jumps.T).max() / 2, *(side.peak for side in sides))
-    return Selection("each side by itself", fit, Validation(peak=peak, **joined))
+    return _joined(samples, options, [whole], sides, jumps, gaps)
+
+
+def select_between_breaks(
+    samples: Samples, options: Options, wholes: list[Stretch]
+) -> tuple[Selection, Array]:
+    """Return the best weighted sum for each of some stretches, and the jumps within them."""
+    sides, jumps = [], [np.zeros((0, 2), int)]
+    for whole, found in _sides(samples, options, wholes):
+        own = whole.sites[unresolved_jumps(Findings(found.fit.samples), found.validation)]
+        if len(own) and options.stencil is None and options.polynomial != "rbf":
+            sides += _sides(samples, options, _on_line(samples, own, whole))
+            jumps.append(own)
+        else:
+            sides.append((whole, found))
+    return _joined(samples, options, wholes, sides, within := np.concatenate(jumps)), within

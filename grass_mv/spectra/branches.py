@@ -146,21 +146,20 @@ class _Tracker:
         return front
 
 
-def follow_branches(spectrum: Spectrum, places: Array) -> tuple[Array, Array]:
-    """Return where each branch stands at some places (q, d) in the unit box, and the values."""
+def follow_branches(spectrum: Spectrum, places: Array) -> Array:
+    """Return where each branch stands at some places (q, d) in the unit box."""
     if not len(places):
-        return np.zeros((0, spectrum.count), int), np.zeros((0, spectrum.count))
+        return np.zeros((0, spectrum.count), int)
     tracker, (m, d) = _Tracker(spectrum), spectrum.nodes.shape
     front = tracker.front_at(places[0])
-    labels, values = [front.labels], [front.local.values]
+    labels = [front.labels]
     for start, end in pairwise(places):
         steps = np.ceil(np.linalg.norm(end - start) * m ** (1 / d) / LONGEST_STEP)
         for x in np.linspace(start, end, int(np.clip(steps, 1, MOST_SUBSTEPS)) + 1)[1:]:
             front = tracker.follow(front, x)
         labels.append(front.labels)
-        values.append(front.local.values)
 
     table = np.full((len(places), tracker.branches), -1)
     own = np.array([x[: spectrum.count] for x in labels])
     np.put_along_axis(table, own, np.arange(spectrum.count)[None], axis=1)
-    return table, np.array([x[: spectrum.count] for x in values])
+    return table

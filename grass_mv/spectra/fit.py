@@ -1,48 +1,87 @@
-"""From the arguments of `ModeInterpolator` to a spectrum: read, compress, learn, validate."""
+"""From the arguments of `ModeInterpolator` to a spectrum: read, compress, learn, choose."""
 
 from dataclasses import replace
-from itertools import product
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Array, Operator
-from grass_mv.eigenpairs import shared_order, tie_level
+from grass_mv.curves.estimate import Gap
+from grass_mv.eigenpairs import Order, shared_order, tie_level
+from grass_mv.geometry.jets import adjoint, squared_norm
+from grass_mv.inputs.breaks import stretches_of
 from grass_mv.inputs.domain import Coverage, Domain
-from grass_mv.inputs.eigenpairs import read_eigenpairs, read_wishes
+from grass_mv.inputs.eigenpairs import Eigenpairs, Wishes, read_eigenpairs, read_wishes
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.operators import InnerProduct
 from grass_mv.inputs.options import check_parameters, read_scales
+from grass_mv.selection.choice import Choice
+from grass_mv.selection.jumps import SUDDEN
 from grass_mv.selection.scales import scales_by_layout
+from grass_mv.selection.stretches import between_breaks
+from grass_mv.spectra.candidates import best_spectrum, values_task
 from grass_mv.spectra.ends import End, Window, middles_of, named_end, possible_ends
-from grass_mv.spectra.inference import Choice, Evidence, check_end, infer_end
+from grass_mv.spectra.inference import EndChoice, Evidence, check_end, infer_end
+from grass_mv.spectra.joined import AnySpectrum, JoinedSpectrum
 from grass_mv.spectra.powers import range_of
 from grass_mv.spectra.readings import is_hermitian, needs_lifting, readings_of
 from grass_mv.spectra.search import Learnt, learn
 from grass_mv.spectra.solver import Solver
-from grass_mv.spectra.span import compress_modes
+from grass_mv.spectra.span import SmallModes, compress_modes, plain_coefficients
 from grass_mv.spectra.spectrum import Spectrum, matching
 from grass_mv.spectra.validation import amplitude_of, best_solver, factor_of
 
 SAME_VALUES = 1e-3
 """The values at the two ends of a closed mesh may differ by this share of the range."""
+SAME_MODES = 1e-2
+"""Two samples have the same modes if all but this share of one lies in the span of the other."""
+
+
+class LearntSpectrum(NamedTuple):
+    """A spectrum of a learnt operator, and what is needed to look for the cause of its errors."""
+
+    spectrum: Spectrum
+    sites: Array
+    """The site of each sample of the spectrum."""
+    searched: Learnt
+    used: Array
+    """The samples that its operator has."""
+    end: EndChoice
+
+
+class StretchFit(NamedTuple):
+    """The winner between two breaks or jumps."""
+
+    spectrum: Spectrum
+    operator: LearntSpectrum
+    choice: Choice | None
+    indices: Array
+    """The index that the user gave each site's sample."""
+    modes_repeat: bool
+    """Whether the modes, and not only the values, repeat with a period."""
 
 
 class SpectrumFit(NamedTuple):
-    """A spectrum, and what is needed to look for the cause of a large estimate."""
+    spectrum: AnySpectrum
+    stretches: list[StretchFit]
 
-    spectrum: Spectrum
-    searched: Learnt
-    sources: Array
-    """The index that the user gave each sample of the spectrum."""
-    choice: Choice
+
+class _Given(NamedTuple):
+    """The arguments that all stretches share."""
+
+    pairs: Eigenpairs
+    wishes: Wishes
+    metric: InnerProduct
+    scales: tuple[str | None, ...]
+    order: Order
 
 
 def _check_closed(domain: Domain, values: list[Array]) -> None:
     """A sample that is whole periods from another is not used, so it must be the same."""
     allowed = SAME_VALUES * range_of(np.concatenate(values))
-    for node in np.flatnonzero(domain.twins != np.arange(len(values))):
+    for node in np.setdiff1d(np.arange(len(values)), domain.sources):
         fewer, more = sorted((values[node], values[twin := domain.twins[node]]), key=len)
         if len(fewer) and (gap := np.abs(fewer - more[matching(fewer, more)]).max()) > allowed:
             raise ValueError(
@@ -71,43 +110,19 @@ def _variants(solver: Solver, ends: list[End], samples: list[Array]) -> list[Sol
     ]
 
 
-def fit_spectrum(
-    nodes: ArrayLike,
-    values: object,
-    modes: object,
-    *,
-    count: object = None,
-    which: object = "auto",
-    sigma: object = None,
-    inner_product: Operator = None,
-    period: object = None,
-    scale: object = "auto",
-    coverage: Coverage | None = None,
-) -> SpectrumFit:
-    """Return the fit for the arguments of `ModeInterpolator`."""
-    domain = read_domain(nodes, period, cure="Keep one of the samples.")
-    domain = replace(domain, coverage=coverage)
-    check_parameters(domain)
-    domains = scales_by_layout(domain, read_scales(scale, domain.box, domain.periods, free=True))
-    pairs = read_eigenpairs(len(domain.nodes), values, modes)
-    wishes = read_wishes(pairs, count, which, sigma)
-    _check_closed(domain, pairs.values)
-    metric = InnerProduct.read(inner_product, len(pairs.modes[0]))
-
-    small = compress_modes(pairs, domain.nodes, metric)
-    must_lift = needs_lifting(small, pairs.values)
-    hermitian = is_hermitian(small, pairs.values, pairs.rounding)
+def _operator(domain: Domain, given: _Given, small: SmallModes, hermitian: bool) -> LearntSpectrum:
+    pairs, wishes, order = given.pairs, given.wishes, given.order
     sites = np.array([x for x in domain.own_sites() if len(pairs.values[domain.sources[x]])])
-    sources = domain.sources[sites]
-    samples = [pairs.values[index] for index in sources]
-    coordinates = [small.coordinates[index] for index in sources]
-    searched, whole = learn(domains, sites, readings_of(coordinates, samples, must_lift), samples)
+    samples = [pairs.values[index] for index in domain.sources[sites]]
+    coordinates = [small.coordinates[index] for index in domain.sources[sites]]
+    readings = readings_of(coordinates, samples, needs_lifting(small, pairs.values))
+    searched, whole = learn(scales_by_layout(domain, given.scales), sites, readings, samples)
 
-    order, everything = shared_order(samples, pairs.rounding, wishes.sigma), whole.everything
+    everything = whole.everything
     window = Window(searched.operator.kernel, everything.nodes, middles_of(samples))
     tested, joined = [samples[index] for index in searched.used], np.concatenate(samples)
     ends, tie = possible_ends(joined, order.is_paired, window), tie_level(samples, pairs.rounding)
-    plain = _solver(searched, ends[0], joined, hermitian)
+    plain = _solver(searched, ends[0], joined, hermitian and not small.span.has_plain_operator)
     evidence = Evidence(everything.nodes, samples, coordinates, tie, plain, tested)
     if wishes.which is None and wishes.sigma is None:
         choice = infer_end(evidence, ends, wishes.count)
@@ -127,4 +142,130 @@ def fit_spectrum(
         order=order,
         has_orthonormal_modes=hermitian,
     )
-    return SpectrumFit(spectrum, searched, sources, choice)
+    return LearntSpectrum(spectrum, sites, searched, whole.used, choice)
+
+
+def _with_its_end(given: _Given, operator: LearntSpectrum) -> _Given:
+    """Return the same arguments, with the end that an operator was read at named."""
+    end = operator.spectrum.solver.end
+    return given._replace(wishes=replace(given.wishes, which=end.which, sigma=end.sigma))
+
+
+def _modes_repeat(domain: Domain, modes: list[Array]) -> bool:
+    """Tell whether the modes turn across the period of a line no more than elsewhere."""
+    if len(domain.varying) > 1 or not domain.periods.any():
+        return True
+    spans = [np.linalg.qr(modes[x])[0] for x in domain.sources[domain.edges] if modes[x].size]
+    steps = [
+        1 - squared_norm(adjoint(a) @ b) / min(a.shape[1], b.shape[1]) for a, b in pairwise(spans)
+    ]
+    *others, largest = np.sort(np.r_[0, steps])
+    return bool(np.argmax(steps) < len(steps) - 1 or largest < max(SUDDEN * others[-1], SAME_MODES))
+
+
+def _fit_stretch(domain: Domain, given: _Given, indices: Array) -> StretchFit:
+    """Fit the samples with some indices, which lie at the nodes of a domain."""
+    pairs = given.pairs
+    own = Eigenpairs(
+        *([x[i] for i in indices] for x in (pairs.values, pairs.modes)), pairs.rounding
+    )
+    given, small = given._replace(pairs=own), compress_modes(own, domain.nodes, given.metric)
+    hermitian = is_hermitian(small, own.values, own.rounding)
+    operators = [_operator(domain, given, small, hermitian)]
+    if given.metric.function:
+        plain = plain_coefficients(small, domain.nodes)
+        operators.append(_operator(domain, _with_its_end(given, operators[0]), plain, hermitian))
+    with_sites = [(x.spectrum, x.sites[x.used]) for x in operators]
+    spectrum, choice = best_spectrum(
+        domain, with_sites, own.values, small.coordinates, own.rounding, given.scales
+    )
+    repeats = _modes_repeat(domain, small.coordinates)
+    return StretchFit(spectrum, operators[0], choice, indices[domain.sources], repeats)
+
+
+def _sites_between_breaks(domain: Domain, given: _Given, indices: Array) -> list[Array]:
+    """The values that all samples have tell which side a single sample on a break continues."""
+    values = [given.pairs.values[index] for index in indices]
+    if not (fewest := min(map(len, values))):
+        return [sites for sites, _ in stretches_of(domain)]
+    rows = np.array([x[given.order.indices(x)[:fewest]] for x in values])
+    task = values_task(domain, rows, given.pairs.rounding, given.scales)
+    return [stretch.sites for stretch in between_breaks(task.samples, task.options)]
+
+
+def _jumps(domain: Domain, choice: Choice | None) -> list[Gap]:
+    """Return the jumps of a line that leave two samples on either side."""
+    if choice is None or domain.nodes.shape[1] > 1:
+        return []
+    s, samples = domain.positions[:, 0], choice.findings.samples
+    pairs = choice.jumps[np.isin(choice.jumps[:, 0], domain.edges[:-1])]
+    room = np.diff(np.r_[0, pairs[:, 1], len(s)])
+    pairs = pairs[np.minimum(room[:-1], room[1:]) >= 2]
+    steps = samples.steps(*pairs.T) * samples.point_size
+    return [
+        Gap(0, *ends, step) for ends, step in zip(s[pairs].tolist(), steps.tolist(), strict=True)
+    ]
+
+
+def _fit_stretches(
+    domain: Domain, given: _Given, indices: Array
+) -> tuple[list[StretchFit], list[float], list[Gap]]:
+    """Return the fits between the breaks and the jumps, where each starts, and the jumps."""
+    jumps: list[Gap] = []
+    if not domain.breaks:
+        whole = _fit_stretch(domain, given, indices)
+        if not (jumps := _jumps(domain, whole.choice)):
+            return [whole], [-np.inf], []
+        domain = replace(domain, breaks=tuple((x.low + x.high) / 2 for x in jumps))
+
+    fits, starts = list[StretchFit](), list[float]()
+    all_sites = _sites_between_breaks(domain, given, indices)
+    for sites, (_, ends) in zip(all_sites, stretches_of(domain), strict=True):
+        own = replace(read_domain(domain.positions[sites]), rounding=domain.rounding)
+        wishes = _with_its_end(given, fits[0].operator) if fits else given
+        found, inner_starts, inner_jumps = _fit_stretches(
+            own, wishes, indices[domain.sources[sites]]
+        )
+        if wishes.wishes != given.wishes:  # The user has named no end that could be doubted.
+            found = [_without_doubt(x) for x in found]
+        fits += found
+        starts += [ends[0], *inner_starts[1:]]
+        jumps += inner_jumps
+    return fits, starts, sorted(jumps)
+
+
+def _without_doubt(fit: StretchFit) -> StretchFit:
+    return fit._replace(operator=fit.operator._replace(end=fit.operator.end._replace(rivals=[])))
+
+
+def fit_spectrum(
+    nodes: ArrayLike,
+    values: object,
+    modes: object,
+    *,
+    count: object = None,
+    which: object = "auto",
+    sigma: object = None,
+    inner_product: Operator = None,
+    period: object = None,
+    scale: object = "auto",
+    breaks: object = None,
+    coverage: Coverage | None = None,
+) -> SpectrumFit:
+    """Return the fit for the arguments of `ModeInterpolator`."""
+    domain = read_domain(nodes, period, cure="Keep one of the samples.", breaks=breaks)
+    domain = replace(domain, coverage=coverage)
+    check_parameters(domain)
+    scales = read_scales(scale, domain.box, domain.periods, free=True)
+    pairs = read_eigenpairs(len(domain.nodes), values, modes)
+    wishes = read_wishes(pairs, count, which, sigma)
+    _check_closed(domain, pairs.values)
+    metric = InnerProduct.read(inner_product, len(pairs.modes[0]))
+    order = shared_order([x for x in pairs.values if len(x)], pairs.rounding, wishes.sigma)
+
+    given = _Given(pairs, wishes, metric, scales, order)
+    fits, starts, jumps = _fit_stretches(domain, given, np.arange(len(domain.nodes)))
+    if len(fits) == 1 and not (domain.breaks or jumps):
+        return SpectrumFit(fits[0].spectrum, fits)
+    parts = [fit.spectrum for fit in fits]
+    return SpectrumFit(JoinedSpectrum(domain, parts, np.array(starts[1:]), tuple(jumps)), fits)

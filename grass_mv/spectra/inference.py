@@ -129,7 +129,7 @@ class Evidence:
         return True
 
 
-class Choice(NamedTuple):
+class EndChoice(NamedTuple):
     """The end that is taken, and the others that the evidence speaks for."""
 
     end: End
@@ -140,7 +140,7 @@ class Choice(NamedTuple):
     is_named: bool = False
 
 
-def infer_end(evidence: Evidence, ends: list[End], count: int) -> Choice:
+def infer_end(evidence: Evidence, ends: list[End], count: int) -> EndChoice:
     """Choose among some ends, of which the first is the most common."""
     is_real = np.isrealobj(evidence.samples[0])
     listed = [end for end in ends if evidence.is_listed_first(end)]
@@ -167,14 +167,14 @@ def infer_end(evidence: Evidence, ends: list[End], count: int) -> Choice:
     alike = [x for x in supported if x is not best and evidence.keep_same_values(best, x, count)]
     if best.window and default in possible and default not in rivals:
         # Between the nodes, a window can lose the first value. So it has to predict better.
-        return Choice(default, [best], rivals)
-    return Choice(best, alike, rivals)
+        return EndChoice(default, [best], rivals)
+    return EndChoice(best, alike, rivals)
 
 
-def check_end(evidence: Evidence, ends: list[End], count: int, named: End) -> Choice:
+def check_end(evidence: Evidence, ends: list[End], count: int, named: End) -> EndChoice:
     """Take the end that the user has named. It has a rival only if the samples contradict it."""
     # Beside sigma, modes enter and leave at both ends, so leakage says nothing.
     if named.is_one_sided or not evidence.rules_out(named) or evidence.odds(named) > -DECISIVE:
-        return Choice(named, [], [], is_named=True)
+        return EndChoice(named, [], [], is_named=True)
     inferred = infer_end(evidence, ends, count).end
-    return Choice(named, [], [inferred] * (inferred.order != named.order), is_named=True)
+    return EndChoice(named, [], [inferred] * (inferred.order != named.order), is_named=True)

@@ -4,7 +4,7 @@ The equation sees the modes only through their inner products. So a pivoted Chol
 those loses nothing that it could use, and its pivots name the few columns that the basis needs.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,11 +43,19 @@ class Span:
     basis: Tall
     metric: InnerProduct | None = None
     """With an inner product M(s) that changes, the coordinates refer to Z (ZᴴM(s)Z)^−½."""
+    has_plain_operator: bool = False
+    """Whether the operator was learnt from the plain coefficients of Z instead."""
 
     def weighted(self, s: Array, power: float) -> Array:
         """Return a power of ZᴴM(s)Z."""
         assert self.metric
         return _root(adjoint(self.basis) @ np.asarray(self.metric.at(s) @ self.basis), power)
+
+    def in_inner_product(self, queries: Array, small: Array) -> Array:
+        """Return the coordinates of the operator's vectors (q, r, count) at the queries."""
+        if self.has_plain_operator and len(queries):
+            return np.array([self.weighted(s, 0.5) for s in queries]) @ small
+        return small
 
     def modes(self, queries: Array, small: Array) -> Tall:
         """Return the modes (q, n, count) with some coordinates (q, r, count) at the queries."""
@@ -66,6 +74,15 @@ class SmallModes(NamedTuple):
     """Small matrices whose unit columns have exactly the inner products of each sample's modes."""
     resolution: float
     """Those columns count as dependent if they are this near to it."""
+
+
+def plain_coefficients(small: SmallModes, nodes: Array) -> SmallModes:
+    """Return the same modes without an inner product that changes, in which they may turn faster."""
+    found = [
+        small.span.weighted(s, -0.5) @ x for s, x in zip(nodes, small.coordinates, strict=True)
+    ]
+    units = [x / np.linalg.norm(x, axis=0) for x in found]
+    return small._replace(span=replace(small.span, has_plain_operator=True), coordinates=units)
 
 
 def _conditioned(modes: Tall, resolution: float) -> tuple[Tall, Array]:

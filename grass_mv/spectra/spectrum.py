@@ -8,6 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from grass_mv.arrays import EPSILON, Array, Tall
 from grass_mv.caching import cached_property
+from grass_mv.curves.interpolant import Interpolant, expected_errors
 from grass_mv.eigenpairs import Order, made_real, with_fixed_phases
 from grass_mv.equations.balls import Balls
 from grass_mv.geometry.jets import nearest_unitary
@@ -55,6 +56,10 @@ class Spectrum:
     count: int
     order: Order
     has_orthonormal_modes: bool
+    plain: Interpolant | None = None
+    """If a plain method has won, this gives the values. The operator still gives the modes."""
+    is_matched: bool = False
+    """Whether its values follow the modes. Otherwise they were sorted."""
 
     @cached_property
     def range(self) -> float:
@@ -115,6 +120,27 @@ class Spectrum:
             left = np.linalg.pinv(right).T
         return Local(values, errors, right, left, rates)
 
+    def learnt_values(self, x: Array) -> Array:
+        """Return the operator's own values at a place (d,), in the order of the results."""
+        values = self._of_operator(x, False).values[: self.count]
+        return values[self.order.indices(values)]
+
+    def wanted_among(self, values: Array, queries: Array) -> Array:
+        """Return the indices (q, count) of the results among the values (q, p) at some queries."""
+        wanted = np.tile(np.arange(self.count), (len(values), 1))
+        if values.shape[1] > self.count:
+            for row, own, x in zip(wanted, values, self.places(queries), strict=True):
+                row[:] = self.solver.end.indices(own, x)[: self.count]
+        order = self.order.indices(np.take_along_axis(values, wanted, axis=1))
+        return np.take_along_axis(wanted, order, axis=1)
+
+    def _of_plain(self, plain: Interpolant, queries: Array, velocity: bool) -> Array:
+        """Return the values (q, 1, count) or their derivatives (q, d, count)."""
+        found = plain.curve.evaluate(queries, False)
+        wanted = self.wanted_among(found[:, 0], queries)[:, None]
+        found = plain.curve.evaluate(queries, True) if velocity else found
+        return np.take_along_axis(found, wanted, axis=2)
+
     def _leftovers(self, node: int, found: Array) -> Array:
         """Return a sample's values less those of the operator, and keep further ones behind it."""
         sample, end, x = self.samples[node], self.solver.end, self.nodes[node]
@@ -130,6 +156,7 @@ class Spectrum:
             at_node = local if ball.is_on_node else self._of_operator(self.nodes[ball.node], False)
             leftovers = self._leftovers(ball.node, at_node.values[:count])
             local.values[:count] += ball.bump * leftovers
+            local.errors[:count] += ball.bump * np.abs(leftovers) * (not ball.is_on_node)
             local.rates[:, :count] += np.outer(ball.bump_slopes, leftovers)[: len(local.rates)]
         order = np.r_[self.order.indices(local.values[:count]), count : len(local.values)]
         return Local(*(part[..., order] for part in local))
@@ -147,16 +174,26 @@ class Spectrum:
 
     def values(self, queries: Array) -> Array:
         """Return (q, count) at the user's queries (q, d)."""
+        if self.plain:
+            return self._of_plain(self.plain, queries, False)[:, 0]
         return self._wanted([self.at(x).values for x in self.places(queries)])
 
     def errors(self, queries: Array) -> Array:
         """Return the errors (q, count) that are expected of the values."""
-        errors = self._wanted([self.at(x).errors for x in self.places(queries)]).real
+        if self.plain and not np.isnan(self.plain.largest_error):
+            shared = expected_errors(self.plain.curve, self.plain.quality, queries)
+            return np.repeat(shared[:, None], self.count, axis=1)
+        found = [self.at(x) for x in self.places(queries)]
+        errors = self._wanted([x.errors for x in found]).real
+        if self.plain:  # The samples are too few for a refit, but the operator is a second opinion.
+            errors += np.abs(self._wanted([x.values for x in found]) - self.values(queries))
         errors[self.domain.leaves_constant_axis(queries)] = np.inf
         return errors
 
     def velocities(self, queries: Array) -> Array:
         """Return the derivatives (q, d, count) of the values."""
+        if self.plain:
+            return self._of_plain(self.plain, queries, True)
         domain, found = self.domain, [self.at(x, True).rates for x in self.places(queries)]
         rates = self._wanted(found, len(domain.varying))
         velocities = np.zeros((*queries.shape, self.count), rates.dtype)
@@ -167,9 +204,10 @@ class Spectrum:
         """Return the values (q, count) and the modes (q, n, count)."""
         found = [self.at(x) for x in self.places(queries)]
         vectors = self._wanted([x.right for x in found], self.directions.shape[1])
-        small = self.directions @ vectors
+        small = self.span.in_inner_product(queries, self.directions @ vectors)
         small /= np.linalg.norm(small, axis=1, keepdims=True)
         if self.has_orthonormal_modes and len(small):
             small = nearest_unitary(small)
         modes = self.span.modes(queries, with_fixed_phases(small))
-        return self._wanted([x.values for x in found]), modes
+        values = self.values(queries) if self.plain else self._wanted([x.values for x in found])
+        return values, modes

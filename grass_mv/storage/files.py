@@ -11,7 +11,7 @@ from grass_mv.arrays import Array, Operator, Tall, is_lazy
 from grass_mv.curves.curve import Curve
 from grass_mv.curves.interpolant import Interpolant
 from grass_mv.geometry.manifolds import UserManifold
-from grass_mv.spectra.spectrum import Spectrum
+from grass_mv.spectra.joined import AnySpectrum
 from grass_mv.storage import reading
 from grass_mv.storage.archive import read_archive, write_archive
 from grass_mv.storage.checks import Contents
@@ -53,7 +53,7 @@ def read(members: Mapping[str, Tall], *objects: Any) -> tuple[Interpolant, bool]
     return READERS[members["format_version"].item()](contents), contents.header["extrapolate"]
 
 
-def spectrum_in(members: Mapping[str, Tall], *objects: Any) -> tuple[Spectrum, bool]:
+def spectrum_in(members: Mapping[str, Tall], *objects: Any) -> tuple[AnySpectrum, bool]:
     """Return the spectrum in the members of a file or a pickle, and whether it extrapolates."""
     contents = _contents(members, *objects)
     return read_spectrum(contents), contents.header["extrapolate"]
@@ -86,7 +86,7 @@ def load(
         return fit, extrapolate
 
 
-def load_spectrum(path: str | PathLike[str], inner_product: Operator) -> tuple[Spectrum, bool]:
+def load_spectrum(path: str | PathLike[str], inner_product: Operator) -> tuple[AnySpectrum, bool]:
     """Read a spectrum's file."""
     with _members_of(path) as members:
         return spectrum_in(members, None, inner_product)

@@ -88,6 +88,10 @@ def read_stored_domain(contents: Contents) -> Domain:
     if (named := contents.header.get("named_scales")) is not None:
         expect(len(named) == len(scales) and set(named) <= {None, *SCALE_NAMES}, "scales")
         domain = replace(domain, named_scales=tuple(named))
+    if "breaks" in contents.members:
+        breaks = contents.numbers("breaks", None, kinds="f")
+        expect(len(periods) == 1 and (np.diff(breaks) > 0).all(), "breaks")
+        domain = replace(domain, breaks=tuple(breaks.tolist()))
     if "failed" in contents.members:
         interval = contents.numbers("interval", 2, len(periods), kinds="f")
         failed = contents.numbers("failed", None, len(periods), kinds="f")

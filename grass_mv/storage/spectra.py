@@ -1,23 +1,27 @@
 """Write and read a spectrum. docs/file-format.md names its arrays."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import Array, Operator, Tall
+from grass_mv.curves.estimate import Gap
 from grass_mv.eigenpairs import SORT_KEYS, Order
 from grass_mv.equations.kernel import Gaussian
 from grass_mv.equations.operators import Operators
+from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.eigenpairs import WHICH
 from grass_mv.inputs.operators import InnerProduct
 from grass_mv.spectra.ends import End, Window, middles_of
+from grass_mv.spectra.joined import AnySpectrum, JoinedSpectrum
 from grass_mv.spectra.powers import POWER_NAMES, Power
 from grass_mv.spectra.solver import Solver
 from grass_mv.spectra.span import Span
 from grass_mv.spectra.spectrum import Spectrum
 from grass_mv.storage.checks import SAME_MATRIX, Contents, expect, is_number
-from grass_mv.storage.reading import checksum, read_stored_domain
-from grass_mv.storage.writing import sealed
+from grass_mv.storage.reading import checksum, read, read_stored_domain
+from grass_mv.storage.writing import sealed, write
 
 FLAGS = "has_window", "is_symmetric", "has_orthonormal_modes"
 """The header holds these booleans."""
@@ -27,8 +31,28 @@ def _order_fields(order: Order) -> list[Any]:
     return [order.key, bool(order.descends), bool(order.is_paired)]
 
 
-def write_spectrum(spectrum: Spectrum, extrapolate: bool) -> Contents:
+def _nested(prefix: str, contents: Contents) -> dict[str, Tall]:
+    return {f"{prefix}.{name}": array for name, array in contents.members.items()}
+
+
+def _unnested(prefix: str, contents: Contents, inner_product: Operator = None) -> Contents:
+    names = [name for name in contents.members if name.startswith(f"{prefix}.")]
+    return Contents({x[len(prefix) + 1 :]: contents.members[x] for x in names}, None, inner_product)
+
+
+def write_spectrum(spectrum: AnySpectrum, extrapolate: bool) -> Contents:
     """Return a spectrum as named arrays, and an inner product that arrays cannot hold."""
+    if isinstance(spectrum, Spectrum):
+        return _write_stretch(spectrum, extrapolate)
+    parts = [_write_stretch(part, extrapolate) for part in spectrum.parts]
+    members = {"cuts": spectrum.cuts, "gaps": np.array(spectrum.jumps, float).reshape(-1, 4)}
+    for index, part in enumerate(parts):
+        members |= _nested(str(index), part)
+    members = sealed(spectrum.domain, extrapolate, {"model": "spectrum", "hermite": False}, members)
+    return Contents(members, None, parts[0].inner_product)
+
+
+def _write_stretch(spectrum: Spectrum, extrapolate: bool) -> Contents:
     solver, metric = spectrum.solver, spectrum.span.metric
     operator, power, end = solver.operator, solver.power, solver.end
     flags = end.window is not None, solver.is_symmetric, spectrum.has_orthonormal_modes
@@ -43,6 +67,8 @@ def write_spectrum(spectrum: Spectrum, extrapolate: bool) -> Contents:
         "which": end.which,
         "sigma": None if end.sigma is None else [end.sigma.real, end.sigma.imag],
         "skips_unsampled": solver.skips_unsampled,
+        "has_plain_operator": spectrum.span.has_plain_operator,
+        "is_matched": spectrum.is_matched,
         **dict(zip(FLAGS, map(bool, flags), strict=True)),
     }
     points = power.unit, power.centre, solver.parking, spectrum.order.origin, end.order.origin
@@ -60,6 +86,8 @@ def write_spectrum(spectrum: Spectrum, extrapolate: bool) -> Contents:
         "settings": np.array([operator.nugget, solver.amplitude, spectrum.factor, power.spread]),
         "points": np.array(points, complex),
     }
+    if spectrum.plain:
+        members |= _nested("plain", write(spectrum.plain, True))
     members = sealed(spectrum.domain, extrapolate, header, members)
     return Contents(members, None, metric and metric.function)
 
@@ -104,16 +132,29 @@ def _read_span(contents: Contents, centre: Array) -> Span:
         first = np.asarray(basis[:, 0])
         if abs(np.vdot(first, matrix @ first) - 1) > SAME_MATRIX:
             raise ValueError("inner_product is not the one that it was fitted with")
-    return Span(basis, metric if is_changing else None)
+    return Span(
+        basis, metric if is_changing else None, bool(contents.header.get("has_plain_operator"))
+    )
 
 
-def read_spectrum(contents: Contents) -> Spectrum:
+def read_spectrum(contents: Contents) -> AnySpectrum:
     """Undo `write_spectrum`."""
     header = contents.header
     if header.get("model") != "spectrum":
         raise ValueError("it holds a curve. Open it with ManifoldInterpolator.load")
     expect(header["checksum"] == checksum(header), "header's fields")
-    domain, counts = read_stored_domain(contents), contents.array("counts", "i", None)
+    domain = read_stored_domain(contents)
+    if "cuts" not in contents.members:
+        return _read_stretch(contents, domain)
+    cuts, gaps = contents.numbers("cuts", None, kinds="f"), contents.numbers("gaps", None, 4)
+    nested = (_unnested(str(x), contents, contents.inner_product) for x in range(len(cuts) + 1))
+    parts = [cast(Spectrum, read_spectrum(part)) for part in nested]
+    expect((np.diff(cuts) > 0).all() and len({part.count for part in parts}) == 1, "cuts")
+    return JoinedSpectrum(domain, parts, cuts, tuple(Gap(0, *row[1:]) for row in gaps.tolist()))
+
+
+def _read_stretch(contents: Contents, domain: Domain) -> Spectrum:
+    header, counts = contents.header, contents.array("counts", "i", None)
     values, d = contents.numbers("values", counts.sum()), len(domain.varying)
     expect(counts.min() > 0 and is_number(header["count"], int, 1, counts.max()), "counts")
     samples = np.split(values, np.cumsum(counts)[:-1])
@@ -140,6 +181,11 @@ def read_spectrum(contents: Contents) -> Spectrum:
         bool(header.get("skips_unsampled")),
     )
     order, count = _read_order(header["order"], order_origin), header["count"]
-    return Spectrum(
+    spectrum = Spectrum(
         domain, solver, factor, span, directions, nodes, samples, count, order, is_orthonormal
     )
+    if "plain.header" not in contents.members:
+        return spectrum
+    plain = read(replace(_unnested("plain", contents), manifold="euclidean"))
+    expect(plain.curve.shape[0] >= count, "counts")
+    return replace(spectrum, plain=plain, is_matched=bool(header["is_matched"]))

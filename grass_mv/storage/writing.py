@@ -122,6 +122,7 @@ def sealed(domain: Domain, extrapolate: bool, own: dict[str, Any], arrays: Membe
         "periods": domain.periods,
         "logarithmic": domain.logarithmic,
         "knees": np.array([scale.knee for scale in domain.scales]),
+        **({"breaks": np.array(domain.breaks)} if domain.breaks else {}),
         **(domain.coverage._asdict() if domain.coverage else {}),
         **{name: array for name, array in arrays.items() if array is not None},
     }
