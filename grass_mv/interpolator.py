@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from grass_mv import carrying
@@ -29,7 +30,7 @@ from grass_mv.reduced import Key, Reduced
 from grass_mv.reporting.causes import warning_text
 from grass_mv.reporting.diagnostics import Diagnostics, diagnose
 from grass_mv.reporting.plot import plot_curve
-from grass_mv.resonances import as_rational
+from grass_mv.resonances import as_rationals
 from grass_mv.sampling.calls import Map
 from grass_mv.sampling.choice import suggest
 from grass_mv.sampling.curves import Curves
@@ -399,8 +400,9 @@ class ManifoldInterpolator(PickledByPublicName):
     def poles(self) -> Array:
         """Return the resonances that arrays over one parameter show in the range of their nodes.
 
-        These are the poles of the rational function, less those that fit only noise or a smooth
-        background. If another method has won, the rational function is fitted now.
+        These are the poles of the rational function, less those that move when it is fitted again
+        without some samples. If another method has won, one is fitted now, to each stretch between
+        jumps.
 
         Returns
         -------
@@ -412,7 +414,7 @@ class ManifoldInterpolator(PickledByPublicName):
         ValueError
             If no rational function suits the samples.
         """
-        return self._rational.poles.places.copy()
+        return np.concatenate([x.poles.places for x in self._rationals])
 
     def residues(self) -> Array:
         """Return the residue of each of `poles`. Near a pole, X(s) ≈ residue / (s − pole).
@@ -422,11 +424,11 @@ class ManifoldInterpolator(PickledByPublicName):
         (r, ...) complex ndarray
             Each has the shape of a sample, and is the shape of its mode.
         """
-        return self._rational.residues()
+        return np.concatenate([x.residues() for x in self._rationals])
 
     @cached_property
-    def _rational(self) -> RationalCurve:
-        return as_rational(self._fit)
+    def _rationals(self) -> list[RationalCurve]:
+        return as_rationals(self._fit)
 
     @property
     def failed(self) -> Array:

@@ -1,26 +1,64 @@
-"""Find the rational function behind `poles` and `residues`, also where another way has won."""
+"""Find the rational function behind `poles` and `residues`, also where another method has won."""
 
 from typing import cast
 
 import numpy as np
 
-from grass_mv.arrays import EPSILON
-from grass_mv.curves.interpolant import Interpolant
+from grass_mv.arrays import EPSILON, Array, Tall
+from grass_mv.curves.curve import Curve
+from grass_mv.curves.interpolant import AnyCurve, Interpolant
+from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.rational import RationalCurve
+from grass_mv.geometry.jets import inverse_or_nan
 from grass_mv.geometry.manifolds import Euclidean
+from grass_mv.inputs.breaks import stretches_of
+from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import Options
 from grass_mv.inputs.periods import wrap
-from grass_mv.reporting.diagnostics import WARNING_LEVEL
 from grass_mv.samples.arrays import ArraySamples, read_arrays
 from grass_mv.samples.task import Task
+from grass_mv.selection.candidates import FEWEST_FOR_POLES
 from grass_mv.selection.choice import choose
 
+NOT_RATIONAL = 1e-2
+"""Samples have no rational function if its median error is above this share of their size."""
 
-def as_rational(fit: Interpolant) -> RationalCurve:
-    """Return the curve if it is rational, or else a ratio through its values at the nodes."""
+
+def _samples_of(curve: AnyCurve) -> list[Tall]:
+    """Return the point at each site, with its noise if the curve smooths, and its velocity."""
+    domain = curve.domain
+    places = wrap(domain.positions, domain.box[0], domain.periods)
+    parts = [curve.evaluate(places, False)[:, 0]]
+    if curve.hermite:
+        parts.append(curve.evaluate(places, True)[:, domain.varying[0]])
+    if isinstance(curve, Curve) and not curve.is_lazy:
+        for patch in cast(list[RatioPatch], curve.patches):
+            numerators, denominators = patch.stack[0, :, 0], patch.denominators[:, 0]
+            samples = patch.as_matrix.arrays(numerators @ inverse_or_nan(denominators))
+            is_held = np.isfinite(samples.reshape(len(samples), -1)).all(axis=1)
+            parts[0][np.asarray(patch.sites)[is_held]] = samples[is_held]
+    return parts
+
+
+def _stretches(fit: Interpolant) -> list[Array]:
+    """Return the sites between the breaks and the jumps, where those are enough to show a pole."""
+    domain = fit.curve.domain
+    wholes = (
+        [x for x, _ in stretches_of(domain)] if domain.breaks else [np.arange(len(domain.sites))]
+    )
+    runs = [
+        run
+        for x in wholes
+        for run in np.split(x, np.flatnonzero(np.isin(x, fit.quality.jumps[:, 1])))
+    ]
+    return [run for run in runs if len(run) >= FEWEST_FOR_POLES] if len(runs) > 1 else runs
+
+
+def as_rationals(fit: Interpolant) -> list[RationalCurve]:
+    """Return the curve if it is rational, or else a ratio for the samples of each stretch."""
     curve, domain = fit.curve, fit.curve.domain
     if isinstance(curve, RationalCurve):
-        return curve
+        return [curve]
     if not isinstance(fit.space.host, Euclidean):
         raise ValueError('Only arrays have poles. Fit the solutions with manifold="euclidean".')
     if len(domain.varying) > 1:
@@ -29,18 +67,19 @@ def as_rational(fit: Interpolant) -> RationalCurve:
             "along the frequency, with the others fixed, and fit those values."
         )
 
-    places = wrap(domain.positions, domain.box[0], domain.periods)
-    parts = [curve.evaluate(places, False)[:, 0]]
-    if curve.hermite:
-        parts.append(curve.evaluate(places, True)[:, domain.varying[0]])
-    samples = ArraySamples.of(domain, read_arrays(domain, parts, np.arange(len(places)), EPSILON))
-    options = Options(polynomial="rational", smooth=True)
-    choice = choose(Task(domain, options, fit.space.host, None, samples))
-    largest, rational = choice.relative.max(), cast(RationalCurve, choice.fit.bind())
-    if not (largest < WARNING_LEVEL or len(rational.poles.places)):
+    parts, found, errors = _samples_of(curve), [], []
+    for sites in _stretches(fit):
+        is_whole = len(sites) == len(domain.sites)
+        own = domain if is_whole else read_domain(domain.positions[sites], repeats=True)
+        samples = ArraySamples.of(own, read_arrays(own, parts, sites, EPSILON))
+        options = Options(polynomial="rational", smooth=True)
+        choice = choose(Task(own, options, fit.space.host, None, samples))
+        found.append(cast(RationalCurve, choice.fit.bind()))
+        errors.append(np.median(choice.relative))
+    if not (min(errors, default=np.inf) < NOT_RATIONAL or any(len(x.poles.places) for x in found)):
         raise ValueError(
-            f"No rational function suits these samples: its error may be {largest:.0e} of their "
-            "size, and it has no steady pole. They may have a kink, a jump or noise. If they have "
-            "resonances, add samples, or let ManifoldInterpolator.from_function place them."
+            "No rational function suits these samples, and none has a steady pole. They may have "
+            "kinks, jumps or noise. If they have resonances, add samples, or let "
+            "ManifoldInterpolator.from_function place them."
         )
-    return rational
+    return found

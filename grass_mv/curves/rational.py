@@ -19,9 +19,20 @@ from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.geometry.jets import squared_norm
 from grass_mv.ratios.barycentric import Axis, Ratio
 from grass_mv.ratios.model import RationalModel
-from grass_mv.ratios.poles import Poles, beside_poles, residues, supported_poles
+from grass_mv.ratios.poles import (
+    FAINTEST_PEAK,
+    OUTSTANDING,
+    Poles,
+    beside_poles,
+    residues,
+    supported_poles,
+    tails,
+)
 from grass_mv.ratios.sweep import mirrored
 from grass_mv.tall import row_blocks
+
+UNSAMPLED = 10.0
+"""No sample shows the height of a peak that is this many of its widths from all nodes."""
 
 
 def tall_terms(stack: Array, model: RationalModel, with_leftovers: bool) -> Array:
@@ -159,6 +170,20 @@ class RationalCurve(ModelCurve):
         """The values of s at which the estimate may have a narrow peak."""
         domain = self.domain
         return beside_poles(self.model.ratio, domain.positions[domain.edges, domain.varying[0]])
+
+    @property
+    def unsampled_peaks(self) -> Array:
+        """The places of damped poles far narrower than their distance to a node, by their tails."""
+        model = self.model
+        places, heights = tails(
+            model.ratio, model.nodes, *self.domain.box[:, self.domain.varying[0]]
+        )
+        gaps = np.abs(places.real[:, None] - model.nodes).min(axis=1)
+        least = max(OUTSTANDING * np.median(model.misses), FAINTEST_PEAK * model.sizes.max())
+        is_unsampled = (heights > least) & (gaps > UNSAMPLED * np.abs(places.imag))
+        if model.confirmed is not None:  # The fit knows these without a sample.
+            is_unsampled &= ~np.isin(places, model.confirmed)
+        return places.real[is_unsampled][np.argsort(-heights[is_unsampled])]
 
     @cached_property
     def poles(self) -> Poles:

@@ -1,4 +1,4 @@
-"""Name all samples that are not finite at once, so that the user mends them in one go."""
+"""Name the samples that are not finite at once, so that the user mends them in one go."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -7,6 +7,9 @@ import numpy as np
 
 from grass_mv.arrays import Tall
 from grass_mv.errors import listed
+
+MOST_NAMED = 12
+"""A longer list of samples is cut short."""
 
 
 def _describe(name: str, samples: Sequence[Tall]) -> str:
@@ -30,7 +33,16 @@ def _describe(name: str, samples: Sequence[Tall]) -> str:
     if len(failed) == 1:
         text += f"{failed[0]} contains NaN or infinity. Recompute that sample or leave it out. "
     elif failed:
-        text += f"{listed(failed)} contain NaN or infinity. Recompute them or leave them out. "
+        is_most = len(failed) > len(masks) / 2 and not all(x.all() for x in masks if x.any())
+        if (more := len(failed) - MOST_NAMED) > 0:
+            failed[MOST_NAMED:] = [f"{more} more"]
+        cure = "Recompute them or leave them out. "
+        if is_most:
+            cure = (
+                "Leaving them out would leave too few. Fill those entries in, or fit each entry by "
+                "itself on the nodes where it is finite. "
+            )
+        text += f"{listed(failed)} contain NaN or infinity. {cure}"
     return text
 
 

@@ -84,7 +84,7 @@ def _as_rows(given: Array) -> Array:
 
 def _check_distinct(nodes: Array, breaks: Array, cure: str) -> None:
     order = np.lexsort(nodes.T[::-1])
-    same = are_same(nodes[order[1:]], nodes[order[:-1]], EPSILON / 2).all(axis=1)
+    same = np.asarray(are_same(nodes[order[1:]], nodes[order[:-1]], EPSILON / 2).all(axis=1))
     is_on_break = np.isin(nodes[order[1:], 0], breaks)
     same &= ~is_on_break | np.r_[False, same[:-1]]  # A break may have one sample for each side.
     if same.any():

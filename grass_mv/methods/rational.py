@@ -14,13 +14,15 @@ from grass_mv.methods.model import CALL, Model
 from grass_mv.ratios.aaa import fit_ratio, refit_ratio
 from grass_mv.ratios.barycentric import Axis, Ratio
 from grass_mv.ratios.model import RationalModel
-from grass_mv.ratios.poles import beside_poles
+from grass_mv.ratios.poles import beside_poles, confirmed_poles
 from grass_mv.ratios.sweep import Sweep
 from grass_mv.samples.arrays import ArraySamples
 from grass_mv.tall import chunks, row_blocks
 
 MET_EVERYWHERE = 1e-13
 """A rational function whose relative residuals are all below this has left only rounding over."""
+POLE_FOLDS = 10
+"""Each refit that tests the poles leaves out one sample in this many."""
 
 
 def _places(domain: Domain) -> Array:
@@ -99,6 +101,14 @@ class RationalFit(Model):
         places[:, domain.varying[0]] = found
         return places
 
+    def _confirmed_poles(self) -> Array:
+        domain, places = self.samples.domain, _places(self.samples.domain)
+        is_inner = (places > 0) & (places < places.max())
+        masks = [~is_inner | (places % POLE_FOLDS != x) for x in range(POLE_FOLDS)]
+        refits = [self.refit(kept).ratio for kept in masks if not kept.all()]
+        ends = domain.positions[domain.edges, domain.varying[0]]
+        return confirmed_poles(self.ratio, refits, self.sweep, ends).astype(complex)
+
     def _distinct_stack(self) -> Tall:
         """Return the tall samples with one at each place, in as many columns as the model has."""
         stack, places = self.samples.arrays.stack, _places(self.samples.domain)
@@ -119,7 +129,7 @@ class RationalFit(Model):
             hermite=c > 1,
             as_matrix=self.samples.arrays.as_matrix,
             stack=chunks.map_rows(kernel, stack, (1, terms + m * c * with_leftovers, 1, n, k)),
-            model=self.model,
+            model=replace(self.model, confirmed=self._confirmed_poles()),
         )
 
 

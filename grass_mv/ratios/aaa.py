@@ -34,8 +34,6 @@ IDLE_ENTRIES = 1e7
 """The steps that wait for that fall may read this many entries, as it may be noise."""
 ABOVE_MISSES = 3.0
 """A direction in the samples gives an equation if it is this many times as strong as the misses."""
-AMPLE = 0.6
-"""Samples are ample if their ratio needs at most this share of the terms that they determine."""
 TO_SPARE = 0.3
 """A step that leaves this share of the equations free has misses that show noise."""
 STALLED_STEPS, STALLED_GAIN = 2, 2.0
@@ -113,9 +111,8 @@ def _model(sweep: Sweep, loewner: Loewner, steps: list[_Step], best: int) -> Rat
     chosen = chosen[: 1 + RIVALS]
     weights = [steps[index].weights for index in chosen]
     count = max(map(len, weights))
-    is_ample = len(weights[0]) <= AMPLE * loewner.most_terms and best + RIVALS < len(steps)
     members = np.array(loewner.members[:count])
-    model = RationalModel.of(sweep, loewner.support.head(count), members, weights, is_ample)
+    model = RationalModel.of(sweep, loewner.support.head(count), members, weights)
     hidden = _plateau(steps) if steps[best].free < TO_SPARE else 0.0
     return replace(model, levels=np.maximum(model.levels, [hidden / MARGIN_OF_RATIO, 0]))
 

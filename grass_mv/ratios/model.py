@@ -59,12 +59,12 @@ class RationalModel:
     misses: Array
     levels: Array
     """The noise that the misses show, if it is relative and if it is absolute."""
-    is_ample: bool = False
-    """Whether many samples are left over, which have then tested the ratio."""
+    confirmed: Array | None = None
+    """The poles that its refits have confirmed, once it has won."""
 
     @classmethod
     def of(
-        cls, sweep: Sweep, support: Support, members: Array, weights: list[Array], is_ample: bool
+        cls, sweep: Sweep, support: Support, members: Array, weights: list[Array]
     ) -> "RationalModel":
         """Return the model whose terms belong to the samples `members` of a sweep."""
         (m, c, r, k), terms = sweep.jets.shape, len(weights[0])
@@ -91,7 +91,7 @@ class RationalModel:
             slips = np.sqrt(squared_norm(model.ratio.jets(nodes)[:, 1] - sweep.jets[:given, 1]))
             reaches = CUBIC_PEAK * sweep.axis.width * sweep.spacings[:given]
             misses = np.maximum(misses, np.nan_to_num(reaches * slips, nan=np.inf, posinf=np.inf))
-        return replace(model, misses=misses, levels=levels, is_ample=is_ample)
+        return replace(model, misses=misses, levels=levels)
 
     @cached_property
     def ratios(self) -> list[Ratio]:

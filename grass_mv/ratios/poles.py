@@ -1,7 +1,7 @@
 """The poles of a ratio, and which of them the samples support.
 
 A ratio has as many poles as it has unknowns. Most only shape the smooth background, or fit noise.
-A resonance is a pole that the rivals have too, and whose peak stands out of the estimate.
+A resonance stays where it is when samples are left out, and its peak stands out of the noise.
 """
 
 from typing import NamedTuple
@@ -13,9 +13,18 @@ from grass_mv.arrays import Array
 from grass_mv.geometry.jets import inverse_or_nan, squared_norm
 from grass_mv.ratios.barycentric import Ratio, weighted
 from grass_mv.ratios.model import RationalModel
+from grass_mv.ratios.sweep import Sweep
 
 OFF_POLE = 1e-3
 """A pole is looked at from this share of its interval away. On the axis, any error is infinite."""
+STEADY_IF_CLEAN, STEADY_IF_NOISY = 0.01, 0.12
+"""Most refits move a resonance by less than a share of its width, between these two."""
+MOVE_BY_NOISE = 30.0
+"""That share is this many times the relative noise."""
+NARROW = 0.3
+"""A pole counts as at least this share of the nodes' spacing wide."""
+ABOVE_NOISE = 2.0
+"""A resonance adds this many times the noise to the samples around it."""
 STEADY = 0.1
 """A resonance moves by less than this share of its width from the ratio to a rival."""
 STEADY_WHEN_WIDE = 1e-3
@@ -26,6 +35,8 @@ OUTSTANDING = 30.0
 """The peak of a resonance is this many times the usual estimate around it."""
 FAINTEST_PEAK = 1e-10
 """A peak below this share of the largest sample is the rounding of that sample."""
+NEAR_SAMPLES = 24
+"""The noise at a pole is the median miss of this many samples."""
 SAME_POLE = 1e-7
 """Roots within this share of the range are one pole, of several modes."""
 CONTOUR = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
@@ -85,12 +96,12 @@ def _distances(ratio: Ratio, places: Array, others: Array) -> Array:
 
 
 @np.errstate(all="ignore")
-def _mixtures(ratio: Ratio, places: Array, radii: Array) -> Array:
-    """Integrate w(s − sⱼ) D(s)⁻¹ around each place."""
+def _mixtures(ratio: Ratio, places: Array, radii: Array, order: int) -> Array:
+    """Integrate w(s − sⱼ) D(s)⁻¹ (s − place)^(order − 1) around each place."""
     steps = radii[:, None] * CONTOUR
     values = ratio.support.values((places[:, None] + steps).ravel())
     inverses = inverse_or_nan(weighted(values, ratio.denominators))
-    inverses = inverses.reshape(*steps.shape, *inverses.shape[1:]) * steps[..., None, None]
+    inverses = inverses.reshape(*steps.shape, *inverses.shape[1:]) * steps[..., None, None] ** order
     return np.einsum(
         "pst,psij->ptij", values.reshape(*steps.shape, values.shape[1]), inverses
     ) / len(CONTOUR)
@@ -101,17 +112,57 @@ def residues(numerators: Array, mixtures: Array) -> Array:
     return np.swapaxes(np.tensordot(numerators, mixtures, ((0, 2), (1, 2))), 0, 1)
 
 
-def supported_poles(model: RationalModel, low: float, high: float) -> Poles:
-    """Return the resonances above a range, sorted by their real parts."""
-    ratio, *rivals = model.ratios
+def _distinct_roots(ratio: Ratio, low: float, high: float, order: int = 1) -> Poles:
+    """Return all poles above a range, sorted by their real parts, for their terms of one order."""
     width, found = ratio.support.axis.width, np.sort_complex(roots_in(ratio, low, high))
     is_repeated = np.tril(_distances(ratio, found, found) < SAME_POLE, -1).any(axis=1)
     places = found[~is_repeated]
-
     gaps = _distances(ratio, places, roots(ratio))
     radii = CLEAR_OF_OTHERS * width * np.where(gaps < SAME_POLE, 1, gaps).min(axis=1, initial=1)
-    mixtures = _mixtures(ratio, places, radii)
+    return Poles(places, _mixtures(ratio, places, radii, order))
 
+
+def tails(ratio: Ratio, nodes: Array, low: float, high: float) -> tuple[Array, Array]:
+    """Return the poles above a range, and what each adds to the second nearest sample.
+
+    Any one sample can be met by a spike, so the nearest shows nothing.
+    """
+    simple, double = (_distinct_roots(ratio, low, high, order) for order in (1, 2))
+    offsets = ratio.support.axis.width * np.sort(_distances(ratio, simple.places, nodes))[:, 1]
+    first, second = (squared_norm(residues(ratio.numerators, x.mixtures)) for x in (simple, double))
+    return simple.places, np.sqrt(first) / offsets + np.sqrt(second) / offsets**2
+
+
+@np.errstate(all="ignore")
+def confirmed_poles(ratio: Ratio, refits: list[Ratio], sweep: Sweep, ends: Array) -> Array:
+    """Return the poles over some intervals that stand out of the noise, and stay in the refits."""
+    places, heights = tails(ratio, sweep.nodes, ends[0], ends[-1])
+    if not (len(places) and refits):
+        return places[:0]
+    near = np.argsort(_distances(ratio, places, sweep.nodes), axis=1)[:, :NEAR_SAMPLES]
+    # The refit that lacks a sample misses it most.
+    misses = np.fmax.reduce([squared_norm(x(sweep.nodes) - sweep.jets[:, 0]) for x in refits])
+    noise = np.median(np.sqrt(misses)[near], axis=1)
+    is_visible = heights > np.maximum(ABOVE_NOISE * noise, FAINTEST_PEAK * sweep.sizes.max())
+
+    level = noise / np.median(sweep.sizes[near], axis=1)
+    share = np.clip(MOVE_BY_NOISE * level, STEADY_IF_CLEAN, STEADY_IF_NOISY)
+    widths = np.abs(places.imag) / ratio.support.axis.width
+    widths = np.maximum(widths, NARROW * sweep.spacings[near[:, 0]])
+    allowed = np.minimum(share * widths, np.maximum(STEADY_WHEN_WIDE, level))
+    moves = [_distances(ratio, places, roots(x)).min(axis=1, initial=np.inf) for x in refits]
+    return places[is_visible & (np.median(moves, axis=0) < allowed)]
+
+
+def supported_poles(model: RationalModel, low: float, high: float) -> Poles:
+    """Return the resonances above a range, sorted by their real parts."""
+    ratio, *rivals = model.ratios
+    (places, mixtures), width = _distinct_roots(ratio, low, high), ratio.support.axis.width
+    if model.confirmed is not None:
+        is_confirmed = (_distances(ratio, places, model.confirmed) < SAME_POLE).any(axis=1)
+        return Poles(places[is_confirmed], mixtures[is_confirmed])
+
+    # Files before version 5 hold no result of any refit, but the neighbouring steps of the fit.
     widths = np.maximum(np.abs(places.imag), LEAST_WIDTH * width)
     moves = [_distances(ratio, places, roots(x)).min(axis=1, initial=np.inf) for x in rivals]
     allowed = np.minimum(STEADY * widths / width, STEADY_WHEN_WIDE)

@@ -21,6 +21,8 @@ SPECTRUM_PROBES = 48
 """The estimate is taken at this many places. Each costs a query."""
 WORTH_A_LOOK = 1e-4
 """Below this share of the range, an estimate leaves no room for a wrong value."""
+UNSTEADY = 5 * WARNING_LEVEL
+"""Refits lack a sample, so only moves above this share of the range overrule an estimate."""
 STRAY = 10.0
 """A sample is named if the refits miss it by this many times what they miss most by."""
 POWERS_IN_WORDS = {"plain": "values", "square": "squared values", "log": "logarithms of the values"}
@@ -133,11 +135,26 @@ def _strays(fit: StretchFit) -> str:
 
 
 def _cause_in_values(fit: StretchFit) -> str:
-    if fit.choice is None or not fit.spectrum.plain:
+    if fit.choice is None:
         return ""
-    if fit.choice.findings.is_noisy:
+    if fit.spectrum.plain and fit.choice.findings.is_noisy:
         return "The values look noisy, and the result follows their noise. Make them more accurate."
     return corners_in_words(fit.choice.findings)
+
+
+def _unsteady(fit: StretchFit) -> str:
+    """An operator's own estimate can miss what its refits show, such as a corner."""
+    if fit.choice is None or fit.spectrum.plain:
+        return ""
+    found, size = fit.choice.validation, fit.choice.fit.samples.point_size
+    errors = np.nan_to_num(found.errors, posinf=np.inf) * size
+    if errors.max() <= UNSTEADY * fit.spectrum.range:
+        return ""
+    return (
+        f"Without one sample, the values move by {errors.max():.1e} at s = "
+        f"{in_short(found.probes[errors.argmax()])}, which the estimate does not show. "
+        f"{_cause_in_values(fit) or 'Add samples there.'}"
+    )
 
 
 def _flutter(spectrum: Spectrum) -> list[Flutter]:
@@ -149,7 +166,7 @@ def _of_stretch(fit: StretchFit) -> list[str]:
     spectrum, probes = fit.spectrum, probes_of_spectrum(fit.spectrum)
     errors = spectrum.errors(probes)
     cause = _flutter_in_words(spectrum, _flutter(spectrum))
-    if errors.max() > WORTH_A_LOOK * spectrum.range:
+    if spectrum.plain or errors.max() > WORTH_A_LOOK * spectrum.range:
         cause = _wrong_values(fit) or cause
     cause = cause or _strays(fit)
     if not fit.modes_repeat:
@@ -159,6 +176,8 @@ def _of_stretch(fit: StretchFit) -> list[str]:
         )
     if not cause and errors.max() > WARNING_LEVEL * spectrum.range:
         cause = _cause_in_values(fit)
+    elif not cause:
+        cause = _unsteady(fit)
     return [_doubt_on_end(fit), _uncertain_modes(spectrum, probes, errors, cause)]
 
 

@@ -1,6 +1,6 @@
 """Curves as a subject of sampling: how they are fitted and measured, and what holds them back."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from grass_mv.arrays import Array, Tall, precision, working_type
 from grass_mv.curves.estimate import nearest
 from grass_mv.curves.interpolant import Interpolant, errors_and_sizes
 from grass_mv.curves.model_curve import ModelCurve
+from grass_mv.curves.rational import RationalCurve
 from grass_mv.curves.results import results
 from grass_mv.distance import distance_in
 from grass_mv.fitting import fit_curve
@@ -145,12 +146,17 @@ class Curves(Subject):
         rounding = least_share * (max(diameter, min(self._norm_at(sampler, nodes[0]), 1)) or 1.0)
         return Sizes(np.full(len(nodes), diameter), rounding, rounding)
 
-    def _may_hide_resonances(self, fit: Interpolant) -> bool:
-        """Tell a sweep that no way resolves yet. A ratio places its nodes best."""
-        is_sweep = isinstance(fit.space.host, Euclidean) and len(fit.curve.domain.varying) == 1
+    def _is_free_sweep(self, fit: Interpolant) -> bool:
+        """Tell arrays over one parameter, for which a rational function may be fitted."""
+        domain = fit.curve.domain
+        is_sweep = isinstance(fit.space.host, Euclidean) and len(domain.varying) == 1
         is_free = all(self.options.get(name, x) in (x, None) for name, x in METHOD.items())
+        return is_sweep and is_free and not domain.breaks
+
+    def _may_hide_resonances(self, fit: Interpolant) -> bool:
+        """Tell a sweep that no method resolves yet. A ratio places its nodes best."""
         is_open = np.median(fit.quality.estimate.errors) > UNRESOLVED * fit.quality.point_size
-        return bool(is_sweep and is_free and is_open and not isinstance(fit.curve, ModelCurve))
+        return bool(self._is_free_sweep(fit) and is_open and not isinstance(fit.curve, ModelCurve))
 
     def draft(self, sampler: Sampler, nodes: Array) -> Draft:
         return self._as_draft(sampler, *self._fit(sampler, nodes))
@@ -160,6 +166,16 @@ class Curves(Subject):
             return draft
         ratio = self._as_draft(sampler, *self._fit(sampler, sampler.nodes, polynomial="rational"))
         return ratio._replace(is_provisional=True)
+
+    def unsampled_peak(self, sampler: Sampler, draft: Draft) -> Array:
+        fit, none = draft.fit.interpolant, sampler.nodes[:0]
+        domain = fit.curve.domain
+        if not self._is_free_sweep(fit) or domain.nodes.shape[1] > 1:
+            return none
+        if not isinstance(ratio := fit.curve, RationalCurve):
+            ratio = self._fit(sampler, sampler.nodes, polynomial="rational")[0].curve
+        peaks = cast(RationalCurve, ratio).unsampled_peaks
+        return none if np.isin(peaks[:1], sampler.failed).any() else peaks[:1, None]
 
     def redraft(self, sampler: Sampler, last: Draft) -> Draft | None:
         if not isinstance(model := last.fit.interpolant.curve, ModelCurve):

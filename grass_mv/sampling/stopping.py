@@ -44,6 +44,8 @@ ALIKE = 300
 """Under noise, the greatest need is within this factor of the usual one."""
 LOUDEST_NOISE = 0.03
 """Errors above this share of the results are not put down to noise."""
+NEARING_PEAK = 3.0
+"""Towards a true peak, each sample is missed this many times more than the one before."""
 NEARLY_ALL = 0.9
 """Sampling gives up if this share of its calls have failed."""
 CALLS_TO_TELL = 20
@@ -58,7 +60,7 @@ class StoppingRule:
         self._foreseen, self._is_confirmed = 0, False
         self._needs: dict[int, Array] = {}
         self._blamed_velocities: set[int] = set()
-        self._bisected_at = 0
+        self._bisected_at, self._misses_at_peaks = 0, [0.0, 0.0]
 
     def raise_if_hopeless(self) -> None:
         """Raise the first error of f, if it has failed nearly everywhere."""
@@ -120,6 +122,19 @@ class StoppingRule:
         is_stuck = is_stalled and has_grown and (has_jumps or is_loud)
         return (is_stuck or (is_good and has_jumps)) and not draft.is_provisional
 
+    def _follows_up(self, draft: Draft) -> bool:
+        """Call f at a peak that only faint tails show, for as long as its misses grow."""
+        sampler, (*_, earlier, last) = self._sampler, self._misses_at_peaks
+        if draft.is_provisional or sampler.room <= 0 or last < NEARING_PEAK * earlier:
+            return False
+        if not len(nodes := self._subject.unsampled_peak(sampler, draft)):
+            return False
+        sampler.run(nodes)
+        is_back = sampler.have_samples(nodes)[0]
+        miss = self._subject.misses(sampler, draft, nodes)[0] if is_back else 0
+        self._misses_at_peaks += [float(miss)] if miss else [1, 0]
+        return True
+
     def reason(self, draft: Draft) -> str | None:
         """Return why to stop with this draft, or None to go on. It may call f to test a jump."""
         sampler, chooser, m = self._sampler, draft.chooser, len(self._sampler.results)
@@ -139,7 +154,7 @@ class StoppingRule:
             if len(sampler.results) > m:
                 return None
         if is_good and not self.checks_left(draft):
-            return SUCCEEDED
+            return None if self._follows_up(draft) else SUCCEEDED
         if is_stalled and chooser.errors.max() < LOUDEST_NOISE * draft.forecast.size:
             return PLATEAU
         if sampler.room <= 0:

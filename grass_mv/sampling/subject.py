@@ -56,6 +56,10 @@ class Subject(ABC):
     def draft(self, sampler: Sampler, nodes: Array) -> Draft:
         """Fit the samples at some nodes, as the constructor does."""
 
+    def unsampled_peak(self, sampler: Sampler, draft: Draft) -> Array:
+        """Return a node (1, d) at a peak whose tails the samples show, or else none."""
+        return sampler.nodes[:0]
+
     def redraft(self, sampler: Sampler, last: Draft) -> Draft | None:
         """Fit all samples with the settings of the last draft, if that saves time."""
         return None

@@ -2,7 +2,8 @@
 
 A *step* is the largest principal angle between two neighbours. It is a jump if it is several times
 what the steps straight before and after it lead one to expect, or if it is nearly a right angle
-and stands out from one of those steps.
+and stands out from one of those steps. On a line, a smaller jump shows as an offset between the
+two sides, each continued by a parabola.
 """
 
 from typing import NamedTuple
@@ -12,6 +13,7 @@ import numpy as np
 from grass_mv.arrays import TINY, Array
 from grass_mv.curves.estimate import nearest
 from grass_mv.inputs.domain import Domain
+from grass_mv.polynomials.stencils import lagrange_weights
 from grass_mv.samples.samples import Samples
 
 SUDDEN = 6.0
@@ -19,13 +21,16 @@ SUDDEN = 6.0
 RIGHT_ANGLE = 1.4
 """A step above this angle may be a swap of two modes, which are orthogonal to each other."""
 STANDS_OUT = 2.0
-"""A right angle must be this many times its calmer neighbour, or the samples are just far apart."""
+"""A right angle must be this many times its calmer neighbour and the median step, or the
+samples are just far apart."""
 BLUR = 1e-7
 """Angles come from cosines, which cannot tell angles below this from zero."""
 STRAIGHT_ON = 0.7
 """A step continues another one if the cosine between their directions is at least this."""
 FEWEST_CROSSINGS = 3
 """A line of jumps through a box parts at least this many pairs. Fewer pairs are chance."""
+REACH_OF_SIDE, CALM_BEFORE = 3, 2
+"""A side is continued from this many samples, and must have foreseen its last this many."""
 MEASURED_STEPS = 200
 """The typical step is the median of about this many."""
 
@@ -48,7 +53,8 @@ def _is_jump(
     expected = beside * np.maximum(widths / np.maximum(beside_widths, TINY), 1)
     # With one neighbour only, a sudden step may be a boundary layer. The maximum is then nan.
     is_sudden = steps > SUDDEN * np.maximum(expected.max(axis=0), BLUR)
-    is_swap = (steps > RIGHT_ANGLE) & (steps > STANDS_OUT * np.fmin(*expected))
+    calm = np.fmax(np.fmin(*expected), np.median(steps))
+    is_swap = (steps > RIGHT_ANGLE) & (steps > STANDS_OUT * calm)
     return is_sudden | (is_swap & samples.has_angles)
 
 
@@ -62,6 +68,34 @@ def jumps_on_line(samples: Samples, sites: Array, steps: Array) -> Array:
     widths = np.diff(samples.domain.sites[sites, 0])
     beside, beside_widths = _before_and_after(steps), _before_and_after(widths)
     return np.flatnonzero(_is_jump(samples, steps, widths, beside, beside_widths))
+
+
+@np.errstate(all="ignore")
+def offsets_on_line(samples: Samples, sites: Array) -> Array:
+    """Return the places of the intervals across which the two sides' parabolas are offset.
+
+    Such a jump may be no larger than the steps beside it.
+    """
+    if (m := len(sites)) < 2 * (REACH_OF_SIDE + CALM_BEFORE):
+        return np.zeros(0, int)
+    nodes, features = samples.domain.sites[sites, 0], samples.features(sites)
+    misses = np.full((2, m - 1, features.shape[1]), np.nan)
+    for own, order in (misses[0], slice(None)), (misses[1, ::-1], slice(None, None, -1)):
+        targets = np.arange(REACH_OF_SIDE, m)
+        before = targets[:, None] - np.arange(REACH_OF_SIDE, 0, -1)
+        x, y = nodes[order], features[order]
+        weights = lagrange_weights(x[before], np.arange(len(targets)), x[targets], False)
+        own[targets - 1] = y[targets] - np.einsum("tk,tkf->tf", weights, y[before])
+    forth, back = np.linalg.norm(misses, axis=2)
+    beside = [
+        np.roll(x, sign * k)
+        for x, sign in ((forth, 1), (back, -1))
+        for k in range(1, CALM_BEFORE + 1)
+    ]
+    calm = np.max([*beside, np.full(m - 1, BLUR * np.abs(features).max())], axis=0)
+    # At a kink, the two sides miss each other in the same direction.
+    is_offset = np.linalg.norm(misses.sum(axis=0), axis=1) < np.minimum(forth, back) / 2
+    return np.flatnonzero(is_offset & (np.minimum(forth, back) > SUDDEN * calm))
 
 
 def neighbour_pairs(places: Array) -> Array:
@@ -114,7 +148,8 @@ def jumps_in(samples: Samples) -> Array:
         return _jumps_in_box(samples)
     sites = np.unique(samples.domain.sites[:, 0], return_index=True)[1]
     pairs = np.column_stack([sites[:-1], sites[1:]])
-    return pairs[jumps_on_line(samples, sites, samples.angles(*pairs.T)[:, 0])]
+    sudden = jumps_on_line(samples, sites, samples.angles(*pairs.T)[:, 0])
+    return pairs[np.union1d(sudden, offsets_on_line(samples, sites))]
 
 
 def typical_step(samples: Samples) -> float:

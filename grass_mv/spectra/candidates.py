@@ -36,7 +36,9 @@ CLEAR_MATCH = 0.5
 def values_task(domain: Domain, values: Array, rounding: float, scales: tuple) -> Task:
     """Return the task of interpolating a row of values for each node, as they are."""
     arrays = read_arrays(domain, [values], domain.sources, rounding, exactly=True)
-    options = Options(coordinates="local", scales=scales)
+    # Without one of three samples, a parabola is a line. So no refit could tell that it is better.
+    stencil = 3 if domain.sites.shape == (3, 1) else None
+    options = Options(coordinates="local", stencil=stencil, scales=scales)
     return Task(domain, options, None, None, ArraySamples.of(domain, arrays))
 
 
@@ -142,13 +144,13 @@ def best_spectrum(
     nodes = zip(values, domain.nodes, strict=True)
     wanted = np.array([x[first.wanted_among(x[None], s[None])[0]] for x, s in nodes])
     task, also = values_task(domain, wanted, rounding, scales), []
-    if len(first.samples) > 2:  # An operator of two samples cannot be tested, and is seldom better.
+    if len(first.samples) > 2:  # Two samples cannot show that anything beats a straight line.
         for index, (spectrum, sites) in enumerate(operators):
             fit = partial(OperatorFit, samples=task.samples, spectrum=spectrum, sites=sites)
             also.append(Candidate(f"operator {index}", fit, cost=0))
-    matched = _matched(domain, values, modes)
-    if matched is not None and np.ptp(first.wanted_among(matched, domain.nodes), axis=0).any():
-        also += _matched_candidates(task, first, matched)
+        matched = _matched(domain, values, modes)
+        if matched is not None and np.ptp(first.wanted_among(matched, domain.nodes), axis=0).any():
+            also += _matched_candidates(task, first, matched)
 
     choice = choose(task, also=also, probe_cost=EIGENSOLVE)
     if isinstance(choice.fit, OperatorFit):

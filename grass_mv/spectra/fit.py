@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from grass_mv.arrays import Array, Operator
 from grass_mv.curves.estimate import Gap
 from grass_mv.eigenpairs import Order, shared_order, tie_level
-from grass_mv.geometry.jets import adjoint, squared_norm
+from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.breaks import stretches_of
 from grass_mv.inputs.domain import Coverage, Domain
 from grass_mv.inputs.eigenpairs import Eigenpairs, Wishes, read_eigenpairs, read_wishes
@@ -18,7 +18,6 @@ from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.operators import InnerProduct
 from grass_mv.inputs.options import check_parameters, read_scales
 from grass_mv.selection.choice import Choice
-from grass_mv.selection.jumps import SUDDEN
 from grass_mv.selection.scales import scales_by_layout
 from grass_mv.selection.stretches import between_breaks
 from grass_mv.spectra.candidates import best_spectrum, values_task
@@ -35,8 +34,8 @@ from grass_mv.spectra.validation import amplitude_of, best_solver, factor_of
 
 SAME_VALUES = 1e-3
 """The values at the two ends of a closed mesh may differ by this share of the range."""
-SAME_MODES = 1e-2
-"""Two samples have the same modes if all but this share of one lies in the span of the other."""
+SEAM = 3.0
+"""Modes that do not repeat change this many times more across the period than anywhere else."""
 
 
 class LearntSpectrum(NamedTuple):
@@ -151,23 +150,25 @@ def _with_its_end(given: _Given, operator: LearntSpectrum) -> _Given:
     return given._replace(wishes=replace(given.wishes, which=end.which, sigma=end.sigma))
 
 
-def _modes_repeat(domain: Domain, modes: list[Array]) -> bool:
-    """Tell whether the modes turn across the period of a line no more than elsewhere."""
-    if len(domain.varying) > 1 or not domain.periods.any():
+def _modes_repeat(domain: Domain, values: list[Array], modes: list[Array]) -> bool:
+    """Tell whether a mode's value changes across the period of a line no more than elsewhere."""
+    samples = [x for x in domain.sources[domain.edges] if len(values[x])]
+    if len(domain.varying) > 1 or not domain.periods.any() or len(samples) < 3:
         return True
-    spans = [np.linalg.qr(modes[x])[0] for x in domain.sources[domain.edges] if modes[x].size]
-    steps = [
-        1 - squared_norm(adjoint(a) @ b) / min(a.shape[1], b.shape[1]) for a, b in pairwise(spans)
-    ]
-    *others, largest = np.sort(np.r_[0, steps])
-    return bool(np.argmax(steps) < len(steps) - 1 or largest < max(SUDDEN * others[-1], SAME_MODES))
+    steps = []
+    for a, b in pairwise(samples):
+        shares = np.abs(adjoint(modes[a]) @ modes[b]) ** 2
+        changes = np.abs(values[a][:, None] - values[b])
+        lost = max(1 - shares.sum() / min(shares.shape), 0)
+        steps.append((shares * changes).sum() / min(shares.shape) + lost**4 * changes.max())
+    return bool(steps[-1] <= SEAM * max(steps[:-1]))
 
 
 def _fit_stretch(domain: Domain, given: _Given, indices: Array) -> StretchFit:
     """Fit the samples with some indices, which lie at the nodes of a domain."""
     pairs = given.pairs
     own = Eigenpairs(
-        *([x[i] for i in indices] for x in (pairs.values, pairs.modes)), pairs.rounding
+        [pairs.values[i] for i in indices], [pairs.modes[i] for i in indices], pairs.rounding
     )
     given, small = given._replace(pairs=own), compress_modes(own, domain.nodes, given.metric)
     hermitian = is_hermitian(small, own.values, own.rounding)
@@ -179,7 +180,7 @@ def _fit_stretch(domain: Domain, given: _Given, indices: Array) -> StretchFit:
     spectrum, choice = best_spectrum(
         domain, with_sites, own.values, small.coordinates, own.rounding, given.scales
     )
-    repeats = _modes_repeat(domain, small.coordinates)
+    repeats = _modes_repeat(domain, own.values, small.coordinates)
     return StretchFit(spectrum, operators[0], choice, indices[domain.sources], repeats)
 
 
@@ -202,9 +203,7 @@ def _jumps(domain: Domain, choice: Choice | None) -> list[Gap]:
     room = np.diff(np.r_[0, pairs[:, 1], len(s)])
     pairs = pairs[np.minimum(room[:-1], room[1:]) >= 2]
     steps = samples.steps(*pairs.T) * samples.point_size
-    return [
-        Gap(0, *ends, step) for ends, step in zip(s[pairs].tolist(), steps.tolist(), strict=True)
-    ]
+    return [Gap(0, *row) for row in np.column_stack([s[pairs], steps]).tolist()]
 
 
 def _fit_stretches(

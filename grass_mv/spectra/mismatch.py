@@ -23,7 +23,7 @@ SUSPECTS_AT_MOST = 8
 """Nor are more than this many."""
 FAR_OFF = 0.1
 """A column is named if its value moves by this share of the largest move in its sample."""
-NOTICEABLE = 1e-3
+NOTICEABLE = 1e-2
 """That largest move must be at least this share of the range."""
 
 

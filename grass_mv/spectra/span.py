@@ -77,7 +77,7 @@ class SmallModes(NamedTuple):
 
 
 def plain_coefficients(small: SmallModes, nodes: Array) -> SmallModes:
-    """Return the same modes without an inner product that changes, in which they may turn faster."""
+    """Return the same modes without a changing inner product, in which they may turn faster."""
     found = [
         small.span.weighted(s, -0.5) @ x for s, x in zip(nodes, small.coordinates, strict=True)
     ]

@@ -25,6 +25,7 @@ def _rational_members(model: RationalModel) -> dict[str, Tall]:
         "counts": np.array([len(weights) for weights in model.weights]),
         "misses": model.misses,
         "levels": model.levels,
+        "poles": model.confirmed,
     }
 
 
@@ -51,6 +52,7 @@ def _read_rational(contents: Contents, domain: Domain, shared: dict[str, Any]) -
         nodes,
         contents.numbers("misses", len(nodes), kinds="f"),
         contents.numbers("levels", 2, kinds="f"),
+        contents.numbers("poles", None, kinds="c") if "poles" in contents.members else None,
     )
     return RationalCurve(**shared, model=model)
 
