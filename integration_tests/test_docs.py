@@ -51,6 +51,7 @@ EXAMPLES = {
         10 * figures(text, "interpolated")[0]
         < min(figures(text, x)[0] for x in ("nearest", "global"))
     ),
+    "band_path": lambda text: figures(text, "largest error")[0] < 1e-4,
     "pymor_model": lambda text: 10 * figures(text, "interpolated")[0] < figures(text, "nearest")[0],
     "molecular_dynamics": lambda text: (
         max(figures(text, x)[0] for x in ("by time", "by overlap"))

@@ -13,7 +13,7 @@ def outcomes():
 
 
 def test_the_estimate_holds_and_large_errors_get_a_warning(outcomes):
-    judged = [x for x in outcomes if x.group != table.APART]
+    judged = [x for x in outcomes if x.group not in table.APART]
     figures = table.figures(judged)
     assert len({x.group for x in judged}) == len(cases.GROUPS)
     assert np.isfinite([x.largest for x in judged]).all()

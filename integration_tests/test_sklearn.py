@@ -221,3 +221,10 @@ def test_tall_bases_make_no_square_matrix():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20 * bases.nbytes
+
+
+def test_a_node_that_comes_twice_at_a_break_is_not_smoothed():
+    X = np.r_[np.linspace(0, 1, 8), np.linspace(1, 2, 8)][:, None]
+    y = X[:, 0] ** 2 + (np.arange(16) >= 8)
+    regressor = ManifoldRegressor(breaks=[1]).fit(X, y)
+    np.testing.assert_allclose(regressor.predict([[0.99], [1.0]]), [0.99**2, 2])

@@ -21,7 +21,6 @@ from grass_mv.ratios.barycentric import Axis, Ratio
 from grass_mv.ratios.model import RationalModel
 from grass_mv.ratios.poles import (
     FAINTEST_PEAK,
-    OUTSTANDING,
     Poles,
     beside_poles,
     residues,
@@ -31,6 +30,8 @@ from grass_mv.ratios.poles import (
 from grass_mv.ratios.sweep import mirrored
 from grass_mv.tall import row_blocks
 
+STANDS_ALONE = 10.0
+"""A tail is this many times the median miss of the fit."""
 UNSAMPLED = 10.0
 """No sample shows the height of a peak that is this many of its widths from all nodes."""
 
@@ -173,17 +174,18 @@ class RationalCurve(ModelCurve):
 
     @property
     def unsampled_peaks(self) -> Array:
-        """The places of damped poles far narrower than their distance to a node, by their tails."""
-        model = self.model
-        places, heights = tails(
-            model.ratio, model.nodes, *self.domain.box[:, self.domain.varying[0]]
-        )
+        """Places that faint tails point to: narrow poles, or else a miss that stands alone."""
+        model, (low, high) = self.model, self.domain.box[:, self.domain.varying[0]]
+        places, heights = tails(model.ratio, model.nodes, low, high)
         gaps = np.abs(places.real[:, None] - model.nodes).min(axis=1)
-        least = max(OUTSTANDING * np.median(model.misses), FAINTEST_PEAK * model.sizes.max())
+        least = max(STANDS_ALONE * np.median(model.misses), FAINTEST_PEAK * model.sizes.max())
         is_unsampled = (heights > least) & (gaps > UNSAMPLED * np.abs(places.imag))
         if model.confirmed is not None:  # The fit knows these without a sample.
             is_unsampled &= ~np.isin(places, model.confirmed)
-        return places.real[is_unsampled][np.argsort(-heights[is_unsampled])]
+        if is_unsampled.any() or not model.misses.max() > least:
+            return places.real[is_unsampled][np.argsort(-heights[is_unsampled])]
+        left = (model.misses[:-1] + model.misses[1:]).argmax()
+        return model.nodes[left : left + 2].mean(keepdims=True)
 
     @cached_property
     def poles(self) -> Poles:

@@ -8,7 +8,7 @@ import numpy as np
 from grass_mv.arrays import Tall
 from grass_mv.errors import listed
 
-MOST_NAMED = 12
+LONGEST_LIST = 12
 """A longer list of samples is cut short."""
 
 
@@ -34,8 +34,8 @@ def _describe(name: str, samples: Sequence[Tall]) -> str:
         text += f"{failed[0]} contains NaN or infinity. Recompute that sample or leave it out. "
     elif failed:
         is_most = len(failed) > len(masks) / 2 and not all(x.all() for x in masks if x.any())
-        if (more := len(failed) - MOST_NAMED) > 0:
-            failed[MOST_NAMED:] = [f"{more} more"]
+        if (more := len(failed) - LONGEST_LIST) > 0:
+            failed[LONGEST_LIST:] = [f"{more} more"]
         cure = "Recompute them or leave them out. "
         if is_most:
             cure = (

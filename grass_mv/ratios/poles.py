@@ -17,7 +17,7 @@ from grass_mv.ratios.sweep import Sweep
 
 OFF_POLE = 1e-3
 """A pole is looked at from this share of its interval away. On the axis, any error is infinite."""
-STEADY_IF_CLEAN, STEADY_IF_NOISY = 0.01, 0.12
+STEADY_IF_CLEAN, STEADY_IF_NOISY = 0.01, 0.05
 """Most refits move a resonance by less than a share of its width, between these two."""
 MOVE_BY_NOISE = 30.0
 """That share is this many times the relative noise."""

@@ -126,6 +126,7 @@ def _strays(fit: StretchFit) -> str:
         return ""
     visible = WARNING_LEVEL * fit.spectrum.range / choice.fit.samples.point_size
     missed = choice.validation.tested[residuals > max(visible, STRAY * np.median(residuals))]
+    missed = np.setdiff1d(missed, np.setdiff1d(fit.findings.corners, fit.findings.outliers))
     names = dict.fromkeys(f"values[{fit.indices[x]}]" for x in choice.outliers if x in missed)
     return (
         f"{list_of(list(names), MOST_REGIONS)} disagree{'s' * (len(names) == 1)} with the samples "
@@ -139,7 +140,7 @@ def _cause_in_values(fit: StretchFit) -> str:
         return ""
     if fit.spectrum.plain and fit.choice.findings.is_noisy:
         return "The values look noisy, and the result follows their noise. Make them more accurate."
-    return corners_in_words(fit.choice.findings)
+    return corners_in_words(fit.findings) or corners_in_words(fit.choice.findings)
 
 
 def _unsteady(fit: StretchFit) -> str:

@@ -44,7 +44,7 @@ ALIKE = 300
 """Under noise, the greatest need is within this factor of the usual one."""
 LOUDEST_NOISE = 0.03
 """Errors above this share of the results are not put down to noise."""
-NEARING_PEAK = 3.0
+NEARING_PEAK = 1.5
 """Towards a true peak, each sample is missed this many times more than the one before."""
 NEARLY_ALL = 0.9
 """Sampling gives up if this share of its calls have failed."""

@@ -19,8 +19,11 @@ from grass_mv.polynomials.stencils import lagrange_weights
 from grass_mv.samples.samples import Samples
 from grass_mv.selection import jumps, layout
 
-SHARP_CORNER, FEWEST_WITH_CORNERS = 8.0, 12
-"""A corner is missed this many times more than the median sample, of at least this many."""
+SHARP_CORNER = 8.0
+"""A corner is missed this many times more than the median sample."""
+NO_GAIN, LOUDEST_BESIDE_PEAKS = 0.8, 0.2
+"""Under noise, a higher order misses by at least this share of a lower one. Above this share of
+the samples' variation, resonances that they do not resolve look the same."""
 LOCAL_SAMPLES = 120
 """This many samples around the roughest place are examined."""
 SUSPECTS = 5
@@ -60,19 +63,48 @@ class Findings:
         """The pairs of neighbouring sites (count, 2) whose step stands out from those beside it."""
         return jumps.jumps_in(self.samples)
 
+    def _misses_on_line(self, before: int, after: int) -> Array:
+        """Return how far the polynomial through some neighbours misses each of the `edges`."""
+        sites, features = (
+            self.samples.domain.edges,
+            self.samples.features(self.samples.domain.edges),
+        )
+        inner, nodes = np.arange(before, len(sites) - after), self.samples.domain.sites[sites, 0]
+        around = inner[:, None] + np.r_[-before:0, 1 : after + 1]
+        weights = lagrange_weights(nodes[around], np.arange(len(inner)), nodes[inner], False)
+        foreseen = sum(weights[:, [j]] * features[around[:, j]] for j in range(before + after))
+        misses = np.linalg.norm(features[inner] - foreseen, axis=1)
+        return np.pad(misses, (before, after), constant_values=np.nan)
+
+    @property
+    def _is_long_line(self) -> bool:
+        domain = self.samples.domain
+        return len(domain.varying) == 1 and len(domain.edges) >= FEWEST_NOISY
+
     @cached_property
     def corners(self) -> Array:
         """The sites of a line that the cubic through their neighbours misses far more than most."""
-        samples, domain = self.samples, self.samples.domain
-        if len(domain.varying) > 1 or len(sites := domain.edges) < FEWEST_WITH_CORNERS:
+        if not self._is_long_line:
             return np.zeros(0, int)
-        inner, nodes = np.arange(2, len(sites) - 2), domain.sites[sites, 0]
-        around, features = inner[:, None] + [-2, -1, 1, 2], samples.features(sites)
-        weights = lagrange_weights(nodes[around], np.arange(len(inner)), nodes[inner], False)
-        cubics = sum(weights[:, [j]] * features[around[:, j]] for j in range(4))
-        misses = np.linalg.norm(features[inner] - cubics, axis=1)
-        is_peak = misses >= maximum_filter1d(misses, 5)
-        return sites[inner[is_peak & (misses > SHARP_CORNER * np.median(misses))]]
+        misses = self._misses_on_line(2, 2)[2:-2]
+        is_corner = (misses >= maximum_filter1d(misses, 5)) & (
+            misses > SHARP_CORNER * np.median(misses)
+        )
+        # A miss that only grows towards an end comes from that end.
+        return self.samples.domain.edges[3:-3][is_corner[1:-1]]
+
+    @property
+    def _is_rough_throughout(self) -> bool:
+        """Whether a higher order gains nothing at most samples, though these follow a trend."""
+        if not self._is_long_line:
+            return False
+        least, cubic = np.nanquantile(self._misses_on_line(2, 2), [0.2, 0.5])
+        linear, quintic = (np.nanmedian(self._misses_on_line(reach, reach)) for reach in (1, 3))
+        features = self.samples.features(self.samples.domain.edges)
+        variation = np.median(np.linalg.norm(features - np.median(features, axis=0), axis=1))
+        is_faint = np.sqrt(FAINTEST_NOISE) < cubic / (variation + TINY) < LOUDEST_BESIDE_PEAKS
+        has_no_gain = cubic > NO_GAIN * linear and quintic > NO_GAIN * cubic
+        return bool(is_faint and has_no_gain and least > EVEN_RESIDUALS**2 * cubic)
 
     @cached_property
     def switches(self) -> dict[int, Levels]:
@@ -123,12 +155,18 @@ class Findings:
     @cached_property
     def outliers(self) -> list[int]:
         """The sites that disagree with their neighbours, which agree without them."""
-        return _outliers(self.samples, self._roughest)
+        found = _outliers(self.samples, self._roughest)
+        if not (found and self._is_long_line):
+            return found
+        # A sample at a corner is foreseen better from either side than from both.
+        one_sided = np.maximum(self._misses_on_line(3, 0), self._misses_on_line(0, 3))
+        at_corners = self.samples.domain.edges[one_sided < self._misses_on_line(2, 2) / 2]
+        return [site for site in found if site not in at_corners]
 
     @cached_property
     def is_noisy(self) -> bool:
         """Whether it takes white noise to explain the samples."""
-        return _is_noisy(self.samples, self._roughest)
+        return self._is_rough_throughout or _is_noisy(self.samples, self._roughest)
 
 
 def _data(samples: Samples, sites: Array) -> tuple[Array, Array]:

@@ -19,6 +19,7 @@ from grass_mv.inputs.operators import InnerProduct
 from grass_mv.inputs.options import check_parameters, read_scales
 from grass_mv.selection.choice import Choice
 from grass_mv.selection.scales import scales_by_layout
+from grass_mv.selection.screening import Findings
 from grass_mv.selection.stretches import between_breaks
 from grass_mv.spectra.candidates import best_spectrum, values_task
 from grass_mv.spectra.ends import End, Window, middles_of, named_end, possible_ends
@@ -34,6 +35,8 @@ from grass_mv.spectra.validation import amplitude_of, best_solver, factor_of
 
 SAME_VALUES = 1e-3
 """The values at the two ends of a closed mesh may differ by this share of the range."""
+PROBED_DIRECTIONS = 16
+"""A corner of an operator shows in this many random directions."""
 SEAM = 3.0
 """Modes that do not repeat change this many times more across the period than anywhere else."""
 
@@ -58,6 +61,8 @@ class StretchFit(NamedTuple):
     choice: Choice | None
     indices: Array
     """The index that the user gave each site's sample."""
+    findings: Findings
+    """Those of each sample's own matrix UΛUᴴ, which has no kink where values cross."""
     modes_repeat: bool
     """Whether the modes, and not only the values, repeat with a period."""
 
@@ -164,6 +169,12 @@ def _modes_repeat(domain: Domain, values: list[Array], modes: list[Array]) -> bo
     return bool(steps[-1] <= SEAM * max(steps[:-1]))
 
 
+def _own_matrices(values: list[Array], modes: list[Array]) -> Array:
+    """Return the diagonal of each UΛUᴴ in a few random directions."""
+    directions = np.random.default_rng(0).standard_normal((PROBED_DIRECTIONS, len(modes[0])))
+    return np.array([np.abs(directions @ u) ** 2 @ x for x, u in zip(values, modes, strict=True)])
+
+
 def _fit_stretch(domain: Domain, given: _Given, indices: Array) -> StretchFit:
     """Fit the samples with some indices, which lie at the nodes of a domain."""
     pairs = given.pairs
@@ -180,8 +191,10 @@ def _fit_stretch(domain: Domain, given: _Given, indices: Array) -> StretchFit:
     spectrum, choice = best_spectrum(
         domain, with_sites, own.values, small.coordinates, own.rounding, given.scales
     )
+    matrices = _own_matrices(own.values, small.coordinates)
+    findings = Findings(values_task(domain, matrices, own.rounding, given.scales).samples)
     repeats = _modes_repeat(domain, own.values, small.coordinates)
-    return StretchFit(spectrum, operators[0], choice, indices[domain.sources], repeats)
+    return StretchFit(spectrum, operators[0], choice, indices[domain.sources], findings, repeats)
 
 
 def _sites_between_breaks(domain: Domain, given: _Given, indices: Array) -> list[Array]:

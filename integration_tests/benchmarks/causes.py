@@ -57,7 +57,11 @@ def draw(seed, index):
         "layer": 2 * np.exp(-random.uniform(1, 3) * m * s.clip(0)),
     }
     points += np.multiply.outer(features.get(cause, 0 * s), other)
-    if cause == "noise":
+    if cause == "noise" and index % 3 == 0:
+        nodes, options = np.linspace(0, 1, 3 * m)[:, None], {"manifold": "euclidean"}
+        points = 1 / (nodes - random.random(3) - 0.02j) @ random.standard_normal(3)
+        points += 0.03 * np.median(np.abs(points)) * random.standard_normal((3 * m, 2)) @ [1, 1j]
+    elif cause == "noise":
         points += random.uniform(0.03, 0.15) * random.standard_normal(points.shape)
     elif cause == "coarse":
         nodes = nodes if nodes.shape[1] > 1 else np.linspace(0, 1, random.integers(5, 10))[:, None]

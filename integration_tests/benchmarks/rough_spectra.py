@@ -62,7 +62,7 @@ def errors_of(found, case):
 
 
 def over_the_spline(case):
-    """Return our two errors over those of a cubic spline or of straight lines, whichever is best."""
+    """Return our two errors over those of a cubic spline or straight lines, whichever is best."""
     degrees = 1, min(3, len(case.nodes) - 1)
     splines = (make_interp_spline(case.nodes, case.values, k)(case.queries) for k in degrees)
     theirs = min((errors_of(found, case) for found in splines), key=lambda errors: errors[1])

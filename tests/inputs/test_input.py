@@ -285,3 +285,9 @@ def test_a_long_fit_shows_progress_on_a_terminal_only(monkeypatch):
         monkeypatch.setattr(sys, "stderr", stream)
         ManifoldInterpolator(NODES, POINTS)
     assert "Fitting" in terminal.getvalue()
+
+
+def test_a_long_list_of_bad_samples_is_cut_short_and_leaves_the_user_some():
+    points = np.where(np.eye(40), np.nan, 1)
+    with pytest.raises(ValueError, match=r"points\[11\] and 28 more.*Fill those entries in"):
+        ManifoldInterpolator(np.arange(40), points, manifold="euclidean")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from grass_mv import ManifoldInterpolator
+from grass_mv import AccuracyWarning, ManifoldInterpolator
 from tests.support import relative_errors, unwarned
 from tests.sweeps import BAND, Structure, plate, with_noise
 
@@ -53,3 +53,26 @@ def test_where_no_ratio_suits_the_error_says_why():
         fit(noise[:, :2], noise[:, 2:]).residues()
     with pytest.raises(ValueError, match="Only arrays"):
         ManifoldInterpolator([0, 1], [[[1], [0]], [[1], [0.1]]]).poles()
+
+
+def test_a_double_pole_is_reported():
+    s = np.linspace(1, 10, 60)
+    poles = fit(s, 1 / (s - 5.3 + 0.2j) ** 2 + 1 / (s - 3 + 0.1j)).poles()
+    np.testing.assert_allclose(np.unique(poles.round(4)), [3 - 0.1j, 5.3 - 0.2j])
+
+
+@pytest.mark.parametrize("m", [5, 20, 40])
+def test_a_constant_has_no_pole(m):
+    curve = fit(np.linspace(1, 10, m), np.full(m, 3.7 + 1j))
+    assert curve.poles().shape == curve.residues().shape == (0,)
+
+
+def test_steps_in_the_gain_are_jumps_and_no_poles():
+    s = np.linspace(1, 1500, 100)
+    gains = np.select([s <= 300, s <= 900], [1, 0.8 * np.exp(0.4j)], 0.55 * np.exp(1.1j))
+    samples = gains * (0.3 * np.exp(-2j * np.pi * s / 700) + 0.1 / (1 + 1j * (s - 500) / 150))
+    with pytest.warns(AccuracyWarning, match="jump"):
+        curve = ManifoldInterpolator(s, samples, manifold="euclidean")
+    assert len(curve.diagnostics.jumps) == 2
+    np.testing.assert_allclose(curve.poles(), [500 + 150j], rtol=1e-4)
+    np.testing.assert_allclose(curve.residues(), [-12j * np.exp(0.4j)], rtol=1e-3)

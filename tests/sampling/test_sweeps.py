@@ -85,3 +85,11 @@ def test_for_subspaces_rtol_is_tol():
 def test_a_bad_rtol_is_refused(rtol):
     with pytest.raises(ValueError, match="rtol"):
         sample(np.sin, rtol=rtol)
+
+
+def test_a_notch_whose_tails_are_below_the_tolerance_is_followed_up():
+    def notch(f):
+        return np.exp(-0.3j * np.pi * f) * (np.eye(2) - 0.9 / (1 + 2e6j * (f / 7.3137 - 1)))
+
+    curve = ManifoldInterpolator.from_function(notch, (5, 10), rtol=1e-4, manifold="euclidean")
+    assert np.linalg.norm(curve(7.3137) - notch(7.3137)) < 1e-2 and len(curve.nodes) < 30

@@ -44,8 +44,9 @@ def main():
         ProcessPoolExecutor(1, get_context("spawn")) as second,
     ):
         sides = (first, str(ROOT)), (second, old)
+        indices = [*range(options.cases), *range(-options.cases // 10, 0)]
         futures = [
-            [pool.submit(call, folder, "outcome", options.seed, x) for x in range(options.cases)]
+            [pool.submit(call, folder, "outcome", options.seed, x) for x in indices]
             for pool, folder in sides
         ]
         print(f"The working tree / {options.revision}, on seed {options.seed}")

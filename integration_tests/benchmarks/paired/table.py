@@ -6,8 +6,8 @@ import numpy as np
 
 EQUAL = 1e-12
 """Errors below this level count as equal."""
-APART = "narrow peaks"
-"""A peak that is narrower than the spacing can leave no trace, so this group is not in "all"."""
+APART = "narrow peaks", "spectra"
+"""These are not in "all": a narrow peak can leave no trace, and spectra are another class."""
 
 
 class Outcome(NamedTuple):
@@ -97,9 +97,11 @@ def report(new, old, worst=8):
     """Yield the lines of the table. A pair of figures is new / old, and a single one a ratio."""
     titles = ["cases", "largest", "median", "10x worse", "within 10 est.", "at worst query"]
     yield _line("", [*titles, "est. / error", "silent", "false alarms", "time"])
-    groups = sorted(dict.fromkeys(x.group for x in new), key=lambda group: group == APART)
+    groups = sorted(dict.fromkeys(x.group for x in new), key=lambda group: group in APART)
     selections = {group: [x.group == group for x in new] for group in groups}
-    for label, chosen in (selections | {"all but those": [x.group != APART for x in new]}).items():
+    for label, chosen in (
+        selections | {"all but those": [x.group not in APART for x in new]}
+    ).items():
         yield _row(label, *([x[i] for i in np.flatnonzero(chosen)] for x in (new, old)))
 
     costs = {"a fit's memory": "memory", "a file's size": "file_size", "estimating": "estimating"}

@@ -6,8 +6,8 @@ from time import process_time
 
 import numpy as np
 
-from grass_mv import AccuracyWarning, ManifoldInterpolator
-from integration_tests.benchmarks import speed
+from grass_mv import AccuracyWarning, ManifoldInterpolator, ModeInterpolator
+from integration_tests.benchmarks import rough_spectra, speed
 from integration_tests.benchmarks.measure import best_times, traced
 from integration_tests.benchmarks.paired.cases import draw
 from integration_tests.benchmarks.paired.table import EQUAL, Outcome
@@ -19,7 +19,35 @@ OVERSHOOT = 2.0
 """A result is at a made-up pole if it is this many times as far from the mean as any true one."""
 
 
+def _of_spectrum(case):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        start = process_time()
+        spectrum = ModeInterpolator(case.nodes, case.values, case.modes)
+        seconds = process_time() - start
+    errors = np.abs(spectrum.values(case.queries) - case.truth).max(axis=1)
+    estimates = spectrum.error_estimate(case.queries).max(axis=1)
+    return _outcome("spectra", case.name, errors, estimates, caught)._replace(seconds=seconds)
+
+
+def _outcome(group, name, errors, estimates, caught):
+    holds = errors <= np.maximum(10 * estimates, EQUAL)
+    return Outcome(
+        group,
+        name,
+        largest=errors.max(),
+        median=np.median(errors),
+        held=holds.mean(),
+        held_at_worst=holds[errors.argmax()],
+        caution=np.median(np.maximum(estimates, 1e-15) / np.maximum(errors, 1e-15)),
+        warned=any(x.category is AccuracyWarning for x in caught),
+    )
+
+
 def outcome(seed, index):
+    """Spectra have the negative indices."""
+    if index < 0:
+        return _of_spectrum(rough_spectra.draw(seed, -index))
     group, case = draw(seed, index)
     group = "narrow peaks" if case.is_narrow else group
 
@@ -40,18 +68,9 @@ def outcome(seed, index):
         (estimating,) = best_times(lambda: curve.error_estimate(case.queries), rounds=1, seconds=0)
 
     errors = case.distance(found, case.truth)
-    holds = errors <= np.maximum(10 * estimates, EQUAL)
     centre = np.broadcast_to(case.truth.mean(axis=0), case.truth.shape)
     overshoot = distances(found, centre).max() / distances(case.truth, centre).max()
-    return Outcome(
-        group,
-        case.name,
-        largest=errors.max(),
-        median=np.median(errors),
-        held=holds.mean(),
-        held_at_worst=holds[errors.argmax()],
-        caution=np.median(np.maximum(estimates, 1e-15) / np.maximum(errors, 1e-15)),
-        warned=any(x.category is AccuracyWarning for x in caught),
+    return _outcome(group, case.name, errors, estimates, caught)._replace(
         has_spike=group == "rough arrays" and overshoot > OVERSHOOT,
         seconds=seconds,
         memory=memory,
