@@ -21,6 +21,8 @@ STEADY_IF_CLEAN, STEADY_IF_NOISY = 0.01, 0.05
 """Most refits move a resonance by less than a share of its width, between these two."""
 MOVE_BY_NOISE = 30.0
 """That share is this many times the relative noise."""
+STEADY_IF_TALL = 0.2
+"""Noise makes no `OUTSTANDING` peak, so the pole of one may move by up to this share."""
 NARROW = 0.3
 """A pole counts as at least this share of the nodes' spacing wide."""
 ABOVE_NOISE = 2.0
@@ -146,7 +148,8 @@ def confirmed_poles(ratio: Ratio, refits: list[Ratio], sweep: Sweep, ends: Array
     is_visible = heights > np.maximum(ABOVE_NOISE * noise, FAINTEST_PEAK * sweep.sizes.max())
 
     level = noise / np.median(sweep.sizes[near], axis=1)
-    share = np.clip(MOVE_BY_NOISE * level, STEADY_IF_CLEAN, STEADY_IF_NOISY)
+    most = np.where(heights > OUTSTANDING * noise, STEADY_IF_TALL, STEADY_IF_NOISY)
+    share = np.clip(MOVE_BY_NOISE * level, STEADY_IF_CLEAN, most)
     widths = np.abs(places.imag) / ratio.support.axis.width
     widths = np.maximum(widths, NARROW * sweep.spacings[near[:, 0]])
     allowed = np.minimum(share * widths, np.maximum(STEADY_WHEN_WIDE, level))

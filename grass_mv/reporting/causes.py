@@ -178,7 +178,7 @@ def _named_method(case: _Case) -> Concern | None:
 def _void(case: _Case, above: Array) -> Concern | None:
     near_nodes = float(np.nanmedian(case.choice.validation.residuals))
     in_hole = case.choice.findings.in_hole(case.estimate.probes)
-    if not (near_nodes <= WARNING_LEVEL and in_hole[above].any()):
+    if not (in_hole.all() or (near_nodes <= WARNING_LEVEL and in_hole[above].any())):
         return None
     return Concern(
         "void",

@@ -23,6 +23,8 @@ NEIGHBOUR_RANK = 3
 """The spacing of scattered nodes is the median distance to their third nearest neighbour."""
 VOID_DISTANCE = 1.5
 """A place lies in a void if it is this many spacings from all nodes, as few do by chance."""
+ON_SURFACE = 1e-4
+"""Nodes lie on a surface if they leave it by less than this share of the box."""
 VOID_SHARE = 0.05
 """The nodes do not fill their box if this share of the box is void."""
 
@@ -73,3 +75,13 @@ def in_void(domain: Domain, probes: Array) -> Array:
     spacing = np.median(tree.query(domain.unit_sites, [1 + NEIGHBOUR_RANK])[0])
     is_far = tree.query(domain.to_unit_box(probes))[0] > VOID_DISTANCE * spacing
     return is_far & (is_far.mean() > VOID_SHARE)
+
+
+def lies_on_surface(domain: Domain) -> bool:
+    """Tell whether a quadratic vanishes at all of some scattered nodes, as it does on a sphere."""
+    (m, d), places = domain.sites.shape, 2 * domain.unit_sites - 1
+    if d == 1 or any(domain.levels) or m < (d + 1) * (d + 2):
+        return False
+    padded, (rows, columns) = np.column_stack([np.ones(m), places]), np.triu_indices(d + 1)
+    sizes = np.linalg.svd(padded[:, rows] * padded[:, columns], compute_uv=False)
+    return bool(sizes[-1] < ON_SURFACE * sizes[0])

@@ -139,8 +139,9 @@ class Findings:
         return None if is_line else layout.unseen_interactions(self.samples)
 
     def in_hole(self, places: Array) -> Array:
-        """Tell the places (q, d) among the sites that lie in a part of the box without nodes."""
-        return layout.in_void(self.samples.domain, places)
+        """Tell the places (q, d) among the sites that lie in a hole, or off the nodes' surface."""
+        domain = self.samples.domain
+        return layout.in_void(domain, places) | layout.lies_on_surface(domain)
 
     @cached_property
     def _roughest(self) -> Array:

@@ -128,7 +128,7 @@ def test_every_region_above_the_level_is_named():
     regions = np.array(re.findall(r"\[([\d.]+), ([\d.]+)\]", text), float)
     middles = nodes[:-1] + 1 / 48
     named = ((regions[:, :1] < middles) & (middles < regions[:, 1:])).any(axis=0)
-    assert named[[5, 18]].all() and causes == ["Add samples there"]
+    assert named[[5, 18]].all() and not causes and "kink" in text
     np.testing.assert_array_equal(named, curve.error_estimate(middles) > 1e-2)
 
 
