@@ -24,33 +24,30 @@ NOT_RATIONAL = 1e-2
 """Samples have no rational function if its median error is above this share of their size."""
 
 
-def _samples_of(curve: AnyCurve) -> list[Tall]:
+def _samples_of(curve: AnyCurve) -> list[list[Tall]]:
     """Return the point at each site, with its noise if the curve smooths, and its velocity."""
     domain = curve.domain
     places = wrap(domain.positions, domain.box[0], domain.periods)
-    parts = [curve.evaluate(places, False)[:, 0]]
+    parts = [list(curve.evaluate(places, False)[:, 0])]
     if curve.hermite:
-        parts.append(curve.evaluate(places, True)[:, domain.varying[0]])
-    if isinstance(curve, Curve) and not curve.is_lazy:
-        for patch in cast(list[RatioPatch], curve.patches):
-            numerators, denominators = patch.stack[0, :, 0], patch.denominators[:, 0]
-            samples = patch.as_matrix.arrays(numerators @ inverse_or_nan(denominators))
-            is_held = np.isfinite(samples.reshape(len(samples), -1)).all(axis=1)
-            parts[0][np.asarray(patch.sites)[is_held]] = samples[is_held]
+        parts.append(list(curve.evaluate(places, True)[:, domain.varying[0]]))
+    for patch in cast(list[RatioPatch], curve.patches if isinstance(curve, Curve) else []):
+        inverses = inverse_or_nan(patch.denominators[:, 0])
+        for index in np.flatnonzero(np.isfinite(inverses).all(axis=(1, 2))):
+            sample = patch.stack[0, index, 0] @ inverses[index]
+            parts[0][patch.sites[index]] = patch.as_matrix.arrays(sample)
     return parts
 
 
 def _stretches(fit: Interpolant) -> list[Array]:
     """Return the sites between the breaks and the jumps, where those are enough to show a pole."""
     domain = fit.curve.domain
-    wholes = (
-        [x for x, _ in stretches_of(domain)] if domain.breaks else [np.arange(len(domain.sites))]
-    )
-    runs = [
-        run
-        for x in wholes
-        for run in np.split(x, np.flatnonzero(np.isin(x, fit.quality.jumps[:, 1])))
-    ]
+    wholes = [np.arange(len(domain.sites))]
+    if domain.breaks:  # A sample on a break may belong to the other side.
+        is_off = ~np.isin(domain.positions[:, 0], domain.breaks)
+        wholes = [sites[is_off[sites]] for sites, _ in stretches_of(domain)]
+    after_jumps = fit.quality.jumps[:, 1]
+    runs = [run for x in wholes for run in np.split(x, np.flatnonzero(np.isin(x, after_jumps)))]
     return [run for run in runs if len(run) >= FEWEST_FOR_POLES] if len(runs) > 1 else runs
 
 

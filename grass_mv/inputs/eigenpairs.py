@@ -26,6 +26,12 @@ class Eigenpairs(NamedTuple):
     """Each has shape (n, pⱼ), and is still the user's own array."""
     rounding: float
     """The relative precision that they came in."""
+    indices: Array
+    """The index that the user gave each sample."""
+
+    def subset(self, kept: Array) -> "Eigenpairs":
+        values, modes = ([each[index] for index in kept] for each in (self.values, self.modes))
+        return Eigenpairs(values, modes, self.rounding, self.indices[kept])
 
 
 @dataclass(frozen=True)
@@ -129,7 +135,7 @@ def read_eigenpairs(m: int, values: object, modes: object, fewest: int = 2) -> E
     given = [x.astype(working_type(*(x.dtype for x in given))) for x in given]
     if np.abs(np.concatenate(given).imag).max(initial=0) <= tie_level(given, rounding) / 1e3:
         given = [np.ascontiguousarray(x.real) for x in given]
-    return Eigenpairs(given, tall, rounding)
+    return Eigenpairs(given, tall, rounding, np.arange(len(given)))
 
 
 def read_which(which: Any, sigma: Any) -> tuple[str | None, complex | None]:

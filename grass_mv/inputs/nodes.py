@@ -10,7 +10,7 @@ from grass_mv.errors import in_short
 from grass_mv.inputs.breaks import leanings, onto_breaks, read_breaks, stretches_of
 from grass_mv.inputs.containers import labels_of, read_real
 from grass_mv.inputs.domain import Domain, are_same
-from grass_mv.inputs.periods import ROUNDINGS, continue_periods, read_periods
+from grass_mv.inputs.periods import ROUNDINGS, continue_periods, fold, read_periods
 from grass_mv.inputs.scales import LINEAR
 
 FLAT = 1e-10
@@ -34,8 +34,8 @@ def read_domain(
     names = labels_of(nodes) if values.shape == given.shape else None
 
     cuts = read_breaks(breaks, values, periods, rounding)
-    values = onto_breaks(values, cuts, rounding)
-    sides = leanings(values, cuts)
+    values = onto_breaks(values, np.r_[cuts, cuts + periods[0]], rounding)
+    sides = leanings(values, np.r_[cuts, cuts + periods[0]])
 
     # Rounding errors along a constant axis must not decide the order.
     low, high = values.min(axis=0), values.max(axis=0)
@@ -45,7 +45,9 @@ def read_domain(
 
     positions, sources = continue_periods(steady, periods, rounding, repeats)
     if periods.any() and not repeats:  # Folding has kept one of the two samples at a break.
-        positions, sources = _with_second_copies(steady, cuts, positions, sources)
+        positions, sources = _with_second_copies(
+            fold(steady, periods, rounding)[1], np.isin(steady[:, 0], cuts), positions, sources
+        )
     order = np.lexsort([sides[sources], *positions.T[::-1]])
     domain = Domain(
         values, positions[order], sources[order], periods, (LINEAR,) * d, rounding, names
@@ -57,12 +59,12 @@ def read_domain(
 
 
 def _with_second_copies(
-    nodes: Array, breaks: Array, positions: Array, sources: Array
+    twins: Array, is_on_break: Array, positions: Array, sources: Array
 ) -> tuple[Array, Array]:
-    """Give a node on a break that has no site the sites of its twin."""
-    for node in np.setdiff1d(np.flatnonzero(np.isin(nodes[:, 0], breaks)), sources):
-        twins = positions[nodes[sources, 0] == nodes[node, 0]]
-        positions, sources = np.r_[positions, twins], np.r_[sources, np.full(len(twins), node)]
+    """Give each node that has no site those of its twin, if one of the two is on a break."""
+    for node in np.setdiff1d(np.flatnonzero(is_on_break | is_on_break[twins]), sources):
+        own = positions[sources == twins[node]]
+        positions, sources = np.r_[positions, own], np.r_[sources, np.full(len(own), node)]
     return positions, sources
 
 

@@ -119,7 +119,7 @@ def _operator(domain: Domain, given: _Given, small: SmallModes, hermitian: bool)
     sites = np.array([x for x in domain.own_sites() if len(pairs.values[domain.sources[x]])])
     samples = [pairs.values[index] for index in domain.sources[sites]]
     coordinates = [small.coordinates[index] for index in domain.sources[sites]]
-    readings = readings_of(coordinates, samples, needs_lifting(small, pairs.values))
+    readings = readings_of(coordinates, samples, needs_lifting(small, pairs.values, pairs.indices))
     searched, whole = learn(scales_by_layout(domain, given.scales), sites, readings, samples)
 
     everything = whole.everything
@@ -177,10 +177,7 @@ def _own_matrices(values: list[Array], modes: list[Array]) -> Array:
 
 def _fit_stretch(domain: Domain, given: _Given, indices: Array) -> StretchFit:
     """Fit the samples with some indices, which lie at the nodes of a domain."""
-    pairs = given.pairs
-    own = Eigenpairs(
-        [pairs.values[i] for i in indices], [pairs.modes[i] for i in indices], pairs.rounding
-    )
+    own = given.pairs.subset(indices)
     given, small = given._replace(pairs=own), compress_modes(own, domain.nodes, given.metric)
     hermitian = is_hermitian(small, own.values, own.rounding)
     operators = [_operator(domain, given, small, hermitian)]

@@ -46,10 +46,10 @@ def _first_dependent(modes: Array, resolution: float) -> int | None:
     return int(dependent[0]) if len(dependent) else None
 
 
-def needs_lifting(small: SmallModes, values: list[Array]) -> bool:
+def needs_lifting(small: SmallModes, values: list[Array], indices: Array) -> bool:
     """Tell whether only [u; λu] are independent, and refuse modes that are not even so."""
     plain, needs = powers_for(np.concatenate(values))[0], False
-    for index, (modes, own) in enumerate(zip(small.own, values, strict=True)):
+    for index, modes, own in zip(indices, small.own, values, strict=True):
         column = _first_dependent(modes, small.resolution) if len(own) else None
         if column is not None and np.iscomplexobj(own):
             needs, column = True, _first_dependent(_lifted(modes, plain(own)), small.resolution)

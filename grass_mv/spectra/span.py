@@ -149,7 +149,7 @@ def compress_modes(pairs: Eigenpairs, nodes: Array, metric: InnerProduct) -> Sma
     stack, matrix = columns[None, None, None], metric.at(nodes[len(nodes) // 2])
     gram = chunks.total(_gram, stack if matrix is None else chunks.with_second_side(stack, matrix))
     places = np.split(np.arange(len(gram)), np.cumsum([len(x) for x in factors])[:-1])
-    for index, place in enumerate(places):
+    for index, place in zip(pairs.indices, places, strict=True):
         check_sizes(gram[place, place], index)
     blocks = [gram[np.ix_(place, place)] for place in places]
     if metric.function:

@@ -132,3 +132,16 @@ def test_sampling_calls_once_at_a_break_and_is_accurate_on_both_sides(is_left):
     )
     assert len(set(calls)) == len(calls) < 120
     assert largest(curve, stepped) < 1e-6 and errors(curve(1 - 1e-9), path(1)) < 1e-6
+
+
+def test_the_two_ends_of_a_closed_mesh_may_differ_at_a_break():
+    nodes = np.linspace(0, 1, 12)
+    curve = ManifoldInterpolator(nodes, nodes**2, manifold="euclidean", period=1, breaks=[0])
+    np.testing.assert_allclose(curve([0, 0.99, 1.5]), [0, 0.99**2, 0.25], atol=1e-12)
+
+
+def test_each_stretch_has_its_own_poles():
+    s = np.linspace(0, 3, 61)
+    samples = (1 + (s >= 1)) / (s - 0.5 - 0.05j) + 1 / (s - 2.2 - 0.1j)
+    curve = ManifoldInterpolator(s, samples, manifold="euclidean", breaks=[1])
+    np.testing.assert_allclose(curve.poles(), [0.5 + 0.05j, 2.2 + 0.1j])

@@ -163,3 +163,10 @@ def test_an_overlap_that_changes_faster_than_the_coefficients(tmp_path):
     spectrum.save(tmp_path / "spectrum.npz")
     for copy in spectrum, ModeInterpolator.load(tmp_path / "spectrum.npz", overlap):
         np.testing.assert_allclose(np.abs(copy(0.43)[1]), np.abs(solve(0.43)[1]), atol=1e-4)
+
+
+def test_an_error_in_a_later_stretch_names_the_users_index():
+    nodes, values, modes = samples(bands, np.linspace(0, 2, 13))
+    modes[9, :, 1] = modes[9, :, 0]
+    with pytest.raises(ValueError, match=r"modes\[9\]"):
+        ModeInterpolator(nodes, values, modes, breaks=[1])
