@@ -32,7 +32,9 @@ def fit(problem, nodes, hermite, **options):
     [(8, True, 7e-9), (18, True, 1e-14), (60, True, 1e-14), (30, False, 1e-14)],
 )
 def test_example_1_by_the_papers_method(m, hermite, bound):
-    assert largest_error(fit(EXAMPLE_1, chebyshev_nodes(m), hermite), EXAMPLE_1) <= 5 * bound
+    assert (
+        largest_error(fit(EXAMPLE_1, chebyshev_nodes(m), hermite), EXAMPLE_1) <= 2 * bound + 1e-12
+    )
     curve = fit(EXAMPLE_1, chebyshev_nodes(m), hermite, coordinates="mv-householder", stencil="all")
     assert largest_error(curve, EXAMPLE_1) <= bound
     assert orthogonality(curve(QUERIES)) <= 1e-14

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import cho_solve, solve_triangular
+from scipy.linalg import solve_triangular
 
 from grass_mv.arrays import Array
-from grass_mv.polynomials.protocol import identity_rows, undetermined
+from grass_mv.polynomials.protocol import undetermined
 
 
 class Functions(Protocol):
@@ -72,13 +72,6 @@ class Collocation:
     def slopes(self, queries: Array) -> Array:
         slopes = self._functions.slopes(queries)
         return self._solve(slopes.reshape(-1, slopes.shape[-1])).reshape(*queries.shape, -1)
-
-    def residuals(self, data: Array) -> Array:
-        """See `protocol.CrossValidated`: rows of (VVᵀ)⁻¹ or, for least squares, of I − QQᵀ."""
-        identity = identity_rows(data, len(self._r if self._wide else self._q))
-        if self._wide:
-            return cho_solve((self._r, False), identity.T, check_finite=False).T
-        return identity - self._q[data] @ self._q.T
 
     def _solve(self, rows: Array) -> Array:
         # One solve for each query. A stored inverse of V would not be backward stable.

@@ -2,7 +2,7 @@
 
 from itertools import combinations_with_replacement, count
 from math import comb
-from typing import Protocol, runtime_checkable
+from typing import Protocol
 
 import numpy as np
 
@@ -25,17 +25,6 @@ class Weights(Protocol):
 
     def slopes(self, queries: Array, /) -> Array:
         """Return the partial derivatives (q, d, k) of the weights."""
-
-
-@runtime_checkable
-class CrossValidated(Protocol):
-    """Weights that can tell, without a new fit, how they would predict data that are left out."""
-
-    def residuals(self, data: Array, /) -> Array:
-        """Return the rows `data` of a matrix E, shape (len(data), k).
-
-        Without a set B of the data y, the fit would miss them by E[B, B]⁻¹ E[B, :] y.
-        """
 
 
 class Basis(Protocol):

@@ -168,7 +168,10 @@ class Radial:
         return weights.reshape(*queries.shape, -1)
 
     def residuals(self, data: Array) -> Array:
-        """See `protocol.CrossValidated`. They are rows of the inverse matrix."""
+        """Return some rows of the inverse matrix E.
+
+        Without a set B of the data y, the fit would miss them by E[B, B]⁻¹ E[B, :] y.
+        """
         if self._tail is None and len(data) >= self._count:
             return self.precision[data]
         return self._solve(identity_rows(data, len(self._factor)))

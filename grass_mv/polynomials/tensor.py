@@ -111,11 +111,6 @@ class Tensor:
                 blocks.append(sparse.csr_matrix(rows * (np.abs(rows) > UNFELT)))
             self._correction = splu((sparse.vstack(blocks) @ self._fill).tocsc())
 
-    def on_grid(self, data: Array) -> Array:
-        """Return real data (m·c, features) of the samples at all points of the grid."""
-        used = data[self._data]
-        return self._fill @ (self._correction.solve(used) if self._correction else used)
-
     def _on_samples(self, weights: Array) -> Array:
         used = self._fill.T @ weights.reshape(-1, weights.shape[-1]).T
         result = np.zeros((self._count, used.shape[1]))

@@ -201,10 +201,6 @@ class Samples(ABC):
         is_anchored = getattr(chart, "select_rows", None) is not None
         return Frame(chart, reference, label(chart), anchors if is_anchored else 0)
 
-    def whole_view(self, frame: Frame) -> View:
-        """Look at all sites from the frame's reference."""
-        return self.view(frame, np.array([frame.reference]), np.arange(len(self.members))[None])
-
     def outside(self, frame: Frame, reference: int, site: int) -> ChartError:
         """Return the error for a sample that a chart does not hold."""
         remedy = getattr(frame.chart, "remedy", None) or (
