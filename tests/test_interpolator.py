@@ -33,7 +33,7 @@ def fit(problem, nodes, hermite, **options):
 )
 def test_example_1_by_the_papers_method(m, hermite, bound):
     assert (
-        largest_error(fit(EXAMPLE_1, chebyshev_nodes(m), hermite), EXAMPLE_1) <= 2 * bound + 1e-12
+        largest_error(fit(EXAMPLE_1, chebyshev_nodes(m), hermite), EXAMPLE_1) <= 2 * bound + 8e-14
     )
     curve = fit(EXAMPLE_1, chebyshev_nodes(m), hermite, coordinates="mv-householder", stencil="all")
     assert largest_error(curve, EXAMPLE_1) <= bound

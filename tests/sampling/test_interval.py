@@ -144,7 +144,7 @@ def test_nan_is_reported_at_its_parameter_value():
 
 
 def test_the_reference_stays_its_node():
-    curve = ManifoldInterpolator.from_function(SMALL, (0, 1), tol=1e-10, reference=4)
+    curve = ManifoldInterpolator.from_function(SMALL, (0, 1), tol=1e-11, reference=4)
     assert len(curve.nodes) > 9 and curve.nodes[curve.diagnostics.pieces[0].reference] == 0.5
 
 
