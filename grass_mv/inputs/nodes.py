@@ -34,8 +34,9 @@ def read_domain(
     names = labels_of(nodes) if values.shape == given.shape else None
 
     cuts = read_breaks(breaks, values, periods, rounding)
-    values = onto_breaks(values, np.r_[cuts, cuts + periods[0]], rounding)
-    sides = leanings(values, np.r_[cuts, cuts + periods[0]])
+    with_period_ends = np.r_[cuts, cuts + periods[0]]
+    values = onto_breaks(values, with_period_ends, rounding)
+    sides = leanings(values, with_period_ends)
 
     # Rounding errors along a constant axis must not decide the order.
     low, high = values.min(axis=0), values.max(axis=0)
@@ -44,7 +45,7 @@ def read_domain(
         _check_distinct(steady, cuts, cure)
 
     positions, sources = continue_periods(steady, periods, rounding, repeats)
-    if periods.any() and not repeats:  # Folding has kept one of the two samples at a break.
+    if len(cuts) and periods.any() and not repeats:  # Folding has kept one sample at each break.
         positions, sources = _with_second_copies(
             fold(steady, periods, rounding)[1], np.isin(steady[:, 0], cuts), positions, sources
         )

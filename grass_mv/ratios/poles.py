@@ -114,14 +114,14 @@ def residues(numerators: Array, mixtures: Array) -> Array:
     return np.swapaxes(np.tensordot(numerators, mixtures, ((0, 2), (1, 2))), 0, 1)
 
 
-def _distinct_roots(ratio: Ratio, low: float, high: float, order: int = 1) -> Poles:
-    """Return all poles above a range, sorted by their real parts, for their terms of one order."""
+def _distinct_roots(ratio: Ratio, low: float, high: float) -> tuple[Array, Array]:
+    """Return the poles above a range by their real parts, and the radius of a contour for each."""
     width, found = ratio.support.axis.width, np.sort_complex(roots_in(ratio, low, high))
     is_repeated = np.tril(_distances(ratio, found, found) < SAME_POLE, -1).any(axis=1)
     places = found[~is_repeated]
     gaps = _distances(ratio, places, roots(ratio))
     radii = CLEAR_OF_OTHERS * width * np.where(gaps < SAME_POLE, 1, gaps).min(axis=1, initial=1)
-    return Poles(places, _mixtures(ratio, places, radii, order))
+    return places, radii
 
 
 def tails(ratio: Ratio, nodes: Array, low: float, high: float) -> tuple[Array, Array]:
@@ -129,10 +129,13 @@ def tails(ratio: Ratio, nodes: Array, low: float, high: float) -> tuple[Array, A
 
     Any one sample can be met by a spike, so the nearest shows nothing.
     """
-    simple, double = (_distinct_roots(ratio, low, high, order) for order in (1, 2))
-    offsets = ratio.support.axis.width * np.sort(_distances(ratio, simple.places, nodes))[:, 1]
-    first, second = (squared_norm(residues(ratio.numerators, x.mixtures)) for x in (simple, double))
-    return simple.places, np.sqrt(first) / offsets + np.sqrt(second) / offsets**2
+    places, radii = _distinct_roots(ratio, low, high)
+    offsets = ratio.support.axis.width * np.sort(_distances(ratio, places, nodes))[:, 1]
+    heights = np.zeros(len(places))
+    for order in 1, 2:  # A double pole may have no simple residue.
+        terms = residues(ratio.numerators, _mixtures(ratio, places, radii, order))
+        heights += np.sqrt(squared_norm(terms)) / offsets**order
+    return places, heights
 
 
 @np.errstate(all="ignore")
@@ -160,7 +163,8 @@ def confirmed_poles(ratio: Ratio, refits: list[Ratio], sweep: Sweep, ends: Array
 def supported_poles(model: RationalModel, low: float, high: float) -> Poles:
     """Return the resonances above a range, sorted by their real parts."""
     ratio, *rivals = model.ratios
-    (places, mixtures), width = _distinct_roots(ratio, low, high), ratio.support.axis.width
+    (places, radii), width = _distinct_roots(ratio, low, high), ratio.support.axis.width
+    mixtures = _mixtures(ratio, places, radii, order=1)
     if model.confirmed is not None:
         is_confirmed = (_distances(ratio, places, model.confirmed) < SAME_POLE).any(axis=1)
         return Poles(places[is_confirmed], mixtures[is_confirmed])

@@ -24,7 +24,7 @@ WORTH_A_LOOK = 1e-4
 UNSTEADY = 5 * WARNING_LEVEL
 """Refits lack a sample, so only moves above this share of the range overrule an estimate."""
 STRAY = 10.0
-"""A sample is named if the refits miss it by this many times what they miss most by."""
+"""A sample is named only if its validation error is this many times the median one."""
 POWERS_IN_WORDS = {"plain": "values", "square": "squared values", "log": "logarithms of the values"}
 
 

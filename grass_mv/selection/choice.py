@@ -114,7 +114,11 @@ def _candidates(tasks: list[Task]) -> list[Candidate]:
 
 
 def _best(tasks: list[Task], folds: Folds, also: Sequence[Candidate]) -> Selection:
-    """All bases give the same polynomial on a line, so the default one chooses its stencil."""
+    """Return the best of the tasks' candidates and of some more.
+
+    On a line, every basis gives the same polynomial but for rounding. So a basis that the user has
+    named is fitted only on the stencil and in the chart that win with the default one.
+    """
     options, samples, candidates = tasks[0].options, folds.samples, _candidates(tasks)
     default = default_polynomial(samples.hermite)
     is_other_basis = options.polynomial not in (None, default, *RADIAL_NAMES, *MODEL_NAMES)
@@ -168,7 +172,11 @@ def _with_steps(samples: Samples, found: Validation, jumps: Array) -> Validation
 
 
 def _noise(validation: Validation) -> float:
-    """A linear smoother's residual r times its misfit (1 − h) r is the square of the noise."""
+    """Return the noise of a sample, from the validation of a fit that smooths.
+
+    For a linear smoother, the validation error times the residual of the full fit estimates the
+    variance. Half the validation error stands in for a residual that overfitting has made smaller.
+    """
     residuals, misfits = validation.residuals, validation.misfits
     squares = (residuals * np.maximum(misfits, residuals / 2))[np.isfinite(residuals)]
     if not len(squares):

@@ -70,6 +70,18 @@ def jumps_on_line(samples: Samples, sites: Array, steps: Array) -> Array:
     return np.flatnonzero(_is_jump(samples, steps, widths, beside, beside_widths))
 
 
+def residuals_on_line(nodes: Array, features: Array, before: int, after: int) -> Array:
+    """Return each row of features (m, k) less the polynomial through some rows around it.
+
+    That has `before` rows on the left and `after` on the right. Without those, the result is NaN.
+    """
+    inner = np.arange(before, len(nodes) - after)
+    around = inner[:, None] + np.r_[-before:0, 1 : after + 1]
+    weights = lagrange_weights(nodes[around], np.arange(len(inner)), nodes[inner], False)
+    predicted = sum(weights[:, [j]] * features[around[:, j]] for j in range(before + after))
+    return np.pad(features[inner] - predicted, [(before, after), (0, 0)], constant_values=np.nan)
+
+
 @np.errstate(all="ignore")
 def offsets_on_line(samples: Samples, sites: Array) -> Array:
     """Return the places of the intervals across which the two sides' parabolas are offset.
@@ -79,22 +91,17 @@ def offsets_on_line(samples: Samples, sites: Array) -> Array:
     if (m := len(sites)) < 2 * (REACH_OF_SIDE + CALM_BEFORE):
         return np.zeros(0, int)
     nodes, features = samples.domain.sites[sites, 0], samples.features(sites)
-    misses = np.full((2, m - 1, features.shape[1]), np.nan)
-    for own, order in (misses[0], slice(None)), (misses[1, ::-1], slice(None, None, -1)):
-        targets = np.arange(REACH_OF_SIDE, m)
-        before = targets[:, None] - np.arange(REACH_OF_SIDE, 0, -1)
-        x, y = nodes[order], features[order]
-        weights = lagrange_weights(x[before], np.arange(len(targets)), x[targets], False)
-        own[targets - 1] = y[targets] - np.einsum("tk,tkf->tf", weights, y[before])
-    forth, back = np.linalg.norm(misses, axis=2)
+    from_left = residuals_on_line(nodes, features, REACH_OF_SIDE, 0)[1:]
+    from_right = residuals_on_line(nodes, features, 0, REACH_OF_SIDE)[:-1]
+    forth, back = np.linalg.norm([from_left, from_right], axis=2)
     beside = [
         np.roll(x, sign * k)
         for x, sign in ((forth, 1), (back, -1))
         for k in range(1, CALM_BEFORE + 1)
     ]
     calm = np.max([*beside, np.full(m - 1, BLUR * np.abs(features).max())], axis=0)
-    # At a kink, the two sides miss each other in the same direction.
-    is_offset = np.linalg.norm(misses.sum(axis=0), axis=1) < np.minimum(forth, back) / 2
+    # At a kink, the two residuals point the same way. At a jump, they cancel.
+    is_offset = np.linalg.norm(from_left + from_right, axis=1) < np.minimum(forth, back) / 2
     return np.flatnonzero(is_offset & (np.minimum(forth, back) > SUDDEN * calm))
 
 

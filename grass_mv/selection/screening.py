@@ -15,7 +15,6 @@ from grass_mv.caching import cached_property
 from grass_mv.curves.estimate import Gap, Interactions, nearest
 from grass_mv.methods.likelihood import likeliest, scaled, whitener
 from grass_mv.polynomials.levels import Levels
-from grass_mv.polynomials.stencils import lagrange_weights
 from grass_mv.samples.samples import Samples
 from grass_mv.selection import jumps, layout
 
@@ -63,18 +62,15 @@ class Findings:
         """The pairs of neighbouring sites (count, 2) whose step stands out from those beside it."""
         return jumps.jumps_in(self.samples)
 
-    def _misses_on_line(self, before: int, after: int) -> Array:
-        """Return how far the polynomial through some neighbours misses each of the `edges`."""
-        sites, features = (
-            self.samples.domain.edges,
-            self.samples.features(self.samples.domain.edges),
-        )
-        inner, nodes = np.arange(before, len(sites) - after), self.samples.domain.sites[sites, 0]
-        around = inner[:, None] + np.r_[-before:0, 1 : after + 1]
-        weights = lagrange_weights(nodes[around], np.arange(len(inner)), nodes[inner], False)
-        foreseen = sum(weights[:, [j]] * features[around[:, j]] for j in range(before + after))
-        misses = np.linalg.norm(features[inner] - foreseen, axis=1)
-        return np.pad(misses, (before, after), constant_values=np.nan)
+    @cached_property
+    def _line_features(self) -> Array:
+        return self.samples.features(self.samples.domain.edges)
+
+    def _residuals_on_line(self, before: int, after: int) -> Array:
+        """Return the norms of `jumps.residuals_on_line`, at the sites that bound the intervals."""
+        nodes = self.samples.domain.sites[self.samples.domain.edges, 0]
+        residuals = jumps.residuals_on_line(nodes, self._line_features, before, after)
+        return np.linalg.norm(residuals, axis=1)
 
     @property
     def _is_long_line(self) -> bool:
@@ -86,7 +82,7 @@ class Findings:
         """The sites of a line that the cubic through their neighbours misses far more than most."""
         if not self._is_long_line:
             return np.zeros(0, int)
-        misses = self._misses_on_line(2, 2)[2:-2]
+        misses = self._residuals_on_line(2, 2)[2:-2]
         is_corner = (misses >= maximum_filter1d(misses, 5)) & (
             misses > SHARP_CORNER * np.median(misses)
         )
@@ -98,9 +94,9 @@ class Findings:
         """Whether a higher order gains nothing at most samples, though these follow a trend."""
         if not self._is_long_line:
             return False
-        least, cubic = np.nanquantile(self._misses_on_line(2, 2), [0.2, 0.5])
-        linear, quintic = (np.nanmedian(self._misses_on_line(reach, reach)) for reach in (1, 3))
-        features = self.samples.features(self.samples.domain.edges)
+        least, cubic = np.nanquantile(self._residuals_on_line(2, 2), [0.2, 0.5])
+        linear, quintic = (np.nanmedian(self._residuals_on_line(reach, reach)) for reach in (1, 3))
+        features = self._line_features
         variation = np.median(np.linalg.norm(features - np.median(features, axis=0), axis=1))
         is_faint = np.sqrt(FAINTEST_NOISE) < cubic / (variation + TINY) < LOUDEST_BESIDE_PEAKS
         has_no_gain = cubic > NO_GAIN * linear and quintic > NO_GAIN * cubic
@@ -160,8 +156,8 @@ class Findings:
         if not (found and self._is_long_line):
             return found
         # A sample at a corner is foreseen better from either side than from both.
-        one_sided = np.maximum(self._misses_on_line(3, 0), self._misses_on_line(0, 3))
-        at_corners = self.samples.domain.edges[one_sided < self._misses_on_line(2, 2) / 2]
+        one_sided = np.maximum(self._residuals_on_line(3, 0), self._residuals_on_line(0, 3))
+        at_corners = self.samples.domain.edges[one_sided < self._residuals_on_line(2, 2) / 2]
         return [site for site in found if site not in at_corners]
 
     @cached_property

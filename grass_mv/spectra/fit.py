@@ -164,6 +164,7 @@ def _modes_repeat(domain: Domain, values: list[Array], modes: list[Array]) -> bo
     for a, b in pairwise(samples):
         shares = np.abs(adjoint(modes[a]) @ modes[b]) ** 2
         changes = np.abs(values[a][:, None] - values[b])
+        # A set that is wholly new is a large step. The power spares one mode that enters the set.
         lost = max(1 - shares.sum() / min(shares.shape), 0)
         steps.append((shares * changes).sum() / min(shares.shape) + lost**4 * changes.max())
     return bool(steps[-1] <= SEAM * max(steps[:-1]))
