@@ -22,4 +22,4 @@ def test_poles_are_seldom_false_or_missing():
 
 def test_most_warnings_name_the_true_cause():
     drawn = [causes.draw(7, index) for index in range(len(causes.PHRASES))]
-    assert sum(cause in (causes.named_causes(*given) or ()) for cause, *given in drawn) >= 8
+    assert sum(case.cause in (causes.named_causes(case) or ()) for case in drawn) >= 8

@@ -269,10 +269,10 @@ def _resonance(case: _Case, interval: int) -> Concern | None:
     return RESONANCE if sweeps.are_peaks(case.sweep, domain, around).any() else None
 
 
-def corners_in_words(findings: Findings) -> str:
-    """Name the corners that the screening has found, and that the user has not named."""
+def corners_in_words(findings: Findings, places: Array | None = None) -> str:
+    """Name some places, by default the screening's corners, that the user has not named."""
     domain = findings.samples.domain
-    places = domain.positions[findings.corners, domain.varying[0]]
+    places = domain.positions[findings.corners, domain.varying[0]] if places is None else places
     names = [f"{s:g}" for s in places if s not in domain.breaks]
     return (
         f"The samples have a kink or a narrow peak near s = {list_of(names, MOST_REGIONS)}. If a "

@@ -194,6 +194,10 @@ def _jumps_of(spectrum: AnySpectrum) -> list[Array]:
 def spectrum_warning(fit: SpectrumFit) -> str:
     """Return the warning for a fit, or an empty string if it needs none."""
     texts = [text for stretch in fit.stretches for text in _of_stretch(stretch) if text]
+    if isinstance(joined := fit.spectrum, JoinedSpectrum):
+        found = np.setdiff1d(joined.cuts, joined.domain.breaks)
+        corners = np.intersect1d(found, joined.domain.positions)  # A jump lies between nodes.
+        texts += filter(None, [corners_in_words(fit.stretches[0].findings, corners)])
     if jumps := _jumps_of(fit.spectrum):
         texts.insert(
             0,

@@ -82,12 +82,18 @@ class Findings:
         """The sites of a line that the cubic through their neighbours misses far more than most."""
         if not self._is_long_line:
             return np.zeros(0, int)
-        misses = self._residuals_on_line(2, 2)[2:-2]
-        is_corner = (misses >= maximum_filter1d(misses, 5)) & (
-            misses > SHARP_CORNER * np.median(misses)
-        )
-        # A miss that only grows towards an end comes from that end.
-        return self.samples.domain.edges[3:-3][is_corner[1:-1]]
+        residuals = self._residuals_on_line(2, 2)[2:-2]
+        is_largest = residuals >= maximum_filter1d(residuals, 5)
+        is_corner = is_largest & (residuals > SHARP_CORNER * np.median(residuals))
+        # A residual that only grows towards an end comes from that end.
+        around = 3 + np.flatnonzero(is_corner[1:-1])[:, None] + np.arange(-1, 2)
+        calmest = np.nan_to_num(self._one_sided[around], nan=np.inf).argmin(axis=1)
+        return self.samples.domain.edges[around[:, 0] + calmest]
+
+    @cached_property
+    def _one_sided(self) -> Array:
+        """The larger residual of the parabolas from either side. It is small on a corner."""
+        return np.maximum(self._residuals_on_line(3, 0), self._residuals_on_line(0, 3))
 
     @property
     def _is_rough_throughout(self) -> bool:
@@ -155,9 +161,7 @@ class Findings:
         found = _outliers(self.samples, self._roughest)
         if not (found and self._is_long_line):
             return found
-        # A sample at a corner is foreseen better from either side than from both.
-        one_sided = np.maximum(self._residuals_on_line(3, 0), self._residuals_on_line(0, 3))
-        at_corners = self.samples.domain.edges[one_sided < self._residuals_on_line(2, 2) / 2]
+        at_corners = self.samples.domain.edges[self._one_sided < self._residuals_on_line(2, 2) / 2]
         return [site for site in found if site not in at_corners]
 
     @cached_property

@@ -29,6 +29,8 @@ from grass_mv.spectra.spectrum import Spectrum
 
 EIGENSOLVE = 1e7
 """One query of an operator takes about this many operations, which limits the probes."""
+FEWEST_FOR_CURVATURE = 3
+"""A refit to fewer samples cannot show that an operator follows the values better than a line."""
 CLEAR_MATCH = 0.5
 """Values are followed by their modes only if each has this share of one in the next sample."""
 
@@ -144,10 +146,11 @@ def best_spectrum(
     nodes = zip(values, domain.nodes, strict=True)
     wanted = np.array([x[first.wanted_among(x[None], s[None])[0]] for x, s in nodes])
     task, also = values_task(domain, wanted, rounding, scales), []
-    if len(first.samples) > 2:  # Two samples cannot show that anything beats a straight line.
+    if len(first.samples) > FEWEST_FOR_CURVATURE:
         for index, (spectrum, sites) in enumerate(operators):
             fit = partial(OperatorFit, samples=task.samples, spectrum=spectrum, sites=sites)
             also.append(Candidate(f"operator {index}", fit, cost=0))
+    if len(first.samples) >= FEWEST_FOR_CURVATURE:
         matched = _matched(domain, values, modes)
         if matched is not None and np.ptp(first.wanted_among(matched, domain.nodes), axis=0).any():
             also += _matched_candidates(task, first, matched)

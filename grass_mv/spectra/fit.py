@@ -37,6 +37,10 @@ SAME_VALUES = 1e-3
 """The values at the two ends of a closed mesh may differ by this share of the range."""
 PROBED_DIRECTIONS = 16
 """A corner of an operator shows in this many random directions."""
+HARMLESS_CORNER = 1e-3
+"""Corners are not followed up if no refit moves the values by this share of their variation."""
+GAIN_AT_CORNERS = 10.0
+"""The sides of corners are fitted apart if that lowers the largest estimate by this factor."""
 SEAM = 3.0
 """Modes that do not repeat change this many times more across the period than anywhere else."""
 
@@ -217,6 +221,24 @@ def _jumps(domain: Domain, choice: Choice | None) -> list[Gap]:
     return [Gap(0, *row) for row in np.column_stack([s[pairs], steps]).tolist()]
 
 
+def _largest_error(fits: list[StretchFit]) -> float:
+    choices = (fit.choice for fit in fits)
+    return max(x.validation.peak * x.fit.samples.point_size if x else np.inf for x in choices)
+
+
+def _between_corners(
+    domain: Domain, given: _Given, indices: Array, whole: StretchFit
+) -> tuple[list[StretchFit], list[float], list[Gap]]:
+    """Return the better of one fit, and one for each side of the corners that lie on nodes."""
+    corners = np.unique(domain.positions[whole.findings.corners, 0])
+    is_harmful = whole.choice and whole.choice.validation.peak > HARMLESS_CORNER
+    if domain.nodes.shape[1] == 1 and len(corners) and is_harmful:
+        apart = _fit_stretches(replace(domain, breaks=tuple(corners.tolist())), given, indices)
+        if GAIN_AT_CORNERS * _largest_error(apart[0]) < _largest_error([whole]):
+            return apart
+    return [whole], [-np.inf], []
+
+
 def _fit_stretches(
     domain: Domain, given: _Given, indices: Array
 ) -> tuple[list[StretchFit], list[float], list[Gap]]:
@@ -225,7 +247,7 @@ def _fit_stretches(
     if not domain.breaks:
         whole = _fit_stretch(domain, given, indices)
         if not (jumps := _jumps(domain, whole.choice)):
-            return [whole], [-np.inf], []
+            return _between_corners(domain, given, indices, whole)
         domain = replace(domain, breaks=tuple((x.low + x.high) / 2 for x in jumps))
 
     fits, starts = list[StretchFit](), list[float]()

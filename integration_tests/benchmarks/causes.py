@@ -3,6 +3,9 @@
 import re
 import warnings
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +28,14 @@ PHRASES = {
 """A warning names a cause if it has one of these phrases."""
 
 
+class Case(NamedTuple):
+    cause: str
+    arguments: tuple
+    options: dict
+    exact: Callable
+    """The true values at places (q, d)."""
+
+
 def _family(random):
     """Return a smooth function of places (m, d), as subspaces or as arrays, and its options."""
     are_arrays = bool(random.integers(2))
@@ -39,8 +50,23 @@ def _family(random):
     return smooth, random.standard_normal(shape), {"manifold": "euclidean"} if are_arrays else {}
 
 
+def _feature(cause, random, place, m):
+    """Return the factor, as a function of the first parameter, of a term that is not smooth."""
+    height, slope, rate = random.uniform([0.2, 5, 1], [2, 15, 3])
+    features = {
+        "jump": lambda s: height * (s > place),
+        "kink": lambda s: slope * np.abs(s - place),
+        "layer": lambda s: 2 * np.exp(-rate * m * s.clip(0)),
+    }
+    return features.get(cause, np.zeros_like)
+
+
+def _resonances(poles, residues):
+    return lambda places: 1 / (places - poles) @ residues
+
+
 def draw(seed, index):
-    """Return a cause, and the arguments and options of a fit that suffers from it."""
+    """Return a fit that suffers from one cause of error."""
     random, cause = np.random.default_rng([seed, index]), list(PHRASES)[index % len(PHRASES)]
     (smooth, other, options), m = _family(random), int(random.integers(20, 70))
     nodes, place = np.linspace(0, 1, m)[:, None], random.uniform(0.25, 0.75)
@@ -49,39 +75,40 @@ def draw(seed, index):
     elif cause == "surface":
         nodes = random.standard_normal((m + 20, 3))
         nodes /= np.linalg.norm(nodes, axis=1, keepdims=True)
-    s, points, velocities = nodes[:, 0], smooth(nodes), None
-    features = {
-        "jump": random.uniform(0.2, 2) * (s > place),
-        "outlier": random.uniform(0.5, 2) * (np.arange(len(s)) == round(place * len(s))),
-        "kink": random.uniform(5, 15) * np.abs(s - place),
-        "layer": 2 * np.exp(-random.uniform(1, 3) * m * s.clip(0)),
-    }
-    points += np.multiply.outer(features.get(cause, 0 * s), other)
-    if cause == "noise" and index % 3 == 0:
+    feature, velocities = _feature(cause, random, place, m), None
+
+    def exact(places):
+        return smooth(places) + np.multiply.outer(feature(places[:, 0]), other)
+
+    points = exact(nodes)
+    if cause == "outlier":
+        points[round(place * len(nodes))] += random.uniform(0.5, 2) * other
+    elif cause == "noise" and index % 3 == 0:
         nodes, options = np.linspace(0, 1, 3 * m)[:, None], {"manifold": "euclidean"}
-        points = 1 / (nodes - random.random(3) - 0.02j) @ random.standard_normal(3)
-        points += 0.03 * np.median(np.abs(points)) * random.standard_normal((3 * m, 2)) @ [1, 1j]
+        exact = _resonances(random.random(3) + 0.02j, random.standard_normal(3))
+        noise = random.standard_normal((3 * m, 2)) @ [1, 1j]
+        points = exact(nodes) + 0.03 * np.median(np.abs(exact(nodes))) * noise
     elif cause == "noise":
         points += random.uniform(0.03, 0.15) * random.standard_normal(points.shape)
     elif cause == "coarse":
         nodes = nodes if nodes.shape[1] > 1 else np.linspace(0, 1, random.integers(5, 10))[:, None]
-        points = smooth(nodes, speed=random.uniform(5, 9))
+        exact = partial(smooth, speed=random.uniform(5, 9))
+        points = exact(nodes)
     elif cause == "resonance":
-        poles = random.random(m) + 0.2j / m
-        points = 1 / (s[:, None] - poles) @ random.standard_normal(m)
-        options = {"manifold": "euclidean"}
+        exact = _resonances(random.random(m) + 0.2j / m, random.standard_normal(m))
+        points, options = exact(nodes), {"manifold": "euclidean"}
     elif cause == "velocities":
         velocities = random.choice([-1, 0.5, 2]) * (smooth(nodes + 1e-6) - points) / 1e-6
     elif cause == "period":
         nodes, points, options = nodes[:-1], points[:-1], options | {"period": 1}
-    return cause, (nodes, points, velocities), options
+    return Case(cause, (nodes, points, velocities), options, exact)
 
 
-def named_causes(arguments, options):
+def named_causes(case):
     """Return the causes that a fit's warning names, or None if it gives none."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
-        ManifoldInterpolator(*arguments, **options)
+        ManifoldInterpolator(*case.arguments, **case.options)
     texts = [str(x.message) for x in caught if x.category is AccuracyWarning]
     return {x for x, phrase in PHRASES.items() if re.search(phrase, texts[0])} if texts else None
 
@@ -89,8 +116,8 @@ def named_causes(arguments, options):
 def run(seed=100, count=CASES):
     table, verdicts = {cause: Counter() for cause in PHRASES}, Counter()
     for index in range(count):
-        cause, *given = draw(seed, index)
-        named = named_causes(*given)
+        case = draw(seed, index)
+        cause, named = case.cause, named_causes(case)
         table[cause].update(["(none)" if named is None else " + ".join(sorted(named))])
         if named is not None:
             is_right = cause in named and len(named) <= 2

@@ -1,5 +1,6 @@
 """How many of the reported poles are false, and how many of the true ones are found."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ class Case(NamedTuple):
     smooth: bool
     poles: np.ndarray
     are_due: np.ndarray
+    response: Callable
+    """The exact response (q, sensors) at some frequencies (q,)."""
 
 
 def draw(seed, index):
@@ -29,23 +32,32 @@ def draw(seed, index):
     centres = 1.5 + 8 * (np.arange(count) + random.uniform(0.2, 0.8, count)) / count
     poles = centres + 1j * np.exp(random.uniform(np.log(0.02), np.log(0.2), count))
     shapes = random.standard_normal((count, sensors)) + random.choice([-1, 1], (count, 1))
-    clean = 1 / (poles**2 - s[:, None] ** 2) @ (shapes * centres[:, None])
-    place, gains = random.uniform(3, 8), np.ones(len(s))
-    if kind == "branch point":
-        clean += 0.3 * np.sqrt(s * s - place**2 + 0j)[:, None] / s[:, None] * shapes[0]
+    place, gain = random.uniform(3, 8), 1
     if kind == "jump":
-        gains = np.where(s > place, random.uniform(0.4, 0.7) * np.exp(1j * random.random()), 1)
-    clean, level = gains[:, None] * clean, random.choice([0, 1e-4, 1e-3, 1e-2, 3e-2])
+        gain = random.uniform(0.4, 0.7) * np.exp(1j * random.random())
+
+    def gains(s):
+        return np.where(s > place, gain, 1)
+
+    def response(s):
+        clean = 1 / (poles**2 - s[:, None] ** 2) @ (shapes * centres[:, None])
+        if kind == "branch point":
+            clean += 0.3 * np.sqrt(s * s - place**2 + 0j)[:, None] / s[:, None] * shapes[0]
+        return gains(s)[:, None] * clean
+
+    clean, level = response(s), random.choice([0, 1e-4, 1e-3, 1e-2, 3e-2])
     sizes = np.linalg.norm(clean, axis=1)
     noise = level * (sizes if random.integers(2) else np.full(len(s), np.median(sizes)))
     blur = random.standard_normal((*clean.shape, 2)) @ [1, 1j] / np.sqrt(2 * sensors)
 
     nearest = np.abs(s[:, None] - centres).argmin(axis=0)
-    peaks = np.abs(gains[nearest]) * np.linalg.norm(shapes, axis=1) / np.abs(s[nearest] - poles) / 2
+    peaks = (
+        np.abs(gains(s[nearest])) * np.linalg.norm(shapes, axis=1) / np.abs(s[nearest] - poles) / 2
+    )
     are_due = (poles.imag > (s[1] - s[0]) / 2) & (peaks > STANDS_OUT * noise[nearest])
     smooth = bool(level and random.integers(2))
     name = f"{kind} at {place:.1f}, {clean.shape}, noise {level:g}, smooth={smooth}"
-    return Case(name, s, clean + noise[:, None] * blur, smooth, poles, are_due)
+    return Case(name, s, clean + noise[:, None] * blur, smooth, poles, are_due, response)
 
 
 def counts(case):

@@ -8,8 +8,18 @@ from scipy.linalg import eigh
 
 from grass_mv import ModeInterpolator
 
-CASES = 160
-KINDS = "few", "noisy", "corner", "lowest subtracted", "jump", "skipped mode", "smooth", "wrapped"
+CASES = 180
+KINDS = [
+    "few",
+    "noisy",
+    "corner",
+    "lowest subtracted",
+    "jump",
+    "skipped mode",
+    "smooth",
+    "wrapped",
+    "several legs",
+]
 
 
 class Case(NamedTuple):
@@ -19,11 +29,34 @@ class Case(NamedTuple):
     modes: np.ndarray
     queries: np.ndarray
     truth: np.ndarray
+    corners: np.ndarray | None = None
+
+
+def band_path(random):
+    """Return the bands of a drawn lattice along straight legs, with nodes at the corners."""
+    n, legs, steps = (int(random.integers(*x)) for x in [(3, 9), (2, 5), (6, 16)])
+    hops = random.uniform(0.2, 0.5) * (random.standard_normal((2, n, n, 2)) @ [1, 1j])
+    turns = random.uniform(0, 0.5, (2, legs + 1))
+    ends = np.r_[0, np.cumsum(np.linalg.norm(np.diff(turns), axis=0))]
+
+    def solve(s):
+        wave_vector = np.array([np.interp(s, ends, x) for x in turns])
+        half = np.tensordot(np.exp(2j * np.pi * wave_vector), hops, 1)
+        return eigh(np.diag(np.arange(n) * 1.0) + half + half.conj().T)
+
+    nodes = np.interp(np.arange(legs * steps + 1) / steps, range(legs + 1), ends)
+    queries = np.linspace(0.004, 0.996, 80) * ends[-1]
+    values, modes = map(np.array, zip(*map(solve, nodes), strict=True))
+    truth = np.array([solve(s)[0] for s in queries])
+    name = f"{legs} legs, {len(nodes)} samples of {n}"
+    return Case(name, nodes, values, modes, queries, truth, ends[1:-1])
 
 
 def draw(seed, index):
     """Return the lowest eigenpairs of a drawn matrix function, with one kind of roughness."""
     random, kind = np.random.default_rng([seed, index]), KINDS[index % len(KINDS)]
+    if kind == "several legs":
+        return band_path(random)
     n, p, place = (
         int(random.integers(8, 30)),
         int(random.integers(2, 6)),

@@ -134,6 +134,13 @@ def test_corners_that_are_not_named_are_placed():
         ModeInterpolator(*samples(bands, np.linspace(0, 3, 31)))
 
 
+def test_corners_on_nodes_spoil_nothing_even_where_the_spacing_changes():
+    nodes = np.r_[np.linspace(0, 1, 15), np.linspace(1, 2, 9)[1:], np.linspace(2, 3, 14)[1:]]
+    with pytest.warns(AccuracyWarning, match=r"near s = 1, 2\b"):
+        spectrum = ModeInterpolator(*samples(bands, nodes))
+    assert misses(spectrum, bands, 3 * QUERIES).max() < 1e-3
+
+
 def test_sampling_calls_once_at_a_break():
     calls = []
     spectrum = ModeInterpolator.from_function(

@@ -44,11 +44,8 @@ def main():
         ProcessPoolExecutor(1, get_context("spawn")) as second,
     ):
         sides = (first, str(ROOT)), (second, old)
-        indices = [*range(options.cases), *range(-options.cases // 10, 0)]
-        futures = [
-            [pool.submit(call, folder, "outcome", options.seed, x) for x in indices]
-            for pool, folder in sides
-        ]
+        jobs = first.submit(call, str(ROOT), "jobs", options.seed, options.cases).result()
+        futures = [[pool.submit(call, folder, *job) for job in jobs] for pool, folder in sides]
         print(f"The working tree / {options.revision}, on seed {options.seed}")
         print(*report(*([x.result() for x in side] for side in futures)), sep="\n")
         if options.speed:

@@ -6,8 +6,8 @@ import numpy as np
 
 EQUAL = 1e-12
 """Errors below this level count as equal."""
-APART = "narrow peaks", "spectra"
-"""These are not in "all": a narrow peak can leave no trace, and spectra are another class."""
+APART = "narrow peaks", "measured sweeps", "one cause", "named breaks", "spectra", "band paths"
+"""These are not in "all": a narrow peak can leave no trace, and the others are all rough."""
 
 
 class Outcome(NamedTuple):

@@ -2,6 +2,7 @@
 
 import pickle
 import warnings
+from inspect import signature
 from time import process_time
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from grass_mv import AccuracyWarning, ManifoldInterpolator, ModeInterpolator
 from integration_tests.benchmarks import rough_spectra, speed
 from integration_tests.benchmarks.measure import best_times, traced
-from integration_tests.benchmarks.paired.cases import draw
+from integration_tests.benchmarks.paired import measured
+from integration_tests.benchmarks.paired.cases import GROUPS, draw
 from integration_tests.benchmarks.paired.table import EQUAL, Outcome
 from tests.support import distances, unwarned
 
@@ -19,15 +21,21 @@ OVERSHOOT = 2.0
 """A result is at a made-up pole if it is this many times as far from the mean as any true one."""
 
 
-def _of_spectrum(case):
+def _offered(kind, options):
+    """Leave out the options that this revision lacks, as its users had to."""
+    return {name: x for name, x in options.items() if name in signature(kind).parameters}
+
+
+def _of_spectrum(group, case):
+    options = _offered(ModeInterpolator, {"breaks": case.corners})
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
         start = process_time()
-        spectrum = ModeInterpolator(case.nodes, case.values, case.modes)
+        spectrum = ModeInterpolator(case.nodes, case.values, case.modes, **options)
         seconds = process_time() - start
     errors = np.abs(spectrum.values(case.queries) - case.truth).max(axis=1)
     estimates = spectrum.error_estimate(case.queries).max(axis=1)
-    return _outcome("spectra", case.name, errors, estimates, caught)._replace(seconds=seconds)
+    return _outcome(group, case.name, errors, estimates, caught)._replace(seconds=seconds)
 
 
 def _outcome(group, name, errors, estimates, caught):
@@ -45,14 +53,33 @@ def _outcome(group, name, errors, estimates, caught):
 
 
 def outcome(seed, index):
-    """Spectra have the negative indices."""
-    if index < 0:
-        return _of_spectrum(rough_spectra.draw(seed, -index))
+    """Return the outcome of a case of `cases`."""
     group, case = draw(seed, index)
-    group = "narrow peaks" if case.is_narrow else group
+    return _of_curve("narrow peaks" if case.is_narrow else group, case, index % TRACED == 0)
+
+
+def measured_outcome(name, seed, index):
+    """Return the outcome of a case of a named group of `measured`."""
+    group, case = name.replace("_", " "), getattr(measured, name)(seed, index)
+    if isinstance(case, rough_spectra.Case):
+        return _of_spectrum(group, case)
+    return _of_curve(group, case, index % TRACED == 0)
+
+
+def jobs(seed, count):
+    """Return the calls of a benchmark with `count` cases of `cases`, and its other groups."""
+    calls = [("outcome", seed, index) for index in range(count)]
+    for group, share in measured.GROUPS.items():
+        indices = range(share * count // sum(GROUPS.values()))
+        calls += [("measured_outcome", group.__name__, seed, index) for index in indices]
+    return calls
+
+
+def _of_curve(group, case, is_traced):
+    options = _offered(ManifoldInterpolator, case.options)
 
     def fit():
-        return ManifoldInterpolator(case.nodes, case.points, case.velocities, **case.options)
+        return ManifoldInterpolator(case.nodes, case.points, case.velocities, **options)
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
@@ -62,7 +89,7 @@ def outcome(seed, index):
         except ValueError as error:
             return Outcome(group, f"{case.name}: {error}")
         seconds = process_time() - start
-        memory = traced(fit)[2] if index % TRACED == 0 else np.nan
+        memory = traced(fit)[2] if is_traced else np.nan
         found = np.asarray(curve(case.queries))
         estimates = curve.error_estimate(case.queries)
         (estimating,) = best_times(lambda: curve.error_estimate(case.queries), rounds=1, seconds=0)
