@@ -10,11 +10,8 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from grass_mv.arrays import Array
-from grass_mv.curves.carried import Carried, CarriedTerm
-from grass_mv.curves.compression import compress, on_small_samples, span_patches
 from grass_mv.curves.curve import Curve, Patch, build_curve
 from grass_mv.curves.interpolant import Interpolant
-from grass_mv.curves.modes import Modes
 from grass_mv.curves.piece import windows
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import SpanPatch
@@ -28,8 +25,11 @@ from grass_mv.inputs.matrices import AsMatrix
 from grass_mv.inputs.options import Options, read_scales
 from grass_mv.inputs.samples import Space, small_stack
 from grass_mv.inputs.terms import read_for_each_sample
-from grass_mv.methods.weighted_sums import Piecewise
+from grass_mv.methods.weighted_sums.fit import Piecewise
 from grass_mv.progress import fit_progress
+from grass_mv.reduction.carried import Carried, CarriedTerm
+from grass_mv.reduction.compression import compress, on_small_samples, span_patches
+from grass_mv.reduction.modes import Modes
 from grass_mv.reporting.causes import Concern, concerns
 from grass_mv.reporting.diagnostics import WARNING_LEVEL
 from grass_mv.reporting.regions import in_words, regions_of

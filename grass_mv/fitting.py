@@ -9,12 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Operator
-from grass_mv.curves.equation import EquationCurve
+from grass_mv.curves.evaluator import ModelCurve
 from grass_mv.curves.interpolant import (
     Interpolant,
 )
-from grass_mv.curves.model_curve import ModelCurve
-from grass_mv.curves.rational import RationalCurve
 from grass_mv.distance import distance_in
 from grass_mv.errors import ChartError
 from grass_mv.geometry.manifolds import UserManifold
@@ -23,9 +21,11 @@ from grass_mv.inputs.finite import naming_all
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import Options, read_options, read_scales
 from grass_mv.inputs.samples import UserSamples, read_samples
-from grass_mv.methods.equation import fit_equation_like
+from grass_mv.methods.equation.curve import EquationCurve
+from grass_mv.methods.equation.fit import fit_equation_like
 from grass_mv.methods.model import Candidate, Model
-from grass_mv.methods.rational import fit_rational
+from grass_mv.methods.rational.curve import RationalCurve
+from grass_mv.methods.rational.fit import fit_rational
 from grass_mv.progress import fit_progress
 from grass_mv.reporting.causes import Concern, concerns
 from grass_mv.reporting.factors import factor_concerns

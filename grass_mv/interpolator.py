@@ -13,9 +13,6 @@ from grass_mv.arrays import Array, Operator
 from grass_mv.caching import cached_property
 from grass_mv.coordinates.protocol import Chart
 from grass_mv.curves.interpolant import Interpolant, expected_errors
-from grass_mv.curves.observation import observe
-from grass_mv.curves.rational import RationalCurve
-from grass_mv.curves.reduce import reduce_curve
 from grass_mv.curves.results import fill_with_points, needs_conversion, point_shape, results
 from grass_mv.embeddings.hosts import unpacked
 from grass_mv.errors import AccuracyWarning
@@ -24,9 +21,12 @@ from grass_mv.geometry.manifolds import UserManifold
 from grass_mv.inputs.domain import as_given
 from grass_mv.inputs.queries import read_queries
 from grass_mv.inputs.terms import named_terms, read_sides
+from grass_mv.methods.rational.curve import RationalCurve
 from grass_mv.pickling import PickledByPublicName
 from grass_mv.polynomials.protocol import Basis
 from grass_mv.reduced import Key, Reduced
+from grass_mv.reduction.observation import observe
+from grass_mv.reduction.reduce import reduce_curve
 from grass_mv.reporting.causes import warning_text
 from grass_mv.reporting.diagnostics import Diagnostics, diagnose
 from grass_mv.reporting.plot import plot_curve

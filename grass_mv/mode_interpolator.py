@@ -24,8 +24,8 @@ from grass_mv.sampling.loop import sample_adaptively
 from grass_mv.sampling.spectra import Spectra
 from grass_mv.spectra.fit import fit_spectrum
 from grass_mv.spectra.joined import AnySpectrum, branches_along, parts_of
+from grass_mv.spectra.stored import write_spectrum
 from grass_mv.storage import files
-from grass_mv.storage.spectra import write_spectrum
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

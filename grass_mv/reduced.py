@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Array
-from grass_mv.curves.carried import Carried
-from grass_mv.curves.modes import Modes
-from grass_mv.curves.observation import Observation
-from grass_mv.curves.reduce import Reduction
 from grass_mv.errors import AccuracyWarning, in_short
 from grass_mv.inputs.queries import read_queries
 from grass_mv.pickling import PickledByPublicName
-from grass_mv.storage import reduced_pickles
-from grass_mv.storage.reduced_pickles import Source
+from grass_mv.reduction import stored
+from grass_mv.reduction.carried import Carried
+from grass_mv.reduction.modes import Modes
+from grass_mv.reduction.observation import Observation
+from grass_mv.reduction.reduce import Reduction
+from grass_mv.reduction.stored import Source
 
 Result = TypeVar("Result", covariant=True)
 Key = TypeVar("Key")
@@ -132,7 +132,7 @@ class Reduced(PickledByPublicName, Generic[Result]):
         return self._shaped(errors if isinstance(errors, list) else [errors], batch)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**reduced_pickles.state_of(self._source, self._extrapolate), "keys": self._keys}
+        return {**stored.state_of(self._source, self._extrapolate), "keys": self._keys}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Reduced.__init__(self, *reduced_pickles.source_of(state), state.get("keys"))
+        Reduced.__init__(self, *stored.source_of(state), state.get("keys"))

@@ -8,13 +8,13 @@ from grass_mv.arrays import EPSILON, Array, Tall
 from grass_mv.curves.curve import Curve
 from grass_mv.curves.interpolant import AnyCurve, Interpolant
 from grass_mv.curves.ratio_patch import RatioPatch
-from grass_mv.curves.rational import RationalCurve
 from grass_mv.geometry.jets import inverse_or_nan
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.breaks import stretches_of
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import Options
 from grass_mv.inputs.periods import wrap
+from grass_mv.methods.rational.curve import RationalCurve
 from grass_mv.samples.arrays import ArraySamples, read_arrays
 from grass_mv.samples.task import Task
 from grass_mv.selection.candidates import FEWEST_FOR_POLES

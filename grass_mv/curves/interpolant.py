@@ -8,7 +8,7 @@ import numpy as np
 from grass_mv.arrays import Array, sized_batches
 from grass_mv.curves.curve import Curve, groups
 from grass_mv.curves.estimate import Estimate, nearest
-from grass_mv.curves.model_curve import ModelCurve
+from grass_mv.curves.evaluator import ModelCurve
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import Space

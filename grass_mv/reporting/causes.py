@@ -10,8 +10,8 @@ from grass_mv.arrays import Array
 from grass_mv.curves.estimate import Estimate
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.options import Options
-from grass_mv.methods.rational import RationalFit
-from grass_mv.methods.weighted_sums import Piecewise
+from grass_mv.methods.rational.fit import RationalFit
+from grass_mv.methods.weighted_sums.fit import Piecewise
 from grass_mv.reporting import entries, sweeps, symptoms
 from grass_mv.reporting.diagnostics import WARNING_LEVEL, list_of
 from grass_mv.reporting.regions import MOST_REGIONS, in_words, regions_of

@@ -8,10 +8,10 @@ import numpy as np
 from grass_mv.arrays import Array, sized_batches
 from grass_mv.coordinates.protocol import label
 from grass_mv.curves.curve import Curve
-from grass_mv.curves.equation import EquationCurve
+from grass_mv.curves.evaluator import ModelCurve
 from grass_mv.curves.interpolant import AnyCurve, Interpolant, Quality
-from grass_mv.curves.model_curve import ModelCurve
 from grass_mv.inputs.domain import Region, as_region
+from grass_mv.methods.equation.curve import EquationCurve
 from grass_mv.polynomials.recipes import Kernel
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import midpoints

@@ -7,10 +7,10 @@ import numpy as np
 
 from grass_mv.arrays import EPSILON, Array, evenly
 from grass_mv.coordinates.protocol import label
+from grass_mv.curves.evaluator import ModelCurve
 from grass_mv.curves.interpolant import Interpolant, expected_errors
-from grass_mv.curves.model_curve import ModelCurve
-from grass_mv.curves.rational import RationalCurve
 from grass_mv.inputs.domain import Domain
+from grass_mv.methods.rational.curve import RationalCurve
 from grass_mv.optional import require
 from grass_mv.polynomials.stencils import midpoints
 from grass_mv.reporting.diagnostics import WARNING_LEVEL

@@ -4,8 +4,8 @@ import numpy as np
 
 from grass_mv.arrays import TINY, Array
 from grass_mv.inputs.domain import Domain
-from grass_mv.ratios.model import RationalModel
-from grass_mv.ratios.poles import roots_in
+from grass_mv.methods.rational.model import RationalModel
+from grass_mv.methods.rational.poles import roots_in
 from grass_mv.samples.arrays import ArraySamples
 
 LASTING = 0.5

@@ -7,11 +7,11 @@ import numpy as np
 
 from grass_mv.arrays import EPSILON, Array
 from grass_mv.curves.curve import Curve
-from grass_mv.curves.equation import EquationCurve
 from grass_mv.curves.interpolant import Interpolant, errors_and_sizes
-from grass_mv.curves.rational import RationalCurve
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.periods import wrap
+from grass_mv.methods.equation.curve import EquationCurve
+from grass_mv.methods.rational.curve import RationalCurve
 from grass_mv.polynomials.recipes import Polynomial
 from grass_mv.spectra.joined import AnySpectrum
 

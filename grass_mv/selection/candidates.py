@@ -10,16 +10,16 @@ from grass_mv.curves.piece import Frame, Piece, as_samples
 from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.options import HIGHEST_DEGREE, MODEL_NAMES, MOST_SCATTERED, Options
-from grass_mv.methods.equation import fit_equation
-from grass_mv.methods.kernel import Kernels
+from grass_mv.methods.equation.fit import fit_equation
 from grass_mv.methods.model import CALL, Candidate, Model
-from grass_mv.methods.rational import fit_rational, may_mirror
-from grass_mv.methods.weighted_sums import (
+from grass_mv.methods.rational.fit import fit_rational, may_mirror
+from grass_mv.methods.weighted_sums.fit import (
     checked_view,
     fit_formula,
     fit_stencils,
     shared_references,
 )
+from grass_mv.methods.weighted_sums.kernel import Kernels
 from grass_mv.polynomials import RADIAL_NAMES, default_polynomial
 from grass_mv.polynomials.grid import find_grid
 from grass_mv.polynomials.least_norm import generous_degree

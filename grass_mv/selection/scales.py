@@ -11,7 +11,7 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.scales import scale_named, smallest_size
-from grass_mv.methods.likelihood import (
+from grass_mv.methods.weighted_sums.likelihood import (
     MOST_SAMPLES,
     likeliest,
     rough_cost,

@@ -13,7 +13,7 @@ from scipy.ndimage import maximum_filter1d
 from grass_mv.arrays import TINY, Array
 from grass_mv.caching import cached_property
 from grass_mv.curves.estimate import Gap, Interactions, nearest
-from grass_mv.methods.likelihood import likeliest, scaled, whitener
+from grass_mv.methods.weighted_sums.likelihood import likeliest, scaled, whitener
 from grass_mv.polynomials.levels import Levels
 from grass_mv.samples.samples import Samples
 from grass_mv.selection import jumps, layout

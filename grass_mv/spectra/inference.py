@@ -15,8 +15,8 @@ import numpy as np
 
 from grass_mv.arrays import Array
 from grass_mv.caching import cached_property
-from grass_mv.equations.settings import tested_samples
 from grass_mv.geometry.jets import adjoint
+from grass_mv.methods.equation.search import tested_samples
 from grass_mv.spectra.ends import End
 from grass_mv.spectra.neighbours import adjacent
 from grass_mv.spectra.solver import SPARE_MODES, Solver

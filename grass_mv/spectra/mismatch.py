@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from grass_mv.arrays import Array
-from grass_mv.equations.operators import Operators
-from grass_mv.equations.settings import FIRST_LENGTH
 from grass_mv.geometry.jets import adjoint, squared_norm
+from grass_mv.methods.equation.search import FIRST_LENGTH
+from grass_mv.spectra.operators import Operators
 
 MISMATCH_NUGGET = 1e-9
 """With this nugget, G⁻¹ keeps enough digits for least squares."""

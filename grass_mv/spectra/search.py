@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_mv.arrays import TINY, Array
-from grass_mv.equations.kernel import Gaussian
-from grass_mv.equations.operators import Operators
-from grass_mv.equations.settings import (
+from grass_mv.inputs.domain import Domain
+from grass_mv.methods.equation.kernel import Gaussian
+from grass_mv.methods.equation.search import (
     FIRST_LENGTH,
     FIRST_NUGGET,
     Trial,
@@ -17,8 +17,8 @@ from grass_mv.equations.settings import (
     stretched,
     tested_samples,
 )
-from grass_mv.inputs.domain import Domain
-from grass_mv.methods.likelihood import spread_subset
+from grass_mv.methods.weighted_sums.likelihood import spread_subset
+from grass_mv.spectra.operators import Operators
 from grass_mv.spectra.readings import Reading
 
 SEARCHED_PAIRS = 1000

@@ -15,10 +15,10 @@ import numpy as np
 
 from grass_mv.arrays import Array
 from grass_mv.eigenpairs import ranked
-from grass_mv.equations.operators import Operators, Posterior
 from grass_mv.geometry.jets import adjoint
 from grass_mv.spectra.ends import End
 from grass_mv.spectra.neighbours import linear_weights
+from grass_mv.spectra.operators import Operators, Posterior
 from grass_mv.spectra.powers import Power
 
 HALF_TRUSTED = 0.2

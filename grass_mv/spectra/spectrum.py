@@ -10,9 +10,9 @@ from grass_mv.arrays import EPSILON, Array, Tall
 from grass_mv.caching import cached_property
 from grass_mv.curves.interpolant import Interpolant, expected_errors
 from grass_mv.eigenpairs import Order, made_real, with_fixed_phases
-from grass_mv.equations.balls import Balls
 from grass_mv.geometry.jets import nearest_unitary
 from grass_mv.inputs.domain import Domain
+from grass_mv.methods.equation.balls import Balls
 from grass_mv.spectra.powers import ROUNDED_ROOT, range_of
 from grass_mv.spectra.solver import Pairs, Solver
 from grass_mv.spectra.span import Span

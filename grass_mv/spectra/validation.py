@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_mv.arrays import Array
-from grass_mv.equations.operators import Operators, Posterior
-from grass_mv.equations.settings import TESTED_SAMPLES, tested_samples
+from grass_mv.methods.equation.search import TESTED_SAMPLES, tested_samples
+from grass_mv.spectra.operators import Operators, Posterior
 from grass_mv.spectra.solver import Decomposed, Solver
 from grass_mv.spectra.spectrum import matching
 

@@ -12,11 +12,11 @@ from grass_mv.curves.curve import Curve
 from grass_mv.curves.interpolant import Interpolant
 from grass_mv.geometry.manifolds import UserManifold
 from grass_mv.spectra.joined import AnySpectrum
+from grass_mv.spectra.stored import read_spectrum
 from grass_mv.storage import reading
 from grass_mv.storage.archive import read_archive, write_archive
-from grass_mv.storage.checks import Contents
+from grass_mv.storage.contents import Contents
 from grass_mv.storage.legacy import version1
-from grass_mv.storage.spectra import read_spectrum
 from grass_mv.tall.chunks import refuse_on_dask
 
 READERS = {1: version1.read} | dict.fromkeys([2, 3, 4, 5], reading.read)

@@ -5,15 +5,15 @@ from typing import Any, cast
 import numpy as np
 
 from grass_mv.arrays import Tall
-from grass_mv.curves.equation import EquationCurve, stored_by_columns
-from grass_mv.curves.model_curve import ModelCurve
-from grass_mv.curves.rational import RationalCurve
-from grass_mv.equations.kernel import Gaussian
-from grass_mv.equations.solutions import Solutions
+from grass_mv.curves.evaluator import ModelCurve
 from grass_mv.inputs.domain import Domain
-from grass_mv.ratios.barycentric import Axis, Support
-from grass_mv.ratios.model import Origins, RationalModel
-from grass_mv.storage.checks import Contents, expect
+from grass_mv.methods.equation.curve import EquationCurve, stored_by_columns
+from grass_mv.methods.equation.kernel import Gaussian
+from grass_mv.methods.equation.solutions import Solutions
+from grass_mv.methods.rational.barycentric import Axis, Support
+from grass_mv.methods.rational.curve import RationalCurve
+from grass_mv.methods.rational.model import Origins, RationalModel
+from grass_mv.storage.contents import Contents, expect
 
 
 def _rational_members(model: RationalModel) -> dict[str, Tall]:

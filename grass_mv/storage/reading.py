@@ -24,7 +24,7 @@ from grass_mv.inputs.domain import Coverage, Domain
 from grass_mv.inputs.samples import Space
 from grass_mv.inputs.scales import SCALE_NAMES, Scale
 from grass_mv.polynomials.recipes import Kernel, LeastNorm, Polynomial, Product, Recipe, Spline
-from grass_mv.storage.checks import (
+from grass_mv.storage.contents import (
     Contents,
     check_recipe,
     check_stack,

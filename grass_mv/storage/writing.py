@@ -19,7 +19,7 @@ from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import Space
 from grass_mv.polynomials.recipes import Recipe
-from grass_mv.storage.checks import FORMAT, Contents
+from grass_mv.storage.contents import FORMAT, Contents
 from grass_mv.storage.models import write_model
 from grass_mv.storage.reading import RECIPES, checksum
 

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from grass_mv import ManifoldInterpolator
 from grass_mv.geometry import geodesics
-from grass_mv.methods.likelihood import likeliest
+from grass_mv.methods.weighted_sums.likelihood import likeliest
 from grass_mv.tall import sketch
 from integration_tests import models
 from tests import problems

@@ -5,7 +5,7 @@ import pytest
 
 from grass_mv import ManifoldInterpolator
 from grass_mv.experiments.problems import Rotation, Transcendental
-from grass_mv.methods import kernel
+from grass_mv.methods.weighted_sums import kernel
 from tests import problems
 from tests.problems import bases, inside, sobol
 from tests.support import (

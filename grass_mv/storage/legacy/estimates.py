@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from grass_mv.curves.equation import EquationCurve
 from grass_mv.curves.estimate import Estimate
+from grass_mv.curves.evaluator import ModelCurve
 from grass_mv.curves.interpolant import AnyCurve, may_have_poles
-from grass_mv.curves.model_curve import ModelCurve
-from grass_mv.storage.checks import Contents, expect
+from grass_mv.methods.equation.curve import EquationCurve
+from grass_mv.storage.contents import Contents, expect
 
 
 @np.errstate(all="ignore")

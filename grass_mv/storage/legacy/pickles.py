@@ -18,12 +18,12 @@ from grass_mv.coordinates import CHARTS
 from grass_mv.curves.curve import Curve
 from grass_mv.curves.gauge import Gauge
 from grass_mv.curves.piece import Frame, Piece, as_samples
-from grass_mv.curves.reduce import Reduction, Term, assemble
 from grass_mv.curves.span_patch import SpanPatch
 from grass_mv.polynomials import default_polynomial
 from grass_mv.polynomials.protocol import Weights, highest_degree
 from grass_mv.polynomials.recipes import LeastNorm, Polynomial, Product, Recipe, Spline
-from grass_mv.storage.checks import FORMAT
+from grass_mv.reduction.reduce import Reduction, Term, assemble
+from grass_mv.storage.contents import FORMAT
 from grass_mv.storage.legacy.version1 import plain_domain
 from grass_mv.tall.chunks import multiply_chunk
 

@@ -26,7 +26,7 @@ from grass_mv.polynomials.profiles import LOWEST_DEGREES
 from grass_mv.polynomials.recipes import LeastNorm, Polynomial, Product, Recipe, Spline
 from grass_mv.polynomials.stencils import midpoints
 from grass_mv.samples.explicit import Charted
-from grass_mv.storage.checks import Contents, check_recipe, check_stack, check_tiling, expect
+from grass_mv.storage.contents import Contents, check_recipe, check_stack, check_tiling, expect
 from grass_mv.tall import chunks, row_blocks
 
 CHART_IDENTITY = 1e-3

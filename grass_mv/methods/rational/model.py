@@ -16,8 +16,8 @@ import numpy as np
 from grass_mv.arrays import EPSILON, TEMPORARIES, Array, evenly, sized_batches
 from grass_mv.caching import cached_property
 from grass_mv.geometry.jets import adjoint, inverse_or_nan, squared_norm
-from grass_mv.ratios.barycentric import Ratio, Support, weighted
-from grass_mv.ratios.sweep import Sweep
+from grass_mv.methods.rational.barycentric import Ratio, Support, weighted
+from grass_mv.methods.rational.sweep import Sweep
 
 USUAL_MISS = 0.7
 """The level is this quantile of the misses. Above it lie those at peaks, which the rivals show."""

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import issparse
 
 from grass_mv.arrays import Array, Operator, Tall, is_lazy
+from grass_mv.curves.evaluator import ModelCurve
 from grass_mv.curves.interpolant import Interpolant, expected_errors
-from grass_mv.curves.model_curve import ModelCurve
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import Euclidean

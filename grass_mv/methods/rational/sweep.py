@@ -7,7 +7,7 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.caching import cached_property
 from grass_mv.geometry.jets import squared_norm
-from grass_mv.ratios.barycentric import Axis
+from grass_mv.methods.rational.barycentric import Axis
 
 SMALLEST_SIZE = 1e-4
 """A sample counts as at least this share of the median one, as its noise may be absolute."""

@@ -12,11 +12,11 @@ import numpy as np
 
 from grass_mv.arrays import EPSILON, Array
 from grass_mv.geometry.jets import squared_norm
+from grass_mv.methods.rational.barycentric import Ratio
+from grass_mv.methods.rational.loewner import Loewner
+from grass_mv.methods.rational.model import MARGIN_OF_RATIO, RationalModel
+from grass_mv.methods.rational.sweep import Sweep
 from grass_mv.progress import tick
-from grass_mv.ratios.barycentric import Ratio
-from grass_mv.ratios.loewner import Loewner
-from grass_mv.ratios.model import MARGIN_OF_RATIO, RationalModel
-from grass_mv.ratios.sweep import Sweep
 
 MET_TO_ROUNDING = 50 * EPSILON
 """A sample is met if its relative miss is below this. The rounding of the sums is as large."""

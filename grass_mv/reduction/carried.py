@@ -16,13 +16,13 @@ import numpy as np
 
 from grass_mv.arrays import TEMPORARIES, TINY, Array, sized_batches, working_type
 from grass_mv.caching import cached_property
-from grass_mv.curves.basis_jets import basis_jets
 from grass_mv.curves.curve import groups
 from grass_mv.curves.interpolant import Interpolant, expected_errors
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.embeddings.reduced_matrices import frobenius
 from grass_mv.geometry.jets import adjoint, inverse_or_nan, product, slopes, value
 from grass_mv.inputs.domain import Domain
+from grass_mv.reduction.basis_jets import basis_jets
 
 
 class CarriedTerm(NamedTuple):

@@ -7,11 +7,11 @@ import numpy as np
 
 from grass_mv.arrays import Array, Tall, new_result, sized_batches
 from grass_mv.caching import cached_property
-from grass_mv.curves.model_curve import ModelCurve
+from grass_mv.curves.evaluator import ModelCurve
 from grass_mv.curves.ratio_patch import at_a_pole
-from grass_mv.equations.balls import Balls
-from grass_mv.equations.solutions import Solutions
 from grass_mv.geometry.jets import squared_norm
+from grass_mv.methods.equation.balls import Balls
+from grass_mv.methods.equation.solutions import Solutions
 
 QUERIES_AT_ONCE = 4
 """A batch is this many times the usual size, since each one reads all samples."""

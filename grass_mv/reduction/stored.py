@@ -4,17 +4,17 @@ from typing import Any, cast
 
 import numpy as np
 
-from grass_mv.curves.carried import Carried, CarriedTerm
 from grass_mv.curves.curve import Curve
 from grass_mv.curves.interpolant import Interpolant
-from grass_mv.curves.modes import Modes
-from grass_mv.curves.observation import Observation, Output
-from grass_mv.curves.reduce import Reduction, Term
 from grass_mv.eigenpairs import Order
 from grass_mv.inputs.forms import Form
 from grass_mv.inputs.samples import Space
+from grass_mv.reduction.carried import Carried, CarriedTerm
+from grass_mv.reduction.modes import Modes
+from grass_mv.reduction.observation import Observation, Output
+from grass_mv.reduction.reduce import Reduction, Term
 from grass_mv.storage import files, reading, writing
-from grass_mv.storage.checks import Contents
+from grass_mv.storage.contents import Contents
 from grass_mv.storage.legacy import pickles as old_pickles
 
 State = dict[str, Any]

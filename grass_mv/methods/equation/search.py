@@ -8,9 +8,9 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from grass_mv.arrays import EPSILON, Array
-from grass_mv.equations.operators import Operators
-from grass_mv.equations.solutions import Solutions
 from grass_mv.hyperparameters import coordinate_search
+from grass_mv.methods.equation.solutions import Solutions
+from grass_mv.spectra.operators import Operators
 
 Model = TypeVar("Model", Solutions, Operators)
 

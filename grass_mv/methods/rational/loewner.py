@@ -9,9 +9,9 @@ import numpy as np
 
 from grass_mv.arrays import TINY, Array
 from grass_mv.geometry.jets import inverse_or_nan, squared_norm
-from grass_mv.ratios.barycentric import Support, weighted
-from grass_mv.ratios.least_vectors import UpdatedMatrix
-from grass_mv.ratios.sweep import Sweep
+from grass_mv.methods.rational.barycentric import Support, weighted
+from grass_mv.methods.rational.least_vectors import UpdatedMatrix
+from grass_mv.methods.rational.sweep import Sweep
 
 MOST_POLES = 400
 """A step with this many poles takes tens of milliseconds, and its cost grows like their cube."""

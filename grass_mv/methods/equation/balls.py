@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from grass_mv.arrays import Array
 from grass_mv.caching import cached_property
-from grass_mv.equations.kernel import Gaussian
+from grass_mv.methods.equation.kernel import Gaussian
 
 BALL = 0.1
 """A ball reaches this share of the way to the next node. A query in it takes a second solve."""

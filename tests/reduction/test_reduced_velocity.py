@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from grass_mv import ManifoldInterpolator
-from tests.embeddings.test_carry import Model, N
 from tests.problems import sobol
+from tests.reduction.test_carry import Model, N
 from tests.support import Surface, adjoint, random_matrix, unwarned
 
 QUERIES = np.array([0.113, 0.52, 0.871])

@@ -11,9 +11,9 @@ import numpy as np
 
 from grass_mv.arrays import Array, sized_batches
 from grass_mv.caching import cached_property
-from grass_mv.equations.core import Columns, Equation
-from grass_mv.equations.kernel import Gaussian
 from grass_mv.geometry.jets import adjoint, squared_norm
+from grass_mv.methods.equation.core import Columns, Equation
+from grass_mv.methods.equation.kernel import Gaussian
 
 GRAPH_WEIGHT = 0.3
 """α is this share of the median column. From 0.1 to 1, the errors change little."""

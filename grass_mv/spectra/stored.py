@@ -8,18 +8,18 @@ import numpy as np
 from grass_mv.arrays import Array, Operator, Tall
 from grass_mv.curves.estimate import Gap
 from grass_mv.eigenpairs import SORT_KEYS, Order
-from grass_mv.equations.kernel import Gaussian
-from grass_mv.equations.operators import Operators
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.eigenpairs import WHICH
 from grass_mv.inputs.operators import InnerProduct
+from grass_mv.methods.equation.kernel import Gaussian
 from grass_mv.spectra.ends import End, Window, middles_of
 from grass_mv.spectra.joined import AnySpectrum, JoinedSpectrum
+from grass_mv.spectra.operators import Operators
 from grass_mv.spectra.powers import POWER_NAMES, Power
 from grass_mv.spectra.solver import Solver
 from grass_mv.spectra.span import Span
 from grass_mv.spectra.spectrum import Spectrum
-from grass_mv.storage.checks import SAME_MATRIX, Contents, expect, is_number
+from grass_mv.storage.contents import SAME_MATRIX, Contents, expect, is_number
 from grass_mv.storage.reading import checksum, read, read_stored_domain
 from grass_mv.storage.writing import sealed, write
 

@@ -25,10 +25,10 @@ from grass_mv.errors import ChartError
 from grass_mv.geometry.jets import nearest_unitary, squared_norm
 from grass_mv.hyperparameters import LEAST_GAIN, coordinate_search
 from grass_mv.inputs.options import MOST_SCATTERED
-from grass_mv.methods import likelihood
-from grass_mv.methods.likelihood import LARGEST_NUGGET, LEAST_NUGGET, spread_subset
 from grass_mv.methods.model import CALL
-from grass_mv.methods.weighted_sums import Formula, view_of_all
+from grass_mv.methods.weighted_sums import likelihood
+from grass_mv.methods.weighted_sums.fit import Formula, view_of_all
+from grass_mv.methods.weighted_sums.likelihood import LARGEST_NUGGET, LEAST_NUGGET, spread_subset
 from grass_mv.polynomials.collocation import vandermonde
 from grass_mv.polynomials.protocol import identity_rows
 from grass_mv.polynomials.radial import Radial

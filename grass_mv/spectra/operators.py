@@ -12,9 +12,9 @@ import numpy as np
 
 from grass_mv.arrays import Array
 from grass_mv.caching import cached_property
-from grass_mv.equations.core import Columns, Equation
-from grass_mv.equations.kernel import Gaussian
 from grass_mv.geometry.jets import adjoint
+from grass_mv.methods.equation.core import Columns, Equation
+from grass_mv.methods.equation.kernel import Gaussian
 
 KEPT_OF_COLUMN = 0.5
 """Dropping directions leaves at least this share of each column's squared length."""

@@ -13,13 +13,13 @@ from grass_mv.arrays import DOUBLE, TEMPORARIES, Array, Tall, batches, new_resul
 from grass_mv.caching import cached_property
 from grass_mv.coordinates import CHARTS
 from grass_mv.curves.curve import groups
-from grass_mv.curves.model_curve import ModelCurve
+from grass_mv.curves.evaluator import ModelCurve
 from grass_mv.curves.piece import Frame
 from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.geometry.jets import squared_norm
-from grass_mv.ratios.barycentric import Axis, Ratio
-from grass_mv.ratios.model import RationalModel
-from grass_mv.ratios.poles import (
+from grass_mv.methods.rational.barycentric import Axis, Ratio
+from grass_mv.methods.rational.model import RationalModel
+from grass_mv.methods.rational.poles import (
     FAINTEST_PEAK,
     Poles,
     beside_poles,
@@ -27,7 +27,7 @@ from grass_mv.ratios.poles import (
     supported_poles,
     tails,
 )
-from grass_mv.ratios.sweep import mirrored
+from grass_mv.methods.rational.sweep import mirrored
 from grass_mv.tall import row_blocks
 
 STANDS_ALONE = 10.0

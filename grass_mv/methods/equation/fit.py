@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_mv.arrays import Array, Tall
-from grass_mv.curves.equation import EquationCurve, stored_by_columns
-from grass_mv.equations.kernel import Gaussian
-from grass_mv.equations.settings import FIRST_LENGTH, FIRST_NUGGET, Trial, refined, stretched
-from grass_mv.equations.solutions import Solutions
 from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.options import MOST_SCATTERED
+from grass_mv.methods.equation.curve import EquationCurve, stored_by_columns
+from grass_mv.methods.equation.kernel import Gaussian
+from grass_mv.methods.equation.search import FIRST_LENGTH, FIRST_NUGGET, Trial, refined, stretched
+from grass_mv.methods.equation.solutions import Solutions
 from grass_mv.methods.model import CALL, Model
 from grass_mv.samples.arrays import Arrays, ArraySamples
 from grass_mv.tall import chunks, sketch

@@ -11,9 +11,9 @@ from scipy.linalg import eigvals
 
 from grass_mv.arrays import Array
 from grass_mv.geometry.jets import inverse_or_nan, squared_norm
-from grass_mv.ratios.barycentric import Ratio, weighted
-from grass_mv.ratios.model import RationalModel
-from grass_mv.ratios.sweep import Sweep
+from grass_mv.methods.rational.barycentric import Ratio, weighted
+from grass_mv.methods.rational.model import RationalModel
+from grass_mv.methods.rational.sweep import Sweep
 
 OFF_POLE = 1e-3
 """A pole is looked at from this share of its interval away. On the axis, any error is infinite."""

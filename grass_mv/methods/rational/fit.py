@@ -7,15 +7,15 @@ import numpy as np
 
 from grass_mv.arrays import TEMPORARIES, Array, Tall, sized_batches
 from grass_mv.caching import cached_property
-from grass_mv.curves.rational import RationalCurve, cubic_weights, tall_terms
 from grass_mv.errors import ChartError
 from grass_mv.inputs.domain import Domain
 from grass_mv.methods.model import CALL, Model
-from grass_mv.ratios.aaa import fit_ratio, refit_ratio
-from grass_mv.ratios.barycentric import Axis, Ratio
-from grass_mv.ratios.model import RationalModel
-from grass_mv.ratios.poles import beside_poles, confirmed_poles
-from grass_mv.ratios.sweep import Sweep
+from grass_mv.methods.rational.aaa import fit_ratio, refit_ratio
+from grass_mv.methods.rational.barycentric import Axis, Ratio
+from grass_mv.methods.rational.curve import RationalCurve, cubic_weights, tall_terms
+from grass_mv.methods.rational.model import RationalModel
+from grass_mv.methods.rational.poles import beside_poles, confirmed_poles
+from grass_mv.methods.rational.sweep import Sweep
 from grass_mv.samples.arrays import ArraySamples
 from grass_mv.tall import chunks, row_blocks
 
