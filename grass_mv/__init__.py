@@ -4,10 +4,14 @@ The public names are those in `__all__`, and those of the modules `geomstats`, `
 `sklearn` in this package.
 """
 
+from functools import partial as _partial
+
 from grass_mv.comparison.compare import compare
 from grass_mv.distance import subspace_error
 from grass_mv.errors import AccuracyWarning, ChartError
 from grass_mv.interpolator import ManifoldInterpolator
+from grass_mv.methods.rational import barycentric as _barycentric
+from grass_mv.methods.rational import curve as _rational
 from grass_mv.mode_interpolator import ModeInterpolator
 from grass_mv.predictor import Predictor
 from grass_mv.reduced import Reduced
@@ -31,4 +35,7 @@ _old_pickles.register(
     Reduced=Reduced,
     Diagnostics=_diagnostics.Diagnostics,
     Piece=_diagnostics.Piece,
+    Axis=_barycentric.Axis,
+    Support=_barycentric.Support,
+    tall_terms=_partial(_old_pickles.old_tall_terms, _rational.tall_terms),
 )

@@ -73,3 +73,14 @@ def sized_batches(count: int, bytes_each: int) -> Iterator[slice]:
 def evenly(count: int, most: int) -> Array:
     """Return at most `most` indices into `range(count)`, evenly spread and with both ends."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def padded(array: Array, size: int, *axes: int) -> Array:
+    """Return an array with zeros added to some axes, up to a size."""
+    missing = [size - length if axis in axes else 0 for axis, length in enumerate(array.shape)]
+    return np.pad(array, [(0, count) for count in missing])
+
+
+def is_number(value: object, kind: type, lowest: float, highest: float = np.inf) -> bool:
+    """Tell whether a value from a file is a finite number of this kind within these bounds."""
+    return type(value) in (kind, int) and lowest <= value <= highest and value < np.inf  # type: ignore[operator]

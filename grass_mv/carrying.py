@@ -10,10 +10,11 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from grass_mv.arrays import Array
-from grass_mv.curves.curve import Curve, Patch, build_curve
+from grass_mv.curves.array_patch import QuotientPatch
+from grass_mv.curves.curve import Curve, build_curve
 from grass_mv.curves.interpolant import Interpolant
+from grass_mv.curves.patch import Patch
 from grass_mv.curves.piece import windows
-from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.curves.span_patch import SpanPatch
 from grass_mv.eigenpairs import Order, shared_order
 from grass_mv.embeddings.reduced_matrices import ReducedSamples, frobenius, with_reduced_rows
@@ -126,7 +127,9 @@ def _quotient(fit: Piecewise, rows: Array) -> Curve:
     for patch in cast(list[SpanPatch], fit.samples.patches(windows(pieces))):
         factors = cast(Array, patch.mixings)[:, None]
         numerators = rows[patch.sites.start : patch.sites.stop, None] @ factors
-        patches.append(RatioPatch(patch.frame, patch.sites, numerators[None], factors, as_matrix))
+        patches.append(
+            QuotientPatch(patch.frame, patch.sites, numerators[None], as_matrix, factors)
+        )
     return build_curve(fit.samples.domain, False, pieces, patches, None, fit.cells)
 
 

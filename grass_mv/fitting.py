@@ -1,15 +1,13 @@
 """From the user's arguments to a curve: read, choose, explain, build."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Operator
-from grass_mv.curves.evaluator import ModelCurve
+from grass_mv.curves.evaluator import Evaluator
 from grass_mv.curves.interpolant import (
     Interpolant,
 )
@@ -21,11 +19,7 @@ from grass_mv.inputs.finite import naming_all
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import Options, read_options, read_scales
 from grass_mv.inputs.samples import UserSamples, read_samples
-from grass_mv.methods.equation.curve import EquationCurve
-from grass_mv.methods.equation.fit import fit_equation_like
-from grass_mv.methods.model import Candidate, Model
-from grass_mv.methods.rational.curve import RationalCurve
-from grass_mv.methods.rational.fit import fit_rational
+from grass_mv.methods.model import Candidate
 from grass_mv.progress import fit_progress
 from grass_mv.reporting.causes import Concern, concerns
 from grass_mv.reporting.factors import factor_concerns
@@ -57,16 +51,11 @@ def check_closed(domain: Domain, samples: UserSamples, point_size: float) -> Non
             )
 
 
-def _choose_like(task: Task, like: ModelCurve) -> Choice:
+def _choose_like(task: Task, like: Evaluator) -> Choice:
     """Validate only the method of an earlier curve, on its scales and with its hyperparameters."""
     task = task.on_scales(like.domain)._replace(options=replace(task.options, scales=()))
-    assert task.arrays
-    fit: Callable[[], Model]
-    if isinstance(like, RationalCurve):
-        fit = partial(fit_rational, task.arrays, False, like.model.has_images)
-    else:
-        fit = partial(fit_equation_like, task.arrays, cast(EquationCurve, like).model)
-    return choose(task, only=Candidate(like.polynomial, fit, cost=0))
+    assert like.fit_again
+    return choose(task, only=Candidate(str(like.kind), partial(like.fit_again, task.samples), 0))
 
 
 def fit_curve(
@@ -79,7 +68,7 @@ def fit_curve(
     period: object = None,
     breaks: object = None,
     coverage: Coverage | None = None,
-    like: ModelCurve | None = None,
+    like: Evaluator | None = None,
     **method: object,
 ) -> tuple[Interpolant, list[Concern]]:
     """Return the fit for the arguments of `ManifoldInterpolator`, and why to distrust it.

@@ -37,7 +37,7 @@ from grass_mv.sampling.curves import Curves
 from grass_mv.sampling.forecast import Forecast
 from grass_mv.sampling.loop import sample_adaptively
 from grass_mv.sampling.tolerance import Tolerance
-from grass_mv.storage import files, writing
+from grass_mv.storage import files
 from grass_mv.storage.legacy import pickles as old_pickles
 
 if TYPE_CHECKING:
@@ -173,11 +173,11 @@ class ManifoldInterpolator(PickledByPublicName):
 
     def __getstate__(self) -> dict[str, Any]:
         own = {name: x for name, x in vars(self).items() if not name.startswith("_")}
-        return {**writing.write(self._fit, self._extrapolate).state, "attributes": own}
+        return {**self._fit.state(self._extrapolate).state, "attributes": own}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = old_pickles.curve_state(state) if "_curve" in state else state
-        self._adopt(*files.read(state["members"], *state["objects"]))
+        self._adopt(*files.restore(state, Interpolant.from_state))
         vars(self).update(state.get("attributes", {}))
 
     def __repr__(self) -> str:
@@ -414,7 +414,7 @@ class ManifoldInterpolator(PickledByPublicName):
         ValueError
             If no rational function suits the samples.
         """
-        return np.concatenate([x.poles.places for x in self._rationals])
+        return np.concatenate([x.poles for x in self._rationals])
 
     def residues(self) -> Array:
         """Return the residue of each of `poles`. Near a pole, X(s) ≈ residue / (s − pole).
@@ -473,7 +473,7 @@ class ManifoldInterpolator(PickledByPublicName):
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the curve to one `.npz` file at exactly `path`, atomically and without pickle."""
-        files.save(path, writing.write(self._fit, self._extrapolate))
+        files.save(path, self._fit.state(self._extrapolate))
 
     @classmethod
     def load(
@@ -492,7 +492,9 @@ class ManifoldInterpolator(PickledByPublicName):
         ValueError
             If the file is damaged, foreign, or of a newer format.
         """
-        return cls.__new__(cls)._adopt(*files.load(path, manifold, inner_product))
+        return cls.__new__(cls)._adopt(
+            *files.load(path, Interpolant.from_state, manifold, inner_product)
+        )
 
     @classmethod
     def from_function(

@@ -24,7 +24,7 @@ from grass_mv.sampling.loop import sample_adaptively
 from grass_mv.sampling.spectra import Spectra
 from grass_mv.spectra.fit import fit_spectrum
 from grass_mv.spectra.joined import AnySpectrum, branches_along, parts_of
-from grass_mv.spectra.stored import write_spectrum
+from grass_mv.spectra.stored import read_spectrum, write_spectrum
 from grass_mv.storage import files
 
 if TYPE_CHECKING:
@@ -132,7 +132,7 @@ class ModeInterpolator(PickledByPublicName):
         return {**write_spectrum(self._spectrum, self._extrapolate).state, "attributes": own}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._adopt(*files.spectrum_in(state["members"], *state["objects"]))
+        self._adopt(*files.restore(state, read_spectrum))
         vars(self).update(state["attributes"])
 
     def __repr__(self) -> str:
@@ -299,7 +299,7 @@ class ModeInterpolator(PickledByPublicName):
         ValueError
             If the file is damaged, foreign, or of a newer format.
         """
-        return cls.__new__(cls)._adopt(*files.load_spectrum(path, inner_product))
+        return cls.__new__(cls)._adopt(*files.load(path, read_spectrum, None, inner_product))
 
     @classmethod
     def from_function(

@@ -5,9 +5,10 @@ from typing import cast
 import numpy as np
 
 from grass_mv.arrays import EPSILON, Array, Tall
+from grass_mv.curves.array_patch import QuotientPatch
 from grass_mv.curves.curve import Curve
-from grass_mv.curves.interpolant import AnyCurve, Interpolant
-from grass_mv.curves.ratio_patch import RatioPatch
+from grass_mv.curves.evaluator import Evaluator
+from grass_mv.curves.interpolant import Interpolant
 from grass_mv.geometry.jets import inverse_or_nan
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.breaks import stretches_of
@@ -16,22 +17,22 @@ from grass_mv.inputs.options import Options
 from grass_mv.inputs.periods import wrap
 from grass_mv.methods.rational.curve import RationalCurve
 from grass_mv.samples.arrays import ArraySamples, read_arrays
+from grass_mv.samples.samples import FEWEST_FOR_POLES
 from grass_mv.samples.task import Task
-from grass_mv.selection.candidates import FEWEST_FOR_POLES
 from grass_mv.selection.choice import choose
 
 NOT_RATIONAL = 1e-2
 """Samples have no rational function if its median error is above this share of their size."""
 
 
-def _samples_of(curve: AnyCurve) -> list[list[Tall]]:
+def _samples_of(curve: Evaluator) -> list[list[Tall]]:
     """Return the point at each site, with its noise if the curve smooths, and its velocity."""
     domain = curve.domain
     places = wrap(domain.positions, domain.box[0], domain.periods)
     parts = [list(curve.evaluate(places, False)[:, 0])]
     if curve.hermite:
         parts.append(list(curve.evaluate(places, True)[:, domain.varying[0]]))
-    for patch in cast(list[RatioPatch], curve.patches if isinstance(curve, Curve) else []):
+    for patch in cast(list[QuotientPatch], curve.patches if isinstance(curve, Curve) else []):
         inverses = inverse_or_nan(patch.denominators[:, 0])
         for index in np.flatnonzero(np.isfinite(inverses).all(axis=(1, 2))):
             sample = patch.stack[0, index, 0] @ inverses[index]
@@ -73,7 +74,7 @@ def as_rationals(fit: Interpolant) -> list[RationalCurve]:
         choice = choose(Task(own, options, fit.space.host, None, samples))
         found.append(cast(RationalCurve, choice.fit.bind()))
         errors.append(np.median(choice.relative))
-    if not (min(errors, default=np.inf) < NOT_RATIONAL or any(len(x.poles.places) for x in found)):
+    if not (min(errors, default=np.inf) < NOT_RATIONAL or any(len(x.poles) for x in found)):
         raise ValueError(
             "No rational function suits these samples, and none has a steady pole. They may have "
             "kinks, jumps or noise. If they have resonances, add samples, or let "

@@ -18,8 +18,8 @@ LAYERS = [
     *("__main__", "experiments", "__init__", "comparison", "geomstats", "pymanopt", "sklearn"),
     *("interpolator", "mode_interpolator", "reduced", "predictor", "prediction", "sampling"),
     *("scoring", "carrying", "resonances", "fitting"),
-    *("reporting", "storage", "spectra", "selection", "methods", "samples", "curves", "distance"),
-    *("inputs", "ratios", "equations"),
+    *("reporting", "reduction", "spectra", "selection", "methods", "samples", "curves"),
+    *("storage", "distance", "inputs"),
     *("embeddings", "coordinates", "polynomials", "tall", "triangular", "geometry"),
 ]
 
@@ -84,6 +84,15 @@ def test_no_modules_import_each_other_in_a_circle():
         "storage.files" in graph["interpolator"]
     )  # It is imported as `from package import module`.
     assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
+
+
+def test_an_upgrade_knows_no_live_class():
+    for module, imported in imports().items():
+        if module.startswith("storage.legacy"):
+            assert not {name.split(".")[0] for name in imported} & set(
+                LAYERS[: LAYERS.index("storage")]
+            )
+            assert not any(name.startswith("inputs") for name in imported), module
 
 
 def test_a_constant_has_one_meaning():

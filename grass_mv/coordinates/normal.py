@@ -21,15 +21,12 @@ class NormalChart:
     )
 
     def stage_one(self, entries: Entries) -> StageOne:
-        return StageOne(*self.coordinate_factors(entries.overlaps), entries.overlaps[:, 0])
+        """Return the jets P = V (Θ / sin Θ) Wᴴ for U₀ᴴU = W cos Θ Vᴴ."""
+        factors, smallest_cosines = log_factor(entries.overlaps)
+        return StageOne(factors, smallest_cosines > CUT_LOCUS, entries.overlaps[:, 0])
 
     def pivot_sizes(self, entries: Entries) -> Array:
         return entries.cosines
-
-    def coordinate_factors(self, overlap: Array) -> tuple[Array, Array]:
-        """Return the jets P = V (Θ / sin Θ) Wᴴ for U₀ᴴU = W cos Θ Vᴴ, and whether each exists."""
-        factor, smallest_cosine = log_factor(overlap)
-        return factor, smallest_cosine > CUT_LOCUS
 
     def point_factors(self, moments: Array) -> Array:
         """Return B = sin Θ / Θ and D = cos Θ − U₀ᴴY B, where Θ² = XᴴX."""

@@ -23,6 +23,17 @@ def safe_inverse(block: Array) -> tuple[Array, Array]:
     return inverse, inside
 
 
+def inverse_jets(overlap: Array) -> tuple[Array, Array]:
+    """Return the jets P = Ũ₁⁻¹, and whether each exists.
+
+    The derivative Ṗ = −Ũ₁⁻¹T̃₁Ũ₁⁻¹ comes from the line for Ξ̇ in the paper's Algorithm 2.
+    """
+    inverse, inside = safe_inverse(value(overlap))
+    if overlap.shape[-3] > 1:
+        inverse = join(inverse, -inverse @ slopes(overlap) @ inverse)
+    return inverse, inside[..., 0]
+
+
 def anchored_blocks(stack: Array, references: Array, sites: Array, rows: Array) -> Array:
     """Return the jets U₁ (entries, c, p, p) of a chart that takes the `rows` (entries, p).
 
@@ -52,22 +63,12 @@ class ProjectiveChart:
             pivots = entries.overlaps
         else:
             pivots = entries.scaled_row_blocks(self.select_rows)
-        return StageOne(*self.coordinate_factors(pivots), pivots[:, 0])
+        return StageOne(*inverse_jets(pivots), pivots[:, 0])
 
     def pivot_sizes(self, entries: Entries) -> Array:
         if self.select_rows is None:
             return entries.cosines
         return np.linalg.svd(entries.row_blocks(self.select_rows), compute_uv=False)
-
-    def coordinate_factors(self, overlap: Array) -> tuple[Array, Array]:
-        """Return the jets P = Ũ₁⁻¹, and whether each exists.
-
-        The derivative Ṗ = −Ũ₁⁻¹T̃₁Ũ₁⁻¹ comes from the line for Ξ̇ in the paper's Algorithm 2.
-        """
-        inverse, inside = safe_inverse(value(overlap))
-        if overlap.shape[-3] > 1:
-            inverse = join(inverse, -inverse @ slopes(overlap) @ inverse)
-        return inverse, inside[..., 0]
 
     def point_factors(self, moments: Array) -> Array:
         """Stage III: the retraction B = L⁻ᴴ, with the tangent recovery as its derivative."""

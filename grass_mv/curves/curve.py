@@ -1,9 +1,9 @@
-"""A fitted curve: send each query to its piece, and weigh the coordinates of that piece's patch."""
+"""A weighted sum: send each query to its piece, and weigh the coordinates of that piece's patch."""
 
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,35 +11,26 @@ from grass_mv.arrays import (
     DOUBLE,
     TEMPORARIES,
     Array,
-    Tall,
-    batches,
-    is_lazy,
-    new_result,
     sized_batches,
 )
 from grass_mv.caching import cached_property
+from grass_mv.curves.array_patch import QuotientPatch
+from grass_mv.curves.estimate import nearest
+from grass_mv.curves.evaluator import Evaluator, Job
 from grass_mv.curves.explicit_patch import ExplicitPatch
 from grass_mv.curves.gauge import Gauge
-from grass_mv.curves.piece import Piece
-from grass_mv.curves.ratio_patch import RatioPatch
+from grass_mv.curves.patch import Patch, Slot
+from grass_mv.curves.piece import Piece, pieces_from_state, pieces_state
 from grass_mv.curves.span_patch import OVERFLOW, SpanPatch
 from grass_mv.inputs.domain import Domain
+from grass_mv.inputs.samples import Space
+from grass_mv.polynomials.recipes import Kernel
 from grass_mv.polynomials.scaled import Scaled
+from grass_mv.storage.checks import expect
+from grass_mv.storage.contents import Contents, State, backend_name, check_stack
 
 MOST_FITS = 256
 """A curve keeps the weights of this many pieces, which take about a megabyte."""
-
-Patch = SpanPatch | RatioPatch | ExplicitPatch
-
-
-class Job(NamedTuple):
-    """Some queries in one patch."""
-
-    patch: Patch
-    weights: Array
-    gauges: Array | None
-    places: Array
-    """The queries have these indices among all that were asked for."""
 
 
 def cells_of(cells: Array, sites: Array) -> Array:
@@ -56,15 +47,13 @@ def groups(labels: Array) -> Iterator[tuple[int, Array]]:
             yield int(labels[places[0]]), places
 
 
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """Everything that evaluation needs. Its results are n×p bases, or points of a host."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Curve(Evaluator):
+    """The evaluator of all weighted sums. It has one patch for each frame of its pieces."""
 
-    domain: Domain
-    hermite: bool
+    kind = None
+
     pieces: list[Piece]
-    patches: list[Patch]
-    """The curve has one patch for each frame of its pieces."""
     gauge: Gauge | None
     cells: Array | None = None
     """If the sides of a jump are fitted apart, piece i holds between the corners `cells[i]`."""
@@ -80,19 +69,6 @@ class Curve:
         """The index of each piece's patch."""
         places = {patch.frame: index for index, patch in enumerate(self.patches)}
         return np.array([places[piece.frame] for piece in self.pieces])
-
-    @cached_property
-    def is_lazy(self) -> bool:
-        """Whether Dask holds the samples."""
-        return not isinstance(self.patches[0], ExplicitPatch) and is_lazy(self.patches[0].stack)
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.patches[0].shape
-
-    @property
-    def dtype(self) -> np.dtype:
-        return self.patches[0].dtype
 
     @property
     def jet_size(self) -> int:
@@ -145,7 +121,6 @@ class Curve:
         return weights.reshape(*weights.shape[:2], -1)
 
     def jobs(self, queries: Array, velocity: bool) -> Iterator[Job]:
-        """Cut queries (q, d) into batches that each lie in one patch."""
         sites = self.domain.to_sites(queries)
         owners = self.owners(sites)
         shares = self.domain.to_unit_box(sites)[:, 0]
@@ -162,44 +137,100 @@ class Curve:
                 yield Job(patch, weights, gauges, places)
 
     def point(self, query: Array) -> Array | None:
-        """Return the point at one query (1, d) by a short way, or None if there is none."""
         site = self.domain.to_sites(query)
         is_cut = self.cells is not None
         index = self.owners(site).item() if is_cut else bisect_right(self._starts, site.item(0))
         samples, patch = self.pieces[index].samples, self.patches[self.patch_of[index]]
-        if self.is_lazy or isinstance(patch, ExplicitPatch) or not isinstance(samples, range):
+        if isinstance(patch, ExplicitPatch) or not isinstance(samples, range):
             return None
         gauge = None
         if self.gauge:
             gauge = self.gauge(np.array([index]), self.domain.to_unit_box(site)[:, 0])[0]
         return patch.point(self.weights(index).values(site)[0], samples.start, gauge)
 
-    def evaluate(self, queries: Array, velocity: bool, out: Array | None = None) -> Tall:
-        """Return points (q, 1, ...) or velocities (q, d, ...) at the user's queries (q, d)."""
-        shape = (len(queries), queries.shape[1] if velocity else 1, *self.shape)
-        if self.is_lazy:
-            return self._evaluate_lazily(queries, velocity, shape)
-        out = new_result(shape, self.dtype) if out is None else out
-        for patch, weights, gauges, places in self.jobs(queries, velocity):
-            patch.evaluate(weights, gauges, out, places)
-        return out
+    @property
+    def lengths(self) -> Array | float:
+        """Of several kernels, the shortest count."""
+        found = [
+            np.ptp(self.domain.unit_sites[np.asarray(x.samples)], axis=0) / 2 * x.recipe.lengths
+            for x in self.pieces
+            if isinstance(x.recipe, Kernel)
+        ]
+        return np.min(found, axis=0) if found else np.nan
 
-    def _evaluate_lazily(self, queries: Array, velocity: bool, shape: tuple[int, ...]) -> Tall:
-        import dask.array
+    @property
+    def may_have_poles(self) -> bool:
+        """Plain entries are divided only by their summed weights."""
+        patch = self.patches[0]
+        return isinstance(patch, QuotientPatch) and patch.frame.label not in ("local", "normal")
 
-        if not len(queries):
-            return dask.array.empty(shape, dtype=self.dtype, chunks=-1)
-        parts, order = [], []
-        for patch, weights, gauges, places in self.jobs(queries, velocity):
-            assert not isinstance(patch, ExplicitPatch)
-            # A chunk of the result is no larger than the chunk of samples that it comes from.
-            for part in batches(len(places), len(self.domain.sites) // weights.shape[1]):
-                turns = None if gauges is None else gauges[part]
-                jets = patch.evaluate_lazily(weights[part], turns)
-                parts.append(jets[:, 1:] if velocity else jets)
-            order.append(places)
-        result, taken = dask.array.concatenate(parts), np.concatenate(order)
-        return result if (np.diff(taken) > 0).all() else result[np.argsort(taken)]
+    def amplification(self, queries: Array) -> tuple[Array, Array]:
+        domain, sites = self.domain, self.domain.to_sites(queries)
+        nearness, d = np.empty(len(sites)), sites.shape[1]
+        for index, places in groups(self.owners(sites)):
+            patch, weights = (
+                cast(QuotientPatch, self.patches[self.patch_of[index]]),
+                self.weights(index),
+            )
+            samples, here = np.asarray(self.pieces[index].samples), sites[places]
+            if d == 1:
+                right = np.searchsorted(domain.sites[samples, 0], here, side="right")
+                near = np.clip(right, 1, len(samples) - 1) + np.array([-1, 0])
+            else:
+                near = nearest(domain.unit_sites[samples], domain.to_unit_box(here), 2 * d)
+            for part in sized_batches(len(places), weights.query_bytes):
+                found = patch.nearness_to_pole(
+                    weights.values(here[part]), samples, samples[near[part]]
+                )
+                nearness[places[part]] = found
+        # Towards a pole, both the result and its relative error grow.
+        return np.maximum(nearness, 1) ** 2, np.full(len(queries), np.nan)
+
+    def state(self, backends: list[Any]) -> State:
+        recipes, members = pieces_state(self.pieces, self.patch_of, backends)
+        arrays, offsets = cast(Any, self.patches[0]).state(self.patches)
+        slots = [(x.frame.reference, x.sites.start, x.sites.stop) for x in self.patches]
+        charts = [backend_name(patch.frame.chart, backends) for patch in self.patches]
+        members |= arrays | {
+            "patches": np.column_stack([slots, offsets]),
+            "cells": self.cells,
+            "gauges": self.gauge and self.gauge.steps,
+            "twist": self.gauge and self.gauge.twist,
+        }
+        return {"charts": charts, "recipes": recipes}, members
+
+    @classmethod
+    def from_state(cls, contents: Contents, domain: Domain, space: Space) -> "Curve":
+        patches = _patches_from_state(contents, domain, space)
+        pieces, gauge, cells = pieces_from_state(contents, domain, patches), None, None
+        if "gauges" in contents.members:
+            p, kind = patches[0].shape[-1], patches[0].dtype.kind
+            steps = contents.numbers("gauges", len(pieces), p, p, kinds=kind)
+            gauge = Gauge(steps, contents.optional("twist", p, p, kinds=kind))
+        if "cells" in contents.members:
+            cells = contents.array("cells", "f", len(pieces), 2, len(domain.varying))
+            expect((cells[:, 0] < cells[:, 1]).all(), "cells")
+        return build_curve(domain, contents.header["hermite"], pieces, patches, gauge, cells)
+
+
+def _patches_from_state(contents: Contents, domain: Domain, space: Space) -> list[Patch]:
+    charts, slots = map(contents.backend, contents.header["charts"]), []
+    table = contents.array("patches", "i", None, 4).tolist()
+    for chart, (reference, start, stop, offset) in zip(charts, table, strict=True):
+        expect(0 <= start <= reference < stop <= len(domain.sites) and offset >= 0, "patches")
+        slots.append(
+            Slot(chart, reference, range(start, stop), slice(offset, offset + stop - start))
+        )
+    c = 1 + len(domain.varying) * contents.header["hermite"]
+    if contents.members.keys() & {"references", "points"}:
+        return ExplicitPatch.from_state(contents, slots, c, space.host)
+    if "denominators" in contents.members:
+        return QuotientPatch.from_state(contents, slots, c, space.host)
+    patches = SpanPatch.from_state(contents, slots, c)
+    # The inner product was taken before any axis got a log scale.
+    centre = domain.on_scales([None] * len(domain.scales)).centre
+    check_stack(contents.members["data"], space, domain.nodes[domain.sources[centre]])
+    return patches
 
 
 def build_curve(
@@ -216,7 +247,9 @@ def build_curve(
     """
     frames = {patch.frame: patch.frame for patch in patches}
     pieces = [piece._replace(frame=frames[piece.frame]) for piece in pieces]
-    curve = Curve(domain, hermite, pieces, patches, gauge, cells)
+    curve = Curve(
+        domain=domain, hermite=hermite, pieces=pieces, patches=patches, gauge=gauge, cells=cells
+    )
     if len(pieces) == 1:
         curve.weights(0)
     return curve

@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from grass_mv.arrays import EPSILON, TINY, Array
+from grass_mv.arrays import EPSILON, TINY, Array, Tall
 from grass_mv.inputs.domain import Domain
+from grass_mv.storage.checks import expect
+from grass_mv.storage.contents import Contents
 
 FARTHEST_APART = float(np.sqrt(2))
 """No two subspaces have a larger error than this."""
@@ -143,4 +145,34 @@ class Estimate:
         )
         return np.maximum(
             errors.max(axis=1) * growth, np.maximum(self.hidden(domain, sites), self.floor)
+        )
+
+    def state(self) -> dict[str, Tall]:
+        """Return its arrays. The floor is stored among the curve's figures."""
+        sweeps = self.interactions
+        return {
+            "probes": self.probes,
+            "estimates": self.errors,
+            "interactions": sweeps and np.vstack([sweeps.centre, sweeps.strengths]),
+            "gaps": np.array(self.gaps) if self.gaps else None,
+            "amplification": self.amplification,
+        }
+
+    @classmethod
+    def from_state(cls, contents: Contents, domain: Domain, floor: float) -> "Estimate":
+        """Undo `state`."""
+        d, members = len(domain.varying), contents.members
+        probes = contents.numbers("probes", len(domain.edges) - 1 if d == 1 else None, d, kinds="f")
+        sweeps = contents.optional("interactions", d + 1, d, kinds="f")
+        gaps = contents.array("gaps", "f", None, 4).tolist() if "gaps" in members else []
+        expect(all(axis in range(d) and low < high for axis, low, high, _ in gaps), "gaps")
+        return cls(
+            probes,
+            contents.array("estimates", "f", len(probes)),
+            floor,
+            None if sweeps is None else Interactions(sweeps[0], strengths=sweeps[1:]),
+            tuple(Gap(int(axis), *rest) for axis, *rest in gaps),
+            contents.array("amplification", "f", len(probes))
+            if "amplification" in members
+            else None,
         )

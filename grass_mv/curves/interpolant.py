@@ -5,15 +5,14 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from grass_mv.arrays import Array, sized_batches
-from grass_mv.curves.curve import Curve, groups
-from grass_mv.curves.estimate import Estimate, nearest
-from grass_mv.curves.evaluator import ModelCurve
-from grass_mv.curves.ratio_patch import RatioPatch
+from grass_mv.arrays import Array
+from grass_mv.curves.curve import Curve
+from grass_mv.curves.estimate import Estimate, ceiling_of, nearest
+from grass_mv.curves.evaluator import Evaluator, restored, stored
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import Space
-
-AnyCurve = Curve | ModelCurve
+from grass_mv.storage.checks import expect
+from grass_mv.storage.contents import Contents
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class Quality:
     figures: tuple[float, float] | None = None
     """Files of format version 1 bring their basis condition and their Lebesgue constant."""
 
-    def errors(self, curve: AnyCurve) -> Array:
+    def errors(self, curve: Evaluator) -> Array:
         """Return the errors at the probes."""
         return np.minimum(self.estimate.at_probes(curve.domain), self.ceiling)
 
@@ -47,7 +46,7 @@ class Quality:
 class Interpolant(NamedTuple):
     """A curve, the space that its points are in, and what was found out on the way."""
 
-    curve: AnyCurve
+    curve: Evaluator
     space: Space
     quality: Quality
 
@@ -63,6 +62,42 @@ class Interpolant(NamedTuple):
             np.minimum(self.quality.estimate.largest(self.curve.domain), self.quality.ceiling)
         )
 
+    def state(self, extrapolate: bool) -> Contents:
+        """Return the stored form."""
+        quality = self.quality
+        figures = quality.max_angle, quality.noise, quality.point_size, quality.estimate.floor
+        members = quality.estimate.state() | {
+            "worst": quality.worst,
+            "jumps": quality.jumps,
+            "geometric_condition": quality.condition,
+            "neighbour_angles": quality.neighbour_angles,
+            "figures": np.array([*figures, *(quality.figures or ())]),
+        }
+        return stored(self.curve, self.space, extrapolate, members)
+
+    @classmethod
+    def from_state(cls, contents: Contents) -> "Interpolant":
+        """Undo `state`."""
+        curve, space = restored(contents)
+        domain, (m, d) = curve.domain, curve.domain.sites.shape
+        max_angle, noise, point_size, floor, *figures = contents.array(
+            "figures", "f", None
+        ).tolist()
+        expect(curve.may_have_poles or "amplification" not in contents.members, "estimates")
+        quality = Quality(
+            Estimate.from_state(contents, domain, floor),
+            ceiling_of(space.form is not None),
+            contents.numbers("worst", 2, domain.nodes.shape[1], kinds="f"),
+            contents.indices("jumps", m, None, 2),
+            contents.array("geometric_condition", "f", len(domain.nodes)),
+            max_angle,
+            contents.array("neighbour_angles", "f", (m - 1) * (d == 1), None),
+            noise,
+            point_size,
+            (figures[0], figures[1]) if figures else None,
+        )
+        return cls(curve, space, quality)
+
 
 def region_around(domain: Domain, estimate: Estimate, probes: Array) -> Array:
     """Return the corners (2, d) of the intervals of some probes, or of a box with their sites."""
@@ -74,56 +109,18 @@ def region_around(domain: Domain, estimate: Estimate, probes: Array) -> Array:
     return np.array([points.min(axis=0), points.max(axis=0)])
 
 
-def _nearness_to_pole(curve: Curve, sites: Array) -> Array:
-    """Return `RatioPatch.nearness_to_pole` at some places (q, d), for a curve of arrays."""
-    domain, nearness = curve.domain, np.empty(len(sites))
-    for index, places in groups(curve.owners(sites)):
-        patch, weights = (
-            cast(RatioPatch, curve.patches[curve.patch_of[index]]),
-            curve.weights(index),
-        )
-        samples, here = np.asarray(curve.pieces[index].samples), sites[places]
-        if sites.shape[1] == 1:
-            right = np.searchsorted(domain.sites[samples, 0], here, side="right")
-            near = np.clip(right, 1, len(samples) - 1) + np.array([-1, 0])
-        else:
-            near = nearest(domain.unit_sites[samples], domain.to_unit_box(here), 2 * here.shape[1])
-        for part in sized_batches(len(places), weights.query_bytes):
-            found = patch.nearness_to_pole(weights.values(here[part]), samples, samples[near[part]])
-            nearness[places[part]] = found
-    return nearness
-
-
-def may_have_poles(curve: AnyCurve) -> bool:
-    """Tell whether a curve is a quotient, other than plain entries over their summed weights."""
-    if isinstance(curve, ModelCurve):
-        return True
-    patch = curve.patches[0]
-    return isinstance(patch, RatioPatch) and patch.frame.label not in ("local", "normal")
-
-
 @np.errstate(all="ignore")
-def amplification(curve: AnyCurve, queries: Array) -> tuple[Array, Array]:
-    """Return `ModelCurve.amplification`, for any curve that may have poles."""
-    if isinstance(curve, ModelCurve):
-        return curve.amplification(queries)
-    # Towards a pole, both the result and its relative error grow.
-    nearness = _nearness_to_pole(curve, curve.domain.to_sites(queries))
-    return np.maximum(nearness, 1) ** 2, np.full(len(queries), np.nan)
-
-
-@np.errstate(all="ignore")
-def errors_and_sizes(curve: AnyCurve, quality: Quality, queries: Array) -> tuple[Array, Array]:
+def errors_and_sizes(curve: Evaluator, quality: Quality, queries: Array) -> tuple[Array, Array]:
     """Return `expected_errors`, and the norms of the results if a model knows them, or else nan."""
     domain, estimate, size = curve.domain, quality.estimate, quality.point_size
     gains = sizes = np.full(len(queries), np.nan)
     if estimate.amplification is not None:
-        gains, sizes = amplification(curve, queries)
+        gains, sizes = curve.amplification(queries)
     errors = estimate.at(domain, domain.to_sites(queries), size, np.isnan(quality.noise), gains)
     errors[domain.leaves_constant_axis(queries)] = np.inf
     return np.minimum(errors, quality.ceiling), sizes * size
 
 
-def expected_errors(curve: AnyCurve, quality: Quality, queries: Array) -> Array:
+def expected_errors(curve: Evaluator, quality: Quality, queries: Array) -> Array:
     """Return the error expected at queries (q, d) in the user's units."""
     return errors_and_sizes(curve, quality, queries)[0]

@@ -1,44 +1,21 @@
 """What was chosen for a curve: its pieces, and the charts that they are fitted in."""
 
-from dataclasses import dataclass, field
+from dataclasses import fields
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import Array
-from grass_mv.coordinates.protocol import Chart, SpanChart, has_edge, label
+from grass_mv.arrays import Array, Tall
 from grass_mv.coordinates.smoothest import LeastRoughChart
+from grass_mv.curves.patch import Frame, Patch
+from grass_mv.inputs.domain import Domain
 from grass_mv.polynomials.recipes import Recipe
+from grass_mv.storage.checks import expect
+from grass_mv.storage.contents import Contents, backend_name, numbered
 
 Stencil = range | tuple[int, ...]
 """The sites that a piece is fitted to, in ascending order."""
-
-
-@dataclass(frozen=True)
-class Frame:
-    """A chart, placed at a reference sample. Neighbouring pieces share a frame where they can."""
-
-    chart: Chart | SpanChart = field(compare=False)
-    reference: int
-    name: str
-    """The name tells the charts of one fit apart, which need not be comparable themselves."""
-    anchors: int = 0
-    """The rows of a chart that is anchored to rows must suit this many samples. Otherwise 0."""
-
-    @property
-    def has_edge(self) -> bool:
-        """Whether the coordinates depend on the reference, and fail far from the reference."""
-        return has_edge(self.chart)
-
-    @property
-    def label(self) -> str:
-        """The name by which the user knows the chart."""
-        return label(self.chart)
-
-    def at(self, reference: int) -> "Frame":
-        """Return the same chart at another reference."""
-        return Frame(self.chart, reference, self.name, self.anchors)
 
 
 class Piece(NamedTuple):
@@ -95,3 +72,56 @@ def windows(pieces: list[Piece]) -> dict[Frame, range]:
 def as_samples(sites: list[int]) -> Stencil:
     """Return ascending sites as a piece holds them: as a range, if none is skipped."""
     return range(sites[0], sites[-1] + 1) if sites[-1] - sites[0] < len(sites) else tuple(sites)
+
+
+def pieces_state(
+    pieces: list[Piece], patch_of: Array, backends: list[Any]
+) -> tuple[list[dict[str, Any]], dict[str, Tall]]:
+    """Return the fields of each distinct recipe, and the arrays of some pieces."""
+    recipes, recipe_of = numbered([piece.recipe for piece in pieces])
+    stated = [{"kind": x.kind} | {y.name: getattr(x, y.name) for y in fields(x)} for x in recipes]
+    for own in stated:
+        if "basis" in own:
+            own["basis"] = backend_name(own["basis"], backends)
+    ends, counts = [(x.first, x.last) for x in pieces], [len(x.samples) for x in pieces]
+    return stated, {
+        "pieces": np.column_stack([ends, patch_of, recipe_of, counts]),
+        "samples": np.concatenate([np.asarray(piece.samples) for piece in pieces]),
+    }
+
+
+def _recipe_from_state(contents: Contents, kind: str, **own: Any) -> Recipe:
+    own = {name: tuple(x) if isinstance(x, list) else x for name, x in own.items()}
+    if "basis" in own:
+        own["basis"] = contents.backend(own["basis"])
+    return Recipe.kinds[kind](**own)
+
+
+def _check_tiling(firsts: Array, lasts: Array, domain: Domain) -> None:
+    """Check that pieces with these ends cover a line one after another, or a box all at once."""
+    m, d = domain.sites.shape
+    start, end = domain.edges[[0, -1]] if d == 1 else (0, m - 1)
+    follow = np.array_equal([start, *lasts], [*firsts, end]) and (firsts < lasts).all()
+    expect(follow and (d == 1 or len(firsts) == 1), "pieces")
+
+
+def pieces_from_state(contents: Contents, domain: Domain, patches: list[Patch]) -> list[Piece]:
+    """Undo `pieces_state`."""
+    table, m = contents.array("pieces", "i", None, 5), len(domain.sites)
+    recipes = [_recipe_from_state(contents, **recipe) for recipe in contents.header["recipes"]]
+    firsts, lasts, patch_of, recipe_of, counts = table.T
+    if "cells" not in contents.members:
+        _check_tiling(firsts, lasts, domain)
+    expect((table >= 0).all(), "pieces")
+    samples = np.split(contents.indices("samples", m, counts.sum()), np.cumsum(counts)[:-1])
+    pieces = []
+    for index, used in enumerate(samples):
+        first, last = int(firsts[index]), int(lasts[index])
+        patch, recipe = patches[patch_of[index]], recipes[recipe_of[index]]
+        is_held = patch.sites.start <= used[0] and used[-1] < patch.sites.stop
+        if len(domain.varying) == 1:
+            is_held = is_held and used[0] <= first and last <= used[-1]
+        expect(is_held and (np.diff(used) > 0).all(), "pieces")
+        expect(recipe.suits(domain.sites[used], contents.header["hermite"]), "weights")
+        pieces.append(Piece(first, last, as_samples(used.tolist()), patch.frame, recipe))
+    return pieces

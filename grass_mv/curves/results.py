@@ -3,9 +3,9 @@
 import numpy as np
 
 from grass_mv.arrays import Array, Tall, new_result, sized_batches
+from grass_mv.curves.array_patch import QuotientPatch
 from grass_mv.curves.curve import Curve
-from grass_mv.curves.interpolant import AnyCurve
-from grass_mv.curves.ratio_patch import RatioPatch
+from grass_mv.curves.evaluator import Evaluator
 from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.embeddings.protocol import Embedding
 from grass_mv.errors import not_positive_definite
@@ -53,26 +53,26 @@ def _in_own_inner_product(domain: Domain, space: Space, s: Array, jet: Array) ->
             jet[1 + axis] -= jet[0] @ rate / 2
 
 
-def _embedding(curve: AnyCurve, space: Space) -> Embedding | None:
+def _embedding(curve: Evaluator, space: Space) -> Embedding | None:
     """Return the embedding whose arrays a curve interpolates, if it interpolates any."""
-    is_lifted = isinstance(curve, Curve) and isinstance(curve.patches[0], RatioPatch)
+    is_lifted = isinstance(curve, Curve) and isinstance(curve.patches[0], QuotientPatch)
     return space.host.embedding if is_lifted and isinstance(space.host, EmbeddedHost) else None
 
 
-def point_shape(curve: AnyCurve, space: Space) -> tuple[int, ...]:
+def point_shape(curve: Evaluator, space: Space) -> tuple[int, ...]:
     """Return the shape of one point as the user gets it."""
     kind = space.form or _embedding(curve, space) or curve
     return kind.shape
 
 
-def needs_conversion(curve: AnyCurve, space: Space) -> bool:
+def needs_conversion(curve: Evaluator, space: Space) -> bool:
     """Tell whether the user gets anything but the curve's own results."""
     changing = space.inner_product is not None and space.inner_product.function is not None
     has_other_form = space.form is not None and not space.form.is_plain
     return changing or has_other_form or _embedding(curve, space) is not None
 
 
-def _on_manifold(curve: AnyCurve, embedding: Embedding, queries: Array, velocity: bool) -> Array:
+def _on_manifold(curve: Evaluator, embedding: Embedding, queries: Array, velocity: bool) -> Array:
     """Return the points (q, 1, ...) or tangents (q, d, ...) nearest to a curve of arrays."""
     array = curve.point(queries) if len(queries) == 1 else None
     arrays = curve.evaluate(queries, False) if array is None else array[None, None]
@@ -83,7 +83,7 @@ def _on_manifold(curve: AnyCurve, embedding: Embedding, queries: Array, velocity
 
 
 def results(
-    curve: AnyCurve, space: Space, queries: Array, velocity: bool, out: Array | None = None
+    curve: Evaluator, space: Space, queries: Array, velocity: bool, out: Array | None = None
 ) -> Tall:
     """Return points (q, 1, ...) or velocities (q, d, ...) as the user gets them."""
     if not needs_conversion(curve, space):
@@ -107,7 +107,7 @@ def results(
     return out
 
 
-def fill_with_points(curve: AnyCurve, space: Space, queries: Array, out: Array) -> None:
+def fill_with_points(curve: Evaluator, space: Space, queries: Array, out: Array) -> None:
     """Check the user's `out`, and write the points at the queries (..., d) into it."""
     batch, d, own_shape = queries.shape[:-1], queries.shape[-1], point_shape(curve, space)
     if curve.is_lazy:

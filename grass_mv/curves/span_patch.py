@@ -7,15 +7,17 @@ rounding allows, and are measured from the rows of Y where it does not.
 """
 
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
-from grass_mv.arrays import BATCH_BYTES, DOUBLE, TEMPORARIES, Array, Tall, batches
+from grass_mv.arrays import BATCH_BYTES, DOUBLE, TEMPORARIES, Array, Tall, batches, is_lazy
 from grass_mv.caching import cached_property
+from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.protocol import SpanChart
-from grass_mv.curves.piece import Frame
+from grass_mv.curves.patch import Patch, Slot
 from grass_mv.geometry.jets import adjoint, inverse_cholesky, orthonormalizer, product, squared_norm
+from grass_mv.storage.contents import Contents
 from grass_mv.tall import chunks, row_blocks
 from grass_mv.tall.orthonormal import polish
 
@@ -47,11 +49,9 @@ def as_table(grams: Array, factors: Array | None = None) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class SpanPatch:
+class SpanPatch(Patch):
     """The curve (Σⱼ wⱼ(s) Yⱼ) B(s) + U₀ D(s) of a built-in chart: small factors, then one pass."""
 
-    frame: Frame
-    sites: range
     stack: Tall
     """The stack holds the coordinates Yⱼ = Uⱼ Pⱼ of the sites, from the paper's stage I."""
     factors: Array | None = None
@@ -73,10 +73,6 @@ class SpanPatch:
     @property
     def shape(self) -> tuple[int, ...]:
         return self.stack.shape[-2:]
-
-    @property
-    def dtype(self) -> np.dtype:
-        return self.stack.dtype
 
     def _needed(self, weights: Array) -> tuple[slice, Array, int | None]:
         """Return the samples that weights (q, e, k·c) use, their weights, and U₀'s place."""
@@ -112,11 +108,6 @@ class SpanPatch:
         return factors, growth
 
     def evaluate(self, weights: Array, gauges: Array | None, out: Array, where: Array) -> None:
-        """Write points (q, 1, n, p) or velocities (q, e − 1, n, p), times `gauges`, to `out`.
-
-        `weights` (q, e, k·c) are those of the coordinates and, if e > 1, their derivatives.
-        `where` (q,) are the places of the queries in `out`.
-        """
         (q, e, k), p = weights.shape, self.stack.shape[-1]
         # The temporaries of a batch stay small beside the output.
         room = max(q * out[0].nbytes, BATCH_BYTES) // row_blocks.SMALL_SHARE
@@ -166,13 +157,12 @@ class SpanPatch:
         return jets if gauges is None else row_blocks.multiply(jets, gauges[:, None])
 
     def point(self, weights: Array, start: int, gauge: Array | None) -> Array | None:
-        """Return one point, for `weights` (k·c,) of the samples from the site `start` on.
-
-        For a single query, the bookkeeping of `evaluate` takes as long as its products. This is
-        the paper's stage III without it; None where the chart or the data need more.
-        """
         sides, _, c, n, p = self.stack.shape
-        if not self.is_formed or (self.table is not None and n * p > CACHED_BASIS):
+        if (
+            is_lazy(self.stack)
+            or not self.is_formed
+            or (self.table is not None and n * p > CACHED_BASIS)
+        ):
             return None
         first = (start - self.sites.start) * c
         sums = weights @ self._flat[:, first : first + len(weights)]
@@ -198,13 +188,7 @@ class SpanPatch:
         result += base @ _gauged(stay, gauge)
         return result
 
-    @cached_property
-    def _flat(self) -> Array:
-        sides, k, c = self.stack.shape[:3]
-        return self.stack.reshape(sides, k * c, -1).view(float)
-
     def evaluate_lazily(self, weights: Array, gauges: Array | None) -> Tall:
-        """Return the jets (q, e, n, p) of `evaluate`, as a Dask array that has read nothing."""
         from dask import delayed
 
         run, weights, reference = self._needed(weights)
@@ -220,6 +204,38 @@ class SpanPatch:
             grams = chunks.lazy_total(row_blocks.own_grams, jets, offset=False)
             jets = chunks.multiply(jets, delayed(orthonormalizer)(grams))
         return (jets if gauges is None else chunks.multiply(jets, gauges[:, None]))[0]
+
+    @staticmethod
+    def state(patches: list["SpanPatch"]) -> tuple[dict[str, Tall], list[int]]:
+        """Return the arrays of some patches, and the offset of each in "data"."""
+        data, places = joined(patches)
+        members = {"data": data}
+        if factors := [patch.factors for patch in patches if patch.factors is not None]:
+            members["factors"] = np.concatenate(factors)
+        if mixings := [patch.mixings for patch in patches if patch.mixings is not None]:
+            members["mixings"] = np.concatenate(mixings)
+        if tables := [patch.table for patch in patches if patch.table is not None]:
+            members["tables"] = np.concatenate([x.reshape(-1, *x.shape[2:]) for x in tables])
+        return members, [place.start for place in places]
+
+    @classmethod
+    def from_state(cls, contents: Contents, slots: list[Slot], c: int) -> list[Patch]:
+        data = contents.numbers("data", None, max(x.place.stop for x in slots), c, None, None)
+        sizes, p = np.array([len(slot.sites) for slot in slots]), data.shape[-1]
+
+        def split(name: str, counts: Array, *shape: int) -> list[Any]:
+            whole = contents.optional(name, counts.sum(), *shape, kinds=data.dtype.kind)
+            return (
+                [None] * len(counts) if whole is None else np.split(whole, np.cumsum(counts)[:-1])
+            )
+
+        factors, mixings = split("factors", sizes, c, p, p), split("mixings", sizes, p, p)
+        patches: list[Patch] = []
+        for i, table in enumerate(split("tables", (sizes * c) ** 2, p, p)):
+            slot, table = slots[i], None if table is None else table.reshape(sizes[i] * c, -1, p, p)
+            frame, stack = slot.frame(CHARTS[slot.chart], i), data[:, slot.place]
+            patches.append(cls(frame, slot.sites, stack, factors[i], table, mixings[i]))
+        return patches
 
 
 def joined(patches: list[SpanPatch]) -> tuple[Tall, list[slice]]:

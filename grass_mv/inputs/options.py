@@ -14,9 +14,8 @@ from grass_mv.inputs.scales import SCALE_NAMES
 from grass_mv.polynomials import POLYNOMIALS, RADIAL_NAMES
 from grass_mv.polynomials.grid import find_grid
 from grass_mv.polynomials.protocol import Basis
+from grass_mv.polynomials.recipes import HIGHEST_DEGREE
 
-HIGHEST_DEGREE = 2000
-"""At this degree the Arnoldi process takes seconds, and its cost grows like the cube."""
 MOST_SCATTERED = 10_000
 """A dense kernel matrix has at most this many data, at which it takes 0.8 GB."""
 MOST_PARAMETERS = 150
@@ -44,6 +43,11 @@ class Options:
     def names_weights(self) -> bool:
         """Whether the user has named a basis, or how many samples its pieces take."""
         return self.polynomial is not None or self.stencil is not None
+
+    @property
+    def names_a_polynomial(self) -> bool:
+        """Whether the user has named weights other than a kernel's."""
+        return self.names_weights and self.polynomial != "kernel"
 
     @property
     def names_a_method(self) -> bool:

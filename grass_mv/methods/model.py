@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_mv.arrays import Array
-from grass_mv.curves.interpolant import AnyCurve
+from grass_mv.curves.evaluator import Evaluator
 from grass_mv.samples.samples import Samples
 
 CALL = 1e5
@@ -22,12 +22,16 @@ class Fit(ABC):
     samples: Samples
 
     @abstractmethod
-    def bind(self) -> AnyCurve:
+    def bind(self) -> Evaluator:
         """Return the curve on the tall data. Call this last: it may overwrite them."""
 
     def conditions(self) -> tuple[Array, float]:
         """Return the worst ‖U₁⁻¹‖_F of each node, and the largest angle to any reference."""
         return np.full(len(self.samples.domain.nodes), np.nan), np.nan
+
+    def roots(self, low: float, high: float) -> Array | None:
+        """Return the complex s above a range at which the fit is singular, if it knows them."""
+        return None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

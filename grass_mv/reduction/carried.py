@@ -16,9 +16,9 @@ import numpy as np
 
 from grass_mv.arrays import TEMPORARIES, TINY, Array, sized_batches, working_type
 from grass_mv.caching import cached_property
+from grass_mv.curves.array_patch import QuotientPatch
 from grass_mv.curves.curve import groups
 from grass_mv.curves.interpolant import Interpolant, expected_errors
-from grass_mv.curves.ratio_patch import RatioPatch
 from grass_mv.embeddings.reduced_matrices import frobenius
 from grass_mv.geometry.jets import adjoint, inverse_or_nan, product, slopes, value
 from grass_mv.inputs.domain import Domain
@@ -70,7 +70,7 @@ class Carried:
         _, r, p = self.samples.shape
         split = p * sum(item.two_sided for item in self.terms)
         found = []
-        for patch in cast(list[RatioPatch], self.ratio.sums.patches):
+        for patch in cast(list[QuotientPatch], self.ratio.sums.patches):
             numerators, k = patch.stack[0, :, 0], len(patch.sites)
             blocks = np.concatenate([patch.denominators[:, 0], numerators[:, :split]], axis=1)
             matrices = blocks.reshape(k, -1, p, p).swapaxes(1, 2).reshape(k * p, -1)

@@ -11,8 +11,9 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from grass_mv.arrays import EPSILON, Array, Tall
-from grass_mv.curves.curve import Curve, Patch
+from grass_mv.arrays import EPSILON, Array, Tall, padded
+from grass_mv.curves.curve import Curve
+from grass_mv.curves.patch import Patch
 from grass_mv.curves.span_patch import SpanPatch, joined
 from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.samples import Space
@@ -87,12 +88,6 @@ def compress(patches: list[SpanPatch]) -> Compressed:
     return Compressed(span, sizes * right, gram, (c, p), places)
 
 
-def padded(array: Array, size: int, *axes: int) -> Array:
-    """Return an array with zeros added to some axes, up to a size."""
-    missing = [size - length if axis in axes else 0 for axis, length in enumerate(array.shape)]
-    return np.pad(array, [(0, count) for count in missing])
-
-
 def on_small_samples(curve: Curve, stacks: Sequence[Array]) -> Curve:
     """Return a curve with these stacks in place of those of its patches."""
     rank = max(stack.shape[3] for stack in stacks)
@@ -102,4 +97,4 @@ def on_small_samples(curve: Curve, stacks: Sequence[Array]) -> Curve:
         if not patch.is_formed:
             stack = row_blocks.multiply(stack, cast(Array, patch.factors))
         patches.append(SpanPatch(patch.frame, patch.sites, stack))
-    return replace(curve, patches=patches, fits=dict(curve.fits))
+    return replace(curve, patches=patches)

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass, replace
 from math import prod
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.sparse import issparse
 
 from grass_mv.arrays import Array, Operator, Tall, is_lazy
-from grass_mv.curves.evaluator import ModelCurve
+from grass_mv.curves.array_patch import ArrayPatch
 from grass_mv.curves.interpolant import Interpolant, expected_errors
-from grass_mv.curves.ratio_patch import RatioPatch
+from grass_mv.curves.patch import Patch
 from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.domain import Domain
@@ -137,8 +137,8 @@ def _observed(
 def observe(fit: Interpolant, given: dict[str, Operator]) -> Observation:
     """Return the outputs of some matrices, each under its name."""
     curve, space, _ = fit
-    parts: list[Any] = [curve] if isinstance(curve, ModelCurve) else curve.patches
-    if not isinstance(space.host, Euclidean) or not isinstance(parts[0], ModelCurve | RatioPatch):
+    parts = cast(list[ArrayPatch], curve.patches)
+    if not (isinstance(space.host, Euclidean) and isinstance(parts[0], ArrayPatch)):
         raise ValueError(
             'observe needs a curve of arrays, with manifold="euclidean" and a built-in chart. '
             "For bases, use reduce."
@@ -157,9 +157,7 @@ def observe(fit: Interpolant, given: dict[str, Operator]) -> Observation:
             for x, y in zip(parts, directions, strict=True)
         ]
         small = [replace(x, stack=y[0], as_matrix=y[1]) for x, y in zip(parts, found, strict=True)]
-        observed = small[0]
-        if not isinstance(curve, ModelCurve):
-            observed = replace(curve, patches=small, fits=dict(curve.fits))
+        observed = replace(curve, patches=cast(list[Patch], small))
         # An error outside the span of the samples is magnified as a random one is.
         entries = sensors.data if issparse(sensors) else sensors
         gain = max(np.linalg.norm(entries) / np.sqrt(curve.shape[0]), *(y[2] for y in found))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import Array, Operator, Tall, is_lazy, working_type
+from grass_mv.arrays import Array, Operator, Tall, is_lazy, padded, working_type
 from grass_mv.caching import cached_property
 from grass_mv.curves.curve import Curve
 from grass_mv.curves.span_patch import SpanPatch
@@ -18,7 +18,7 @@ from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.operators import read_operator
 from grass_mv.inputs.samples import Space
 from grass_mv.reduction.basis_jets import basis_jets
-from grass_mv.reduction.compression import compress, on_small_samples, padded, span_patches
+from grass_mv.reduction.compression import compress, on_small_samples, span_patches
 from grass_mv.reduction.pair_table import PairTable, pair_table
 from grass_mv.tall import chunks, row_blocks
 

@@ -10,7 +10,6 @@ from grass_mv.arrays import Array
 from grass_mv.curves.estimate import Estimate
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.options import Options
-from grass_mv.methods.rational.fit import RationalFit
 from grass_mv.methods.weighted_sums.fit import Piecewise
 from grass_mv.reporting import entries, sweeps, symptoms
 from grass_mv.reporting.diagnostics import WARNING_LEVEL, list_of
@@ -259,13 +258,17 @@ def _oscillation(case: _Case, interval: int) -> Concern | None:
 
 
 def _resonance(case: _Case, interval: int) -> Concern | None:
-    winner, around, domain = case.choice.fit, interval + np.arange(-1, 2), case.samples.domain
-    is_ratio, is_named = isinstance(winner, RationalFit), case.options.names_a_method
-    if case.sweep is None or (is_named and not is_ratio):
+    if case.sweep is None:
         return None
-    # A ratio that is forced on a kink has narrow poles too.
-    if isinstance(winner, RationalFit) and not is_named:
-        return RESONANCE if sweeps.has_narrow_pole(winner.model, domain, interval) else None
+    domain, is_named = case.samples.domain, case.options.names_a_method
+    ends = domain.positions[domain.edges[max(interval - 1, 0) : interval + 3], domain.varying[0]]
+    roots = case.choice.fit.roots(ends[0], ends[-1])
+    if roots is None and is_named:
+        return None
+    # A rational function that is forced on a kink has narrow poles too.
+    if roots is not None and not is_named:
+        return RESONANCE if (np.abs(roots.imag) < np.diff(ends).max()).any() else None
+    around = interval + np.arange(-1, 2)
     return RESONANCE if sweeps.are_peaks(case.sweep, domain, around).any() else None
 
 

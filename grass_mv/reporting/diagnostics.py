@@ -8,11 +8,8 @@ import numpy as np
 from grass_mv.arrays import Array, sized_batches
 from grass_mv.coordinates.protocol import label
 from grass_mv.curves.curve import Curve
-from grass_mv.curves.evaluator import ModelCurve
-from grass_mv.curves.interpolant import AnyCurve, Interpolant, Quality
+from grass_mv.curves.interpolant import Interpolant, Quality
 from grass_mv.inputs.domain import Region, as_region
-from grass_mv.methods.equation.curve import EquationCurve
-from grass_mv.polynomials.recipes import Kernel
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.polynomials.stencils import midpoints
 
@@ -258,29 +255,17 @@ def _pieces(curve: Curve, quality: Quality) -> list[Piece]:
     return pieces
 
 
-def _lengths(curve: AnyCurve) -> tuple[float, ...]:
-    """Return the lengths of a curve's kernel or, of several, the shortest."""
-    domain, found = curve.domain, []
-    if isinstance(curve, EquationCurve):
-        found.append(curve.model.kernel.lengths)
-    for piece in curve.pieces if isinstance(curve, Curve) else ():
-        if isinstance(piece.recipe, Kernel):
-            half_widths = np.ptp(domain.unit_sites[np.asarray(piece.samples)], axis=0) / 2
-            found.append(half_widths * piece.recipe.lengths)
-    lengths = np.full(domain.nodes.shape[1], np.nan)
-    lengths[domain.varying] = np.min(found, axis=0) if found else np.nan
-    return tuple(lengths.tolist())
-
-
 def diagnose(fit: Interpolant) -> Diagnostics:
     """Collect the diagnostics of a curve."""
     (curve, _, quality), domain = fit, fit.curve.domain
-    if isinstance(curve, ModelCurve):
-        names, figures = (curve.coordinates, curve.polynomial), (np.nan, np.nan)
+    if isinstance(curve, Curve):
+        pieces, figures = _pieces(curve, quality), quality.figures or _figures(curve)
+    else:
+        names, figures = (curve.patches[0].frame.label, str(curve.kind)), (np.nan, np.nan)
         size, centre = (len(domain.nodes), curve.degree), int(domain.sources[domain.centre])
         pieces = [Piece(as_region(domain.box), *names, *size, centre, fit.largest_error)]
-    else:
-        pieces, figures = _pieces(curve, quality), quality.figures or _figures(curve)
+    lengths = np.full(domain.nodes.shape[1], np.nan)
+    lengths[domain.varying] = curve.lengths
     condition = quality.condition.copy()
     condition.flags.writeable = False
     return Diagnostics(
@@ -293,5 +278,5 @@ def diagnose(fit: Interpolant) -> Diagnostics:
         tuple(as_region(domain.hull(pair)) for pair in quality.jumps),
         domain.scale_names,
         quality.noise,
-        _lengths(curve),
+        tuple(lengths.tolist()),
     )

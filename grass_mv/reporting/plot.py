@@ -7,10 +7,9 @@ import numpy as np
 
 from grass_mv.arrays import EPSILON, Array, evenly
 from grass_mv.coordinates.protocol import label
-from grass_mv.curves.evaluator import ModelCurve
+from grass_mv.curves.curve import Curve
 from grass_mv.curves.interpolant import Interpolant, expected_errors
 from grass_mv.inputs.domain import Domain
-from grass_mv.methods.rational.curve import RationalCurve
 from grass_mv.optional import require
 from grass_mv.polynomials.stencils import midpoints
 from grass_mv.reporting.diagnostics import WARNING_LEVEL
@@ -76,8 +75,8 @@ def _draw_estimate(axes: "Axes", fit: Interpolant, places: Array, errors: Array)
 def _pieces(fit: Interpolant) -> dict[str, tuple[list[int], list[list[int]]]]:
     """Return for each method how many samples its pieces have, and their first and last sites."""
     curve, domain = fit.curve, fit.curve.domain
-    if isinstance(curve, ModelCurve):
-        return {curve.polynomial: ([len(domain.nodes)], [domain.edges[[0, -1]].tolist()])}
+    if not isinstance(curve, Curve):
+        return {str(curve.kind): ([len(domain.nodes)], [domain.edges[[0, -1]].tolist()])}
     found: dict[str, tuple[list[int], list[list[int]]]] = {}
     for piece in curve.pieces:
         name = f"{label(piece.frame.chart)}, {label(piece.recipe.basis)}"
@@ -107,7 +106,7 @@ def _plot_line(fit: Interpolant, pyplot: ModuleType) -> "Figure":
     for count, (name, (sizes, ends)) in enumerate(_pieces(fit).items()):
         look = {"colors": f"C{count}", "linewidth": 3}
         pieces.hlines(sizes, *values[ends].T, label=name.replace("$", r"\$"), **look)
-    if isinstance(curve, RationalCurve) and len(poles := curve.poles.places):
+    if len(poles := curve.poles):
         on_top = errors.get_xaxis_transform()
         errors.plot(poles.real, np.full(len(poles), 0.97), "v", transform=on_top, label="poles")
     pieces.plot(values[domain.edges], np.zeros(len(sites)), "|", color="black", label="nodes")
@@ -136,8 +135,8 @@ def _plot_line(fit: Interpolant, pyplot: ModuleType) -> "Figure":
 
 
 def _title(fit: Interpolant) -> str:
-    if isinstance(fit.curve, ModelCurve):
-        return fit.curve.polynomial
+    if not isinstance(fit.curve, Curve):
+        return str(fit.curve.kind)
     piece = fit.curve.pieces[0]
     return f"{label(piece.frame.chart)} coordinates, {label(piece.recipe.basis)}".replace(
         "$", r"\$"

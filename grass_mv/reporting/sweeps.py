@@ -4,8 +4,6 @@ import numpy as np
 
 from grass_mv.arrays import TINY, Array
 from grass_mv.inputs.domain import Domain
-from grass_mv.methods.rational.model import RationalModel
-from grass_mv.methods.rational.poles import roots_in
 from grass_mv.samples.arrays import ArraySamples
 
 LASTING = 0.5
@@ -51,10 +49,3 @@ def is_unresolved(samples: ArraySamples, domain: Domain) -> bool:
     near = _distances(samples, domain, places, places + 1)
     far = _distances(samples, domain, places, (places + len(places) // 2) % len(places))
     return np.iscomplexobj(samples.points) and bool(np.median(near) > UNRELATED * np.median(far))
-
-
-def has_narrow_pole(model: RationalModel, domain: Domain, interval: int) -> bool:
-    """Tell whether a ratio has a pole in or beside an interval that is narrower than that."""
-    ends = domain.positions[domain.edges[max(interval - 1, 0) : interval + 3], domain.varying[0]]
-    poles = roots_in(model.ratio, ends[0], ends[-1])
-    return bool((np.abs(poles.imag) < np.diff(ends).max()).any())

@@ -15,9 +15,8 @@ from grass_mv.arrays import Array, Tall, evenly, is_lazy, working_type
 from grass_mv.caching import cached_property
 from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.protocol import Chart, SpanChart
-from grass_mv.curves.curve import Patch
-from grass_mv.curves.piece import Frame
-from grass_mv.curves.ratio_patch import RatioPatch
+from grass_mv.curves.array_patch import QuotientPatch
+from grass_mv.curves.patch import Frame, Patch
 from grass_mv.geometry.jets import squared_norm
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.matrices import AsMatrix
@@ -116,7 +115,7 @@ class Arrays:
                 factors = denominators[index]
                 own = row_blocks.multiply(own, factors, np.empty(own.shape, own.dtype))
             frame = replace(frame, chart=CHARTS[frame.label])
-            patches.append(RatioPatch(frame, window, own, factors, self.as_matrix))
+            patches.append(QuotientPatch(frame, window, own, self.as_matrix, factors))
         return patches
 
 

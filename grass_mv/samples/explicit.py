@@ -2,19 +2,21 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
-from grass_mv.arrays import TINY, Array
+from grass_mv.arrays import Array
 from grass_mv.caching import cached_property
-from grass_mv.coordinates.derivatives import coordinate_velocity
 from grass_mv.coordinates.host_normal import HOST_FAILURES, HostNormalChart
 from grass_mv.coordinates.protocol import Chart, SpanChart
-from grass_mv.curves.curve import Patch
-from grass_mv.curves.explicit_patch import ExplicitPatch, checked_point
-from grass_mv.curves.piece import Frame
+from grass_mv.curves.explicit_patch import (
+    CHART_FAILURES,
+    ExplicitPatch,
+    chart_jet,
+    filled,
+)
+from grass_mv.curves.patch import Frame, Patch
 from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.errors import ChartError
 from grass_mv.geometry.jets import adjoint
@@ -28,8 +30,6 @@ from grass_mv.tall import sketch
 
 SHORT_STEP = 1e-6
 """A chart is as good as linear along a step of this relative length."""
-CHART_FAILURES = ChartError, np.linalg.LinAlgError, Warning
-"""Far samples are tried on purpose, and a program's filters can make a warning raise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,38 +39,21 @@ class Charted:
     jets: Array
     manifold: Manifold
     chart: Chart
-    tolerance: float = ON_MANIFOLD
-    """A sample is inside the chart if the way back leads to it within this share of its size."""
     _seen: dict[tuple[int, int], Array | None] = field(default_factory=dict)
 
     def jet(self, reference: int, site: int) -> Array | None:
         """Return a sample's coordinates and their derivatives, or None outside the chart."""
         if (reference, site) not in self._seen:
             tick()
-            self._seen[reference, site] = None
-            with suppress(*CHART_FAILURES), np.errstate(all="ignore"):
-                self._seen[reference, site] = self._there_and_back(reference, site)
+            jet, base = self.jets[site], self.jets[reference, 0]
+            found = chart_jet(self.chart, self.manifold, jet, base, ON_MANIFOLD)
+            self._seen[reference, site] = found
         return self._seen[reference, site]
-
-    def _there_and_back(self, reference: int, site: int) -> Array | None:
-        base, (point, *velocities) = self.jets[reference, 0], self.jets[site]
-        coordinates = np.asarray(self.chart.to_coordinates(point, base))
-        if not np.isfinite(coordinates).all():
-            return None
-        back = checked_point(self.chart, self.manifold, coordinates, base)
-        size = max(self.manifold.reach(point), self.manifold.reach(base), TINY)
-        if not self.manifold.miss(point, back) <= self.tolerance * size:
-            return None
-        rate = partial(coordinate_velocity, self.chart, self.manifold, point)
-        jet = np.array([coordinates, *(rate(velocity, base) for velocity in velocities)])
-        return jet if np.isfinite(jet).all() else None
 
     def coordinates(self, references: Array, sites: Array) -> tuple[Array, Array]:
         """Return the jets of some sites, which are zero outside the chart, and which are inside."""
         jets = [self.jet(*pair) for pair in zip(references.tolist(), sites.tolist(), strict=True)]
-        blank = 0 * next((jet for jet in jets if jet is not None), self.jets[0])
-        inside = np.array([jet is not None for jet in jets])
-        return np.array([blank if jet is None else jet for jet in jets]), inside
+        return filled(jets, 0, self.jets[0]), np.array([jet is not None for jet in jets])
 
     def point(self, coordinates: Array, reference: int) -> Array:
         """Return the point with some coordinates, or NaN if there is none."""
@@ -224,7 +207,7 @@ class ExplicitSamples(Samples):
         for frame, window in windows.items():
             jets = self._jets(np.full(len(window), frame.reference), np.asarray(window))[0]
             base = self.charted.jets[frame.reference, 0]
-            patches.append(ExplicitPatch(frame, window, self.charted.manifold, base, jets))
+            patches.append(ExplicitPatch(frame, window, jets, self.charted.manifold, base))
         return patches
 
     def outside(self, frame: Frame, reference: int, site: int) -> ChartError:

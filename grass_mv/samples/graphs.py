@@ -10,8 +10,7 @@ import numpy as np
 
 from grass_mv.arrays import Array
 from grass_mv.caching import cached_property
-from grass_mv.curves.curve import Patch
-from grass_mv.curves.piece import Frame
+from grass_mv.curves.patch import Frame, Patch
 from grass_mv.embeddings.graph import Graph
 from grass_mv.geometry.jets import product, squared_norm
 from grass_mv.inputs.samples import small_stack

@@ -14,11 +14,13 @@ import numpy as np
 from grass_mv.arrays import EPSILON, Array, sized_batches
 from grass_mv.caching import cached_property
 from grass_mv.coordinates.protocol import Chart, SpanChart, label
-from grass_mv.curves.curve import Patch
 from grass_mv.curves.estimate import ceiling_of
-from grass_mv.curves.piece import Frame
+from grass_mv.curves.patch import Frame, Patch
 from grass_mv.errors import ChartError
 from grass_mv.inputs.domain import Domain
+
+FEWEST_FOR_POLES = 5
+"""With fewer data than this, nothing could tell a true pole from a spurious one."""
 
 SomeSamples = TypeVar("SomeSamples", bound="Samples")
 
@@ -83,6 +85,11 @@ class Samples(ABC):
     def data(self) -> int:
         """The count of all points and velocities."""
         return len(self.members) * self.jet_size
+
+    @property
+    def could_show_poles(self) -> bool:
+        """Whether the data are enough to tell a true pole from a spurious one."""
+        return len(self.members) > 2 and self.data >= FEWEST_FOR_POLES
 
     @cached_property
     def rates(self) -> Array:

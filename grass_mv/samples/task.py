@@ -39,6 +39,25 @@ class Task(NamedTuple):
         assert samples
         return samples
 
+    @property
+    def may_have_poles(self) -> bool:
+        """Whether no method is named for the user's own arrays, which may solve a linear system."""
+        is_free = isinstance(self.host, Euclidean) and not self.options.names_a_method
+        return bool(is_free and self.arrays and self.arrays.could_show_poles)
+
+    def within_options(self) -> "Task":
+        """Return the task without a form of a host's points that the options rule out."""
+        _, options, host, in_charts, arrays = self
+        if not (in_charts and arrays and isinstance(host, EmbeddedHost)):
+            return self
+        chart = options.coordinates
+        if host.embedding.is_flat or not (chart == "normal" or (not chart and host.has_sound_log)):
+            return self._replace(in_charts=None)
+        # Here a named polynomial means normal coordinates, and two samples mean their geodesic.
+        if host.has_own_geometry or chart or options.names_a_polynomial or len(arrays.members) == 2:
+            return self._replace(arrays=None)
+        return self
+
     def on_scales(self, domain: Domain) -> "Task":
         """Return the same task on the scales of a domain."""
         return self._replace(

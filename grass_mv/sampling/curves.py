@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from grass_mv.arrays import Array, Tall, precision, working_type
+from grass_mv.curves.curve import Curve
 from grass_mv.curves.estimate import nearest
-from grass_mv.curves.evaluator import ModelCurve
 from grass_mv.curves.interpolant import Interpolant, errors_and_sizes
 from grass_mv.curves.results import results
 from grass_mv.distance import distance_in
@@ -156,7 +156,7 @@ class Curves(Subject):
     def _may_hide_resonances(self, fit: Interpolant) -> bool:
         """Tell a sweep that no method resolves yet. A ratio places its nodes best."""
         is_open = np.median(fit.quality.estimate.errors) > UNRESOLVED * fit.quality.point_size
-        return bool(self._is_free_sweep(fit) and is_open and not isinstance(fit.curve, ModelCurve))
+        return bool(self._is_free_sweep(fit) and is_open and isinstance(fit.curve, Curve))
 
     def draft(self, sampler: Sampler, nodes: Array) -> Draft:
         return self._as_draft(sampler, *self._fit(sampler, nodes))
@@ -178,7 +178,7 @@ class Curves(Subject):
         return none if np.isin(peaks[:1], sampler.failed).any() else peaks[:1, None]
 
     def redraft(self, sampler: Sampler, last: Draft) -> Draft | None:
-        if not isinstance(model := last.fit.interpolant.curve, ModelCurve):
+        if not (model := last.fit.interpolant.curve).fit_again:
             return None
         again = self._as_draft(sampler, *self._fit(sampler, sampler.nodes, like=model))
         return again._replace(is_provisional=True)

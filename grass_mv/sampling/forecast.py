@@ -10,8 +10,6 @@ from grass_mv.curves.curve import Curve
 from grass_mv.curves.interpolant import Interpolant, errors_and_sizes
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.periods import wrap
-from grass_mv.methods.equation.curve import EquationCurve
-from grass_mv.methods.rational.curve import RationalCurve
 from grass_mv.polynomials.recipes import Polynomial
 from grass_mv.spectra.joined import AnySpectrum
 
@@ -85,15 +83,10 @@ class Forecast(NamedTuple):
             sizes = np.nan_to_num(sizes, nan=quality.point_size)
             return found, LEAST_ASKED * np.maximum(sizes, VANISHING * quality.point_size)
 
-        suspects = domain.nodes[:0]
-        if isinstance(curve, RationalCurve):
-            suspects = np.tile(domain.box[0], (len(beside := curve.beside_poles), 1))
-            suspects[:, domain.varying[0]] = beside
-        is_sharp = isinstance(curve, RationalCurve | EquationCurve)
-        affordable = SOLVED_PLACES if isinstance(curve, EquationCurve) else SUMMED_PLACES
-        return cls(
-            domain, errors, quality.point_size, is_sharp, affordable, suspects, quality.jumps
-        )
+        is_sharp = not isinstance(curve, Curve)
+        affordable = SOLVED_PLACES if curve.solves_at_queries else SUMMED_PLACES
+        size, jumps = quality.point_size, quality.jumps
+        return cls(domain, errors, size, is_sharp, affordable, curve.peaks, jumps)
 
     @classmethod
     def of_spectrum(cls, spectrum: AnySpectrum, rtol: float = LEAST_ASKED) -> "Forecast":

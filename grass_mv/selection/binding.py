@@ -6,19 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from grass_mv.curves.estimate import AT_A_NODE
-from grass_mv.curves.interpolant import (
-    AnyCurve,
-    Interpolant,
-    Quality,
-    amplification,
-    may_have_poles,
-    region_around,
-)
+from grass_mv.curves.evaluator import Evaluator
+from grass_mv.curves.interpolant import Interpolant, Quality, region_around
 from grass_mv.inputs.samples import Space
 from grass_mv.selection.choice import Choice
 
 
-def bound(choice: Choice, space: Space, bind: Callable[[], AnyCurve] | None = None) -> Interpolant:
+def bound(choice: Choice, space: Space, bind: Callable[[], Evaluator] | None = None) -> Interpolant:
     """Return the winner's curve, with what it keeps for its reports."""
     samples = choice.fit.samples
     domain, size = samples.domain, samples.point_size
@@ -30,9 +24,9 @@ def bound(choice: Choice, space: Space, bind: Callable[[], AnyCurve] | None = No
         steps = size * samples.steps(lefts, lefts + 1)[:, None]
 
     estimate, curve = choice.estimate.in_units(size), (bind or choice.fit.bind)()
-    if may_have_poles(curve) and not samples.are_subspaces:
-        gains = amplification(curve, choice.validation.probes)[0]
+    if curve.may_have_poles and not samples.are_subspaces:
         with np.errstate(all="ignore"):
+            gains = curve.amplification(choice.validation.probes)[0]
             errors = np.maximum(choice.validation.errors, AT_A_NODE)
             gains = choice.estimate.errors / choice.largest_near_probes(errors / gains)
         estimate = replace(estimate, amplification=gains)

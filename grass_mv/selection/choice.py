@@ -12,12 +12,13 @@ from grass_mv.curves.estimate import AT_A_NODE, Estimate, nearest
 from grass_mv.errors import ChartError
 from grass_mv.inputs.options import MODEL_NAMES
 from grass_mv.methods.model import Candidate, Fit
+from grass_mv.methods.weighted_sums.candidates import WeightedSums, forms_for
 from grass_mv.polynomials import RADIAL_NAMES, default_polynomial
 from grass_mv.polynomials.stencils import midpoints
 from grass_mv.samples.graphs import GraphSamples
 from grass_mv.samples.samples import Samples
 from grass_mv.samples.task import Task
-from grass_mv.selection.candidates import WeightedSums, candidates_for, forms_for
+from grass_mv.selection.candidates import candidates_for
 from grass_mv.selection.folds import Folds, folds_of
 from grass_mv.selection.scales import scales_to_search
 from grass_mv.selection.screening import Findings

@@ -18,9 +18,9 @@ from grass_mv.inputs.breaks import stretches_of
 from grass_mv.inputs.options import Options
 from grass_mv.inputs.periods import wrap
 from grass_mv.methods.model import Model
+from grass_mv.methods.weighted_sums.candidates import WeightedSums
 from grass_mv.methods.weighted_sums.fit import Piecewise
 from grass_mv.samples.samples import Samples
-from grass_mv.selection.candidates import WeightedSums
 from grass_mv.selection.folds import folds_of
 from grass_mv.selection.jumps import SUDDEN, cut_along, typical_step
 from grass_mv.selection.screening import Findings

@@ -13,17 +13,17 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
 from grass_mv.arrays import TINY, Array
-from grass_mv.curves.interpolant import AnyCurve
+from grass_mv.curves.evaluator import Evaluator
 from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.options import Options
 from grass_mv.inputs.samples import Space
 from grass_mv.methods.model import CALL, Candidate, Model
+from grass_mv.methods.weighted_sums.candidates import WeightedSums
 from grass_mv.samples.arrays import ArraySamples, read_arrays
 from grass_mv.samples.task import Task
 from grass_mv.selection.binding import bound
-from grass_mv.selection.candidates import WeightedSums
 from grass_mv.selection.choice import Choice, choose
 from grass_mv.spectra.spectrum import Spectrum
 
@@ -71,7 +71,7 @@ class OperatorFit(Model):
         spectrum = replace(self.spectrum, solver=solver)
         return replace(self, spectrum=spectrum, sites=self.sites[kept[self.sites]])
 
-    def bind(self) -> AnyCurve:
+    def bind(self) -> Evaluator:
         raise TypeError("An operator is evaluated by its spectrum.")
 
 
@@ -98,7 +98,7 @@ class MatchedFit(Model):
     def refit(self, kept: Array) -> "MatchedFit":
         return replace(self, inner=self.inner.refit(kept))
 
-    def bind(self) -> AnyCurve:
+    def bind(self) -> Evaluator:
         return self.inner.bind()
 
 

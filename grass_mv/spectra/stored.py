@@ -5,8 +5,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from grass_mv.arrays import Array, Operator, Tall
+from grass_mv.arrays import Array, Operator, Tall, is_number
 from grass_mv.curves.estimate import Gap
+from grass_mv.curves.interpolant import Interpolant
 from grass_mv.eigenpairs import SORT_KEYS, Order
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.eigenpairs import WHICH
@@ -19,9 +20,8 @@ from grass_mv.spectra.powers import POWER_NAMES, Power
 from grass_mv.spectra.solver import Solver
 from grass_mv.spectra.span import Span
 from grass_mv.spectra.spectrum import Spectrum
-from grass_mv.storage.contents import SAME_MATRIX, Contents, expect, is_number
-from grass_mv.storage.reading import checksum, read, read_stored_domain
-from grass_mv.storage.writing import sealed, write
+from grass_mv.storage.checks import expect
+from grass_mv.storage.contents import SAME_MATRIX, Contents
 
 FLAGS = "has_window", "is_symmetric", "has_orthonormal_modes"
 """The header holds these booleans."""
@@ -37,7 +37,8 @@ def _nested(prefix: str, contents: Contents) -> dict[str, Tall]:
 
 def _unnested(prefix: str, contents: Contents, inner_product: Operator = None) -> Contents:
     names = [name for name in contents.members if name.startswith(f"{prefix}.")]
-    return Contents({x[len(prefix) + 1 :]: contents.members[x] for x in names}, None, inner_product)
+    members = {name[len(prefix) + 1 :]: contents.members[name] for name in names}
+    return Contents.read(members, (None, inner_product))
 
 
 def write_spectrum(spectrum: AnySpectrum, extrapolate: bool) -> Contents:
@@ -48,8 +49,8 @@ def write_spectrum(spectrum: AnySpectrum, extrapolate: bool) -> Contents:
     members = {"cuts": spectrum.cuts, "gaps": np.array(spectrum.jumps, float).reshape(-1, 4)}
     for index, part in enumerate(parts):
         members |= _nested(str(index), part)
-    members = sealed(spectrum.domain, extrapolate, {"model": "spectrum", "hermite": False}, members)
-    return Contents(members, None, parts[0].inner_product)
+    state = {"model": "spectrum", "hermite": False}, members
+    return Contents.of(spectrum.domain, extrapolate, state, None, parts[0].inner_product)
 
 
 def _write_stretch(spectrum: Spectrum, extrapolate: bool) -> Contents:
@@ -87,9 +88,9 @@ def _write_stretch(spectrum: Spectrum, extrapolate: bool) -> Contents:
         "points": np.array(points, complex),
     }
     if spectrum.plain:
-        members |= _nested("plain", write(spectrum.plain, True))
-    members = sealed(spectrum.domain, extrapolate, header, members)
-    return Contents(members, None, metric and metric.function)
+        members |= _nested("plain", spectrum.plain.state(True))
+    function = metric and metric.function
+    return Contents.of(spectrum.domain, extrapolate, (header, members), None, function)
 
 
 def _read_order(fields: list[Any], origin: complex) -> Order:
@@ -98,17 +99,11 @@ def _read_order(fields: list[Any], origin: complex) -> Order:
     return Order(key, descends, is_paired, origin)
 
 
-def _read_end(header: dict[str, Any], order: Order, window: Window | None, is_real: bool) -> End:
-    """Format version 4 has no `which` and `sigma`, which the order then gives as far as it can."""
-    if "which" in header:
-        which, parts = header["which"], header["sigma"]
-        expect(which in (None, *WHICH), "orders")
-        sigma = parts and (complex(*parts) if parts[1] else float(parts[0]))
-        return End(order, which, sigma, window)
-    if window or order.origin:
-        return End(order, None, order.origin or None, window)
-    letter = {"real": "A" if is_real else "R", "size": "M"}.get(order.key, "I")
-    return End(order, ("L" if order.descends else "S") + letter)
+def _read_end(header: dict[str, Any], order: Order, window: Window | None) -> End:
+    which, parts = header["which"], header["sigma"]
+    expect(which in (None, *WHICH), "orders")
+    sigma = parts and (complex(*parts) if parts[1] else float(parts[0]))
+    return End(order, which, sigma, window)
 
 
 def _read_operator(contents: Contents, kernel: Gaussian, rank: int, nugget: float) -> Operators:
@@ -132,9 +127,7 @@ def _read_span(contents: Contents, centre: Array) -> Span:
         first = np.asarray(basis[:, 0])
         if abs(np.vdot(first, matrix @ first) - 1) > SAME_MATRIX:
             raise ValueError("inner_product is not the one that it was fitted with")
-    return Span(
-        basis, metric if is_changing else None, bool(contents.header.get("has_plain_operator"))
-    )
+    return Span(basis, metric if is_changing else None, bool(contents.header["has_plain_operator"]))
 
 
 def read_spectrum(contents: Contents) -> AnySpectrum:
@@ -142,8 +135,7 @@ def read_spectrum(contents: Contents) -> AnySpectrum:
     header = contents.header
     if header.get("model") != "spectrum":
         raise ValueError("it holds a curve. Open it with ManifoldInterpolator.load")
-    expect(header["checksum"] == checksum(header), "header's fields")
-    domain = read_stored_domain(contents)
+    domain = contents.domain()
     if "cuts" not in contents.members:
         return _read_stretch(contents, domain)
     cuts, gaps = contents.numbers("cuts", None, kinds="f"), contents.numbers("gaps", None, 4)
@@ -174,11 +166,11 @@ def _read_stretch(contents: Contents, domain: Domain) -> Spectrum:
         _read_operator(contents, kernel, directions.shape[1], nugget),
         amplitude,
         Power(header["power"], unit, centre, spread),
-        _read_end(header, _read_order(header["end"], end_origin), window, np.isrealobj(values)),
+        _read_end(header, _read_order(header["end"], end_origin), window),
         parking,
         is_symmetric,
         np.isrealobj(values),
-        bool(header.get("skips_unsampled")),
+        bool(header["skips_unsampled"]),
     )
     order, count = _read_order(header["order"], order_origin), header["count"]
     spectrum = Spectrum(
@@ -186,6 +178,6 @@ def _read_stretch(contents: Contents, domain: Domain) -> Spectrum:
     )
     if "plain.header" not in contents.members:
         return spectrum
-    plain = read(replace(_unnested("plain", contents), manifold="euclidean"))
+    plain = Interpolant.from_state(_unnested("plain", contents))
     expect(plain.curve.shape[0] >= count, "counts")
     return replace(spectrum, plain=plain, is_matched=bool(header["is_matched"]))

@@ -1,42 +1,36 @@
-"""Check what a file of any version says against its arrays, before building anything."""
+"""The one stored form: a header and named arrays, which docs/file-format.md describes.
+
+Files and pickles hold the same. Each is read as arrays → upgrade → validate → `from_state`.
+"""
 
 import json
-import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from math import comb, prod
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from math import prod
 from typing import Any
 
 import numpy as np
 
-from grass_mv.arrays import EPSILON, Array, Operator, Tall, is_lazy
+from grass_mv.arrays import EPSILON, Array, Operator, Tall, is_lazy, is_number
+from grass_mv.coordinates import CHARTS
+from grass_mv.coordinates.host_normal import HostNormalChart
 from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.embeddings.low_rank import Shapes
 from grass_mv.embeddings.orthonormal import PreShapes
 from grass_mv.embeddings.recognition import read_host
 from grass_mv.geometry.manifolds import Euclidean, Host, UserManifold
-from grass_mv.inputs.domain import Domain
+from grass_mv.inputs.domain import Coverage, Domain
 from grass_mv.inputs.forms import Form, host_form
 from grass_mv.inputs.matrices import AsMatrix
 from grass_mv.inputs.operators import InnerProduct
-from grass_mv.inputs.options import HIGHEST_DEGREE
 from grass_mv.inputs.samples import Space
-from grass_mv.polynomials import POLYNOMIALS
-from grass_mv.polynomials.grid import find_grid
-from grass_mv.polynomials.least_norm import generous_degree
-from grass_mv.polynomials.profiles import KERNELS, LOWEST_DEGREES
-from grass_mv.polynomials.recipes import Kernel, LeastNorm, Polynomial, Product, Recipe, Spline
-from grass_mv.storage.legacy.members import OLD_MEMBERS
+from grass_mv.inputs.scales import SCALE_NAMES, Scale
+from grass_mv.storage.checks import checksum, expect, expect_listed
+from grass_mv.storage.legacy.upgrade import upgrade
 
-FORMAT = "grass_mv curve"
+FORMAT, VERSION = "grass_mv curve", 5
 SAME_MATRIX = 1e-6
 """An inner product that is passed to `load` must reproduce the stored products to this share."""
-
-
-def expect(condition: object, part: str) -> None:
-    """Refuse a file unless `condition` holds."""
-    if not condition:
-        raise ValueError(f"it is damaged: its {part} do not fit the rest")
 
 
 def expect_manifold(condition: object, host: Host) -> None:
@@ -46,11 +40,6 @@ def expect_manifold(condition: object, host: Host) -> None:
             f"its points lie on another {host.name}, such as one of another rank or subspace. Pass "
             "the one that it was fitted on"
         )
-
-
-def is_number(value: object, kind: type, lowest: float, highest: float = np.inf) -> bool:
-    """Tell whether a field of the header is a finite number of this kind within these bounds."""
-    return type(value) in (kind, int) and lowest <= value <= highest and value < np.inf  # type: ignore[operator]
 
 
 def _is_valid_form(form: Form) -> bool:
@@ -64,28 +53,69 @@ def _is_valid_form(form: Form) -> bool:
     )
 
 
+State = tuple[dict[str, Any], dict[str, Tall]]
+"""The fields that an object adds to the header, and its arrays, where None stands for none."""
+
+
 @dataclass
 class Contents:
-    """The members of a file or a pickle, and what only the caller or a pickle can supply."""
+    """The header and arrays in the current format, with the objects that no file holds."""
 
+    header: dict[str, Any]
     members: Mapping[str, Tall]
     manifold: UserManifold = None
     inner_product: Operator = None
     backends: list[Any] = field(default_factory=list)
     """The user's own charts and bases, which the header refers to by their index."""
 
-    def __post_init__(self) -> None:
-        self.header = json.loads(self.members["header"].item())
-        expect(self.header["format"] == FORMAT, "format names")
-        expect(all(type(self.header[x]) is bool for x in ("hermite", "extrapolate")), "flags")
-        # A damaged name must not hide an optional array.
-        if (version := self.members["format_version"].item()) in OLD_MEMBERS:
-            names = {re.sub(r"_\d+$", "", name) for name in self.members}
-            expect(names <= OLD_MEMBERS[version] and "members" not in self.header, "members")
-        else:
-            expect(sorted(self.members) == self.header["members"], "members")
+    @classmethod
+    def of(cls, domain: Domain, extrapolate: bool, state: State, *objects: Any) -> "Contents":
+        """Return an object's state with its domain, under a header that lists all arrays."""
+        own, arrays = state
+        members = {
+            "format_version": np.array(VERSION),
+            "nodes": domain.nodes,
+            "positions": domain.positions,
+            "sources": domain.sources,
+            "periods": domain.periods,
+            "logarithmic": domain.logarithmic,
+            "knees": np.array([scale.knee for scale in domain.scales]),
+            **({"breaks": np.array(domain.breaks)} if domain.breaks else {}),
+            **(domain.coverage._asdict() if domain.coverage else {}),
+            **{name: array for name, array in arrays.items() if array is not None},
+        }
+        header = {
+            "format": FORMAT,
+            "extrapolate": extrapolate,
+            "node_rounding": domain.rounding,
+            "names": domain.names,
+            "named_scales": domain.named_scales,
+            "members": sorted([*members, "header"]),
+            **own,
+        }
+        members["header"] = np.array(json.dumps({**header, "checksum": checksum(header)}))
+        return cls(header, members, *objects)
+
+    @classmethod
+    def read(cls, members: Mapping[str, Tall], objects: Sequence[Any] = ()) -> "Contents":
+        """Check the members of a file or a pickle of any version, and upgrade them."""
+        if "format_version" not in members or "header" not in members:
+            raise ValueError("it is not a curve that grass_mv saved")
+        if (version := members["format_version"].item()) not in range(1, VERSION + 1):
+            raise ValueError(
+                f"it has format version {version}, but this release reads versions up to "
+                f"{VERSION}. If that is newer, upgrade grass_mv"
+            )
+        header = json.loads(members["header"].item())
+        expect(header["format"] == FORMAT, "format names")
+        expect(all(type(header[x]) is bool for x in ("hermite", "extrapolate")), "flags")
         coarsest = float(np.finfo(np.float16).eps)
-        expect(is_number(self.header["node_rounding"], float, EPSILON, coarsest), "nodes")
+        expect(is_number(header["node_rounding"], float, EPSILON, coarsest), "nodes")
+        if version < VERSION:
+            header, members = upgrade(version, header, dict(members))
+        else:
+            expect_listed(header, members)
+        return cls(header, members, *objects)
 
     @property
     def state(self) -> dict[str, Any]:
@@ -127,6 +157,45 @@ class Contents:
         """Return a built-in name as it is, and the user's own object for an index."""
         return name if isinstance(name, str) else self.backends[name]
 
+    def optional(self, name: str, *shape: int | None, kinds: str = "fc") -> Tall | None:
+        """Return `numbers`, or None if there is no such member."""
+        return self.numbers(name, *shape, kinds=kinds) if name in self.members else None
+
+    def domain(self) -> Domain:
+        """Return the nodes, their periods and their scales."""
+        nodes = self.numbers("nodes", None, None, kinds="f")
+        d, names, named = nodes.shape[1], self.header["names"], self.header["named_scales"]
+        positions = self.numbers("positions", None, d, kinds="f")
+        sources = self.indices("sources", len(nodes), len(positions))
+        periods, knees = (self.numbers(name, d, kinds="f") for name in ("periods", "knees"))
+        logarithmic = self.array("logarithmic", "b", d)
+        in_order = np.array_equal(positions[np.lexsort(positions.T[::-1])], positions)
+        expect(in_order and (periods >= 0).all() and (positions[:, logarithmic] > 0).all(), "nodes")
+        expect((knees >= 0).all() and not knees[logarithmic].any(), "nodes")
+        expect(names is None or [type(name) for name in names] == [str] * d, "names")
+        expect(named is None or (len(named) == d and set(named) <= {None, *SCALE_NAMES}), "scales")
+        breaks = self.optional("breaks", None, kinds="f")
+        expect(breaks is None or (d == 1 and (np.diff(breaks) > 0).all()), "breaks")
+        coverage = None
+        if (failed := self.optional("failed", None, d, kinds="f")) is not None:
+            coverage = Coverage(self.numbers("interval", 2, d, kinds="f"), failed)
+
+        scales = tuple(
+            Scale("log" if is_log else "asinh" if knee else "linear", knee)
+            for is_log, knee in zip(logarithmic, knees.tolist(), strict=True)
+        )
+        domain = Domain(
+            *(nodes, positions, sources, periods, scales, self.header["node_rounding"]),
+            names=names and tuple(names),
+            coverage=coverage,
+            named_scales=named and tuple(named),
+            breaks=() if breaks is None else tuple(breaks.tolist()),
+        )
+        plain = (periods == 0) & np.isin(np.arange(d), domain.varying)
+        expect(len(domain.varying), "nodes")
+        expect(np.array_equal(nodes[sources][:, plain], positions[:, plain]), "nodes")
+        return domain
+
     def _with_saved_arrays(self, host: Host) -> Host:
         """Kendall's shapes in a wrapped metric were once saved as the landmarks themselves."""
         if not (isinstance(host, EmbeddedHost) and isinstance(host.embedding, Shapes)):
@@ -146,25 +215,52 @@ class Contents:
                     f"its points lie on {self.header['manifold']}. Pass that as manifold="
                 )
             # A manifold that had no embedding when it was saved had its name as its fingerprint.
-            # Before format version 5, a multiplication sign joined the factors of a product.
-            saved = self.header.get("fingerprint", host.name).replace(chr(0xD7), "x")
-            if saved not in (host.fingerprint, host.name):
+            if (saved := self.header["fingerprint"]) not in (host.fingerprint, host.name):
                 raise ValueError(f"its points lie on {saved}, not on {host.fingerprint}")
             if isinstance(host, EmbeddedHost):
-                expect_manifold(self.header.get("details") in (None, host.embedding.details), host)
+                expect_manifold(self.header["details"] in (None, host.embedding.details), host)
             return Space(None, None, self._with_saved_arrays(host))
         form = Form(**self.header["form"])
         expect(_is_valid_form(form) and not self.header["manifold"], "form's fields")
         if self.manifold is not None and host_form(self.manifold) != form:
             raise ValueError(f"its points, of shape {form.shape}, are not those of this manifold")
         metric = InnerProduct.read(self.inner_product, form.n)
-        if self.header.get("changing") and not metric.function:
+        if self.header["changing"] and not metric.function:
             raise ValueError(
                 "its inner product is a callable, which no file holds. Pass it as inner_product="
             )
-        if metric.function and not self.header.get("changing"):
+        if metric.function and not self.header["changing"]:
             raise ValueError("its inner product does not change with s. Leave out inner_product=")
         return Space(form, metric)
+
+
+def space_fields(space: Space) -> dict[str, Any]:
+    """Return the fields of the header that `Contents.space` reads."""
+    host, metric = space.host, space.inner_product
+    return {
+        "form": space.form and asdict(space.form),
+        "manifold": host and host.name,
+        "fingerprint": host and host.fingerprint,
+        "details": host.embedding.details if isinstance(host, EmbeddedHost) else None,
+        "changing": bool(metric and metric.function),
+    }
+
+
+def numbered(items: Sequence[Any]) -> tuple[list[Any], list[int]]:
+    """Return the distinct objects, and each item's place among them. They need not be hashable."""
+    distinct = {id(item): item for item in items}
+    places = {key: place for place, key in enumerate(distinct)}
+    return list(distinct.values()), [places[id(item)] for item in items]
+
+
+def backend_name(backend: Any, own: list[Any]) -> str | int:
+    """Return a built-in chart's or basis's name, or else its place in `own`, which it may join."""
+    if isinstance(backend, str):
+        return backend
+    if isinstance(backend, HostNormalChart) or any(backend is x for x in CHARTS.values()):
+        return backend.name
+    own[:], places = numbered([*own, backend])
+    return places[-1]
 
 
 def check_stack(stack: Tall, space: Space, centre: Array) -> None:
@@ -182,42 +278,3 @@ def check_stack(stack: Tall, space: Space, centre: Array) -> None:
     miss = 0 if matrix is None else np.linalg.norm(matrix @ basis - image)
     if miss > SAME_MATRIX * np.linalg.norm(image):
         raise ValueError("inner_product is not the one that it was fitted with")
-
-
-def check_tiling(firsts: Array, lasts: Array, domain: Domain) -> None:
-    """Check that pieces with these ends cover a line one after another, or a box all at once."""
-    m, d = domain.sites.shape
-    start, end = domain.edges[[0, -1]] if d == 1 else (0, m - 1)
-    follow = np.array_equal([start, *lasts], [*firsts, end]) and (firsts < lasts).all()
-    expect(follow and (d == 1 or len(firsts) == 1), "pieces")
-
-
-def check_recipe(recipe: Recipe, nodes: Array, hermite: bool) -> None:
-    """Check that a recipe suits the nodes (k, d) of its piece, which also bounds its memory."""
-    (k, d), basis = nodes.shape, recipe.basis
-    data = k * (1 + d * hermite)
-    if isinstance(basis, str) and not isinstance(recipe, LeastNorm):
-        entry = POLYNOMIALS[basis]
-        expect(entry.hermite if hermite else entry.lagrange, "weights")
-    match recipe:
-        case Polynomial(degree=None):
-            fits = d == 1 and data <= HIGHEST_DEGREE + 1
-        case Polynomial(degree=int(degree)):
-            fits = is_number(degree, int, 0, HIGHEST_DEGREE) and comb(degree + d, d) <= data
-        case Product(sizes=sizes):
-            grid = find_grid(nodes)
-            counts = grid.shape if grid and d > 1 else ()
-            within = (is_number(x, int, 2, most) for x, most in zip(sizes, counts, strict=True))
-            fits = len(sizes) == len(counts) == d and all(within)
-        case LeastNorm(degree, decay):
-            fits = degree == generous_degree(data, d) and is_number(decay, float, 1)
-        case Spline(profile, degree):
-            has_tail = is_number(degree, int, 0, k) and comb(degree + d, d) <= k
-            fits = profile in LOWEST_DEGREES and has_tail
-        case Kernel(profile, lengths, nugget, smooth, periods):
-            positive = all(is_number(x, float, EPSILON) for x in (*lengths, nugget))
-            fits = profile in KERNELS and len(lengths) == d and positive and type(smooth) is bool
-            fits = fits and len(periods) in (0, d) and all(is_number(x, float, 0) for x in periods)
-        case _:
-            fits = False
-    expect(fits, "weights")

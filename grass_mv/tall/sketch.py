@@ -143,14 +143,6 @@ def summarize(stack: Array, n: int, height: int, gram: bool, first_row: int) -> 
     return _sketch(stack, n, height, first_row), products
 
 
-def complement(sketch: Array, n: int) -> Array:
-    """Return N (..., r − p, r) with ‖N·sketch(A)‖ ≈ ‖(I − UUᴴ) A‖, from U's sketch (..., r, p)."""
-    r, p = sketch.shape[-2:]
-    # Projecting in a random sketch also removes p of its r random directions.
-    kept = 1.0 if r == n else np.sqrt(1 - p / r)
-    return adjoint(np.linalg.qr(sketch, mode="complete")[0][..., p:]) / kept
-
-
 def of_projectors(bases: Array) -> Array:
     """Return real numbers (m, features) that are linear in UUᴴ, from bases or their sketches."""
     rows = np.random.default_rng(0).standard_normal((PROJECTOR_ROWS, bases.shape[1])) @ bases

@@ -55,7 +55,8 @@ def test_inner_products_of_chosen_samples():
 def test_a_sketch_measures_a_difference_that_inner_products_lose(n):
     basis, change = orthonormal(random_matrix(0, n, 4)), 1e-12 * random_matrix(1, n, 4)
     rows = sketch.summarize(np.stack([basis, basis + change])[None, :, None], n, 24, False, 0)[0][0]
-    found = np.linalg.norm(sketch.complement(rows[:, :4], n) @ (rows[:, 4:] - rows[:, :4]))
+    small, moved = orthonormal(rows[:, :4]), rows[:, 4:] - rows[:, :4]
+    found = np.linalg.norm(moved - small @ (small.T @ moved)) / np.sqrt(1 - 4 / 24 * (n > 24))
     assert found / np.linalg.norm(change - basis @ (basis.T @ change)) == pytest.approx(1, rel=0.25)
 
 

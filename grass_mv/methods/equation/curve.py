@@ -1,38 +1,45 @@
 """The smoothest equation's solution, as a mixture of the tall samples: X(s) = Σⱼ Xⱼ Cⱼ(s)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, cast
 
 import numpy as np
 
-from grass_mv.arrays import Array, Tall, new_result, sized_batches
+from grass_mv.arrays import Array, Tall, sized_batches
 from grass_mv.caching import cached_property
-from grass_mv.curves.evaluator import ModelCurve
-from grass_mv.curves.ratio_patch import at_a_pole
+from grass_mv.coordinates import CHARTS
+from grass_mv.curves.array_patch import ArrayPatch, at_a_pole, stored_by_columns
+from grass_mv.curves.evaluator import Evaluator, Job
+from grass_mv.curves.patch import Frame, Patch
 from grass_mv.geometry.jets import squared_norm
+from grass_mv.geometry.manifolds import Euclidean
+from grass_mv.inputs.domain import Domain
+from grass_mv.inputs.matrices import AsMatrix
+from grass_mv.inputs.samples import Space
 from grass_mv.methods.equation.balls import Balls
+from grass_mv.methods.equation.kernel import Gaussian
 from grass_mv.methods.equation.solutions import Solutions
+from grass_mv.storage.checks import expect
+from grass_mv.storage.contents import Contents, State
 
 QUERIES_AT_ONCE = 4
 """A batch is this many times the usual size, since each one reads all samples."""
 
 
-def stored_by_columns(stack: Tall, overwrite: bool) -> Tall:
-    """Return the same stack with each column contiguous, so that one product mixes all of them."""
-    if not isinstance(stack, np.ndarray) or stack.shape[-1] == 1:
-        return stack
-    *batch, n, k = stack.shape
-    columns = stack.reshape(*batch, k, n) if overwrite else np.empty((*batch, k, n), stack.dtype)
-    for term in np.ndindex(*batch):
-        columns[term] = stack[term].T.copy()
-    return columns.swapaxes(-1, -2)
+def equation_patch(stack: Tall, as_matrix: AsMatrix, overwrite: bool) -> list[Patch]:
+    """Return the one patch for the jets (1, m·c, 1, n, k) of the samples, matrix after matrix."""
+    frame, stack = Frame(CHARTS["local"], 0, ""), stored_by_columns(stack, overwrite)
+    return [ArrayPatch(frame, range(stack.shape[1]), stack, as_matrix)]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class EquationCurve(ModelCurve):
-    """Its stack has the jets of the model's samples, one matrix after the other."""
+class EquationCurve(Evaluator):
+    """The evaluator of an equation."""
 
-    polynomial: ClassVar[str] = "equation"
+    kind = "equation"
+    solves_at_queries = True
+
     model: Solutions
     mixtures: Array
     """These mixtures (m, c, k, r) of the samples' columns are the directions of the model."""
@@ -41,8 +48,12 @@ class EquationCurve(ModelCurve):
     meets_samples: bool
 
     @property
-    def degree(self) -> int:
-        return 0
+    def lengths(self) -> Array:
+        return self.model.kernel.lengths
+
+    @property
+    def may_have_poles(self) -> bool:
+        return True
 
     @cached_property
     def _balls(self) -> Balls:
@@ -88,47 +99,66 @@ class EquationCurve(ModelCurve):
 
     @np.errstate(all="ignore")
     def _all_coefficients(self, queries: Array, velocity: bool) -> Array:
-        """Return the Cⱼ (q·d, terms, k, k) of the points, with d = 1, or of the velocities."""
-        _, terms, _, _, k = self.stack.shape
-        d = queries.shape[1] if velocity else 1
-        found = np.zeros((len(queries), d, terms, k, k), self.dtype)
+        """Return the Cⱼ (q, e, terms, k, k) with, if asked, their derivatives by s."""
+        (m, c, k, _), (q, d) = self.mixtures.shape, queries.shape
+        found = np.zeros((q, 1 + d * velocity, m * c, k, k), self.dtype)
         for own, query, x in zip(found, queries, self._places(queries), strict=True):
-            jets = self._coefficients(x, velocity).reshape(-1, terms, k, k)
+            jets = self._coefficients(x, velocity).reshape(-1, m * c, k, k)
+            own[0] = jets[0]
             if velocity:
                 rates = self.domain.unit_rates(query[None])[0]
-                own[self.domain.varying] = jets[1:] / rates[:, None, None, None]
-            else:
-                own[:] = jets
+                own[1 + self.domain.varying] = jets[1:] / rates[:, None, None, None]
         if not np.isfinite(found).all():
             raise at_a_pole()
-        return found.reshape(-1, terms, k, k)
+        return found
 
-    def _mixed(self, coefficients: Array) -> Tall:
-        """Return the arrays ΣXⱼCⱼ for coefficients (count, terms, k, k)."""
-        matrices, (count, terms, k, _) = self.stack[0, :, 0], coefficients.shape
-        if self.is_lazy:
-            sums = np.tensordot(matrices, coefficients, ((0, 2), (1, 2))).swapaxes(0, 1)
-            return self.as_matrix.arrays(sums)
-        # After `stored_by_columns`, this copies nothing.
-        columns = matrices.swapaxes(1, 2).reshape(terms * k, -1)
-        sums = coefficients.transpose(0, 3, 1, 2).reshape(count * k, -1) @ columns
-        sums = sums.reshape(count, k, -1).swapaxes(1, 2)
-        return self.as_matrix.arrays(np.ascontiguousarray(sums))
-
-    def evaluate(self, queries: Array, velocity: bool, out: Array | None = None) -> Tall:
-        shape = len(queries), queries.shape[1] if velocity else 1, *self.shape
-        if self.is_lazy:
-            return self._mixed(self._all_coefficients(queries, velocity)).reshape(shape)
-        out = new_result(shape, self.dtype) if out is None else out
-        query_bytes = shape[1] * (self.stack[0, 0].nbytes + self.mixtures[..., 0].nbytes)
+    def jobs(self, queries: Array, velocity: bool) -> Iterator[Job]:
+        (patch,), e = self.patches, 1 + queries.shape[1] * velocity
+        query_bytes = e * (
+            patch.stack[0, 0].nbytes * (not self.is_lazy) + self.mixtures[..., 0].nbytes
+        )
         for part in sized_batches(len(queries), query_bytes // QUERIES_AT_ONCE):
-            found = self._mixed(self._all_coefficients(queries[part], velocity))
-            out[part] = found.reshape(-1, *shape[1:])
-        return out
+            places = np.arange(part.start, part.stop)
+            yield Job(patch, self._all_coefficients(queries[part], velocity), None, places)
 
     def point(self, query: Array) -> Array | None:
-        return None if self.is_lazy else self._mixed(self._all_coefficients(query, False))[0, ...]
+        if self.is_lazy:
+            return None
+        return self.patches[0].point(self._all_coefficients(query, False)[0, 0], 0, None)
 
     def amplification(self, queries: Array) -> tuple[Array, Array]:
         points, claims = self.model.with_claims(self._places(queries))
         return claims, np.sqrt(squared_norm(points)) * (np.nan if self.is_centred else 1)
+
+    def state(self, backends: list[Any]) -> State:
+        patch, model = cast(ArrayPatch, self.patches[0]), self.model
+        return {}, {
+            "data": patch.stack,
+            "layout": patch.as_matrix.layout,
+            "unit_nodes": model.nodes,
+            "small_jets": model.jets,
+            "mixtures": self.mixtures,
+            "lengths": model.kernel.lengths,
+            "settings": np.array([model.nugget, self.is_centred, self.meets_samples]),
+        }
+
+    @classmethod
+    def from_state(cls, contents: Contents, domain: Domain, space: Space) -> "EquationCurve":
+        d, hermite = len(domain.varying), contents.header["hermite"]
+        nodes, c = contents.numbers("unit_nodes", None, d, kinds="f"), 1 + d * hermite
+        stack = contents.numbers("data", 1, c * len(nodes), 1, None, None)
+        n, k = stack.shape[-2:]
+        jets = contents.numbers("small_jets", len(nodes), c, None, k)
+        lengths = contents.numbers("lengths", d, kinds="f")
+        nugget, is_centred, meets_samples = contents.numbers("settings", 3, kinds="f").tolist()
+        expect(nugget > 0 and lengths.min() > 0 and isinstance(space.host, Euclidean), "settings")
+        kernel = Gaussian(lengths, domain.periods[domain.varying] > 0)
+        return cls(
+            domain=domain,
+            hermite=hermite,
+            patches=equation_patch(stack, contents.layout(n, k), overwrite=False),
+            model=Solutions(kernel, nodes, jets, nugget),
+            mixtures=contents.numbers("mixtures", len(nodes), c, k, jets.shape[2]),
+            is_centred=bool(is_centred),
+            meets_samples=bool(meets_samples),
+        )

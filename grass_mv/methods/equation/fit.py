@@ -1,6 +1,8 @@
-"""The smoothest equation of `equations` as a method for arrays."""
+"""The smoothest equation as a method for arrays: its candidates, its fit and its refits."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +10,13 @@ import numpy as np
 from grass_mv.arrays import Array, Tall
 from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.options import MOST_SCATTERED
-from grass_mv.methods.equation.curve import EquationCurve, stored_by_columns
+from grass_mv.methods.equation.curve import EquationCurve, equation_patch
 from grass_mv.methods.equation.kernel import Gaussian
 from grass_mv.methods.equation.search import FIRST_LENGTH, FIRST_NUGGET, Trial, refined, stretched
 from grass_mv.methods.equation.solutions import Solutions
-from grass_mv.methods.model import CALL, Model
+from grass_mv.methods.model import CALL, Candidate, Model
 from grass_mv.samples.arrays import Arrays, ArraySamples
+from grass_mv.samples.task import Task
 from grass_mv.tall import chunks, sketch
 
 ROWS_PER_COLUMN = 4
@@ -101,8 +104,8 @@ class EquationFit(Model):
         return EquationCurve(
             domain=self.samples.domain,
             hermite=c > 1,
-            as_matrix=arrays.as_matrix,
-            stack=stored_by_columns(stack, overwrite=True),
+            patches=equation_patch(stack, arrays.as_matrix, overwrite=True),
+            fit_again=partial(_fit_like, like=self.model),
             model=self.model,
             mixtures=np.ascontiguousarray(self.span.mixtures[..., :r]),
             is_centred=self.span.is_centred,
@@ -141,9 +144,21 @@ def fit_equation(samples: ArraySamples, smooth: bool) -> EquationFit:
     return EquationFit(samples=samples, sites=sites, span=span, model=model, smooth=smooth)
 
 
-def fit_equation_like(samples: ArraySamples, like: Solutions) -> EquationFit:
+def _fit_like(samples: ArraySamples, like: Solutions) -> EquationFit:
     """Return the equation with the hyperparameters and the columns of another one."""
     sites = samples.domain.own_sites()
     span = _span_of(samples, sites, with_columns=like.jets.shape[-1] > 1)
     model = replace(like, nodes=samples.domain.unit_sites[sites], jets=span.jets)
     return EquationFit(samples=samples, sites=sites, span=span, model=model, smooth=False)
+
+
+def equations(task: Task) -> Iterator[Candidate]:
+    """Yield the equation if it is named or, by default, for solutions over several parameters."""
+    samples, options = task.arrays, task.options
+    if samples is None:
+        return
+    is_free = task.may_have_poles and len(samples.domain.varying) > 1
+    if options.polynomial == "equation" or (is_free and samples.data <= MOST_SCATTERED):
+        # Nothing else follows resonances over several parameters, so no budget may skip it.
+        name = f"equation ({', '.join(samples.domain.scale_names)})"
+        yield Candidate(name, partial(fit_equation, samples, options.smooth), cost=0)

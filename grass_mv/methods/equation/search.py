@@ -3,16 +3,33 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Generic, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from grass_mv.arrays import EPSILON, Array
 from grass_mv.hyperparameters import coordinate_search
-from grass_mv.methods.equation.solutions import Solutions
-from grass_mv.spectra.operators import Operators
+from grass_mv.methods.equation.kernel import Gaussian
 
-Model = TypeVar("Model", Solutions, Operators)
+
+class Equations(Protocol):
+    """A frozen dataclass with an unknown operator: one for solutions, or one for a spectrum."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    @property
+    def kernel(self) -> Gaussian: ...
+    @property
+    def nodes(self) -> Array: ...
+    @property
+    def nugget(self) -> float: ...
+    @property
+    def tails(self) -> Array: ...
+    def truncated(self: "Model", rank: int) -> "Model": ...
+    def misses(self, tested: Array) -> Array: ...
+
+
+Model = TypeVar("Model", bound=Equations)
 
 FIRST_LENGTH = 0.7
 """The search for the lengths starts from this share of the box."""

@@ -1,1 +1,1 @@
-"""The rational function of one parameter, on small matrices: its form, its fit and its poles."""
+"""The rational function of one parameter. `barycentric` has its form, and `aaa` fits it."""

@@ -49,10 +49,6 @@ class Support(NamedTuple):
     def is_second(self) -> Array:
         return self.firsts != np.arange(len(self.firsts))
 
-    def head(self, count: int) -> "Support":
-        """Return the first few terms."""
-        return Support(self.axis, self.nodes[:count], self.firsts[:count])
-
     @np.errstate(all="ignore")
     def values(self, s: Array) -> Array:
         """Return w or −w′ (q, terms), scaled for each s so that they stay finite at a node."""
@@ -92,7 +88,7 @@ def weighted(weights: Array, matrices: Array) -> Array:
     return (weights @ flat).reshape(*weights.shape[:-1], *matrices.shape[1:])
 
 
-class Ratio(NamedTuple):
+class RationalFunction(NamedTuple):
     """The function at the top of this module, for small matrices (r, k)."""
 
     support: Support
@@ -107,13 +103,6 @@ class Ratio(NamedTuple):
             weighted(values, self.denominators)
         )
 
-    def without(self, nodes: Array) -> "Ratio":
-        """Return the ratio less all its terms at some nodes."""
-        axis, own, firsts = self.support
-        kept = np.flatnonzero(~np.isin(own, nodes))
-        support = Support(axis, own[kept], np.searchsorted(kept, firsts[kept]))
-        return Ratio(support, self.numerators[kept], self.denominators[kept])
-
     @np.errstate(all="ignore")
     def jets(self, s: Array) -> Array:
         """Return X and Ẋ = (Ṅ − X Ḋ) D⁻¹, of shape (q, 2, r, k)."""
@@ -122,3 +111,23 @@ class Ratio(NamedTuple):
         inverses = inverse_or_nan(bottoms[:, 0])
         points = tops[:, 0] @ inverses
         return np.stack([points, (tops[:, 1] - points @ bottoms[:, 1]) @ inverses], axis=1)
+
+
+def cubic_weights(
+    axis: Axis, nodes: Array, s: Array, hermite: bool, velocity: bool
+) -> tuple[Array, Array]:
+    """Return the leftovers (q, 2c) that each s has a part of, and their weights (q, 2c)."""
+    c = 1 + hermite
+    edges = np.append(nodes, nodes[0] + axis.width) if axis.is_periodic else nodes
+    left = np.searchsorted(edges[1:-1], s, side="right")
+    h = edges[left + 1] - edges[left]
+    # Beyond the nodes, the leftover of the last one stays.
+    t = np.clip(shares := (s - edges[left]) / h, 0, 1)
+    if velocity:
+        step, pulls = 6 * t * (1 - t) / h, [(1 - t) * (1 - 3 * t), t * (3 * t - 2)]
+        weights = np.array([-step, pulls[0], step, pulls[1]]) * (t == shares)
+    else:
+        step = t * t * (3 - 2 * t)
+        weights = np.array([1 - step, h * t * (1 - t) ** 2, step, h * t * t * (t - 1)])
+    ends = np.column_stack([left, (left + 1) % len(nodes)])
+    return (c * ends[..., None] + np.arange(c)).reshape(len(s), 2 * c), weights[:: 2 // c].T

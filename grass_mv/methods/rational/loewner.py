@@ -1,6 +1,6 @@
 """The Loewner matrix of a sweep.
 
-A ratio meets a sample i outside its support if Σⱼ w(sᵢ − sⱼ) (Xᵢ − Xⱼ) Tⱼ = 0. These equations are
+A fit meets a sample i outside its support if Σⱼ w(sᵢ − sⱼ) (Xᵢ − Xⱼ) Tⱼ = 0. These equations are
 linear in the weights Tⱼ, and their matrix is Loewner's. A velocity adds their derivative by sᵢ or,
 at a node of the support, their limit.
 """
@@ -19,13 +19,15 @@ MOST_ROWS = 1200
 """The matrix has about this many rows at most. Each sample then gives a few mixtures of its own."""
 FEWEST_MIXTURES = 3
 """A sample gives at least this many rows for each column, or its miss could be small by luck."""
+ABOVE_RESIDUALS = 3.0
+"""A direction in the samples gives an equation if it is this many times the residuals."""
 
 
 class Loewner:
     """The equations of a sweep, while its support grows."""
 
     def __init__(self, sweep: Sweep) -> None:
-        self._sweep, (m, c, r, k) = sweep, sweep.jets.shape
+        self.sweep, (m, c, r, k) = sweep, sweep.jets.shape
         self.height = min(r, max(MOST_ROWS // (m * c), FEWEST_MIXTURES * k))
         """Each equation has this many rows."""
         determined = (m * c * self.height + k) // (self.height + k)
@@ -45,17 +47,28 @@ class Loewner:
 
     @property
     def support(self) -> Support:
-        return Support(self._sweep.axis, self._sweep.nodes[self.members], np.array(self._firsts))
+        return Support(self.sweep.axis, self.sweep.nodes[self.members], np.array(self._firsts))
 
     @property
     def entries(self) -> int:
         """The entries of the matrix so far."""
-        m, c, _, k = self._sweep.jets.shape
+        m, c, _, k = self.sweep.jets.shape
         return m * c * self.height * len(self.members) * k
+
+    @property
+    def start(self) -> Array:
+        """The residuals before the first step."""
+        points = self.sweep.jets[:, 0]
+        return squared_norm(points - points.mean(axis=0))
+
+    def equations_of_sample(self, residual: float) -> int:
+        """Return how many independent equations a sample gives, above some relative residual."""
+        rank = np.count_nonzero(self.sweep.strengths > ABOVE_RESIDUALS * residual)
+        return min(max(int(rank), self.sweep.jets.shape[-1]), self.height)
 
     def _join(self, node: int) -> tuple[slice, Array]:
         """Take a node into the support. Return the rows that this meets, and its columns."""
-        c = self._sweep.jets.shape[1]
+        c = self.sweep.jets.shape[1]
         is_second = bool(self.uses[node])
         self._firsts.append(self.members.index(node) if is_second else len(self.members))
         self.members.append(node)
@@ -78,7 +91,7 @@ class Loewner:
 
     def _columns(self, node: int, is_second: bool) -> Array:
         """Return the columns (k, rows) of the last term."""
-        axis, nodes, jets = self._sweep.axis, self._sweep.nodes, self._sweep.jets
+        axis, nodes, jets = self.sweep.axis, self.sweep.nodes, self.sweep.jets
         chords, cosines = (x[:, None, None] for x in axis.chords(nodes - nodes[node]))
         chords[node] = np.inf
         changes, w = jets[:, 0] - jets[node, 0], 1 / chords
@@ -101,7 +114,7 @@ class Loewner:
 
     def solve(self) -> tuple[Array, Array]:
         """Return the weights (terms, k, k) that fit best, and their relative miss at each node."""
-        m, c, _, k = self._sweep.jets.shape
+        m, c, _, k = self.sweep.jets.shape
         vectors = self._matrix.least_vectors(k)
         weights = vectors.reshape(-1, k, k)
         residuals = self._matrix.times(vectors).reshape(m, c, self.height, k)[:, 0]

@@ -1,4 +1,4 @@
-"""The samples that a ratio is fitted to: small matrices along one parameter."""
+"""The samples that a rational function is fitted to: small matrices along one parameter."""
 
 from dataclasses import dataclass, field, replace
 
@@ -7,7 +7,7 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.caching import cached_property
 from grass_mv.geometry.jets import squared_norm
-from grass_mv.methods.rational.barycentric import Axis
+from grass_mv.methods.rational.barycentric import Axis, RationalFunction
 
 SMALLEST_SIZE = 1e-4
 """A sample counts as at least this share of the median one, as its noise may be absolute."""
@@ -57,6 +57,11 @@ class Sweep:
         steps = (self.spacings * self.axis.width)[:, None] ** np.arange(c)
         relative = self.jets * (steps / self.sizes[:, None] / np.sqrt(m))[..., None, None]
         return np.linalg.svd(np.moveaxis(relative, 2, 0).reshape(r, -1), compute_uv=False)
+
+    def residuals(self, function: RationalFunction) -> Array:
+        """Return how far a function is from each sample. At a pole, that is infinite."""
+        norms = np.sqrt(squared_norm(function(self.nodes) - self.jets[:, 0]))
+        return np.nan_to_num(norms, nan=np.inf, posinf=np.inf)
 
     def of_samples(self, kept: Array) -> "Sweep":
         """Return the sweep of some samples, without images."""

@@ -16,7 +16,8 @@ import numpy as np
 from grass_mv.arrays import DOUBLE, TEMPORARIES, Array, sized_batches
 from grass_mv.curves.curve import Curve, build_curve, groups
 from grass_mv.curves.gauge import Gauge, continuous_gauge
-from grass_mv.curves.piece import Frame, Piece, as_samples, merged, windows
+from grass_mv.curves.patch import Frame
+from grass_mv.curves.piece import Piece, as_samples, merged, windows
 from grass_mv.geometry.jets import nearest_unitary
 from grass_mv.methods.model import CALL, Fit, Model
 from grass_mv.polynomials import default_polynomial

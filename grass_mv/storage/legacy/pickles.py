@@ -1,4 +1,4 @@
-"""Open the pickles of format version 1, which named the internals of their release.
+"""Open the pickles that name internals of their release: all of version 1, and a few on Dask.
 
 Unpickling needs each name to resolve to something that takes a state. The states are then read
 here, attribute by attribute, so nothing else in the package has to keep its old shape.
@@ -6,6 +6,7 @@ here, attribute by attribute, so nothing else in the package has to keep its old
 
 import json
 import sys
+from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from types import ModuleType
@@ -13,18 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from grass_mv.arrays import Array
-from grass_mv.coordinates import CHARTS
-from grass_mv.curves.curve import Curve
-from grass_mv.curves.gauge import Gauge
-from grass_mv.curves.piece import Frame, Piece, as_samples
-from grass_mv.curves.span_patch import SpanPatch
+from grass_mv.arrays import Array, padded
+from grass_mv.geometry.jets import product
 from grass_mv.polynomials import default_polynomial
 from grass_mv.polynomials.protocol import Weights, highest_degree
-from grass_mv.polynomials.recipes import LeastNorm, Polynomial, Product, Recipe, Spline
-from grass_mv.reduction.reduce import Reduction, Term, assemble
+from grass_mv.storage.checks import checksum
 from grass_mv.storage.contents import FORMAT
-from grass_mv.storage.legacy.version1 import plain_domain
+from grass_mv.storage.legacy.version1 import node_members
 from grass_mv.tall.chunks import multiply_chunk
 
 NAMES = {
@@ -33,6 +29,7 @@ NAMES = {
     "coordinates.maxvol": "common_rows",
     "coordinates.normal": "NormalChart",
     "coordinates.projective": "ProjectiveChart",
+    "curves.rational": "tall_terms",
     "geometry.manifolds": "GeomstatsManifold PymanoptManifold Subspaces",
     "geometry.tall": "_multiply_chunk",
     "interpolation": "",
@@ -52,8 +49,11 @@ NAMES = {
     "polynomials.rbf": "RadialBasis",
     "polynomials.scaled": "Scaled",
     "polynomials.tensor": "Tensor _Line",
+    "ratios": "",
+    "ratios.barycentric": "Axis Ratio Support",
+    "ratios.model": "Origins RationalModel",
 }
-"""A pickle of format version 1 can hold only these names."""
+"""A released pickle can hold only these names of modules that have changed since."""
 
 
 class Record:
@@ -67,7 +67,17 @@ class Record:
         return record
 
 
-def register(**successors: type) -> None:
+def old_tall_terms(
+    current: Callable[..., Array], stack: Array, model: Any, with_leftovers: bool
+) -> Array:
+    """Call the `current` kernel of a rational function as the Dask graphs of version 4 do."""
+    (axis, nodes, firsts), weights = model.support, model.weights[0]
+    support = type(model.support)(axis, nodes[: len(weights)], firsts[: len(weights)])
+    sources = model.origins.arguments[0][: len(weights)]
+    return current(stack, support, weights, sources, model.nodes, with_leftovers)
+
+
+def register(**successors: object) -> None:
     """Make every old name resolve: to its successor, to its namesake, or to a `Record`."""
     known = {**successors, "_multiply_chunk": multiply_chunk}
     for path, names in NAMES.items():
@@ -149,13 +159,14 @@ def _basis(scaled: list[tuple[Any, Array]]) -> Any:
     return "monomial" if hasattr(first._fit._functions, "powers") else "cv+a-surrogate"
 
 
-def _recipe(weights: Any, nodes: Array) -> Recipe:
-    """Return the recipe that an old `Scaled` was fitted by."""
+def _recipe(weights: Any, nodes: Array) -> dict[str, Any]:
+    """Return the fields of the recipe that an old `Scaled` was fitted by."""
     fit, d = weights._fit, nodes.shape[1]
     if not _is_ours(fit):
-        return Polynomial(_basis([(weights, nodes)]), 0)
+        return {"kind": "polynomial", "basis": _basis([(weights, nodes)]), "degree": 0}
     if hasattr(fit, "_cardinal"):
-        return Spline(fit._cardinal.kernel, int(fit._cardinal.powers.sum(axis=1).max()))
+        degree = int(fit._cardinal.powers.sum(axis=1).max())
+        return {"kind": "spline", "profile": fit._cardinal.kernel, "degree": degree}
     if hasattr(fit, "_axes"):
         lines = [line for axes in fit._axes for line in axes]
         fits = [
@@ -163,34 +174,63 @@ def _recipe(weights: Any, nodes: Array) -> Recipe:
             for line in lines
             for start, x in line.fits.items()
         ]
-        return Product(_basis(fits), tuple(int(line._size) for line in lines[:d]))
+        sizes = [int(line._size) for line in lines[:d]]
+        return {"kind": "product", "basis": _basis(fits), "sizes": sizes}
     functions = getattr(fit, "_functions", None) or fit._recurrence
     terms = len(functions.powers if hasattr(functions, "powers") else functions.triangle)
     degree = highest_degree(terms, d)
     if isinstance(getattr(functions, "tables", None), partial):
-        return LeastNorm(degree, functions.tables.keywords["decay"])
-    return Polynomial(_basis([(weights, nodes)]), degree)
+        return {"kind": "least-norm", "degree": degree, "decay": functions.tables.keywords["decay"]}
+    return {"kind": "polynomial", "basis": _basis([(weights, nodes)]), "degree": degree}
 
 
-def reduction_of(old: dict[str, Any]) -> Reduction:
-    """Return the result of `reduce` that had this state."""
-    domain = plain_domain(old["_nodes"].values, old["_nodes"].order, old["_nodes"].rounding)
-    line, (m, d) = domain.sites[:, 0], domain.sites.shape
-    edges = [0, *np.searchsorted(line, old["_starts"]).tolist(), m - 1]
-    old_pieces = [old["_pieces"][index] for index in range(len(edges) - 1)]
-    old_patches, gauges, operators = zip(*old_pieces, strict=True)
-    pieces, patches = [], []
-    for index, patch in enumerate(old_patches):
-        weights, (_, size, c, _, _) = patch.weights, patch.stack.shape
-        start = int(np.searchsorted(line, weights._low[0])) if d == 1 else 0
-        used = np.arange(size) if weights._columns is None else weights._columns[::c] // c
-        samples = as_samples((start + used).tolist())
-        frame = Frame(CHARTS[patch.chart.name], start + (patch.origin or 0), str(index))
-        recipe = _recipe(weights, domain.sites[start + used])
-        pieces.append(Piece(edges[index], edges[index + 1], samples, frame, recipe))
-        patches.append(SpanPatch(frame, range(start, start + size), patch.stack, patch.mix))
-    gauge = None if gauges[0] is None else Gauge(np.array(gauges))
-    curve = Curve(domain, c > 1, pieces, list(patches), gauge)
-    return assemble(
-        curve, [patch.stack for patch in patches], [Term(list(operators), old["_two_sided"])]
+def reduction_state(old: dict[str, Any]) -> dict[str, Any]:
+    """Return the state of a pickled result of `reduce` as one of format version 2."""
+    nodes, two_sided = old["_nodes"].values, old["_two_sided"]
+    edges = [0, *np.searchsorted(nodes[:, 0], old["_starts"]).tolist(), len(nodes) - 1]
+    patches, gauges, operators = zip(
+        *(old["_pieces"][i] for i in range(len(edges) - 1)), strict=True
     )
+    rank, (_, _, c, _, p) = max(x.stack.shape[3] for x in patches), patches[0].stack.shape
+
+    stacks, backends = list[Array](), list[Any]()
+    pieces, slots, samples, recipes = [], [], [], []
+    for index, patch in enumerate(patches):
+        weights, size = patch.weights, patch.stack.shape[1]
+        start = int(np.searchsorted(nodes[:, 0], weights._low[0])) if nodes.shape[1] == 1 else 0
+        used = start + (np.arange(size) if weights._columns is None else weights._columns[::c] // c)
+        recipes.append(recipe := _recipe(weights, nodes[used]))
+        if callable(recipe.get("basis")):
+            backends.append(recipe["basis"])
+            recipe["basis"] = len(backends) - 1
+        pieces.append((edges[index], edges[index + 1], index, index, len(used)))
+        offset = sum(stack.shape[1] for stack in stacks)
+        slots.append((start + (patch.origin or 0), start, start + size, offset))
+        samples.append(used)
+        stack = patch.stack if patch.mix is None else product(patch.stack, patch.mix)
+        stacks.append(padded(stack, rank, 3))
+
+    header = {
+        "format": FORMAT,
+        "hermite": c > 1,
+        "extrapolate": old["_extrapolate"],
+        "node_rounding": old["_nodes"].rounding,
+        "form": {"n": rank, "p": p},
+        "manifold": None,
+        "charts": [patch.chart.name for patch in patches],
+        "recipes": recipes,
+    }
+    members = node_members(nodes, old["_nodes"].order) | {
+        "format_version": np.array(2),
+        "header": np.array(json.dumps(header | {"checksum": checksum(header)})),
+        "pieces": np.array(pieces),
+        "samples": np.concatenate(samples),
+        "patches": np.array(slots),
+        "data": np.concatenate(stacks, axis=1),
+        "operators": np.array([padded(x, rank, *range(1 + two_sided)) for x in operators]),
+        "operator_of": np.arange(len(operators)),
+        "two_sided": np.array(two_sided),
+    }
+    if gauges[0] is not None:
+        members["gauges"] = np.array(gauges)
+    return {"members": members, "objects": (None, None, backends)}
