@@ -24,8 +24,10 @@ from grass_mv.curves.piece import Piece, pieces_from_state, pieces_state
 from grass_mv.curves.span_patch import OVERFLOW, SpanPatch
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import Space
-from grass_mv.polynomials.recipes import Kernel
+from grass_mv.polynomials import default_polynomial
+from grass_mv.polynomials.recipes import Kernel, Polynomial
 from grass_mv.polynomials.scaled import Scaled
+from grass_mv.polynomials.stencils import lagrange_weights
 from grass_mv.storage.checks import expect
 from grass_mv.storage.contents import Contents, State, backend_name, check_stack
 
@@ -70,6 +72,13 @@ class Curve(Evaluator):
         places = {patch.frame: index for index, patch in enumerate(self.patches)}
         return np.array([places[piece.frame] for piece in self.pieces])
 
+    @cached_property
+    def _lagrange_stencils(self) -> Array | None:
+        """The sites (pieces, k) of each piece, if all are interpolating polynomials of one size."""
+        plain, size = Polynomial(default_polynomial(self.hermite)), len(self.pieces[0].samples)
+        are_alike = all(x.recipe == plain and len(x.samples) == size for x in self.pieces)
+        return np.array([x.samples for x in self.pieces]) if are_alike and self.pieces[1:] else None
+
     @property
     def jet_size(self) -> int:
         """The matrices c of each sample: its point and, for Hermite data, its velocities."""
@@ -99,6 +108,15 @@ class Curve(Evaluator):
         q, d = queries.shape
         sites = domain.to_sites(queries)
         weights = np.zeros((q, 1 + d * velocity, len(patch.sites), self.jet_size))
+        if not velocity and (stencils := self._lagrange_stencils) is not None:
+            # One formula serves all pieces at once, where their own fits would each take a call.
+            used, which = np.unique(owners, return_inverse=True)
+            values = lagrange_weights(
+                domain.sites[stencils[used], 0], which, sites[:, 0], self.hermite
+            )
+            columns = stencils[owners] - patch.sites.start
+            weights[np.arange(q)[:, None], 0, columns] = values.reshape(q, -1, self.jet_size)
+            owners = owners[:0]
         for index, places in groups(owners):
             fit, here = self.weights(index), sites[places]
             columns = np.asarray(self.pieces[index].samples) - patch.sites.start

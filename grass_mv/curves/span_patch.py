@@ -27,7 +27,7 @@ OVERFLOW = 1e280
 """Squares beyond this size come near overflow in YᴴY."""
 LAZY_GROWTH = 1e4
 """On Dask, a second Cholesky pass holds the whole result, so it waits for this growth."""
-MOST_QUERIES = 128
+MOST_QUERIES = 50
 """A batch of this many neighbours leaves out the samples that none of their stencils has."""
 MENDABLE_GROWTH = 1e8
 """Below this growth, the span is right, and a second Cholesky pass restores orthogonality."""
@@ -140,7 +140,7 @@ class SpanPatch(Patch):
             terms = self.stack[:1, run], weights[done], reference, factors[done]
             row_blocks.combine(*terms, target, None if together else places)
             for query in np.flatnonzero(rough):
-                out[where[query], 0] = _second_pass(out[where[query], 0], _take(gauges, query))
+                _second_pass(out[where[query], 0], _take(gauges, query))
         return ~done
 
     def _from_rows(self, weights: Array, gauges: Array | None) -> Array:
@@ -258,8 +258,11 @@ def _gauged(factor: Array, gauge: Array | None) -> Array:
 
 
 def _second_pass(basis: Array, gauge: Array | None) -> Array:
-    """Restore the orthogonality that a first Cholesky pass has lost."""
-    return basis @ _gauged(inverse_cholesky(adjoint(basis) @ basis), gauge)
+    """Restore, in place, the orthogonality that a first Cholesky pass has lost."""
+    factor = _gauged(inverse_cholesky(adjoint(basis) @ basis), gauge)
+    for rows in batches(len(basis), row_blocks.block_height(basis, 1)):
+        basis[rows] = basis[rows] @ factor
+    return basis
 
 
 def weighted_moments(stack: Array, weights: Array, reference: int | None) -> Array:

@@ -20,6 +20,8 @@ LOWEST_BLOCK = 256
 """With fewer rows in a block than this, Python's overhead shows."""
 GOOD_BLOCK = 1024
 """More rows in a block than this gain nothing. The cache is better spent on more queries."""
+SHARED_ENTRIES = 4 * BLOCK_ENTRIES
+"""A block of results fits the cache that cores share, and gives each of BLAS's threads work."""
 LARGE_BASIS = 2**12
 """With this many entries in a basis, a call for each query costs little beside its product."""
 SMALL_SHARE = 8
@@ -185,7 +187,7 @@ def combine(
     in_place = where is None and not skipped
     is_one_array = in_place and len(stack) == e == 1 and target.flags.c_contiguous
     if is_one_array and q > 1 and n * p >= LARGE_BASIS:
-        _combine_at_once(stack, weights[:, 0], reference, factors[:, :, 0], target[0, :, 0])
+        _combine_in_place(stack, weights[:, 0], reference, factors[:, :, 0], target[0, :, 0])
         return target
 
     # A temporary holds `height` rows of `group` queries.
@@ -204,20 +206,19 @@ def combine(
     return target
 
 
-def _combine_at_once(
+def _combine_in_place(
     stack: Array, weights: Array, reference: int | None, factors: Array, out: Array
 ) -> None:
-    """Write the points of `combine` to `out` (q, n, p), in products that BLAS's threads can share.
+    """Write the points of `combine` to `out` (q, n, p), a block of rows for all queries at a time.
 
-    One product makes all sums. They wait in `out` itself, each one place after its own, so that no
-    product overwrites its own factor. The sum of the last query waits in the first place.
+    The sums wait in `out` itself while they are in the cache, each one place after its own, so that
+    no product overwrites its own factor. The sum of the last query waits in the first place.
     """
-    (q, count), (n, p) = weights.shape, out.shape[1:]
-    all_sums = out.reshape(q, -1).view(float)
-    np.matmul(np.roll(weights, 1, axis=0), stack.reshape(count, -1).view(float), out=all_sums)
-    for rows in batches(n, BLOCK_ENTRIES // p):
-        waiting = [*out[1:, rows], out[0, rows].copy()]
-        for point, sums, factor in zip(out[:, rows], waiting, factors, strict=True):
+    (q, count), (n, p), shifted = weights.shape, out.shape[1:], np.roll(weights, 1, axis=0)
+    for rows in batches(n, max(SHARED_ENTRIES // (q * p), LOWEST_BLOCK)):
+        terms, block = stack[0, :, :, rows].reshape(count, -1), out[:, rows]
+        np.matmul(shifted, terms.view(float), out=block.reshape(q, -1).view(float))
+        for point, sums, factor in zip(block, [*block[1:], block[0].copy()], factors, strict=True):
             np.matmul(sums, factor[0], out=point)
             if reference is not None:
                 point += np.matmul(stack[0, reference, 0, rows], factor[1], out=sums)

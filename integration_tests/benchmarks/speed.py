@@ -1,5 +1,7 @@
 """Fit and evaluation beside the peers."""
 
+from itertools import islice
+
 import numpy as np
 
 from grass_mv import ManifoldInterpolator
@@ -8,7 +10,10 @@ from grass_mv.reporting.diagnostics import summarize
 from integration_tests import models
 from integration_tests.benchmarks.measure import Geodesics, Peer, ScatteredPeer, best_times
 from tests.problems import bases, inside, sobol
-from tests.support import Surface
+from tests.support import Surface, random_matrix
+
+EQUISPACED_SWEEPS = 6
+"""The first cases are the sweeps on which batches are tuned."""
 
 
 def beside(case, peers, nodes, points, count):
@@ -26,6 +31,27 @@ def beside(case, peers, nodes, points, count):
         ours, *theirs = best_times(*contenders)
         cells.append(f"{name} " + " / ".join(f"{x / ours:.3g}" for x in theirs))
     return f"{case:36} {';  '.join(cells)}  [{summarize(curves[0].diagnostics.pieces)}]"
+
+
+def bare_loop(points, weights, factors):
+    """Return (Σⱼ wⱼ Yⱼ) B for given weights (q, m) and factors (q, p, p): all that a batch must do."""
+    (m, n, p), q = points.shape, len(weights)
+    out, height = np.empty((q, n, p)), max(2**17 // (q * p), 512)
+    for start in range(0, n, height):
+        sums = weights @ points[:, start : start + height].reshape(m, -1)
+        np.matmul(sums.reshape(q, -1, p), factors, out=out[:, start : start + height])
+    return out
+
+
+def beside_the_limit(case, nodes, points, count):
+    """Return the time of a batch over that of the bare loop on as many terms as a query uses."""
+    curve, many = ManifoldInterpolator(nodes, points), np.sort(inside(nodes, count), axis=0)
+    terms, p = curve.diagnostics.pieces[0].stencil, points.shape[-1]
+    weights, factors = random_matrix(0, count, terms), random_matrix(1, count, p, p)
+    ours, limit = best_times(
+        lambda: curve(many), lambda: bare_loop(points[:terms], weights, factors)
+    )
+    return f"{case:36} many take {ours / limit:.2f} times as long as the bare loop"
 
 
 def cases():
@@ -51,5 +77,7 @@ def run():
     yield "times as fast as the peer / as geodesics"
     for case in cases():
         yield beside(*case)
+    for name, _, *sweep in islice(cases(), EQUISPACED_SWEEPS):
+        yield beside_the_limit(name, *sweep)
     if reason := models.missing("anemometer"):
         yield f"Skipped: {reason}"

@@ -7,6 +7,7 @@ import subprocess
 import tarfile
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from itertools import count
 from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -33,7 +34,7 @@ def main():
     parser.add_argument("revision")
     parser.add_argument("--cases", type=int, default=CASES)
     parser.add_argument("--seed", type=int, default=100, help="the library is tuned on 0 to 9")
-    parser.add_argument("--speed", action="store_true", help="also time the fits of `speed`")
+    parser.add_argument("--speed", action="store_true", help="also time the cases of `speed`")
     options = parser.parse_args()
 
     # Each revision has one process, with one thread, so that neither slows the other.
@@ -48,11 +49,14 @@ def main():
         futures = [[pool.submit(call, folder, *job) for job in jobs] for pool, folder in sides]
         print(f"The working tree / {options.revision}, on seed {options.seed}")
         print(*report(*([x.result() for x in side] for side in futures)), sep="\n")
-        if options.speed:
-            ours, theirs = (pool.submit(call, x, "fit_times").result() for pool, x in sides)
-            for name, seconds in ours.items():
-                before = theirs[name]
-                print(f"{name:40} {seconds / before:5.2f}  {seconds:.3f} / {before:.3f} s")
+        for index in count() if options.speed else ():
+            ours, theirs = (
+                pool.submit(call, x, "times_of_speed", index).result() for pool, x in sides
+            )
+            if ours is None:
+                break
+            ratios = (f"{job} {seconds / theirs[1][job]:.2f}" for job, seconds in ours[1].items())
+            print(f"{ours[0]:40} {';  '.join(ratios)}")
 
 
 if __name__ == "__main__":

@@ -3,9 +3,11 @@
 import pickle
 import warnings
 from inspect import signature
+from itertools import islice
 from time import process_time
 
 import numpy as np
+from scipy.sparse import diags
 
 from grass_mv import AccuracyWarning, ManifoldInterpolator, ModeInterpolator
 from integration_tests.benchmarks import rough_spectra, speed
@@ -13,6 +15,7 @@ from integration_tests.benchmarks.measure import best_times, traced
 from integration_tests.benchmarks.paired import measured
 from integration_tests.benchmarks.paired.cases import GROUPS, draw
 from integration_tests.benchmarks.paired.table import EQUAL, Outcome
+from tests.problems import inside
 from tests.support import distances, unwarned
 
 TRACED = 8
@@ -106,10 +109,18 @@ def _of_curve(group, case, is_traced):
     )
 
 
-def fit_times():
-    """Return the seconds of each fit of the benchmark `speed`."""
+def times_of_speed(index):
+    """Return the name of a case of the benchmark `speed`, and the seconds of what a user does."""
+    name, _, nodes, points, count = next(islice(speed.cases(), index, None), [None] * 5)
+    if name is None:
+        return None
     with unwarned():
-        return {
-            name: best_times(lambda x=samples: ManifoldInterpolator(*x), rounds=2, seconds=0.5)[0]
-            for name, _, *samples, _ in speed.cases()
+        curve, many = ManifoldInterpolator(nodes, points), np.sort(inside(nodes, count), axis=0)
+        reduced = curve.reduce(diags(np.linspace(1, 2, points.shape[1])))
+        jobs = {
+            "fit": lambda: ManifoldInterpolator(nodes, points),
+            "many": lambda: curve(many),
+            "one query": lambda: [curve(s) for s in many[:10]],
+            "reduced": lambda: [reduced(s) for s in many[:10]],
         }
+        return name, {key: best_times(job, rounds=2, seconds=0.5)[0] for key, job in jobs.items()}
