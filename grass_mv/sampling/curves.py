@@ -22,10 +22,10 @@ from grass_mv.methods.rational.curve import RationalCurve
 from grass_mv.reporting.causes import Concern, causes_in_words, warning_text
 from grass_mv.reporting.regions import corners_at, in_words
 from grass_mv.sampling import stopping
+from grass_mv.sampling.adapter import Draft, Subject
 from grass_mv.sampling.earlier import read_earlier
 from grass_mv.sampling.forecast import LEAST_ASKED, VANISHING, Forecast
 from grass_mv.sampling.sampler import Sampler, SamplesSoFar
-from grass_mv.sampling.subject import Draft, Subject
 from grass_mv.sampling.tolerance import Sizes, Tolerance
 
 METHOD = {

@@ -12,13 +12,13 @@ from grass_mv.inputs.containers import read_integer
 from grass_mv.inputs.domain import as_given
 from grass_mv.inputs.queries import read_places
 from grass_mv.progress import progress
+from grass_mv.sampling.adapter import Draft, Subject
 from grass_mv.sampling.calls import Map, as_map
-from grass_mv.sampling.drafts import Drafts
 from grass_mv.sampling.forecast import Forecast
+from grass_mv.sampling.interim import Drafts
 from grass_mv.sampling.sampler import Sampler
 from grass_mv.sampling.start import FIRST_NODES, first_round, read_interval, still_missing
 from grass_mv.sampling.stopping import OWN_WORDS, StoppingRule
-from grass_mv.sampling.subject import Draft, Subject
 
 SMALLEST_ROUND = 4
 """In a box, a round of a fit that is not sharp adds at least this many samples."""

@@ -13,10 +13,10 @@ from grass_mv.inputs.options import MOST_PARAMETERS, read_scales, too_many_param
 from grass_mv.inputs.periods import read_periods
 from grass_mv.inputs.scales import LINEAR, Scale
 from grass_mv.methods.weighted_sums.likelihood import spread_subset
+from grass_mv.sampling.adapter import Subject
 from grass_mv.sampling.choice import PLACES_IN_BOX
 from grass_mv.sampling.region import WHOLE_PERIOD, Region
 from grass_mv.sampling.sampler import Sampler
-from grass_mv.sampling.subject import Subject
 
 FIRST_NODES = 9
 """On a line, the first round has this many nodes, the fewest that show a polynomial converge."""

@@ -8,8 +8,8 @@ that were taken to explore can confirm it, as they lie on no lattice.
 import numpy as np
 
 from grass_mv.arrays import Array
+from grass_mv.sampling.adapter import Draft, Subject
 from grass_mv.sampling.sampler import Sampler
-from grass_mv.sampling.subject import Draft, Subject
 from grass_mv.sampling.suspicions import confirms_jump, has_stale_samples
 
 SUCCEEDED = "the tolerance is met"

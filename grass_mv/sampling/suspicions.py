@@ -5,10 +5,10 @@ from scipy.spatial import KDTree
 
 from grass_mv.arrays import Array
 from grass_mv.inputs.domain import are_same
+from grass_mv.sampling.adapter import Draft, Subject
 from grass_mv.sampling.choice import NARROWEST_JUMP
 from grass_mv.sampling.region import Region
 from grass_mv.sampling.sampler import Sampler
-from grass_mv.sampling.subject import Draft, Subject
 from grass_mv.selection.jumps import neighbour_pairs
 
 FEWEST_BISECTIONS = 3

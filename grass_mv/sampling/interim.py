@@ -4,8 +4,8 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from grass_mv.errors import ChartError
+from grass_mv.sampling.adapter import Draft, Subject
 from grass_mv.sampling.sampler import Sampler
-from grass_mv.sampling.subject import Draft, Subject
 
 LEG = 1.5
 """Settings are reused until the samples have grown by this factor. Then a new contest is held."""
