@@ -97,7 +97,7 @@ def _term(samples: ReducedSamples, shape: tuple[int, ...], rounding: float) -> C
     is_definite = is_hermitian and bool(np.linalg.eigvalsh(samples.values).min() > 0)
     is_real = np.isrealobj(samples.values)
     return CarriedTerm(
-        shape, samples.two_sided, is_real, is_hermitian, is_definite, samples.shift, samples.spread
+        shape, samples.two_sided, is_real, is_hermitian, is_definite, samples.shift, samples.norm
     )
 
 
@@ -116,8 +116,8 @@ def _carried(
     matrices_first = sorted(reduced, key=lambda samples: not samples.two_sided)
     rows = np.concatenate([samples.small_rows for samples in matrices_first], axis=1)
     bind = partial(_quotient, cast(Piecewise, choice.fit), rows)
-    ratio = bound(choice, Space(None, None, Euclidean()), bind)
-    return Carried(bases.fit, bases.samples, ratio, terms), found
+    quotient = bound(choice, Space(None, None, Euclidean()), bind)
+    return Carried(bases.fit, bases.samples, quotient, terms), found
 
 
 def _quotient(fit: Piecewise, rows: Array) -> Curve:
@@ -149,7 +149,7 @@ def _cause(found: list[Concern], what: str, check: str) -> str:
 
 def _warning(carried: Carried, cause: str) -> str:
     """Return the warning for a large estimate, or an empty string."""
-    curve, _, quality = carried.ratio
+    curve, _, quality = carried.quotient
     errors = quality.errors(curve)
     if not errors.max() > WARNING_LEVEL:
         return ""
@@ -209,9 +209,9 @@ def _modes(
 
 
 def _error_of_least_value(modes: Modes, values: Array) -> float:
-    """Return the usual relative error of the smallest value, as far as the carried fit tells."""
-    curve, _, quality = modes.carried.ratio
-    error = float(np.median(quality.errors(curve))) * modes.carried.terms[0].spread
+    """Return the median relative error of the smallest value, as far as the carried fit tells."""
+    curve, _, quality = modes.carried.quotient
+    error = float(np.median(quality.errors(curve))) * modes.carried.terms[0].norm
     return error if modes.is_logarithmic else error / float(np.median(values.min(axis=1)))
 
 

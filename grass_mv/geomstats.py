@@ -155,13 +155,13 @@ class MVGrassmannianMetric(GrassmannianCanonicalMetric):
         """Carry `tangent_vec` (..., n, n) along a geodesic: in `direction`, or to `end_point`."""
         base = self._basis(base_point, "base_point")
         if direction is not None:
-            way = self._lift(base, direction, "direction")
+            tangent = self._lift(base, direction, "direction")
         elif end_point is not None:
-            way = geodesics.log(base, self._basis(end_point, "end_point"))
+            tangent = geodesics.log(base, self._basis(end_point, "end_point"))
         else:
             raise ValueError("Give a direction or an end_point, to define the geodesic.")
-        carried = geodesics.transport(base, way, self._lift(base, tangent_vec))
-        return projector_velocity(geodesics.exp(base, way), carried)
+        carried = geodesics.transport(base, tangent, self._lift(base, tangent_vec))
+        return projector_velocity(geodesics.exp(base, tangent), carried)
 
 
 class MVGrassmannian(Grassmannian):

@@ -559,9 +559,9 @@ class ManifoldInterpolator(PickledByPublicName):
         has the attribute ``failed``.
         """
         extrapolate = options.pop("extrapolate", False)
-        subject = Curves(Tolerance.read(tol, rtol), with_velocity, options)
+        adapter = Curves(Tolerance.read(tol, rtol), with_velocity, options)
         fit, warning = sample_adaptively(
-            subject, f, interval, max_samples, workers, samples, skip_failures, failed
+            adapter, f, interval, max_samples, workers, samples, skip_failures, failed
         )
         if warning:
             warnings.warn(warning, AccuracyWarning, stacklevel=2)

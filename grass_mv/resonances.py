@@ -53,7 +53,7 @@ def _stretches(fit: Interpolant) -> list[Array]:
 
 
 def as_rationals(fit: Interpolant) -> list[RationalCurve]:
-    """Return the curve if it is rational, or else a ratio for the samples of each stretch."""
+    """Return the curve if it is rational, or else a rational function for each stretch."""
     curve, domain = fit.curve, fit.curve.domain
     if isinstance(curve, RationalCurve):
         return [curve]

@@ -56,7 +56,7 @@ def chart_jet(
             return None
         back = checked_point(chart, manifold, coordinates, reference)
         size = max(manifold.reach(point), manifold.reach(reference), TINY)
-        if not manifold.miss(point, back) <= tolerance * size:
+        if not manifold.mismatch(point, back) <= tolerance * size:
             return None
         rate = partial(coordinate_velocity, chart, manifold, point)
         found = np.array([coordinates, *(rate(velocity, reference) for velocity in velocities)])

@@ -21,16 +21,16 @@ from grass_mv.storage.contents import Contents
 from grass_mv.tall import chunks, row_blocks
 from grass_mv.tall.orthonormal import polish
 
-TRUSTED_GROWTH = 8.0
-"""A result loses orthogonality like ε times its growth. Beyond this, YᴴY is measured anew."""
+TRUSTED_AMPLIFICATION = 8.0
+"""Orthogonality is lost like ε times the amplification. Beyond this, YᴴY is measured anew."""
 OVERFLOW = 1e280
 """Squares beyond this size come near overflow in YᴴY."""
-LAZY_GROWTH = 1e4
-"""On Dask, a second Cholesky pass holds the whole result, so it waits for this growth."""
+LAZY_AMPLIFICATION = 1e4
+"""On Dask, a second Cholesky pass holds the whole result, so it waits for this amplification."""
 MOST_QUERIES = 50
 """A batch of this many neighbours leaves out the samples that none of their stencils has."""
-MENDABLE_GROWTH = 1e8
-"""Below this growth, the span is right, and a second Cholesky pass restores orthogonality."""
+MENDABLE_AMPLIFICATION = 1e8
+"""Below this amplification, the span is right, and a second Cholesky pass is enough."""
 CACHED_BASIS = 2**20
 """A basis with more entries than this leaves the cache, so that a saved pass counts."""
 
@@ -101,11 +101,11 @@ class SpanPatch(Patch):
             moments = np.concatenate([moments, overlaps], axis=1)
         factors = self.chart.point_factors(moments.view(table.dtype).reshape(q, -1, e, p, p))
 
-        # The growth is the size of the terms of YᴴY, times that of (YᴴY)⁻¹.
-        growth = np.square(weights[:, 0]) @ np.einsum("jjii->j", table).real / p
+        # The amplification is the size of the terms of YᴴY, times that of (YᴴY)⁻¹.
+        amplification = np.square(weights[:, 0]) @ np.einsum("jjii->j", table).real / p
         if reference is None:
-            growth *= squared_norm(factors[:, 0, 0]) / p
-        return factors, growth
+            amplification *= squared_norm(factors[:, 0, 0]) / p
+        return factors, amplification
 
     def evaluate(self, weights: Array, gauges: Array | None, out: Array, where: Array) -> None:
         (q, e, k), p = weights.shape, self.stack.shape[-1]
@@ -127,11 +127,11 @@ class SpanPatch(Patch):
     def _from_table(self, weights: Array, gauges: Array | None, out: Array, where: Array) -> Array:
         """Evaluate the queries for which the table is good enough, and tell the others."""
         run, weights, reference = self._needed(weights)
-        factors, growth = self._tabled(run, weights, reference)
+        factors, amplification = self._tabled(run, weights, reference)
         can_mend = reference is None and len(self.stack) == weights.shape[1] == 1
-        done = growth <= (MENDABLE_GROWTH if can_mend else TRUSTED_GROWTH)
+        done = amplification <= (MENDABLE_AMPLIFICATION if can_mend else TRUSTED_AMPLIFICATION)
         if done.any():
-            rough = done & (growth > TRUSTED_GROWTH)
+            rough = done & (amplification > TRUSTED_AMPLIFICATION)
             if gauges is not None:
                 factors[~rough] = factors[~rough] @ gauges[~rough, None, None]
             places = where[done]
@@ -174,12 +174,12 @@ class SpanPatch(Patch):
             return None
         if not self.chart.uses_reference:
             factor = inverse_cholesky(gram)
-            growth = size * np.vdot(factor, factor).real / p
-            if growth <= TRUSTED_GROWTH:
+            amplification = size * np.vdot(factor, factor).real / p
+            if amplification <= TRUSTED_AMPLIFICATION:
                 return plain @ _gauged(factor, gauge)
-            can_mend = sides == 1 and growth <= MENDABLE_GROWTH
+            can_mend = sides == 1 and amplification <= MENDABLE_AMPLIFICATION
             return _second_pass(plain @ factor, gauge) if can_mend else None
-        if size > TRUSTED_GROWTH:
+        if size > TRUSTED_AMPLIFICATION:
             return None
         base = self.stack[0, self.frame.reference - self.sites.start, 0]
         moments = np.array([gram, adjoint(base) @ sums[-1]])
@@ -192,15 +192,15 @@ class SpanPatch(Patch):
         from dask import delayed
 
         run, weights, reference = self._needed(weights)
-        stack, growth = self.stack[:, run], np.array(np.inf)
+        stack, amplification = self.stack[:, run], np.array(np.inf)
         if self.table is not None:
-            factors, growth = self._tabled(run, weights, reference)
-        if not growth.max() <= TRUSTED_GROWTH:
+            factors, amplification = self._tabled(run, weights, reference)
+        if not amplification.max() <= TRUSTED_AMPLIFICATION:
             moments = chunks.lazy_total(weighted_moments, stack, weights, reference, offset=False)
             factors = delayed(self.chart.point_factors)(moments)
         shape = (len(stack), *weights.shape[:2], *self.shape)
         jets = chunks.map_rows(row_blocks.combine, stack, shape, weights, reference, factors)
-        if not growth.max() <= LAZY_GROWTH:
+        if not amplification.max() <= LAZY_AMPLIFICATION:
             grams = chunks.lazy_total(row_blocks.own_grams, jets, offset=False)
             jets = chunks.multiply(jets, delayed(orthonormalizer)(grams))
         return (jets if gauges is None else chunks.multiply(jets, gauges[:, None]))[0]

@@ -69,8 +69,8 @@ class EmbeddedHost(Host):
     def reach(self, point: Array) -> float:
         return self.embedding.reach(point)
 
-    def miss(self, point: Array, other: Array) -> float:
-        return min(super().miss(point, other), self.embedding.distance(point, other))
+    def mismatch(self, point: Array, other: Array) -> float:
+        return min(super().mismatch(point, other), self.embedding.distance(point, other))
 
 
 class _CircleHost(EmbeddedHost):

@@ -124,10 +124,10 @@ class Remeasured(Embedding):
 
     def size(self, arrays: Array) -> float:
         offsets = arrays - arrays.mean(axis=0)
-        spread = float(self.lengths(arrays, offsets).max())
-        known_spread = float(self._known.lengths(arrays, offsets).max())
+        radius = float(self.lengths(arrays, offsets).max())
+        known_radius = float(self._known.lengths(arrays, offsets).max())
         known_size = self._known.size(arrays)
-        return known_size * spread / known_spread if known_size and spread else spread or known_size
+        return known_size * radius / known_radius if known_size and radius else radius or known_size
 
 
 class OwnGeometryHost(EmbeddedHost):
@@ -169,13 +169,13 @@ class OwnGeometryHost(EmbeddedHost):
     def contains(self, point: Array) -> bool:
         return self.known.contains(point) or (self.has_sound_log and self._maps.contains(point))
 
-    def miss(self, point: Array, other: Array) -> float:
-        miss = self.known.miss(point, other)
-        if self._maps is self.known or miss <= ARCCOS_BLUR * self.reach(point):
-            return miss
+    def mismatch(self, point: Array, other: Array) -> float:
+        mismatch = self.known.mismatch(point, other)
+        if self._maps is self.known or mismatch <= ARCCOS_BLUR * self.reach(point):
+            return mismatch
         # Two representatives of one point differ in their entries, but have no distance.
         is_same = self.dist(point, other) <= ARCCOS_BLUR * self.norm(point, other - point)
-        return 0.0 if is_same else miss
+        return 0.0 if is_same else mismatch
 
     def reach(self, point: Array) -> float:
         return self.known.reach(point)

@@ -62,9 +62,9 @@ class Embedding:
 
     def may_hold(self, array: Array) -> bool:
         """Tell whether an array could be that of a point, after much rounding."""
-        miss = np.linalg.norm(self.lift(self.nearest(array)) - array)
+        mismatch = np.linalg.norm(self.lift(self.nearest(array)) - array)
         return bool(
-            miss <= WORN * ON_MANIFOLD * max(self.reach(array), float(np.linalg.norm(array)))
+            mismatch <= WORN * ON_MANIFOLD * max(self.reach(array), float(np.linalg.norm(array)))
         )
 
     def reach(self, array: Array) -> float:
@@ -86,8 +86,8 @@ class Embedding:
     def contains(self, point: Array) -> bool:
         """Tell whether a point is on the manifold, up to a few printed digits."""
         array = self.lift(point)
-        miss = np.linalg.norm(self.lift(self.nearest(array)) - array)
-        return bool(miss <= ON_MANIFOLD * self.reach(array))
+        mismatch = np.linalg.norm(self.lift(self.nearest(array)) - array)
+        return bool(mismatch <= ON_MANIFOLD * self.reach(array))
 
     def slope(self, point: Array, tangent: Array) -> Array:
         """Return the derivative of `lift`."""

@@ -16,7 +16,7 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.geometry.jets import adjoint, squared_norm
 
-LEAST_SPREAD = 1e-2
+LEAST_NORM = 1e-2
 """A matrix counts as at least this far from a multiple of I, or its rounding would be magnified."""
 
 
@@ -33,10 +33,10 @@ class ReducedSamples(NamedTuple):
         return np.trace(self.values, axis1=1, axis2=2).sum() / (m * p) if self.two_sided else 0.0
 
     @property
-    def spread(self) -> float:
-        """The usual size of the samples, less their shift."""
+    def norm(self) -> float:
+        """The median size of the samples, less their shift."""
         sizes = frobenius(self.values - self.shift * np.eye(*self.values.shape[1:]))
-        return float(max(np.median(sizes), LEAST_SPREAD * frobenius(self.values).mean())) or 1.0
+        return float(max(np.median(sizes), LEAST_NORM * frobenius(self.values).mean())) or 1.0
 
     @property
     def small_rows(self) -> Array:
@@ -60,5 +60,5 @@ def with_reduced_rows(bases: Array, reduced: list[ReducedSamples]) -> Array:
             if samples.two_sided
             else samples.small_rows
         )
-        blocks.append(np.sqrt(p) / samples.spread * rows)
+        blocks.append(np.sqrt(p) / samples.norm * rows)
     return np.concatenate(blocks, axis=1)

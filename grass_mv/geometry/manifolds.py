@@ -38,7 +38,7 @@ class Manifold(Protocol):
     def reach(self, point: Array, /) -> float:
         """Return the change of a point's entries that is as large as the point."""
 
-    def miss(self, point: Array, other: Array, /) -> float:
+    def mismatch(self, point: Array, other: Array, /) -> float:
         """Return how much the entries of two points differ, up to their representatives."""
 
 
@@ -81,7 +81,7 @@ class Subspaces:
     def reach(self, point: Array) -> float:
         return float(np.linalg.norm(point))
 
-    def miss(self, point: Array, other: Array) -> float:
+    def mismatch(self, point: Array, other: Array) -> float:
         return float(np.linalg.norm(other @ (other.conj().T @ point) - point))
 
 
@@ -140,7 +140,7 @@ class Host(ABC):
     def reach(self, point: Array) -> float:
         return float(np.linalg.norm(point))
 
-    def miss(self, point: Array, other: Array) -> float:
+    def mismatch(self, point: Array, other: Array) -> float:
         return float(np.linalg.norm(other - point))
 
     @property

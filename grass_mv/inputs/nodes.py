@@ -53,7 +53,7 @@ def read_domain(
     domain = Domain(
         values, positions[order], sources[order], periods, (LINEAR,) * d, rounding, names
     )
-    _check_spread(domain)
+    _check_range(domain)
     if len(cuts):
         stretches_of(domain := replace(domain, breaks=tuple(cuts.tolist())))
     return domain
@@ -100,7 +100,7 @@ def _check_distinct(nodes: Array, breaks: Array, cure: str) -> None:
         )
 
 
-def _check_spread(domain: Domain) -> None:
+def _check_range(domain: Domain) -> None:
     d = len(domain.varying)
     if d == 0:
         raise ValueError("All nodes are the same. Interpolation needs at least two places.")

@@ -12,7 +12,7 @@ class Entry(NamedTuple):
     """A basis, and the data that it takes."""
 
     basis: Basis | None
-    """The basis is None for radial functions, which need more settings than a degree."""
+    """The basis is None for radial functions, which need more hyperparameters than a degree."""
     lagrange: bool
     hermite: bool
 

@@ -30,8 +30,8 @@ STEADY_CELL = 2.0**-19
 class Radial:
     """The weights k(s) (K + nugget·I)⁻¹, for nodes (m, d) in units of the kernel's lengths.
 
-    A nugget makes the fit miss its samples a little. Unless it is to be `smooth`, each miss is
-    handed back near its node by Shepard's cardinal weights c(s), which gives c + (k − cK)(…)⁻¹.
+    A nugget leaves small residuals at the samples. Unless the fit is `smooth`, each is
+    added back near its node by Shepard's cardinal weights c(s), which gives c + (k − cK)(…)⁻¹.
     In that form the second term is exactly zero at a node, however ill-conditioned K is.
 
     `degree` is that of the polynomial tail, and negative for none.
@@ -170,7 +170,7 @@ class Radial:
     def residuals(self, data: Array) -> Array:
         """Return some rows of the inverse matrix E.
 
-        Without a set B of the data y, the fit would miss them by E[B, B]⁻¹ E[B, :] y.
+        Without a set B of the data y, their residuals would be E[B, B]⁻¹ E[B, :] y.
         """
         if self._tail is None and len(data) >= self._count:
             return self.precision[data]

@@ -1,7 +1,7 @@
 """Rules that give the next point of a sequence as weights, which sum to one, on the points so far.
 
 The matrices are tiny, so the time goes into calls. Each family of rules therefore treats all its
-settings and several *targets* at once: the new step, and the earlier ones that are replayed.
+hyperparameters and several *targets* at once: the new step, and the earlier ones that are replayed.
 
 References
 ----------
@@ -173,7 +173,7 @@ def by_descriptors(past: Past) -> Iterator[Guesses]:
 
 
 def all_guesses(past: Past) -> Guesses:
-    """Return the guesses of all rules: `last_point`, and then its rivals, the simplest first."""
+    """Return the guesses of all rules: `last_point`, and then the others, the simplest first."""
     learning = linear_predictions if past.places.shape[1] == 1 else by_descriptors
     weights, reaches = zip(last_point(past), polynomials(past), *learning(past), strict=True)
     return Guesses(np.concatenate(weights, axis=1), np.concatenate(reaches, axis=1))

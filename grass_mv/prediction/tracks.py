@@ -110,11 +110,11 @@ class HostTrack:
         chart = HostNormalChart(self.host)
         try:
             tangent = chart.to_coordinates(point, base)
-            miss = self.host.miss(point, chart.to_point(tangent, base))
+            mismatch = self.host.mismatch(point, chart.to_point(tangent, base))
         except ChartError:
             return None
         size = max(self.host.reach(point), self.host.reach(base))
-        return tangent if miss <= ON_MANIFOLD * size else None
+        return tangent if mismatch <= ON_MANIFOLD * size else None
 
     def length(self, base: Array, tangent: Array) -> float:
         return self.host.norm(base, tangent)

@@ -1,7 +1,7 @@
 """Evaluate what the samples carry: reduced matrices and loads, in the curve's own basis B(s).
 
 `embeddings.reduced_matrices` makes spans of the samples. Those have weights wⱼ and factors Tⱼ of
-their own, and with Oⱼ = B(s)ᴴUⱼ, the way back is a ratio again:
+their own, and with Oⱼ = B(s)ᴴUⱼ, the way back is a quotient again:
 
     A(s) = (Σⱼ wⱼ Oⱼ Aⱼ Tⱼ) D⁻¹,    b(s)ᴴ = (Σⱼ wⱼ bⱼᴴ Tⱼ) D⁻¹,    D = Σⱼ wⱼ Oⱼ Tⱼ.
 
@@ -34,7 +34,7 @@ class CarriedTerm(NamedTuple):
     is_hermitian: bool
     is_definite: bool
     shift: complex
-    spread: float
+    norm: float
 
 
 class _PatchMatrices(NamedTuple):
@@ -56,7 +56,7 @@ class Carried:
     """The curve B(s), on small samples."""
     samples: Array
     """The small orthonormal bases Uⱼ of all sites, shape (sites, r, p)."""
-    ratio: Interpolant
+    quotient: Interpolant
     """Its patches hold the Tⱼ as denominators, and all AⱼTⱼ and then all bⱼᴴTⱼ as numerators."""
     terms: list[CarriedTerm]
 
@@ -70,7 +70,7 @@ class Carried:
         _, r, p = self.samples.shape
         split = p * sum(item.two_sided for item in self.terms)
         found = []
-        for patch in cast(list[QuotientPatch], self.ratio.sums.patches):
+        for patch in cast(list[QuotientPatch], self.quotient.sums.patches):
             numerators, k = patch.stack[0, :, 0], len(patch.sites)
             blocks = np.concatenate([patch.denominators[:, 0], numerators[:, :split]], axis=1)
             matrices = blocks.reshape(k, -1, p, p).swapaxes(1, 2).reshape(k * p, -1)
@@ -79,8 +79,8 @@ class Carried:
         return found
 
     def _batches(self, queries: Array) -> Iterator[tuple[int, Array]]:
-        """Yield the pieces of the ratio, each with some of the queries that fall in it."""
-        curve = self.ratio.sums
+        """Yield the pieces of the quotient, each with some of the queries that fall in it."""
+        curve = self.quotient.sums
         owners = curve.owners(curve.domain.to_sites(queries))
         query_bytes = TEMPORARIES * (
             self.samples[0].nbytes + self.samples[:, 0].nbytes * self.samples.shape[-1]
@@ -89,9 +89,9 @@ class Carried:
             for part in sized_batches(len(places), query_bytes):
                 yield index, places[part]
 
-    def _ratios(self, index: int, queries: Array, bases: Array) -> tuple[Array, Array]:
+    def _quotients(self, index: int, queries: Array, bases: Array) -> tuple[Array, Array]:
         """Return all A (q, matrices, p, p) and all bᴴ (q, rows, p), for queries in one piece."""
-        curve, (q, r, p) = self.ratio.sums, bases.shape
+        curve, (q, r, p) = self.quotient.sums, bases.shape
         piece, patch = curve.pieces[index], curve.patch_of[index]
         weights = curve.weights(index).steady_values(curve.domain.to_sites(queries))
         if len(piece.samples) < len(piece.window):  # The stencil passes over some samples.
@@ -111,11 +111,11 @@ class Carried:
         loads = (weights @ small.loads[start:stop]).reshape(q, -1, p)
         return sums[:, 1:] @ inverses[:, None], loads @ inverses
 
-    def _all_ratios(self, queries: Array) -> tuple[Array, Array]:
-        small, curve = self.basis.sums, self.ratio.sums
+    def _all_quotients(self, queries: Array) -> tuple[Array, Array]:
+        small, curve = self.basis.sums, self.quotient.sums
         if len(queries) == 1 and (basis := small.point(queries)) is not None:
             index = curve.owners(curve.domain.to_sites(queries)).item() if curve.pieces[1:] else 0
-            return self._ratios(index, queries, basis[None])
+            return self._quotients(index, queries, basis[None])
 
         (rows, p), count = curve.shape, sum(item.two_sided for item in self.terms)
         dtype = working_type(curve.dtype, small.dtype)
@@ -123,16 +123,16 @@ class Carried:
         loads: Array = np.empty((len(queries), rows - count * p, p), dtype)
         for index, places in self._batches(queries):
             bases = small.evaluate(queries[places], False)[:, 0]
-            matrices[places], loads[places] = self._ratios(index, queries[places], bases)
+            matrices[places], loads[places] = self._quotients(index, queries[places], bases)
         return matrices, loads
 
     def evaluate(self, queries: Array) -> list[Array]:
         """Return (q, p, p), (q, p, r) or (q, p) for each term, at queries (q, d)."""
-        return self._as_terms(*self._all_ratios(queries))
+        return self._as_terms(*self._all_quotients(queries))
 
     def velocities(self, queries: Array) -> list[Array]:
         """Return the derivatives of `evaluate`, with an axis of length d after the first."""
-        (q, d), (_, r, p), curve = queries.shape, self.samples.shape, self.ratio.sums
+        (q, d), (_, r, p), curve = queries.shape, self.samples.shape, self.quotient.sums
         dtype = working_type(curve.dtype, self.samples.dtype)
         bases: Array = np.empty((q, 1 + d, r, p), dtype)
         for _, places, jets in basis_jets(self.basis.sums, queries):
@@ -173,15 +173,15 @@ class Carried:
     def errors(self, queries: Array) -> list[Array]:
         """Return the relative error (q,) that is expected of each item."""
         span_errors = np.maximum(
-            *(expected_errors(x.curve, x.quality, queries) for x in (self.basis, self.ratio))
+            *(expected_errors(x.curve, x.quality, queries) for x in (self.basis, self.quotient))
         )
-        # An error of the span is shared by all its blocks, and each has the size of its spread.
+        # An error of the span is shared by all its blocks, and each has the size of its norm.
         shares = span_errors * np.sqrt((1 + len(self.terms)) / 2)
         errors = []
         for item, result in zip(self.terms, self.evaluate(queries), strict=True):
             matrices = result[..., None] if result.ndim == 2 else result
             sizes = frobenius(matrices - item.shift * np.eye(*matrices.shape[1:]))
             errors.append(
-                shares * np.maximum(sizes, item.spread) / np.maximum(frobenius(matrices), TINY)
+                shares * np.maximum(sizes, item.norm) / np.maximum(frobenius(matrices), TINY)
             )
         return errors

@@ -32,7 +32,7 @@ class Output(NamedTuple):
     fit: Interpolant
     """The curve of the outputs, with the quality of the whole one."""
     after: Array | None
-    """If C acts on the few columns of a ratio, it must be applied to each result instead."""
+    """If C acts on the few columns of a quotient, it must be applied to each result instead."""
     is_vector: bool
     gain: float
     """An error of the outputs is at most about this many times that of the whole curve."""

@@ -18,7 +18,7 @@ from grass_mv.curves.span_patch import SpanPatch
 from grass_mv.geometry.jets import adjoint, inverse_cholesky, squared_norm
 from grass_mv.tall.row_blocks import side_by_side
 
-TABLE_GROWTH = 1e4
+TABLE_AMPLIFICATION = 1e4
 """The table magnifies rounding by the square of Y's condition, and is not used beyond this."""
 ABSENT = 1e-13
 """A part of an operator that is this small beside the whole is a rounding error."""
@@ -65,8 +65,8 @@ class PairTable:
         if not np.isfinite(forms).all():
             return None
         factors = inverse_cholesky(forms[:, 0])
-        growth = np.einsum("qii->q", forms[:, 0]).real * squared_norm(factors) / p**2
-        if not growth.max() <= TABLE_GROWTH:
+        amplification = np.einsum("qii->q", forms[:, 0]).real * squared_norm(factors) / p**2
+        if not amplification.max() <= TABLE_AMPLIFICATION:
             return None
 
         lefts = adjoint(factors)

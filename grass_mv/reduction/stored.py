@@ -62,7 +62,7 @@ def state_of(source: Source, extrapolate: bool) -> PickledState:
         return {**state_of(source.carried, extrapolate), "modes": flags | source.order._asdict()}
     return {
         "basis": source.basis.state(extrapolate).state,
-        "ratio": source.ratio.state(extrapolate).state,
+        "ratio": source.quotient.state(extrapolate).state,
         "samples": source.samples,
         "cargo": [item._asdict() for item in source.terms],
     }
@@ -85,9 +85,9 @@ def source_of(state: PickledState) -> tuple[Source, bool]:
         outputs = [Output(**fields | {"fit": fit}) for fields, fit in pairs]
         return Observation(outputs), extrapolates[0]
     if "cargo" in state:
-        (basis, extrapolate), (ratio, _) = _fit(state["basis"]), _fit(state["ratio"])
+        (basis, extrapolate), (quotient, _) = _fit(state["basis"]), _fit(state["ratio"])
         carried = Carried(
-            basis, state["samples"], ratio, [CarriedTerm(**x) for x in state["cargo"]]
+            basis, state["samples"], quotient, [CarriedTerm(*x.values()) for x in state["cargo"]]
         )
         return _modes(carried, **state["modes"]) if "modes" in state else carried, extrapolate
     state = state if "members" in state else old_pickles.reduction_state(state)

@@ -93,6 +93,6 @@ def plot_bands(spectrum: AnySpectrum, path: Array | None) -> "Figure":
 
 def _colour(pyplot: ModuleType, branch: int, count: int) -> tuple[float, ...]:
     """Return a colour that no other branch has."""
-    if count <= (usual := pyplot.get_cmap("tab10")).N:
-        return usual(branch)
+    if count <= (palette := pyplot.get_cmap("tab10")).N:
+        return palette(branch)
     return pyplot.get_cmap("turbo", count)(branch)

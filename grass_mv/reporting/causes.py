@@ -312,7 +312,7 @@ def _large_errors(case: _Case, is_explained: bool) -> Iterator[Concern]:
     if not (above.any() or has_jump):
         return
 
-    # The errors are relative to the peaks of a ratio, but the user is told how large they get.
+    # The errors are relative to the peaks of arrays, but the user is told how large they get.
     in_units = case.choice.estimate.errors * case.samples.point_size
 
     def spoiling(concern: Concern, probes: Array) -> Concern:

@@ -1,4 +1,4 @@
-"""Judge each factor of a product by its own size. Beside a large one, its error would not show."""
+"""Validate each factor of a product by itself. Beside a large one, its error would not show."""
 
 from collections.abc import Iterator
 
@@ -15,7 +15,7 @@ from grass_mv.samples.task import Task, read_task
 from grass_mv.selection.choice import Choice, choose
 
 DWARFED = 3.0
-"""A factor that is this many times smaller than the whole is judged by itself."""
+"""A factor that is this many times smaller than the whole is validated by itself."""
 AT_REST_FACTOR = 1e4 * EPSILON
 """A factor that varies by less than this share of the points' entries does not move."""
 
@@ -23,9 +23,9 @@ AT_REST_FACTOR = 1e4 * EPSILON
 def _factors_of_arrays(task: Task) -> Iterator[tuple[str, Task]]:
     """Yield the factors that move, of a product that has an embedding."""
     if task.arrays and isinstance(whole := task.arrays.arrays, LiftedArrays):
-        least = AT_REST_FACTOR * whole.spread * np.abs(whole.jets[:, 0]).max()
+        least = AT_REST_FACTOR * whole.variation * np.abs(whole.jets[:, 0]).max()
         for name, part in whole.factors(task.domain):
-            if part.spread > least:
+            if part.variation > least:
                 yield name, task._replace(in_charts=None, arrays=ArraySamples.of(task.domain, part))
 
 

@@ -48,8 +48,8 @@ def name_axis(axes: "Axes", which: str, domain: Domain, axis: int) -> None:
     own = domain.varying[axis]
     name = "parameter" if domain.nodes.shape[1] == 1 else f"parameter {own}"
     scale = domain.scales[own]
-    settings = {"linear_width": scale.knee} if scale.name == "asinh" else {}
-    getattr(axes, f"set_{which}scale")(scale.name, **settings)
+    keywords = {"linear_width": scale.knee} if scale.name == "asinh" else {}
+    getattr(axes, f"set_{which}scale")(scale.name, **keywords)
     getattr(axes, f"set_{which}label")(name)
 
 

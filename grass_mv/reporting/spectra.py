@@ -63,17 +63,17 @@ def _wrong_values(fit: StretchFit) -> str:
 
 
 def _doubt_on_end(fit: StretchFit) -> str:
-    if not (rivals := fit.operator.end.rivals):
+    if not (alternatives := fit.operator.end.alternatives):
         return ""
     if fit.operator.end.is_named:
         return (
-            f"The samples look like {rivals[0].in_words}, and not like what was named. Check which "
-            "and sigma, or leave them out."
+            f"The samples look like {alternatives[0].in_words}, and not like what was named. "
+            "Check which and sigma, or leave them out."
         )
     return (
         "The end of the spectrum that the samples hold cannot be told, and it decides which values "
         f"count={fit.spectrum.count} keeps. They were read as {fit.spectrum.solver.end.in_words}, "
-        f"but could be {rivals[0].in_words}. Pass which, or sigma."
+        f"but could be {alternatives[0].in_words}. Pass which, or sigma."
     )
 
 
@@ -121,13 +121,13 @@ def _uncertain_modes(spectrum: Spectrum, probes: Array, errors: Array, cause: st
 
 
 def _strays(fit: StretchFit) -> str:
-    """Name the samples that the screening doubts, and that the winner's refits miss too."""
+    """Name the samples that the screening doubts, and that have a large validation error."""
     if (choice := fit.choice) is None or not len(residuals := choice.validation.residuals):
         return ""
     visible = WARNING_LEVEL * fit.spectrum.range / choice.fit.samples.point_size
-    missed = choice.validation.tested[residuals > max(visible, STRAY * np.median(residuals))]
-    missed = np.setdiff1d(missed, np.setdiff1d(fit.findings.corners, fit.findings.outliers))
-    names = dict.fromkeys(f"values[{fit.indices[x]}]" for x in choice.outliers if x in missed)
+    large = choice.validation.tested[residuals > max(visible, STRAY * np.median(residuals))]
+    large = np.setdiff1d(large, np.setdiff1d(fit.findings.corners, fit.findings.outliers))
+    names = dict.fromkeys(f"values[{fit.indices[x]}]" for x in choice.outliers if x in large)
     return (
         f"{list_of(list(names), MOST_REGIONS)} disagree{'s' * (len(names) == 1)} with the samples "
         "around, as when a solver skips a mode or a term is missing there. Recompute or drop it. "
@@ -144,7 +144,7 @@ def _cause_in_values(fit: StretchFit) -> str:
 
 
 def _unsteady(fit: StretchFit) -> str:
-    """An operator's own estimate can miss what its refits show, such as a corner."""
+    """An operator's own estimate can overlook what its refits show, such as a corner."""
     if fit.choice is None or fit.spectrum.plain:
         return ""
     found, size = fit.choice.validation, fit.choice.fit.samples.point_size

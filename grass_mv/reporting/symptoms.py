@@ -19,7 +19,7 @@ HARM_LARGEST = 10.0
 """Wrong velocities may instead raise the largest estimate by this factor."""
 LITTLE_COVERED = 0.5
 """Nodes that span less than this share of their period suggest that it is in other units."""
-USUAL_STEPS = 0.9
+LARGE_STEPS = 0.9
 """The steps across a period are compared with this quantile of the other steps."""
 CHANCE = 2.0
 """The median of k steps across a period must exceed that by the factor 1 + CHANCE / √k."""
@@ -37,15 +37,16 @@ def velocities_disagree(samples: Samples, errors: Array, options: Options) -> bo
         task = Task(these.domain, Options(smooth=options.smooth), None, these, None)
         return choose(task).relative
 
+    def is_harmed(both: Array, alone: Array) -> bool:
+        is_typically = np.median(both) > max(HARM_TYPICAL * np.median(alone), visible)
+        return bool(is_typically or both.max() > HARM_LARGEST * max(alone.max(), visible))
+
     try:
-        both = by_default(samples) if options.names_a_method else errors
         alone = by_default(samples.without_velocities())
+        # The fit may have had another method, so confirm the harm with the same candidates.
+        return is_harmed(errors, alone) and is_harmed(by_default(samples), alone)
     except ChartError:
         return False
-    return bool(
-        np.median(both) > max(HARM_TYPICAL * np.median(alone), visible)
-        or both.max() > HARM_LARGEST * max(alone.max(), visible)
-    )
 
 
 def covered_share(domain: Domain, axis: int) -> float:
@@ -74,5 +75,5 @@ def fails_to_close(samples: Samples, axis: int) -> bool:
 
     # A step is scaled up to a wider spacing, but not down: noise does not shrink.
     stretch = max(width(domain.unit_sites, across) / max(width(as_given, plain), TINY), 1)
-    usual = stretch * np.quantile(samples.steps(*plain.T), USUAL_STEPS)
-    return np.median(samples.steps(*across.T)) > (1 + CHANCE / np.sqrt(len(across))) * usual
+    typical = stretch * np.quantile(samples.steps(*plain.T), LARGE_STEPS)
+    return np.median(samples.steps(*across.T)) > (1 + CHANCE / np.sqrt(len(across))) * typical

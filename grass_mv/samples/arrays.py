@@ -26,7 +26,7 @@ from grass_mv.tall.orthonormal import checked_sizes
 
 SKETCH_ROWS = 48, 160
 """A sketch has two rows for each column of all samples, within these bounds."""
-USUAL_DISTANCE = 0.75
+VARIATION_QUANTILE = 0.75
 """The size of the samples is this quantile of their distances from the most central one."""
 OF_THE_FARTHEST = 1e-3
 """The size is at least this share of the largest such distance, as most samples may be equal."""
@@ -44,18 +44,18 @@ class Arrays:
     """A private copy of the jets has shape (1, sites, c, n, k)."""
     as_matrix: AsMatrix
     jets: Array
-    """The sketches (sites, c, r, k) are in units of `spread`."""
-    spread: float
+    """The sketches (sites, c, r, k) are in units of `variation`."""
+    variation: float
     """The arrays usually vary by this much. It does not depend on their origin."""
     centre: Array
     """The sketch (r, k) of the most central sample."""
     rounding: float
-    """The samples' own rounding errors are this share of their `spread`."""
+    """The samples' own rounding errors are this share of their `variation`."""
 
     @property
     def point_size(self) -> float:
         """See `Samples.point_size`."""
-        return self.spread
+        return self.variation
 
     @property
     def floor(self) -> float:
@@ -93,7 +93,7 @@ class Arrays:
     def small(self, arrays: Array) -> Array:
         """Return the small points of any further arrays (q, ...)."""
         stack = np.array([self.as_matrix.matrix(array) for array in arrays])[None, :, None]
-        return _sketch(stack, self.jets.shape[2]).reshape(len(arrays), -1, 1) / self.spread
+        return _sketch(stack, self.jets.shape[2]).reshape(len(arrays), -1, 1) / self.variation
 
     def patches(
         self, rates: Array, windows: dict[Frame, range], denominators: list[Array] | None
@@ -250,7 +250,7 @@ def read_arrays(
     distances = np.linalg.norm(points - points[centre], axis=1)
 
     rounding = precision * np.linalg.norm(points[centre])
-    usual = np.quantile(distances, USUAL_DISTANCE)
-    size = float(max(usual, OF_THE_FARTHEST * distances.max(), ABOVE_ROUNDING * rounding)) or 1.0
+    typical = np.quantile(distances, VARIATION_QUANTILE)
+    size = float(max(typical, OF_THE_FARTHEST * distances.max(), ABOVE_ROUNDING * rounding)) or 1.0
     jets = jets / largest / size
     return Arrays(stack, as_matrix, jets, largest * size, jets[centre, 0], rounding / size)

@@ -44,10 +44,10 @@ class LiftedArrays(Arrays):
 
     def distance(self, first: Array, second: Array) -> Array:
         if self.embedding.is_isometric:
-            return super().distance(first, second) * self.spread / self.size
+            return super().distance(first, second) * self.variation / self.size
         distances = np.full(len(first), np.nan)
         is_finite = np.isfinite(squared_norm(first - second))
-        one, other = (self.spread * self.as_matrix.arrays(x[is_finite]) for x in (first, second))
+        one, other = (self.variation * self.as_matrix.arrays(x[is_finite]) for x in (first, second))
         # The metric at either end overstates a long step towards a larger point.
         lengths = [self.embedding.lengths(base, other - one) for base in (one, other)]
         distances[is_finite] = np.fmin(*lengths) / self.size
@@ -69,8 +69,8 @@ def _lifted(
     order = np.arange(len(parts[0]))
     found = read_arrays(domain, parts, order, precision, not embedding.is_isometric)
     shared = {field.name: getattr(found, field.name) for field in fields(found)}
-    size = embedding.size(parts[0]) or found.spread
-    rounding = found.rounding * found.spread
+    size = embedding.size(parts[0]) or found.variation
+    rounding = found.rounding * found.variation
     if not embedding.is_isometric:
         changes = EPSILON * parts[0] * np.random.default_rng(0).standard_normal(parts[0].shape)
         rounding = float(embedding.lengths(parts[0], changes).max())

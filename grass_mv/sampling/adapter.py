@@ -1,4 +1,4 @@
-"""What the loop of `from_function` needs to know of the thing that it samples."""
+"""The one adapter between the loop of `from_function` and what it fits: a curve or a spectrum."""
 
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from grass_mv.sampling.forecast import Forecast
 from grass_mv.sampling.sampler import Sampler
 
 
-class Draft(NamedTuple):
+class InterimFit(NamedTuple):
     """A fit of the samples so far."""
 
     fit: Any
@@ -20,14 +20,14 @@ class Draft(NamedTuple):
     causes: frozenset[str] = frozenset()
     """What its warning would blame, such as "velocities" or "jump"."""
     is_provisional: bool = False
-    """Whether it has won no contest on these samples, and so cannot be the result."""
+    """Whether it has skipped the model selection, and so cannot be the result."""
 
     @property
     def forecast(self) -> Forecast:
         return self.chooser.forecast
 
 
-class Subject(ABC):
+class Adapter(ABC):
     """Curves, or spectra."""
 
     options: dict[str, Any]
@@ -53,46 +53,46 @@ class Subject(ABC):
         """Return some results as the first three arguments of the constructor."""
 
     @abstractmethod
-    def draft(self, sampler: Sampler, nodes: Array) -> Draft:
+    def fit(self, sampler: Sampler, nodes: Array) -> InterimFit:
         """Fit the samples at some nodes, as the constructor does."""
 
-    def unsampled_peak(self, sampler: Sampler, draft: Draft) -> Array:
+    def unsampled_peak(self, sampler: Sampler, interim: InterimFit) -> Array:
         """Return a node (1, d) at a peak whose tails the samples show, or else none."""
         return sampler.nodes[:0]
 
-    def redraft(self, sampler: Sampler, last: Draft) -> Draft | None:
-        """Fit all samples with the settings of the last draft, if that saves time."""
+    def refit(self, sampler: Sampler, last: InterimFit) -> InterimFit | None:
+        """Fit all samples with the hyperparameters of the last fit, if that saves time."""
         return None
 
-    def to_follow(self, sampler: Sampler, draft: Draft) -> Draft:
-        """Return the draft that should choose the next nodes. It need not be the best one."""
-        return draft
+    def to_follow(self, sampler: Sampler, interim: InterimFit) -> InterimFit:
+        """Return the fit that should choose the next nodes. It need not be the best one."""
+        return interim
 
     @abstractmethod
-    def predict(self, draft: Draft, nodes: Array) -> list[Tall]:
+    def predict(self, interim: InterimFit, nodes: Array) -> list[Tall]:
         """Return what the first array of f's result is expected to be at some nodes."""
 
     @abstractmethod
-    def distance(self, draft: Draft, first: Tall, second: Tall, node: Array) -> float:
+    def distance(self, interim: InterimFit, first: Tall, second: Tall, node: Array) -> float:
         """Return the error between two such arrays."""
 
     @abstractmethod
-    def warning(self, sampler: Sampler, draft: Draft, reason: str) -> str:
-        """Return the warning for the last draft, which may be empty, given why sampling stopped."""
+    def warning(self, sampler: Sampler, interim: InterimFit, reason: str) -> str:
+        """Return the warning for the last fit, which may be empty, given why sampling stopped."""
 
     @abstractmethod
-    def shortfall(self, draft: Draft, reason: str) -> str:
+    def shortfall(self, interim: InterimFit, reason: str) -> str:
         """Put the worst estimate beside the tolerance, in its terms, unless that is met."""
 
-    def misses(self, sampler: Sampler, draft: Draft, nodes: Array) -> Array:
-        """Return how far a draft is from the samples at some nodes (count, d)."""
+    def residuals(self, sampler: Sampler, interim: InterimFit, nodes: Array) -> Array:
+        """Return how far a fit is from the samples at some nodes (count, d)."""
         try:
-            predictions = self.predict(draft, nodes)
+            predictions = self.predict(interim, nodes)
         except (ValueError, ArithmeticError):  # It may have a pole there.
             return np.full(len(nodes), np.inf)
         return np.array(
             [
-                self.distance(draft, sampler.arrays_at(node)[0], prediction, node)
+                self.distance(interim, sampler.arrays_at(node)[0], prediction, node)
                 for node, prediction in zip(nodes, predictions, strict=True)
             ]
         )

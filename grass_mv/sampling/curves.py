@@ -1,4 +1,4 @@
-"""Curves as a subject of sampling: how they are fitted and measured, and what holds them back."""
+"""Curves for the sampler: how they are fitted and measured, and what holds them back."""
 
 from typing import Any, NamedTuple, cast
 
@@ -22,7 +22,7 @@ from grass_mv.methods.rational.curve import RationalCurve
 from grass_mv.reporting.causes import Concern, causes_in_words, warning_text
 from grass_mv.reporting.regions import corners_at, in_words
 from grass_mv.sampling import stopping
-from grass_mv.sampling.adapter import Draft, Subject
+from grass_mv.sampling.adapter import Adapter, InterimFit
 from grass_mv.sampling.earlier import read_earlier
 from grass_mv.sampling.forecast import LEAST_ASKED, VANISHING, Forecast
 from grass_mv.sampling.sampler import Sampler, SamplesSoFar
@@ -70,7 +70,7 @@ def _result_sizes(domain: Domain, sizes: Sizes, queries: Array, known: Array) ->
     return np.fmax(np.where(np.isnan(known), around, known), sizes.least)
 
 
-class Curves(Subject):
+class Curves(Adapter):
     """The arguments of `ManifoldInterpolator.from_function` that concern its fits."""
 
     batch_share = 0.12
@@ -135,8 +135,8 @@ class Curves(Subject):
             return Sizes(np.ones(len(nodes)), 1.0, least_share)
         if isinstance(host, Euclidean):
             norms = np.array([self._norm_at(sampler, node) for node in nodes])
-            usual = float(np.median(norms)) or float(norms.max()) or 1.0
-            return Sizes(norms, VANISHING * usual, least_share * max(usual, norms.mean()))
+            median = float(np.median(norms)) or float(norms.max()) or 1.0
+            return Sizes(norms, VANISHING * median, least_share * max(median, norms.mean()))
         points, farthest = [sampler.arrays_at(node)[0] for node in nodes], 0
         for _ in range(2):
             distances = [host.dist(points[farthest], x) for x in points]
@@ -154,36 +154,40 @@ class Curves(Subject):
         return is_sweep and is_free and not domain.breaks
 
     def _may_hide_resonances(self, fit: Interpolant) -> bool:
-        """Tell a sweep that no method resolves yet. A ratio places its nodes best."""
+        """Tell a sweep that no method resolves yet. A rational function places its nodes best."""
         is_open = np.median(fit.quality.estimate.errors) > UNRESOLVED * fit.quality.point_size
         return bool(self._is_free_sweep(fit) and is_open and isinstance(fit.curve, Curve))
 
-    def draft(self, sampler: Sampler, nodes: Array) -> Draft:
-        return self._as_draft(sampler, *self._fit(sampler, nodes))
+    def fit(self, sampler: Sampler, nodes: Array) -> InterimFit:
+        return self._as_interim(sampler, *self._fit(sampler, nodes))
 
-    def to_follow(self, sampler: Sampler, draft: Draft) -> Draft:
-        if not self._may_hide_resonances(draft.fit.interpolant):
-            return draft
-        ratio = self._as_draft(sampler, *self._fit(sampler, sampler.nodes, polynomial="rational"))
-        return ratio._replace(is_provisional=True)
+    def to_follow(self, sampler: Sampler, interim: InterimFit) -> InterimFit:
+        if not self._may_hide_resonances(interim.fit.interpolant):
+            return interim
+        rational = self._as_interim(
+            sampler, *self._fit(sampler, sampler.nodes, polynomial="rational")
+        )
+        return rational._replace(is_provisional=True)
 
-    def unsampled_peak(self, sampler: Sampler, draft: Draft) -> Array:
-        fit, none = draft.fit.interpolant, sampler.nodes[:0]
+    def unsampled_peak(self, sampler: Sampler, interim: InterimFit) -> Array:
+        fit, none = interim.fit.interpolant, sampler.nodes[:0]
         domain = fit.curve.domain
         if not self._is_free_sweep(fit) or domain.nodes.shape[1] > 1:
             return none
-        if not isinstance(ratio := fit.curve, RationalCurve):
-            ratio = self._fit(sampler, sampler.nodes, polynomial="rational")[0].curve
-        peaks = cast(RationalCurve, ratio).unsampled_peaks
+        if not isinstance(rational := fit.curve, RationalCurve):
+            rational = self._fit(sampler, sampler.nodes, polynomial="rational")[0].curve
+        peaks = cast(RationalCurve, rational).unsampled_peaks
         return none if np.isin(peaks[:1], sampler.failed).any() else peaks[:1, None]
 
-    def redraft(self, sampler: Sampler, last: Draft) -> Draft | None:
+    def refit(self, sampler: Sampler, last: InterimFit) -> InterimFit | None:
         if not (model := last.fit.interpolant.curve).fit_again:
             return None
-        again = self._as_draft(sampler, *self._fit(sampler, sampler.nodes, like=model))
+        again = self._as_interim(sampler, *self._fit(sampler, sampler.nodes, like=model))
         return again._replace(is_provisional=True)
 
-    def _as_draft(self, sampler: Sampler, fit: Interpolant, concerns: list[Concern]) -> Draft:
+    def _as_interim(
+        self, sampler: Sampler, fit: Interpolant, concerns: list[Concern]
+    ) -> InterimFit:
         sizes = self._sizes(sampler, fit)
 
         def allowed(queries: Array, known: Array) -> Array:
@@ -192,15 +196,15 @@ class Curves(Subject):
 
         causes = frozenset(concern.cause for concern in concerns)
         chooser = sampler.chooser(Forecast.of_curve(fit, allowed))
-        return Draft(CurveFit(fit, concerns, sizes), chooser, causes)
+        return InterimFit(CurveFit(fit, concerns, sizes), chooser, causes)
 
-    def predict(self, draft: Draft, nodes: Array) -> list[Tall]:
-        fit = draft.fit.interpolant
+    def predict(self, interim: InterimFit, nodes: Array) -> list[Tall]:
+        fit = interim.fit.interpolant
         queries = wrap(nodes, fit.curve.domain.box[0], fit.curve.domain.periods)
         return list(np.asarray(results(fit.curve, fit.space, queries, False)[:, 0]))
 
-    def distance(self, draft: Draft, first: Tall, second: Tall, node: Array) -> float:
-        return distance_in(draft.fit.interpolant.space, first, second, node)
+    def distance(self, interim: InterimFit, first: Tall, second: Tall, node: Array) -> float:
+        return distance_in(interim.fit.interpolant.space, first, second, node)
 
     def _holding_back(self, sampler: Sampler, fit: Interpolant, reason: str) -> str | None:
         """Return the option that the user named, if the defaults do far better on these samples."""
@@ -214,14 +218,14 @@ class Curves(Subject):
         return "degree" if "degree" in named else named[0]
 
     @staticmethod
-    def _is_at_rounding(draft: Draft, reason: str) -> bool:
+    def _is_at_rounding(interim: InterimFit, reason: str) -> bool:
         """Tell whether only the rounding of the samples, or of their solver, is left."""
         slack = SOLVERS_ROUNDING if reason == stopping.PLATEAU else 1
-        return draft.fit.interpolant.largest_error <= slack * draft.fit.sizes.rounding
+        return interim.fit.interpolant.largest_error <= slack * interim.fit.sizes.rounding
 
-    def warning(self, sampler: Sampler, draft: Draft, reason: str) -> str:
-        (fit, concerns, _), tolerance = draft.fit, self._tolerance
-        is_rounding = self._is_at_rounding(draft, reason)
+    def warning(self, sampler: Sampler, interim: InterimFit, reason: str) -> str:
+        (fit, concerns, _), tolerance = interim.fit, self._tolerance
+        is_rounding = self._is_at_rounding(interim, reason)
         if reason == stopping.SUCCEEDED or (is_rounding and tolerance.is_default):
             if sampler.failures:  # Where f fails, the samples are far apart for that reason.
                 concerns = [x for x in concerns if x.cause not in ("coarse", "void")]
@@ -232,7 +236,7 @@ class Curves(Subject):
 
         in_data = "velocities", "period", "jump", "outlier", "noise"
         cure = causes_in_words([x for x in concerns if x.cause in in_data])
-        if reason == stopping.NOT_SMOOTH and "jump" not in draft.causes:
+        if reason == stopping.NOT_SMOOTH and "jump" not in interim.causes:
             cure = "Bisection has found a jump. Sample each side of it by itself."
         if is_rounding:
             reason, cure = "it has reached the rounding of the samples", f"Raise {tolerance.name}."
@@ -245,18 +249,18 @@ class Curves(Subject):
         cure = cure or f"Raise {tolerance.name} or max_samples, or make f more accurate."
         return f"Sampling stopped because {reason}. {cure}"
 
-    def shortfall(self, draft: Draft, reason: str) -> str:
-        (fit, _, sizes), tolerance, node = draft.fit, self._tolerance, draft.chooser.worst_node
+    def shortfall(self, interim: InterimFit, reason: str) -> str:
+        (fit, _, sizes), tolerance, node = interim.fit, self._tolerance, interim.chooser.worst_node
         domain = fit.curve.domain
         query = wrap(node, domain.box[0], domain.periods)
         size = _result_sizes(
             domain, sizes, query, errors_and_sizes(fit.curve, fit.quality, query)[1]
         )
-        error = draft.forecast.at(node)[0].item()
+        error = interim.forecast.at(node)[0].item()
         is_excused = (
             tolerance.is_default
             and reason == stopping.PLATEAU
-            and self._is_at_rounding(draft, reason)
+            and self._is_at_rounding(interim, reason)
         )
         if error <= tolerance.allowed(size, sizes) or is_excused:
             return ""

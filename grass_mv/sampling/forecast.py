@@ -16,7 +16,7 @@ from grass_mv.spectra.joined import AnySpectrum
 LEAST_ASKED = 1e3 * EPSILON
 """No error below this share of the samples is worth a node. No fit would show the gain."""
 VANISHING = 1e-3
-"""A result that vanishes counts as this share of the usual sample."""
+"""A result that vanishes counts as this share of the median sample."""
 SHARED_ERROR = 0.75
 """One polynomial is stable only on even nodes. So every place has this share of its worst error."""
 SOLVED_PLACES = 400

@@ -12,10 +12,10 @@ from grass_mv.inputs.containers import read_integer
 from grass_mv.inputs.domain import as_given
 from grass_mv.inputs.queries import read_places
 from grass_mv.progress import progress
-from grass_mv.sampling.adapter import Draft, Subject
+from grass_mv.sampling.adapter import Adapter, InterimFit
 from grass_mv.sampling.calls import Map, as_map
 from grass_mv.sampling.forecast import Forecast
-from grass_mv.sampling.interim import Drafts
+from grass_mv.sampling.interim import InterimFits
 from grass_mv.sampling.sampler import Sampler
 from grass_mv.sampling.start import FIRST_NODES, first_round, read_interval, still_missing
 from grass_mv.sampling.stopping import OWN_WORDS, StoppingRule
@@ -26,49 +26,49 @@ SAMPLES_PER_STEP = 40
 """A sharp estimate on a line takes one node at a time, and one more for every this many samples."""
 
 
-def _round_size(subject: Subject, draft: Draft) -> int:
+def _round_size(adapter: Adapter, interim: InterimFit) -> int:
     """Return how many nodes to take at most, before the next fit."""
-    forecast, (m, _) = draft.forecast, draft.forecast.domain.nodes.shape
+    forecast, (m, _) = interim.forecast, interim.forecast.domain.nodes.shape
     is_line = len(forecast.domain.varying) == 1
     if forecast.is_sharp:
-        return m // SAMPLES_PER_STEP if is_line else int(subject.batch_share / 2 * m)
+        return m // SAMPLES_PER_STEP if is_line else int(adapter.batch_share / 2 * m)
     if is_line:  # Larger rounds would overshoot.
-        most = max(m // 3, FIRST_NODES // subject.data_per_node)
-        return min(draft.chooser.needy_intervals, most)
-    return max(int(subject.batch_share * m), SMALLEST_ROUND)
+        most = max(m // 3, FIRST_NODES // adapter.data_per_node)
+        return min(interim.chooser.needy_intervals, most)
+    return max(int(adapter.batch_share * m), SMALLEST_ROUND)
 
 
 def _next_nodes(
-    sampler: Sampler, subject: Subject, draft: Draft | None, rule: StoppingRule
+    sampler: Sampler, adapter: Adapter, interim: InterimFit | None, rule: StoppingRule
 ) -> Array:
     none = sampler.nodes[:0]
-    if draft is None:
+    if interim is None:
         blind = sampler.chooser(Forecast.of_nothing(sampler.box))
         return blind.take(min(sampler.width, sampler.room), none)
-    chooser = draft.chooser
+    chooser = interim.chooser
     sampler.bar.show(estimate=f"{chooser.errors.max():.1e}")
     # Other rounds are wide by themselves, and so do not depend on the workers.
-    fewest = sampler.width if draft.forecast.is_sharp else 1
+    fewest = sampler.width if interim.forecast.is_sharp else 1
     if chooser.needs.max() <= 1:
-        fewest = max(fewest, rule.checks_left(draft))
-    return chooser.take(min(max(fewest, _round_size(subject, draft)), sampler.room), none, fewest)
+        fewest = max(fewest, rule.checks_left(interim))
+    return chooser.take(min(max(fewest, _round_size(adapter, interim)), sampler.room), none, fewest)
 
 
-def _refine(subject: Subject, sampler: Sampler) -> tuple[Draft, str]:
-    """Return the last draft, which has all samples, and why sampling has stopped."""
-    drafts, rule = Drafts(subject, sampler), StoppingRule(subject, sampler)
+def _refine(adapter: Adapter, sampler: Sampler) -> tuple[InterimFit, str]:
+    """Return the last fit, which has all samples, and why sampling has stopped."""
+    fits, rule = InterimFits(adapter, sampler), StoppingRule(adapter, sampler)
     while True:
         rule.raise_if_hopeless()
-        draft = drafts.next()
-        if draft and draft.is_provisional and rule.reason(draft):
-            draft = drafts.contested()
+        interim = fits.next()
+        if interim and interim.is_provisional and rule.reason(interim):
+            interim = fits.selected()
         calls = sampler.calls
-        if draft and (reason := rule.reason(draft)):
-            return (draft if sampler.calls == calls else drafts.contested() or draft), reason
+        if interim and (reason := rule.reason(interim)):
+            return (interim if sampler.calls == calls else fits.selected() or interim), reason
         if sampler.calls == calls:  # Otherwise a step was bisected, and is no jump.
-            draft = draft and drafts.to_follow(draft)
-            sampler.run(nodes := _next_nodes(sampler, subject, draft, rule))
-            rule.record(draft, nodes)
+            interim = interim and fits.to_follow(interim)
+            sampler.run(nodes := _next_nodes(sampler, adapter, interim, rule))
+            rule.record(interim, nodes)
 
 
 def _failures_in_words(sampler: Sampler) -> str:
@@ -82,7 +82,7 @@ def _failures_in_words(sampler: Sampler) -> str:
 
 
 def sample_adaptively(
-    subject: Subject,
+    adapter: Adapter,
     f: Callable[[Any], Any],
     interval: ArrayLike,
     max_samples: int,
@@ -92,32 +92,32 @@ def sample_adaptively(
     failed: ArrayLike | None,
 ) -> tuple[Any, str]:
     """Return the fit for the arguments of `from_function`, and its warning, if it has one."""
-    region, is_scalar = read_interval(interval, subject.options)
+    region, is_scalar = read_interval(interval, adapter.options)
     if not callable(f):
         raise TypeError(f"f must be callable, not {type(f).__name__}.")
     budget = read_integer(max_samples, "max_samples", 2, np.inf, "a curve needs two samples")
-    box, nodes = region.box, first_round(subject, region, budget)
-    earlier = (nodes[:0], []) if samples is None else subject.read_earlier(samples, box)
+    box, nodes = region.box, first_round(adapter, region, budget)
+    earlier = (nodes[:0], []) if samples is None else adapter.read_earlier(samples, box)
     lost: Array = read_places(box, failed, "failed")
     with as_map(workers) as (parallel_map, width), progress("Sampling", "call", None) as bar:
         sampler = Sampler(
-            f, box, is_scalar, subject.read, budget, skip_failures, bar, parallel_map, width
+            f, box, is_scalar, adapter.read, budget, skip_failures, bar, parallel_map, width
         )
         sampler.adopt(*earlier, lost)
         bar.show(failed="0")
         try:
             sampler.run(still_missing(region, nodes, sampler))
-            draft, reason = _refine(subject, sampler)
-            warning = OWN_WORDS.get(reason) or subject.warning(sampler, draft, reason)
-            if shortfall := subject.shortfall(draft, reason):
+            interim, reason = _refine(adapter, sampler)
+            warning = OWN_WORDS.get(reason) or adapter.warning(sampler, interim, reason)
+            if shortfall := adapter.shortfall(interim, reason):
                 count = len(sampler.results)
                 shortfall = f"The tolerance was not reached: after {count} samples, {shortfall}."
             texts = sampler.with_calls(warning), shortfall, _failures_in_words(sampler)
-            return draft.fit, " ".join(filter(None, texts))
+            return interim.fit, " ".join(filter(None, texts))
         except BaseException as error:
             with suppress(AttributeError):
                 error.failed = as_given(sampler.failed)  # type: ignore[attr-defined]
-                so_far = subject.so_far(as_given(sampler.nodes), sampler.at(sampler.nodes))
+                so_far = adapter.so_far(as_given(sampler.nodes), sampler.at(sampler.nodes))
                 error.samples = so_far  # type: ignore[attr-defined]
                 error.add_note(  # type: ignore[attr-defined,unused-ignore]
                     f"The {len(sampler.results)} samples so far are in this exception's attribute "

@@ -1,4 +1,4 @@
-"""Spectra as a subject of sampling."""
+"""Spectra for the sampler."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from grass_mv.inputs.periods import wrap
 from grass_mv.reporting.regions import corners_at, in_words
 from grass_mv.reporting.spectra import spectrum_warning
 from grass_mv.sampling import stopping
-from grass_mv.sampling.adapter import Draft, Subject
+from grass_mv.sampling.adapter import Adapter, InterimFit
 from grass_mv.sampling.earlier import read_earlier_nodes
 from grass_mv.sampling.forecast import Forecast
 from grass_mv.sampling.sampler import EigenpairsSoFar, Sampler
@@ -25,7 +25,7 @@ EQUATIONS_ROUNDING = 1e-5
 """The equation's own rounding can leave an estimate of this share of the range."""
 
 
-class Spectra(Subject):
+class Spectra(Adapter):
     """The arguments of `ModeInterpolator.from_function` that concern its fits."""
 
     batch_share = 0.2
@@ -58,40 +58,40 @@ class Spectra(Subject):
     def so_far(self, nodes: Array, results: list[Any]) -> EigenpairsSoFar:
         return EigenpairsSoFar(nodes, [pair[0] for pair in results], [pair[1] for pair in results])
 
-    def draft(self, sampler: Sampler, nodes: Array) -> Draft:
+    def fit(self, sampler: Sampler, nodes: Array) -> InterimFit:
         samples = self.so_far(nodes, sampler.at(nodes))
         fit = fit_spectrum(*samples, coverage=sampler.coverage, **self.options)
-        return Draft(fit, sampler.chooser(Forecast.of_spectrum(fit.spectrum, self._rtol)))
+        return InterimFit(fit, sampler.chooser(Forecast.of_spectrum(fit.spectrum, self._rtol)))
 
-    def predict(self, draft: Draft, nodes: Array) -> list[Tall]:
-        domain = draft.forecast.domain
-        return list(draft.fit.spectrum.values(wrap(nodes, domain.box[0], domain.periods)))
+    def predict(self, interim: InterimFit, nodes: Array) -> list[Tall]:
+        domain = interim.forecast.domain
+        return list(interim.fit.spectrum.values(wrap(nodes, domain.box[0], domain.periods)))
 
-    def distance(self, draft: Draft, first: Tall, second: Tall, node: Array) -> float:
+    def distance(self, interim: InterimFit, first: Tall, second: Tall, node: Array) -> float:
         fewer, more = sorted((first, second), key=len)
         return float(np.abs(fewer - more[matching(fewer, more)]).max()) if len(fewer) else 0.0
 
     @staticmethod
-    def _worst_share(draft: Draft) -> float:
+    def _worst_share(interim: InterimFit) -> float:
         """Return the largest estimate as a share of the range."""
-        return draft.forecast.at(draft.chooser.worst_node)[0].item() / draft.forecast.size
+        return interim.forecast.at(interim.chooser.worst_node)[0].item() / interim.forecast.size
 
-    def warning(self, sampler: Sampler, draft: Draft, reason: str) -> str:
-        own = spectrum_warning(draft.fit)
+    def warning(self, sampler: Sampler, interim: InterimFit, reason: str) -> str:
+        own = spectrum_warning(interim.fit)
         cure = "Raise rtol or max_samples, or make f more accurate."
         if reason == stopping.SUCCEEDED:
             return own
-        if reason == stopping.PLATEAU and self._worst_share(draft) < EQUATIONS_ROUNDING:
+        if reason == stopping.PLATEAU and self._worst_share(interim) < EQUATIONS_ROUNDING:
             reason, cure = "it has reached the rounding of the method", "Raise rtol."
         elif reason == stopping.PLATEAU:
             reason = "more samples have stopped lowering the error"
             cure = "Keep one or two more modes than count=, make f more accurate, or raise rtol."
         return f"Sampling stopped because {reason}. {own or cure}"
 
-    def shortfall(self, draft: Draft, reason: str) -> str:
-        if (share := self._worst_share(draft)) <= self._rtol:
+    def shortfall(self, interim: InterimFit, reason: str) -> str:
+        if (share := self._worst_share(interim)) <= self._rtol:
             return ""
-        where = in_words([corners_at(draft.forecast.domain, draft.chooser.worst_node[0])])
+        where = in_words([corners_at(interim.forecast.domain, interim.chooser.worst_node[0])])
         return (
             f"the error estimate is {share:.1e} of the range in {where}, above rtol={self._rtol:g}"
         )

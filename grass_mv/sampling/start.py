@@ -12,8 +12,8 @@ from grass_mv.inputs.containers import read_real
 from grass_mv.inputs.options import MOST_PARAMETERS, read_scales, too_many_parameters
 from grass_mv.inputs.periods import read_periods
 from grass_mv.inputs.scales import LINEAR, Scale
-from grass_mv.methods.weighted_sums.likelihood import spread_subset
-from grass_mv.sampling.adapter import Subject
+from grass_mv.methods.weighted_sums.likelihood import farthest_points
+from grass_mv.sampling.adapter import Adapter
 from grass_mv.sampling.choice import PLACES_IN_BOX
 from grass_mv.sampling.region import WHOLE_PERIOD, Region
 from grass_mv.sampling.sampler import Sampler
@@ -51,17 +51,17 @@ def read_interval(interval: ArrayLike, options: dict[str, Any]) -> tuple[Region,
     return Region.of(box, periods, placing), given.ndim == 1
 
 
-def _usual_size(region: Region) -> int:
+def _default_size(region: Region) -> int:
     return FIRST_NODES if region.d == 1 else FIRST_FOR_EACH * (region.d + 1)
 
 
-def _spread_out(region: Region, size: int) -> Array:
+def _space_filling(region: Region, size: int) -> Array:
     """Return Chebyshev nodes, or the corners of a box and nodes that are spread between them."""
     if region.d == 1:
         return region.nodes(np.linspace(0, 1, size, endpoint=not region.is_periodic[0])[:, None])
     inner = np.random.default_rng(0).uniform(OFF_FACES, 1 - OFF_FACES, (PLACES_IN_BOX, region.d))
     places = np.concatenate([corners := region.corners[:size], inner])
-    return region.nodes(places[spread_subset(places, size, first=range(len(corners)))])
+    return region.nodes(places[farthest_points(places, size, first=range(len(corners)))])
 
 
 def _in_each_stretch(region: Region, breaks: Array, size: int) -> Array:
@@ -74,18 +74,18 @@ def _in_each_stretch(region: Region, breaks: Array, size: int) -> Array:
     return (nodes if region.is_periodic[0] else np.r_[nodes, high])[:, None]
 
 
-def first_round(subject: Subject, region: Region, budget: int) -> Array:
+def first_round(adapter: Adapter, region: Region, budget: int) -> Array:
     """Return the first nodes. Bad options must fail now, not after the first calls."""
     box = region.box
-    breaks = read_breaks(subject.options.get("breaks"), box.box, box.periods, box.rounding)
-    size = min(_usual_size(region) + FIRST_FOR_STRETCH * len(breaks), budget)
+    breaks = read_breaks(adapter.options.get("breaks"), box.box, box.periods, box.rounding)
+    size = min(_default_size(region) + FIRST_FOR_STRETCH * len(breaks), budget)
     while True:
         try:
             if len(breaks):
                 nodes = _in_each_stretch(region, breaks, size)
             else:
-                nodes = _spread_out(region, size)
-            subject.check_options(nodes)
+                nodes = _space_filling(region, size)
+            adapter.check_options(nodes)
             return nodes
         except ValueError:  # A stencil or a degree may need a larger first round.
             if size == budget:
@@ -102,5 +102,5 @@ def still_missing(region: Region, first: Array, sampler: Sampler) -> Array:
     is_far, is_safe = (KDTree(x).query(places)[0] > reach for x in (taken, failed))
     # The curve must reach each face of the box, however near to it an earlier sample is.
     is_on_bare_face = np.isin(places, (0, 1)) & ~(places[:, None] == taken).any(axis=1)
-    is_needed = is_on_bare_face.any(axis=1) | (is_far & (len(taken) < 2 * _usual_size(region)))
+    is_needed = is_on_bare_face.any(axis=1) | (is_far & (len(taken) < 2 * _default_size(region)))
     return first[is_needed & is_safe]

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from grass_mv.arrays import Array
 from grass_mv.inputs.domain import are_same
-from grass_mv.sampling.adapter import Draft, Subject
+from grass_mv.sampling.adapter import Adapter, InterimFit
 from grass_mv.sampling.choice import NARROWEST_JUMP
 from grass_mv.sampling.region import Region
 from grass_mv.sampling.sampler import Sampler
@@ -20,20 +20,22 @@ STEADY_STEP = 0.98
 FURTHER_BISECTIONS = 6
 """Such a step is bisected at most this much more often, in which a front falls apart."""
 FAR_OFF_ESTIMATE = 30.0
-"""An earlier sample is suspect if a fit of the new ones misses it by this many estimates."""
+"""An earlier sample is suspect if its residual in a fit of the new ones is this many estimates."""
 CLOSE_BY = 0.1
 """A single one is blamed only if f was called within this share of the spacing from it."""
 
 
-def confirms_jump(subject: Subject, sampler: Sampler, draft: Draft) -> bool:
+def confirms_jump(adapter: Adapter, sampler: Sampler, interim: InterimFit) -> bool:
     """Bisect the largest step between neighbours, or among the jumps. Tell whether it stays."""
-    domain, region = draft.forecast.domain, draft.chooser.region
+    domain, region = interim.forecast.domain, interim.chooser.region
 
     def step_between(a: Array, b: Array) -> float:
-        return subject.distance(draft, sampler.arrays_at(a)[0], sampler.arrays_at(b)[0], a)
+        return adapter.distance(interim, sampler.arrays_at(a)[0], sampler.arrays_at(b)[0], a)
 
     pairs = (
-        draft.forecast.jumps if len(draft.forecast.jumps) else neighbour_pairs(domain.unit_sites)
+        interim.forecast.jumps
+        if len(interim.forecast.jumps)
+        else neighbour_pairs(domain.unit_sites)
     )
     ends = max(domain.nodes[domain.sources[pairs]], key=lambda pair: step_between(*pair))
     places, first = region.places(ends), step_between(*ends)
@@ -58,7 +60,7 @@ def confirms_jump(subject: Subject, sampler: Sampler, draft: Draft) -> bool:
     return True
 
 
-def has_stale_samples(subject: Subject, sampler: Sampler, region: Region) -> bool:
+def has_stale_samples(adapter: Adapter, sampler: Sampler, region: Region) -> bool:
     """Tell whether a fit of the new samples alone is sure of other values at the earlier nodes."""
     nodes = sampler.nodes
     is_earlier = np.array([tuple(node) in sampler.earlier for node in nodes.tolist()])
@@ -66,12 +68,12 @@ def has_stale_samples(subject: Subject, sampler: Sampler, region: Region) -> boo
     if not len(old):
         return False
     try:
-        draft = subject.draft(sampler, new)
+        interim = adapter.fit(sampler, new)
     except ValueError:  # The new samples are too few.
         return False
-    errors, allowed = draft.forecast.at(old)
-    misses = subject.misses(sampler, draft, old)
-    is_off = np.isfinite(misses) & (misses > np.maximum(FAR_OFF_ESTIMATE * errors, allowed))
+    errors, allowed = interim.forecast.at(old)
+    residuals = adapter.residuals(sampler, interim, old)
+    is_off = np.isfinite(residuals) & (residuals > np.maximum(FAR_OFF_ESTIMATE * errors, allowed))
     gaps = KDTree(region.shares(new)).query(region.shares(old))[0]
     # One sample that stands alone may lie on a narrow peak.
     is_close = gaps < CLOSE_BY * len(nodes) ** (-1 / region.d)

@@ -2,7 +2,7 @@
 
 ==================================  ==============================================================
 `screening`, `jumps`, `layout`      what is looked for in the samples before the choice
-`candidates`, `scales`              the one list of methods, within what the user has named
+`candidates`, `scales`              the one list of methods, and the scales to try them on
 `selector`, `folds`                 the cross-validation that chooses, and estimates
 `stretches`                         the same for each side of a jump
 ==================================  ==============================================================

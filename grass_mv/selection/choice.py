@@ -32,12 +32,12 @@ from grass_mv.selection.stretches import (
 )
 from grass_mv.selection.validation import Validation
 
-MISSED_AT_JUMP = 0.2
-"""At a true jump, the refits of any one method miss a sample by more than this share of it."""
-LONE_MISS, FEWEST_FOR_LONE_MISS = 30.0, 5
+ERROR_AT_JUMP = 0.2
+"""At a true jump, any one method has a validation error above this share of the step."""
+LONE_RESIDUAL, FEWEST_FOR_LONE_RESIDUAL = 30.0, 5
 """A sample is an outlier if its residual is this many times all others, of at least this many."""
 BEYOND_NOISE = 4.0
-"""A residual above this many times the median is a feature that was missed, and no noise."""
+"""A residual above this many times the median comes from a feature, and not from noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,12 +67,12 @@ class Choice:
 
     @property
     def outliers(self) -> list[int]:
-        """The sites that the screening doubts, or else the only one that the refits miss."""
+        """The sites that the screening doubts, or else the only one with a large residual."""
         residuals = np.nan_to_num(self.validation.residuals)
-        if self.findings.outliers or len(residuals) < FEWEST_FOR_LONE_MISS:
+        if self.findings.outliers or len(residuals) < FEWEST_FOR_LONE_RESIDUAL:
             return self.findings.outliers
         second, worst = np.argsort(residuals)[-2:]
-        is_lone = residuals[worst] > LONE_MISS * residuals[second]
+        is_lone = residuals[worst] > LONE_RESIDUAL * residuals[second]
         return [int(self.validation.tested[worst])] if is_lone else []
 
     @cached_property
@@ -135,8 +135,12 @@ def _with_jumps(task: Task, whole: Selection, jumps: Array) -> Selection:
     options, samples = task.options, whole.fit.samples
     if isinstance(samples, GraphSamples) and task.arrays and options.coordinates is None:
         samples = task.arrays.on_scales(samples.domain)  # A graph could have a pole in the jump.
-    is_missed = whole.validation.peak > MISSED_AT_JUMP * samples.steps(*jumps.T).max()
-    if is_missed and options.stencil is None and options.polynomial not in ("rbf", *MODEL_NAMES):
+    is_unresolved = whole.validation.peak > ERROR_AT_JUMP * samples.steps(*jumps.T).max()
+    if (
+        is_unresolved
+        and options.stencil is None
+        and options.polynomial not in ("rbf", *MODEL_NAMES)
+    ):
         sides = select_each_side(samples, options, jumps)
         if sides and sides.validation.score() <= whole.validation.score():
             return sides

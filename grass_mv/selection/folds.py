@@ -141,7 +141,7 @@ def _twin_groups(domain: Domain) -> Array:
     return groups[labels]
 
 
-def _spread_first(count: int) -> Array:
+def _race_folds_first(count: int) -> Array:
     """Return the numbers of some folds, of which the first `RACE_FOLDS` are evenly spread."""
     first = (np.arange(RACE_FOLDS) * 2 + 1) * count // (2 * RACE_FOLDS)
     return np.array(list(dict.fromkeys([*first[[1, 0, 2]], *range(count)]))[:count], int)
@@ -154,7 +154,7 @@ def _level_folds(findings: Findings, count: int) -> list[Array]:
         low, high = domain.site_box[:, axis]
         inner = np.flatnonzero((low < levels.ends[0]) & (levels.ends[1] < high))
         share = min(max(count // len(findings.graded_axes), FEWER_FOLDS), len(inner))
-        of_axes.append([np.isin(levels.labels, inner[x::share]) for x in _spread_first(share)])
+        of_axes.append([np.isin(levels.labels, inner[x::share]) for x in _race_folds_first(share)])
     return [fold for turn in zip_longest(*of_axes) for fold in turn if fold is not None]
 
 
@@ -171,7 +171,7 @@ def _left_out(findings: Findings) -> Array:
         order = free[np.sort(np.unique(free, return_index=True)[1])]
         order = order if d == 1 else np.random.default_rng(0).permutation(order)
         count = min(count, len(order))
-        folds += [np.isin(groups, order[x::count]) & ~is_corner for x in _spread_first(count)]
+        folds += [np.isin(groups, order[x::count]) & ~is_corner for x in _race_folds_first(count)]
     # Without a corner, a refit must extrapolate. But a method may meet a wrong one by a spike.
     if (is_doubted := is_corner & np.isin(np.arange(m), findings.outliers)).any():
         folds.append(is_doubted)
@@ -198,7 +198,9 @@ def _probes_in_box(findings: Findings, affordable: int) -> tuple[Array, Array]:
     # Errors are largest towards the faces. Where the nodes leave a hole, some probes stay by them.
     inner = np.sin(np.pi / 2 * random.random((count, d))) ** 2
     between = nodes[random.permutation(neighbour_pairs(nodes))[: count // 2]].mean(axis=1)
-    places = findings.on_settings(domain.from_unit_box(np.concatenate([corners, inner, between])))
+    places = findings.on_switch_values(
+        domain.from_unit_box(np.concatenate([corners, inner, between]))
+    )
     gaps = KDTree(domain.unit_sites).query(domain.to_unit_box(places))[0]
     places = places[gaps > JITTER * gaps.max()]
     return places, np.arange(0, len(places), 2)
@@ -220,7 +222,7 @@ def folds_of(findings: Findings, options: Options, probe_cost: float = 0) -> Fol
             places, raced = places[evenly(len(places), MANY_SAMPLES)], np.arange(MANY_SAMPLES)
     left_out = _left_out(findings)
     shares = np.ones(len(left_out))
-    # By symmetry, a polynomial can foresee any one of its samples, but not two.
+    # By symmetry, a polynomial can predict any one of its samples, but not two.
     lacks_one_datum = len(left_out) > 1 and left_out.sum(axis=1).min() * samples.jet_size == 1
     if lacks_one_datum and len(domain.varying) == 1:
         left_out = np.vstack([left_out, left_out[0] | np.roll(left_out[0], -2)])

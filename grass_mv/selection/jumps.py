@@ -30,7 +30,7 @@ STRAIGHT_ON = 0.7
 FEWEST_CROSSINGS = 3
 """A line of jumps through a box parts at least this many pairs. Fewer pairs are chance."""
 REACH_OF_SIDE, CALM_BEFORE = 3, 2
-"""A side is continued from this many samples, and must have foreseen its last this many."""
+"""A side is continued from this many samples, and must have predicted its last this many."""
 MEASURED_STEPS = 200
 """The typical step is the median of about this many."""
 

@@ -17,7 +17,7 @@ from grass_mv.polynomials.grid import JITTER
 from grass_mv.polynomials.levels import Levels
 from grass_mv.samples.samples import Samples
 
-BETWEEN_SETTINGS = 0.5
+ERROR_ACROSS_SWITCH = 0.5
 """Between the two values of a switch, the error is taken to be this share of the step across."""
 NEIGHBOUR_RANK = 3
 """The spacing of scattered nodes is the median distance to their third nearest neighbour."""
@@ -34,7 +34,7 @@ def gap_of_switch(samples: Samples, axis: int, levels: Levels) -> Gap:
     places = samples.domain.unit_sites
     off, on = np.flatnonzero(levels.labels == 0), np.flatnonzero(levels.labels == 1)
     across = on[nearest(places[on], places[off], 1)[:, 0]]
-    size = BETWEEN_SETTINGS * samples.steps(off, across).max()
+    size = ERROR_ACROSS_SWITCH * samples.steps(off, across).max()
     return Gap(axis, levels.ends[1, 0], levels.ends[0, 1], size)
 
 

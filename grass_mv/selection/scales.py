@@ -2,7 +2,7 @@
 
 Two things are looked at. The *layout* speaks for the scale on which the nodes are more even, since
 users space their nodes as they expect the points to change. The *likelihood* of a Gaussian process
-speaks for the scale on which the samples look smoother, but it misses a weak effect at the small
+speaks for the scale on which the samples look smoother, but it overlooks a weak effect at the small
 end. Where the two disagree, both scales are searched.
 """
 
@@ -13,10 +13,10 @@ from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.scales import scale_named, smallest_size
 from grass_mv.methods.weighted_sums.likelihood import (
     MOST_SAMPLES,
+    farthest_points,
     likeliest,
     rough_cost,
     scaled,
-    spread_subset,
 )
 from grass_mv.samples.samples import Samples
 
@@ -77,7 +77,7 @@ def _likeliest_scales(
     domain = samples.domain
     # The subset is spread by rank, so that it favours neither scale.
     ranks = np.argsort(np.argsort(domain.sites, axis=0, kind="stable"), axis=0)
-    subset = spread_subset(ranks, MOST_SAMPLES if len(others) == 1 else SAMPLES_FOR_AXES)
+    subset = farthest_points(ranks, MOST_SAMPLES if len(others) == 1 else SAMPLES_FOR_AXES)
     features = samples.features(subset)
 
     def nodes(names: Names) -> Array:

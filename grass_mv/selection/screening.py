@@ -19,10 +19,10 @@ from grass_mv.samples.samples import Samples
 from grass_mv.selection import jumps, layout
 
 SHARP_CORNER = 8.0
-"""A corner is missed this many times more than the median sample."""
+"""The residual at a corner is this many times the median one."""
 NO_GAIN, LOUDEST_BESIDE_PEAKS = 0.8, 0.2
-"""Under noise, a higher order misses by at least this share of a lower one. Above this share of
-the samples' variation, resonances that they do not resolve look the same."""
+"""Under noise, a higher order keeps at least the first share of a lower one's residual. Above the
+second share of the samples' variation, unresolved resonances would look the same."""
 LOCAL_SAMPLES = 120
 """This many samples around the roughest place are examined."""
 SUSPECTS = 5
@@ -48,7 +48,7 @@ FAINTEST_NOISE = 1e-11
 EVEN_RESIDUALS = 0.5
 """Noise is everywhere: the median residual is at least this share of the root mean square."""
 NOISE_PROFILES = "gaussian", "matern-3/2"
-"""The likelier of these kernels judges the noise. The rough one takes a kink for what it is."""
+"""The likelier of these kernels estimates the noise. The rough one takes a kink for what it is."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ class Findings:
 
     @cached_property
     def corners(self) -> Array:
-        """The sites of a line that the cubic through their neighbours misses far more than most."""
+        """The sites of a line that stand far off the cubic through their neighbours."""
         if not self._is_long_line:
             return np.zeros(0, int)
         residuals = self._residuals_on_line(2, 2)[2:-2]
@@ -121,7 +121,7 @@ class Findings:
         levels = self.samples.domain.levels
         return {axis: x for axis, x in enumerate(levels) if x and len(x.values) > 2}
 
-    def on_settings(self, places: Array) -> Array:
+    def on_switch_values(self, places: Array) -> Array:
         """Move places (q, d) among the sites to the nearer value of each switch."""
         moved = places.copy()
         for axis, levels in self.switches.items():

@@ -156,10 +156,10 @@ def select(candidates: list[Candidate], folds: Folds) -> Selection:
     rounding = max(ROUNDING_OF_FITS, ROUNDINGS_OF_SAMPLES * folds.samples.rounding)
     floor = rounding / ROUNDINGS_OF_SAMPLES
     finalists = _race([x for x in candidates if x.may_win], folds, rounding, floor)
-    winner, *rivals = _final(finalists, floor)
+    winner, *runners_up = _final(finalists, floor)
     LOGGER.debug("Chose %s.", winner.name)
 
-    others = [(x, np.inf) for x in rivals[:RUNNERS_UP]]
+    others = [(x, np.inf) for x in runners_up[:RUNNERS_UP]]
     others += [(Trial(x.name, x.fit(), folds), 0) for x in candidates if not x.may_win]
     errors, shared = winner.final.errors.copy(), slice(len(folds.probes))
     for other, if_untested in others:

@@ -30,7 +30,7 @@ from grass_mv.selection.validation import Validation
 RESOLVED = 0.03
 """A sudden step is no jump if the winner's estimate there is below this share of the step."""
 CONTINUES = 10.0
-"""A sample on a break continues a stretch that foresees it within this many estimates."""
+"""A sample on a break continues a stretch that predicts it within this many estimates."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -100,14 +100,16 @@ def _selected(samples: Samples, options: Options, stretch: Stretch) -> Selection
     return Selection(name, fit, found)
 
 
-def _surprise(samples: Samples, options: Options, stretch: Stretch, site: int) -> float:
-    """Return by how many estimates the other samples of a stretch miss one at its end."""
+def _standardised_residual(
+    samples: Samples, options: Options, stretch: Stretch, site: int
+) -> float:
+    """Return the residual of a stretch's end sample, in estimates of the fit to the others."""
     others, place = stretch.sites[stretch.sites != site], samples.domain.positions[[site]]
     if len(others) < 2 or not (found := _selected(samples, options, Stretch(others, stretch.cell))):
         return 0.0
-    miss = samples.distance(samples.points[[site]], cast(Model, found.fit).predict(place))[0]
+    residual = samples.distance(samples.points[[site]], cast(Model, found.fit).predict(place))[0]
     estimate = found.validation.errors[nearest(found.validation.probes, place, 1)].item()
-    return float(miss / (estimate + CONTINUES * samples.rounding + TINY))
+    return float(residual / (estimate + CONTINUES * samples.rounding + TINY))
 
 
 def between_breaks(samples: Samples, options: Options) -> list[Stretch]:
@@ -125,12 +127,12 @@ def between_breaks(samples: Samples, options: Options) -> list[Stretch]:
         last, first = found[left].sites[-1], found[right].sites[0]
         if domain.sources[last] != domain.sources[first]:
             continue
-        surprises = [
-            _surprise(samples, options, found[index], site)
+        residuals = [
+            _standardised_residual(samples, options, found[index], site)
             for index, site in ((left, last), (right, first))
         ]
-        if max(surprises) > max(CONTINUES, SUDDEN * min(surprises)):
-            index, site = (left, last) if surprises[0] > surprises[1] else (right, first)
+        if max(residuals) > max(CONTINUES, SUDDEN * min(residuals)):
+            index, site = (left, last) if residuals[0] > residuals[1] else (right, first)
             found[index] = found[index]._replace(sites=np.setdiff1d(found[index].sites, site))
     return found
 

@@ -89,8 +89,8 @@ def validate(
     # A fit that smooths moves by the share h of a residual, and is off by about the share √h.
     nearby_misfits = folds.beside(probes, misfits)
     errors = np.sqrt(moves * (moves + nearby_misfits))
-    surprises = np.maximum(residuals - misfits, 0)
-    errors = np.fmax(errors, RESIDUAL_SHARE * folds.beside(probes, surprises))
+    unexplained = np.maximum(residuals - misfits, 0)
+    errors = np.fmax(errors, RESIDUAL_SHARE * folds.beside(probes, unexplained))
     changes[:q] += nearby_misfits / sizes[:q]
     regular = np.delete(changes, np.s_[len(folds.probes) : q])
     tested = samples.members[sites]

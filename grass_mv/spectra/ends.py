@@ -7,7 +7,7 @@ import numpy as np
 
 from grass_mv.arrays import Array
 from grass_mv.eigenpairs import Order, ranked
-from grass_mv.methods.equation.kernel import Gaussian
+from grass_mv.polynomials.metric import Gaussian
 from grass_mv.spectra.neighbours import linear_weights
 from grass_mv.spectra.powers import ROUNDED_ROOT, range_of
 

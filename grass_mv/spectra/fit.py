@@ -267,7 +267,9 @@ def _fit_stretches(
 
 
 def _without_doubt(fit: StretchFit) -> StretchFit:
-    return fit._replace(operator=fit.operator._replace(end=fit.operator.end._replace(rivals=[])))
+    return fit._replace(
+        operator=fit.operator._replace(end=fit.operator.end._replace(alternatives=[]))
+    )
 
 
 def fit_spectrum(

@@ -66,7 +66,7 @@ def _flutter_near(spectrum: Spectrum, meeting: _Meeting, count: int) -> Flutter 
         x = start + meeting.reach * step
         posterior = operator.posterior(operator.equation.known(x))
         pairs = solver.solve(posterior, x, count)
-        doubts = SURELY_COMPLEX * spectrum.factor * pairs.claims + TIED
+        doubts = SURELY_COMPLEX * spectrum.factor * pairs.deviations + TIED
         for value, doubt in zip(pairs.scaled[: spectrum.count], doubts, strict=False):
             if abs(value.imag) > doubt:
                 seen.append(Flutter(x, solver.power.continued(value)))

@@ -135,7 +135,7 @@ class EndChoice(NamedTuple):
     end: End
     alike: list[End]
     """These return the same values at the nodes, so validation may choose among them."""
-    rivals: list[End]
+    alternatives: list[End]
     """These return other values."""
     is_named: bool = False
 
@@ -162,17 +162,17 @@ def infer_end(evidence: Evidence, ends: list[End], count: int) -> EndChoice:
 
     possible = [end for end in considered if odds[end.which] > odds[best.which] - DECISIVE]
     possible += [] if evidence.rules_out(default) else [default]
-    rivals = [end for end in possible if not evidence.keep_same_values(best, end, count)]
+    alternatives = [end for end in possible if not evidence.keep_same_values(best, end, count)]
     supported = [end for end in ends if not end.window and evidence.odds(end) >= DECISIVE]
     alike = [x for x in supported if x is not best and evidence.keep_same_values(best, x, count)]
-    if best.window and default in possible and default not in rivals:
+    if best.window and default in possible and default not in alternatives:
         # Between the nodes, a window can lose the first value. So it has to predict better.
-        return EndChoice(default, [best], rivals)
-    return EndChoice(best, alike, rivals)
+        return EndChoice(default, [best], alternatives)
+    return EndChoice(best, alike, alternatives)
 
 
 def check_end(evidence: Evidence, ends: list[End], count: int, named: End) -> EndChoice:
-    """Take the end that the user has named. It has a rival only if the samples contradict it."""
+    """Take the end that the user has named. It is doubted only if the samples contradict it."""
     # Beside sigma, modes enter and leave at both ends, so leakage says nothing.
     if named.is_one_sided or not evidence.rules_out(named) or evidence.odds(named) > -DECISIVE:
         return EndChoice(named, [], [], is_named=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from grass_mv.arrays import Array
-from grass_mv.methods.equation.kernel import Gaussian
+from grass_mv.polynomials.metric import Gaussian
 from grass_mv.selection.jumps import neighbour_pairs
 
 

@@ -14,7 +14,7 @@ from grass_mv.arrays import Array
 from grass_mv.caching import cached_property
 from grass_mv.geometry.jets import adjoint
 from grass_mv.methods.equation.core import Columns, Equation
-from grass_mv.methods.equation.kernel import Gaussian
+from grass_mv.polynomials.metric import Gaussian
 
 KEPT_OF_COLUMN = 0.5
 """Dropping directions leaves at least this share of each column's squared length."""
@@ -38,7 +38,7 @@ class Posterior(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Operators:
-    """Small columns with their images, and the settings of their equation."""
+    """Small columns with their images, and the hyperparameters of their equation."""
 
     kernel: Gaussian
     nodes: Array
@@ -64,7 +64,7 @@ class Operators:
         return self.columns.shape[1]
 
     def of_samples(self, kept: Array) -> "Operators":
-        """Return the same settings on the samples with these ascending indices."""
+        """Return the same hyperparameters on the samples with these ascending indices."""
         own = np.isin(self.owners, kept)
         owners = np.searchsorted(kept, self.owners[own])
         columns, images = self.columns[own], self.images[own]
@@ -72,7 +72,7 @@ class Operators:
 
     @property
     def tails(self) -> Array:
-        """The most that a usual sample loses, if the directions from each on are dropped."""
+        """The most that a median sample loses, if the directions from each on are dropped."""
         tails = np.sqrt(np.cumsum(np.abs(self.columns[:, ::-1]) ** 2, axis=1))[:, ::-1]
         return np.median(np.maximum.reduceat(tails, np.unique(self.owners, True)[1]), axis=0)
 
@@ -103,21 +103,21 @@ class Operators:
 
     def left_out(self, tested: Array) -> tuple[Array, Array]:
         """Return ‖(A − Â)z‖ for some samples' columns, with Â from the others, and √(zᴴVz)."""
-        misses, claims, factors = [], [], {}
+        residuals, deviations, factors = [], [], {}
         for node, (own, units) in zip(tested, self.equation.folds(tested), strict=True):
             if (key := own.tobytes()) not in factors:  # On a grid, samples share their fold.
                 basis, triangle = np.linalg.qr(units)
                 factors[key] = np.linalg.inv(triangle), adjoint(basis) @ self.whitened
             rows = factors[key][0][self.owners[own] == node]
-            misses.append(np.linalg.norm(rows @ factors[key][1], axis=1))
-            claims.append(np.linalg.norm(rows, axis=1))
-        return np.concatenate(misses), np.concatenate(claims)
+            residuals.append(np.linalg.norm(rows @ factors[key][1], axis=1))
+            deviations.append(np.linalg.norm(rows, axis=1))
+        return np.concatenate(residuals), np.concatenate(deviations)
 
-    def misses(self, tested: Array) -> Array:
+    def residuals(self, tested: Array) -> Array:
         """Return the first result of `left_out`."""
         return self.left_out(tested)[0]
 
-    def misses_on(self, others: "Operators") -> Array:
+    def residuals_on(self, others: "Operators") -> Array:
         """Return the largest ‖(A − Â)z‖ of each sample of another set."""
         weights, found = self.equation.triangle.solve_adjoint(self.whitened), []
         for node, x in enumerate(others.nodes):

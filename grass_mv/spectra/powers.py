@@ -28,12 +28,12 @@ def range_of(values: Array) -> float:
 
 
 class Power(NamedTuple):
-    """The map λ ↦ (g(λ / unit) − centre) / spread, where g has this name."""
+    """The map λ ↦ (g(λ / unit) − centre) / divisor, where g has this name."""
 
     name: str
     unit: complex
     centre: complex = 0.0
-    spread: float = 1.0
+    divisor: float = 1.0
 
     def __call__(self, values: Array) -> Array:
         found = values / self.unit
@@ -41,11 +41,11 @@ class Power(NamedTuple):
             found = found * (np.abs(found) if np.isrealobj(found) else found)
         elif self.name == "log":
             found = np.log(found)
-        return (found - self.centre) / self.spread
+        return (found - self.centre) / self.divisor
 
     def inverse(self, scaled: Array) -> Array:
         """Return the user's values."""
-        found = self.centre + self.spread * scaled
+        found = self.centre + self.divisor * scaled
         if self.name == "square":
             is_real = np.isrealobj(found)
             found = np.sign(found) * np.sqrt(np.abs(found)) if is_real else np.sqrt(found)
@@ -63,8 +63,8 @@ class Power(NamedTuple):
         found = self.inverse(scaled) / self.unit
         if self.name == "square":
             roots = np.abs(found) if np.isrealobj(found) else found
-            return self.unit * self.spread / (2 * np.where(roots == 0, np.inf, roots))
-        return self.unit * self.spread * (found if self.name == "log" else np.ones_like(found))
+            return self.unit * self.divisor / (2 * np.where(roots == 0, np.inf, roots))
+        return self.unit * self.divisor * (found if self.name == "log" else np.ones_like(found))
 
     @property
     def width(self) -> float:
@@ -78,10 +78,10 @@ class Power(NamedTuple):
 
 
 def _centred(power: Power, values: Array) -> Power:
-    centre, spread = values.mean().item(), range_of(values)
-    # Constant values would make the operator zero, which any settings predict.
-    is_constant = np.abs(values - centre).max() < spread / 4
-    return power._replace(centre=centre - spread * bool(is_constant), spread=spread)
+    centre, divisor = values.mean().item(), range_of(values)
+    # Constant values would make the operator zero, which any hyperparameters predict.
+    is_constant = np.abs(values - centre).max() < divisor / 4
+    return power._replace(centre=centre - divisor * bool(is_constant), divisor=divisor)
 
 
 def powers_for(values: Array) -> list[Power]:

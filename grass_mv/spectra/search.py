@@ -1,4 +1,4 @@
-"""Choose the scales, the power and the settings of an operator, by leaving samples out."""
+"""Choose the scales, the power and the hyperparameters of an operator, by leaving samples out."""
 
 from dataclasses import replace
 from itertools import product
@@ -8,7 +8,6 @@ import numpy as np
 
 from grass_mv.arrays import TINY, Array
 from grass_mv.inputs.domain import Domain
-from grass_mv.methods.equation.kernel import Gaussian
 from grass_mv.methods.equation.search import (
     FIRST_LENGTH,
     FIRST_NUGGET,
@@ -17,14 +16,15 @@ from grass_mv.methods.equation.search import (
     stretched,
     tested_samples,
 )
-from grass_mv.methods.weighted_sums.likelihood import spread_subset
+from grass_mv.methods.weighted_sums.likelihood import farthest_points
+from grass_mv.polynomials.metric import Gaussian
 from grass_mv.spectra.operators import Operators
 from grass_mv.spectra.readings import Reading
 
 SEARCHED_PAIRS = 1000
-"""The settings are chosen on about this many eigenpairs at most."""
+"""The hyperparameters are chosen on about this many eigenpairs at most."""
 PLAINER = 1.5
-"""A later scale or power must miss the samples by this factor less than an earlier one."""
+"""A later scale or power must lower the validation error of an earlier one by this factor."""
 LIFTING_COST = 3.0
 """[u; λu] must gain this factor more, as it doubles the order and leaves room for false modes."""
 LEARNT = 5e-6
@@ -43,12 +43,12 @@ class Learnt(NamedTuple):
     """All samples. Their covariance is never factorised."""
 
 
-def _miss_as_given(learnt: Learnt, values: list[Array]) -> float:
-    """Return the mean logarithm of the misses, in the units of the user's values."""
+def _score(learnt: Learnt, values: list[Array]) -> float:
+    """Return the mean logarithm of the residuals, in the units of the user's values."""
     tested, power = tested_samples(learnt.operator), learnt.reading.power
     scaled = power(np.concatenate([values[index] for index in learnt.used[tested]]))
-    misses = power.errors(scaled, learnt.operator.misses(tested))
-    return float(np.log(misses * LIFTING_COST**learnt.reading.is_lifted + TINY).mean())
+    residuals = power.errors(scaled, learnt.operator.residuals(tested))
+    return float(np.log(residuals * LIFTING_COST**learnt.reading.is_lifted + TINY).mean())
 
 
 def _first_try(domain: Domain, sites: Array, reading: Reading, counts: list[int]) -> Learnt:
@@ -57,23 +57,23 @@ def _first_try(domain: Domain, sites: Array, reading: Reading, counts: list[int]
     kernel = Gaussian(np.full(d, FIRST_LENGTH), domain.periods[domain.varying] > 0)
     owners = np.repeat(np.arange(len(sites)), counts)
     everything = Operators(kernel, nodes, owners, reading.columns, reading.images, FIRST_NUGGET)
-    used = spread_subset(nodes, max(int(SEARCHED_PAIRS / np.mean(counts)), 4 * (d + 1)))
+    used = farthest_points(nodes, max(int(SEARCHED_PAIRS / np.mean(counts)), 4 * (d + 1)))
     best = stretched(Trial.of(everything.of_samples(used)), np.ones(d, bool))
     return Learnt(domain, reading, best.model, used, everything)
 
 
 def _completed(learnt: Learnt) -> Learnt:
-    """Add the samples that the operator misses most, until it predicts all the others."""
+    """Add the samples with the largest residuals, until it predicts all the others."""
     operator, used, rank = learnt.operator, learnt.used, learnt.operator.rank
     everything = replace(learnt.everything, kernel=operator.kernel, nugget=operator.nugget)
     everything = everything.truncated(rank)
     while len(unused := np.setdiff1d(np.arange(len(everything.nodes)), used)):
-        misses = operator.misses_on(everything.of_samples(unused))
-        if not len(missed := unused[misses > LEARNT]):
+        residuals = operator.residuals_on(everything.of_samples(unused))
+        if not len(unmet := unused[residuals > LEARNT]):
             break
         # Past half of the samples, one more factorisation would cost more than all of them.
         if len(unused) > len(used):
-            unused = missed[spread_subset(everything.nodes[missed], len(used))]
+            unused = unmet[farthest_points(everything.nodes[unmet], len(used))]
         used = np.union1d(used, unused)
         operator = everything.of_samples(used)
     return learnt._replace(operator=operator, used=used)
@@ -86,8 +86,8 @@ def learn(
     best, least = None, np.inf
     for domain, reading in product(domains, readings):
         learnt = _first_try(domain, sites, reading, [len(x) for x in values])
-        if not (miss := _miss_as_given(learnt, values)) >= least - np.log(PLAINER) or not best:
-            best, least = learnt, miss
+        if not (score := _score(learnt, values)) >= least - np.log(PLAINER) or not best:
+            best, least = learnt, score
     assert best
     # What costs nothing on some of the samples may cost digits on all of them.
     is_whole = len(best.used) == len(sites)

@@ -42,7 +42,7 @@ class Pairs(NamedTuple):
     """The unit vectors (r, p), in the directions of the posterior."""
     left: Array
     """These vectors have leftᴴ right = I."""
-    claims: Array
+    deviations: Array
     """Each value's error is about this many times the operator's amplitude."""
     trust: Array
     """‖Tx‖² for each vector x."""
@@ -141,8 +141,8 @@ class Solver:
         right = left = found.vectors[:, chosen]
         if not self._is_hermitian:
             left = np.linalg.solve(adjoint(found.vectors), np.eye(len(right))[:, chosen])
-        claims = np.sqrt(found.variances[chosen]) * np.linalg.norm(left, axis=0)
-        return Pairs(found.values[chosen], right, left, claims, found.trust[chosen])
+        deviations = np.sqrt(found.variances[chosen]) * np.linalg.norm(left, axis=0)
+        return Pairs(found.values[chosen], right, left, deviations, found.trust[chosen])
 
     def solve(self, posterior: Posterior, x: Array, count: int, is_left_out: bool = False) -> Pairs:
         """Return the wanted pairs at a place (d,), followed by some spare ones."""

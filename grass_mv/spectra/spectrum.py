@@ -45,7 +45,7 @@ class Spectrum:
     domain: Domain
     solver: Solver
     factor: float
-    """A value's error is this many times its claim."""
+    """A value's error is this many times its predicted standard deviation."""
     span: Span
     directions: Array
     """The operator's directions, in the coordinates of the span."""
@@ -84,7 +84,9 @@ class Spectrum:
 
     def _errors(self, pairs: Pairs) -> Array:
         scaled = pairs.scaled.real if self.solver.has_real_values else pairs.scaled
-        errors = self.factor * pairs.claims + np.abs(pairs.scaled - scaled) + abs(1 - pairs.trust)
+        errors = (
+            self.factor * pairs.deviations + np.abs(pairs.scaled - scaled) + abs(1 - pairs.trust)
+        )
         errors = self.solver.power.errors(scaled, errors)
         if self._is_nonnegative and self.solver.end.order.descends:
             # A singular value, however little is known of it, lies below those before it.
@@ -141,7 +143,7 @@ class Spectrum:
         found = plain.curve.evaluate(queries, True) if velocity else found
         return np.take_along_axis(found, wanted, axis=2)
 
-    def _leftovers(self, node: int, found: Array) -> Array:
+    def _residuals(self, node: int, found: Array) -> Array:
         """Return a sample's values less those of the operator, and keep further ones behind it."""
         sample, end, x = self.samples[node], self.solver.end, self.nodes[node]
         wanted = sample[end.indices(sample, x)[: self.count]]
@@ -154,10 +156,10 @@ class Spectrum:
         local, count = self._of_operator(x, velocity), self.count
         if ball := self._balls.around(x):
             at_node = local if ball.is_on_node else self._of_operator(self.nodes[ball.node], False)
-            leftovers = self._leftovers(ball.node, at_node.values[:count])
-            local.values[:count] += ball.bump * leftovers
-            local.errors[:count] += ball.bump * np.abs(leftovers) * (not ball.is_on_node)
-            local.rates[:, :count] += np.outer(ball.bump_slopes, leftovers)[: len(local.rates)]
+            residuals = self._residuals(ball.node, at_node.values[:count])
+            local.values[:count] += ball.bump * residuals
+            local.errors[:count] += ball.bump * np.abs(residuals) * (not ball.is_on_node)
+            local.rates[:, :count] += np.outer(ball.bump_slopes, residuals)[: len(local.rates)]
         order = np.r_[self.order.indices(local.values[:count]), count : len(local.values)]
         return Local(*(part[..., order] for part in local))
 

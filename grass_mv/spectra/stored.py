@@ -12,7 +12,7 @@ from grass_mv.eigenpairs import SORT_KEYS, Order
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.eigenpairs import WHICH
 from grass_mv.inputs.operators import InnerProduct
-from grass_mv.methods.equation.kernel import Gaussian
+from grass_mv.polynomials.metric import Gaussian
 from grass_mv.spectra.ends import End, Window, middles_of
 from grass_mv.spectra.joined import AnySpectrum, JoinedSpectrum
 from grass_mv.spectra.operators import Operators
@@ -84,7 +84,7 @@ def _write_stretch(spectrum: Spectrum, extrapolate: bool) -> Contents:
         "columns": operator.columns,
         "images": operator.images,
         "lengths": operator.kernel.lengths,
-        "settings": np.array([operator.nugget, solver.amplitude, spectrum.factor, power.spread]),
+        "settings": np.array([operator.nugget, solver.amplitude, spectrum.factor, power.divisor]),
         "points": np.array(points, complex),
     }
     if spectrum.plain:
@@ -154,9 +154,9 @@ def _read_stretch(contents: Contents, domain: Domain) -> Spectrum:
     span = _read_span(contents, domain.nodes[len(domain.nodes) // 2])
     directions = contents.numbers("directions", span.basis.shape[1], None)
 
-    settings, lengths = contents.numbers("settings", 4), contents.numbers("lengths", d, kinds="f")
-    expect(settings.min() >= 0 and lengths.min() > 0 and header["power"] in POWER_NAMES, "settings")
-    nugget, amplitude, factor, spread = settings.tolist()
+    numbers, lengths = contents.numbers("settings", 4), contents.numbers("lengths", d, kinds="f")
+    expect(numbers.min() >= 0 and lengths.min() > 0 and header["power"] in POWER_NAMES, "settings")
+    nugget, amplitude, factor, divisor = numbers.tolist()
     points = [x if x.imag else x.real for x in contents.numbers("points", 5).tolist()]
     unit, centre, parking, order_origin, end_origin = points
     has_window, is_symmetric, is_orthonormal = (bool(header[flag]) for flag in FLAGS)
@@ -165,7 +165,7 @@ def _read_stretch(contents: Contents, domain: Domain) -> Spectrum:
     solver = Solver(
         _read_operator(contents, kernel, directions.shape[1], nugget),
         amplitude,
-        Power(header["power"], unit, centre, spread),
+        Power(header["power"], unit, centre, divisor),
         _read_end(header, _read_order(header["end"], end_origin), window),
         parking,
         is_symmetric,

@@ -12,15 +12,15 @@ from grass_mv.spectra.solver import Decomposed, Solver
 from grass_mv.spectra.spectrum import matching
 
 COVERED = 0.9
-"""The amplitude is set so that the estimate covers this share of the misses."""
+"""The amplitude is set so that the estimate covers this share of the residuals."""
 CLEARLY_BETTER = 2.0
-"""A later solver must miss the samples by this factor less than an earlier one."""
+"""A later solver must lower the validation error of an earlier one by this factor."""
 EXACT_VALUE = 1e-7
-"""Smaller misses than this share of the range are rounding, and favour no solver."""
+"""Smaller residuals than this share of the range are rounding, and favour no solver."""
 COVERED_VALUES = 0.9
-"""The estimate is set to cover this share of the misses of values that were left out."""
+"""The estimate is set to cover this share of the residuals of values that were left out."""
 VALUE_SAFETY = 2.0
-"""It is then raised by this factor, since those misses are few."""
+"""It is then raised by this factor, since those residuals are few."""
 
 
 class _Test(NamedTuple):
@@ -34,8 +34,8 @@ class _Test(NamedTuple):
 
 def amplitude_of(operator: Operators) -> float:
     """Return how many times √(vᴴVv) the error of Av is."""
-    misses, claims = operator.left_out(tested_samples(operator, 2 * TESTED_SAMPLES))
-    return float(np.quantile(misses / claims, COVERED))
+    residuals, deviations = operator.left_out(tested_samples(operator, 2 * TESTED_SAMPLES))
+    return float(np.quantile(residuals / deviations, COVERED))
 
 
 def _tests(operator: Operators, values: list[Array], count: int, both: bool) -> Iterator[_Test]:
@@ -47,8 +47,8 @@ def _tests(operator: Operators, values: list[Array], count: int, both: bool) -> 
             yield _Test(x, values[node], operator.posterior(equation.known(x)), False)
 
 
-def _misses(solver: Solver, test: _Test, found: Decomposed) -> tuple[Array, Array]:
-    """Return the indices of the eigenpairs that stand for a sample, and their scaled misses."""
+def _residuals(solver: Solver, test: _Test, found: Decomposed) -> tuple[Array, Array]:
+    """Return the indices of the eigenpairs that stand for a sample, and their scaled residuals."""
     chosen, given = solver.ranks(found, test.x, test.is_left_out), solver.power(test.values)
     scaled = found.values[chosen := chosen[: len(given)]]
     return chosen, np.abs(scaled - given[matching(scaled, given)])
@@ -58,23 +58,23 @@ def best_solver(solvers: list[Solver], values: list[Array]) -> Solver:
     """Return the first of some solvers of one operator, unless a later one is clearly better."""
     if len(solvers) == 1:
         return solvers[0]
-    misses: list[list[float]] = [[] for _ in solvers]
+    residuals: list[list[float]] = [[] for _ in solvers]
     for test in _tests(solvers[0].operator, values, TESTED_SAMPLES, both=True):
         shared: dict[tuple[complex, bool], Decomposed] = {}
-        for solver, own in zip(solvers, misses, strict=True):
+        for solver, own in zip(solvers, residuals, strict=True):
             if (key := (solver.parking, solver.is_symmetric)) not in shared:
                 shared[key] = solver.decompose(test.posterior, len(test.values))
-            own.append(max(_misses(solver, test, shared[key])[1].mean(), EXACT_VALUE))
+            own.append(max(_residuals(solver, test, shared[key])[1].mean(), EXACT_VALUE))
     # A wrong end may fail at a few samples only, so the plain mean counts beside the geometric one.
-    scores = np.sqrt(np.exp(np.log(misses).mean(axis=1)) * np.mean(misses, axis=1))
+    scores = np.sqrt(np.exp(np.log(residuals).mean(axis=1)) * np.mean(residuals, axis=1))
     return solvers[int(np.argmax(scores <= CLEARLY_BETTER * scores.min()))]
 
 
 def factor_of(solver: Solver, values: list[Array]) -> float:
-    """Return how many times its claim a value's error is."""
+    """Return how many times its predicted standard deviation a value's error is."""
     shares = []
     for test in _tests(solver.operator, values, 2 * TESTED_SAMPLES, both=False):
         found = solver.decompose(test.posterior, len(test.values))
-        chosen, misses = _misses(solver, test, found)
-        shares.append(misses / solver.select(found, chosen).claims)
+        chosen, residuals = _residuals(solver, test, found)
+        shares.append(residuals / solver.select(found, chosen).deviations)
     return VALUE_SAFETY * float(np.quantile(np.concatenate(shares), COVERED_VALUES))

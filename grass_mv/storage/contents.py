@@ -275,6 +275,6 @@ def check_stack(stack: Tall, space: Space, centre: Array) -> None:
         off_blocks = basis - form.basis(form.points(basis), "")
         expect(np.abs(off_blocks).max() <= SAME_MATRIX * np.abs(basis).max(), "factors")
     matrix, image = metric.at(centre), stack[-1, 0, 0]
-    miss = 0 if matrix is None else np.linalg.norm(matrix @ basis - image)
-    if miss > SAME_MATRIX * np.linalg.norm(image):
+    residual = 0 if matrix is None else np.linalg.norm(matrix @ basis - image)
+    if residual > SAME_MATRIX * np.linalg.norm(image):
         raise ValueError("inner_product is not the one that it was fitted with")

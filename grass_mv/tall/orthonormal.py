@@ -54,8 +54,8 @@ def _column_norms(grams: Array) -> Array:
 
 def one_pass_suffices(grams: Array, factors: Array) -> bool:
     """A pass loses orthogonality like κ²ε, for κ of the basis with unit columns."""
-    growth = squared_norm(_column_norms(grams)[..., None] * factors[:, 0])
-    return bool(growth.max() <= 2 * grams.shape[-1] + 1)  # Orthogonal columns give p.
+    amplification = squared_norm(_column_norms(grams)[..., None] * factors[:, 0])
+    return bool(amplification.max() <= 2 * grams.shape[-1] + 1)  # Orthogonal columns give p.
 
 
 def polish(stack: Array) -> None:
@@ -94,14 +94,15 @@ def orthonormalize(
     if not (np.isfinite(grams).all() and 1 / SAFE_NORM < norms.min() <= norms.max() < SAFE_NORM):
         stack, total = _rescale(stack, name)
         stack, grams = _measure(stack, matrix)
-    growth = _column_norms(grams)[..., None] * np.eye(grams.shape[-1])
+    amplification = _column_norms(grams)[..., None] * np.eye(grams.shape[-1])
     for _ in range(MOST_PASSES):
         if matrix is not None:
             _check_definite(grams[:, 0], name)
         factors = orthonormalizer(grams)
-        growth, total = growth @ factors[:, 0], total @ factors[:, 0]
+        amplification, total = amplification @ factors[:, 0], total @ factors[:, 0]
         independent = (
-            np.abs(growth).max(axis=(1, 2)) * max(DEPENDENT_ROUNDINGS * rounding, DEPENDENT) < 1
+            np.abs(amplification).max(axis=(1, 2)) * max(DEPENDENT_ROUNDINGS * rounding, DEPENDENT)
+            < 1
         )
         if not independent.all():
             raise _dependent(name, ~independent)

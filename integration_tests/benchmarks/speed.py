@@ -34,7 +34,7 @@ def beside(case, peers, nodes, points, count):
 
 
 def bare_loop(points, weights, factors):
-    """Return (Σⱼ wⱼ Yⱼ) B for given weights (q, m) and factors (q, p, p): all that a batch must do."""
+    """Return (Σⱼ wⱼ Yⱼ) B for given weights (q, m) and factors (q, p, p), as a batch must."""
     (m, n, p), q = points.shape, len(weights)
     out, height = np.empty((q, n, p)), max(2**17 // (q * p), 512)
     for start in range(0, n, height):

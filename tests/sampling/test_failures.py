@@ -57,7 +57,7 @@ def test_few_calls_go_into_a_disc_that_fails():
 
     model, queries = Designs(), sobol(2, 64, 1)[~is_in_disc(sobol(2, 64, 1))]
     f = failing(lambda u: model([u])[0], is_in_disc)
-    with pytest.warns(AccuracyWarning, match="^f failed"):
+    with pytest.warns(AccuracyWarning, match="f failed"):
         curve = from_function(f, SQUARE, rtol=1e-3, manifold="euclidean", skip_failures=True)
     assert len(curve.failed) <= 15 and relative_errors(curve(queries), model(queries)).max() < 3e-3
 

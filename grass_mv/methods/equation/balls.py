@@ -1,6 +1,6 @@
 """Small balls around the nodes, in which a model is corrected so that it meets its samples.
 
-An equation misses its own samples by its nugget, and by the directions that it has dropped.
+An equation has residuals at its own samples, from its nugget and the directions that it drops.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from grass_mv.arrays import Array
 from grass_mv.caching import cached_property
-from grass_mv.methods.equation.kernel import Gaussian
+from grass_mv.polynomials.metric import Gaussian
 
 BALL = 0.1
 """A ball reaches this share of the way to the next node. A query in it takes a second solve."""

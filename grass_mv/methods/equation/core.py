@@ -15,7 +15,7 @@ import numpy as np
 from grass_mv.arrays import DOUBLE, TEMPORARIES, Array, sized_batches
 from grass_mv.caching import cached_property
 from grass_mv.geometry.jets import adjoint
-from grass_mv.methods.equation.kernel import Gaussian
+from grass_mv.polynomials.metric import Gaussian
 from grass_mv.progress import tick
 from grass_mv.triangular import NARROW_BLOCK, Triangle, cholesky_in_place
 

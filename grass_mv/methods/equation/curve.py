@@ -18,13 +18,13 @@ from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.matrices import AsMatrix
 from grass_mv.inputs.samples import Space
 from grass_mv.methods.equation.balls import Balls
-from grass_mv.methods.equation.kernel import Gaussian
 from grass_mv.methods.equation.solutions import Solutions
+from grass_mv.polynomials.metric import Gaussian
 from grass_mv.storage.checks import expect
 from grass_mv.storage.contents import Contents, State
 
 QUERIES_AT_ONCE = 4
-"""A batch is this many times the usual size, since each one reads all samples."""
+"""A batch is this many times the size of others, since each one reads all samples."""
 
 
 def equation_patch(stack: Tall, as_matrix: AsMatrix, overwrite: bool) -> list[Patch]:
@@ -68,30 +68,30 @@ class EquationCurve(Evaluator):
             found[0, :, 0] += np.eye(k) / m
         return found
 
-    def _leftovers(self, node: int, fitted: Array) -> Array:
+    def _residuals(self, node: int, fitted: Array) -> Array:
         """Return the Cⱼ (c, m, c, k, k) of a sample's jet, less the `fitted` ones at its node."""
         _, c, k, _ = self.mixtures.shape
         place = self.domain.from_sites(self.domain.from_unit_box(self.model.nodes[node, None]))
         factors = np.r_[1, self.domain.unit_rates(place)[0]][:c]
-        leftovers = -fitted[:c]
-        leftovers[np.arange(c), node, np.arange(c)] += factors[:, None, None] * np.eye(k)
-        return leftovers
+        residuals = -fitted[:c]
+        residuals[np.arange(c), node, np.arange(c)] += factors[:, None, None] * np.eye(k)
+        return residuals
 
     def _coefficients(self, x: Array, velocity: bool) -> Array:
-        """Return `_fitted`, with the leftovers of a node if x is in its ball."""
+        """Return `_fitted`, with the residuals of a node if x is in its ball."""
         ball = self._balls.around(x) if self.meets_samples else None
         if ball is None:
             return self._fitted(x, velocity)
 
         at_node = self._fitted(self.model.nodes[ball.node], velocity or self.hermite)
-        leftovers = self._leftovers(ball.node, at_node)
+        residuals = self._residuals(ball.node, at_node)
         found = at_node[: 1 + velocity * len(x)] if ball.is_on_node else self._fitted(x, velocity)
-        taylor = np.tensordot(np.r_[1, ball.steps][: len(leftovers)], leftovers, 1)
+        taylor = np.tensordot(np.r_[1, ball.steps][: len(residuals)], residuals, 1)
         found[0] += ball.bump * taylor
         if velocity:
             found[1:] += np.multiply.outer(ball.bump_slopes, taylor)
         if velocity and self.hermite:
-            found[1:] += ball.bump * ball.step_slopes.reshape(-1, 1, 1, 1, 1) * leftovers[1:]
+            found[1:] += ball.bump * ball.step_slopes.reshape(-1, 1, 1, 1, 1) * residuals[1:]
         return found
 
     def _places(self, queries: Array) -> Array:
@@ -127,8 +127,8 @@ class EquationCurve(Evaluator):
         return self.patches[0].point(self._all_coefficients(query, False)[0, 0], 0, None)
 
     def amplification(self, queries: Array) -> tuple[Array, Array]:
-        points, claims = self.model.with_claims(self._places(queries))
-        return claims, np.sqrt(squared_norm(points)) * (np.nan if self.is_centred else 1)
+        points, deviations = self.model.with_deviations(self._places(queries))
+        return deviations, np.sqrt(squared_norm(points)) * (np.nan if self.is_centred else 1)
 
     def state(self, backends: list[Any]) -> State:
         patch, model = cast(ArrayPatch, self.patches[0]), self.model

@@ -11,10 +11,10 @@ from grass_mv.arrays import Array, Tall
 from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.options import MOST_SCATTERED
 from grass_mv.methods.equation.curve import EquationCurve, equation_patch
-from grass_mv.methods.equation.kernel import Gaussian
 from grass_mv.methods.equation.search import FIRST_LENGTH, FIRST_NUGGET, Trial, refined, stretched
 from grass_mv.methods.equation.solutions import Solutions
 from grass_mv.methods.model import CALL, Candidate, Model
+from grass_mv.polynomials.metric import Gaussian
 from grass_mv.samples.arrays import Arrays, ArraySamples
 from grass_mv.samples.task import Task
 from grass_mv.tall import chunks, sketch
@@ -28,7 +28,7 @@ LEAST_DIRECTION = 1e-10
 FAR_OFF_CENTRE = 2.0
 """The mean is taken out if it is this many times as large as what varies. Else it costs digits."""
 SEARCHED_COLUMNS = 600
-"""The settings are chosen on about this many columns at most."""
+"""The hyperparameters are chosen on about this many columns at most."""
 DENSE_SPEEDUP = 8
 """An operation in a dense factorisation takes this many times less time than one in a sum."""
 
@@ -121,7 +121,7 @@ def _span_of(samples: ArraySamples, sites: Array, with_columns: bool) -> _Span:
     domain, arrays = samples.domain, samples.arrays
     stack = _stack_of(arrays if with_columns else arrays.as_one_column(), sites)
     rates = domain.unit_rates(domain.positions[sites])
-    return _span(stack[:, :, : samples.jet_size], rates, arrays.spread)
+    return _span(stack[:, :, : samples.jet_size], rates, arrays.variation)
 
 
 def fit_equation(samples: ArraySamples, smooth: bool) -> EquationFit:
@@ -138,7 +138,7 @@ def fit_equation(samples: ArraySamples, smooth: bool) -> EquationFit:
 
     has_columns = 1 < k <= MOST_SCATTERED // (len(sites) * samples.jet_size)
     trials = [first_trial(_span_of(samples, sites, x)) for x in {False, has_columns}]
-    trial, span = min(trials, key=lambda pair: pair[0].miss)
+    trial, span = min(trials, key=lambda pair: pair[0].error)
     best = refined(stretched(trial, np.ones(d, bool))).model
     model = replace(best, nodes=nodes, jets=span.jets[:, :, : best.jets.shape[2]])
     return EquationFit(samples=samples, sites=sites, span=span, model=model, smooth=smooth)

@@ -9,7 +9,7 @@ import numpy as np
 
 from grass_mv.arrays import EPSILON, Array
 from grass_mv.hyperparameters import coordinate_search
-from grass_mv.methods.equation.kernel import Gaussian
+from grass_mv.polynomials.metric import Gaussian
 
 
 class Equations(Protocol):
@@ -26,7 +26,7 @@ class Equations(Protocol):
     @property
     def tails(self) -> Array: ...
     def truncated(self: "Model", rank: int) -> "Model": ...
-    def misses(self, tested: Array) -> Array: ...
+    def residuals(self, tested: Array) -> Array: ...
 
 
 Model = TypeVar("Model", bound=Equations)
@@ -36,15 +36,15 @@ FIRST_LENGTH = 0.7
 FIRST_NUGGET = 1e-14
 """With a smaller nugget than this, the rounding of G decides."""
 TESTED_SAMPLES = 20
-"""Each setting is judged on this many samples."""
+"""Each choice of hyperparameters is validated on this many samples."""
 LENGTHS = 0.04, 40.0
 """A shorter length joins no two samples, and along a longer one nothing changes."""
 AS_GOOD = 1.1
-"""Fewer directions, or a larger nugget, are taken if their misses are within this factor."""
+"""Fewer directions, or a larger nugget, are taken if their residuals are within this factor."""
 DROPPED_LAST = 2e-3, 2e-2
-"""Directions are dropped, in turn, if they hold less than these shares of the misses."""
+"""Directions are dropped, in turn, if they hold less than these shares of the residuals."""
 DROPPED_FIRST = 1e-4
-"""While the lengths are sought, directions below this share of the misses are left out."""
+"""While the lengths are sought, directions below this share of the residuals are left out."""
 NUGGET_FACTOR = 30.0
 """The nugget is raised by this factor at a time. A large one takes noise, and lessens jitter."""
 NOISIEST_NUGGET = 1e-2
@@ -52,25 +52,25 @@ NOISIEST_NUGGET = 1e-2
 
 
 def tested_samples(model: Model, count: int = TESTED_SAMPLES) -> Array:
-    """Return the samples on which a model is judged."""
+    """Return the samples on which a model is validated."""
     return np.random.default_rng(0).permutation(len(model.nodes))[:count]
 
 
 @dataclass(frozen=True, eq=False)
 class Trial(Generic[Model]):
-    """Some settings, and the geometric mean of their misses on samples that were left out."""
+    """A model, and the geometric mean of its residuals at samples that were left out."""
 
     model: Model
-    miss: float
+    error: float
 
     @classmethod
     def of(cls, model: Model) -> "Trial[Model]":
-        misses = np.clip(model.misses(tested_samples(model)), EPSILON, 1 / EPSILON)
-        return cls(model, float(np.exp(np.log(misses).mean())))
+        residuals = np.clip(model.residuals(tested_samples(model)), EPSILON, 1 / EPSILON)
+        return cls(model, float(np.exp(np.log(residuals).mean())))
 
 
 def _without_faint_directions(model: Model, level: float) -> Model:
-    """Drop the last directions, which together hold less than `level` of the usual sample."""
+    """Drop the last directions, which together hold less than `level` of the median sample."""
     tails = model.tails
     rank = max(int((tails > level).sum()), 1)
     return model if rank == len(tails) else model.truncated(rank)
@@ -83,20 +83,20 @@ def stretched(best: Trial[Model], axes: Array) -> Trial[Model]:
     def trial(logs: Array) -> tuple[float, Trial[Model]]:
         kernel = best.model.kernel._replace(lengths=np.exp(logs))
         found = best if logs is start else Trial.of(replace(best.model, kernel=kernel))
-        return np.log(found.miss), found
+        return np.log(found.error), found
 
     return coordinate_search(trial, [start], [np.log(2) * axes], np.log(LENGTHS)[:, None])
 
 
 def _eased(best: Trial[Model], steps: list[Callable[[Model], Model]], slack: float) -> Trial[Model]:
     """Take some steps that make a model cheaper or steadier, until one costs accuracy."""
-    least = best.miss
+    least = best.error
     for step in steps:
         if (model := step(best.model)) is best.model:
             continue
-        if not (trial := Trial.of(model)).miss <= slack * least:
+        if not (trial := Trial.of(model)).error <= slack * least:
             break
-        best, least = trial, min(least, trial.miss)
+        best, least = trial, min(least, trial.error)
     return best
 
 
@@ -105,17 +105,17 @@ def _with_larger_nugget(model: Model) -> Model:
 
 
 def refined(best: Trial[Model], may_ease: bool = True) -> Trial[Model]:
-    """Return the best settings near some that have one length for all axes.
+    """Return the best hyperparameters near some that have one length for all axes.
 
     Unless it `may_ease`, fewer directions and a larger nugget must predict better, as on noise.
     """
     d, slack = len(best.model.kernel.lengths), AS_GOOD if may_ease else 1 / AS_GOOD
     best = _eased(
-        best, [partial(_without_faint_directions, level=DROPPED_FIRST * best.miss)], slack
+        best, [partial(_without_faint_directions, level=DROPPED_FIRST * best.error)], slack
     )
     for axes in np.eye(d, dtype=bool) if d > 1 else ():
         best = stretched(best, axes)
-    levels = [share * best.miss for share in DROPPED_LAST]
+    levels = [share * best.error for share in DROPPED_LAST]
     best = _eased(best, [partial(_without_faint_directions, level=x) for x in levels], slack)
     steps = int(np.log(NOISIEST_NUGGET / FIRST_NUGGET) / np.log(NUGGET_FACTOR))
     return _eased(best, [_with_larger_nugget] * steps, slack)

@@ -13,7 +13,7 @@ from grass_mv.arrays import Array, sized_batches
 from grass_mv.caching import cached_property
 from grass_mv.geometry.jets import adjoint, squared_norm
 from grass_mv.methods.equation.core import Columns, Equation
-from grass_mv.methods.equation.kernel import Gaussian
+from grass_mv.polynomials.metric import Gaussian
 
 GRAPH_WEIGHT = 0.3
 """α is this share of the median column. From 0.1 to 1, the errors change little."""
@@ -35,7 +35,7 @@ def _solve(matrix: Array, right: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Solutions:
-    """Small samples, and the settings of their equation."""
+    """Small samples, and the hyperparameters of their equation."""
 
     kernel: Gaussian
     nodes: Array
@@ -63,12 +63,12 @@ class Solutions:
         return Equation(self.kernel, self.nodes, columns, self.nugget)
 
     def of_samples(self, kept: Array) -> "Solutions":
-        """Return the same settings on some of the samples."""
+        """Return the same hyperparameters on some of the samples."""
         return replace(self, nodes=self.nodes[kept], jets=self.jets[kept])
 
     @property
     def tails(self) -> Array:
-        """How much the usual sample loses, if the directions from each on are dropped."""
+        """How much the median sample loses, if the directions from each on are dropped."""
         tails = np.sqrt(np.cumsum(squared_norm(self.jets[:, 0, ::-1, None]), axis=1))[:, ::-1]
         return np.median(tails, axis=0)
 
@@ -95,8 +95,8 @@ class Solutions:
         jet[1] += jet[0]
         return jet[1:]
 
-    def _with_claim(self, known: Array) -> tuple[Array, float]:
-        """Return X for some F, and the error that its variance claims."""
+    def _with_deviation(self, known: Array) -> tuple[Array, float]:
+        """Return X for some F, and its predicted standard deviation."""
         variance, r = self.equation.variance(known), self.jets.shape[2]
         both = _solve(variance[:r, :r], np.hstack([np.eye(r), variance[:r, r:]]))
         inverse, point = both[:, :r], -both[:, r:]
@@ -105,13 +105,13 @@ class Solutions:
         return self.weight * point, self.weight * np.sqrt(least * np.abs(inverse.diagonal()).sum())
 
     @np.errstate(all="ignore")
-    def with_claims(self, places: Array) -> tuple[Array, Array]:
-        """Return X (q, r, k) at some places (q, d), and the errors that the variance claims."""
+    def with_deviations(self, places: Array) -> tuple[Array, Array]:
+        """Return X (q, r, k) at some places (q, d), and its predicted standard deviations."""
         points = np.empty((len(places), *self.jets.shape[2:]), self.jets.dtype)
-        claims = np.empty(len(places))
+        deviations = np.empty(len(places))
         for index, x in enumerate(places):
-            points[index], claims[index] = self._with_claim(self.equation.known(x))
-        return points, np.nan_to_num(claims, nan=np.inf, posinf=np.inf)
+            points[index], deviations[index] = self._with_deviation(self.equation.known(x))
+        return points, np.nan_to_num(deviations, nan=np.inf, posinf=np.inf)
 
     def _point(self, known: Array) -> Array:
         """Return X for some F."""
@@ -130,7 +130,7 @@ class Solutions:
         return np.array(points)
 
     @np.errstate(all="ignore")
-    def misses(self, tested: Array) -> Array:
+    def residuals(self, tested: Array) -> Array:
         """Return how far some samples are from their predictions by the others."""
         points = np.array([self._point(self.equation.known_without(node)) for node in tested])
         return np.nan_to_num(np.sqrt(squared_norm(points - self.jets[tested, 0])), nan=np.inf)

@@ -116,12 +116,12 @@ class RationalFunction(NamedTuple):
 def cubic_weights(
     axis: Axis, nodes: Array, s: Array, hermite: bool, velocity: bool
 ) -> tuple[Array, Array]:
-    """Return the leftovers (q, 2c) that each s has a part of, and their weights (q, 2c)."""
+    """Return the residuals (q, 2c) that each s has a part of, and their weights (q, 2c)."""
     c = 1 + hermite
     edges = np.append(nodes, nodes[0] + axis.width) if axis.is_periodic else nodes
     left = np.searchsorted(edges[1:-1], s, side="right")
     h = edges[left + 1] - edges[left]
-    # Beyond the nodes, the leftover of the last one stays.
+    # Beyond the nodes, the residual of the last one stays.
     t = np.clip(shares := (s - edges[left]) / h, 0, 1)
     if velocity:
         step, pulls = 6 * t * (1 - t) / h, [(1 - t) * (1 - 3 * t), t * (3 * t - 2)]

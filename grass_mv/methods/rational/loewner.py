@@ -18,7 +18,7 @@ MOST_POLES = 400
 MOST_ROWS = 1200
 """The matrix has about this many rows at most. Each sample then gives a few mixtures of its own."""
 FEWEST_MIXTURES = 3
-"""A sample gives at least this many rows for each column, or its miss could be small by luck."""
+"""A sample gives at least this many rows for each column, or it could be met by chance."""
 ABOVE_RESIDUALS = 3.0
 """A direction in the samples gives an equation if it is this many times the residuals."""
 
@@ -113,17 +113,17 @@ class Loewner:
         return blocks.reshape(-1, blocks.shape[-1]).T
 
     def solve(self) -> tuple[Array, Array]:
-        """Return the weights (terms, k, k) that fit best, and their relative miss at each node."""
+        """Return the weights (terms, k, k) that fit best, and each node's relative residual."""
         m, c, _, k = self.sweep.jets.shape
         vectors = self._matrix.least_vectors(k)
         weights = vectors.reshape(-1, k, k)
         residuals = self._matrix.times(vectors).reshape(m, c, self.height, k)[:, 0]
         sums = weighted(self._cauchy[: len(weights)].T, weights)
-        # At a node of the support the velocity is missed, which counts across the spacing.
+        # At a node of the support the residual is the velocity's, which counts across the spacing.
         firsts, nodes = self._firsts, self.members
         sums[nodes] = weights[firsts] / self._spacings[nodes, None, None]
         if k == 1:
-            misses = np.sqrt(squared_norm(residuals)) / (np.abs(sums[:, 0, 0]) + TINY)
+            norms = np.sqrt(squared_norm(residuals)) / (np.abs(sums[:, 0, 0]) + TINY)
         else:
-            misses = np.sqrt(squared_norm(residuals @ inverse_or_nan(sums)))
-        return weights, np.where(self.uses < c, np.where(misses < np.inf, misses, np.inf), 0)
+            norms = np.sqrt(squared_norm(residuals @ inverse_or_nan(sums)))
+        return weights, np.where(self.uses < c, np.where(norms < np.inf, norms, np.inf), 0)

@@ -32,7 +32,7 @@ OUTSTANDING = 30.0
 FAINTEST_PEAK = 1e-10
 """A peak below this share of the largest sample is the rounding of that sample."""
 NEAR_SAMPLES = 24
-"""The noise at a pole is the median miss of this many samples."""
+"""The noise at a pole is the median residual of this many samples."""
 SAME_POLE = 1e-7
 """Roots within this share of the range are one pole, of several modes."""
 CONTOUR = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
@@ -138,9 +138,9 @@ def confirmed_poles(
     if not (len(places) and refits):
         return places[:0]
     near = np.argsort(pole_distances(function, places, sweep.nodes), axis=1)[:, :NEAR_SAMPLES]
-    # The refit that lacks a sample misses it most.
-    misses = np.fmax.reduce([squared_norm(x(sweep.nodes) - sweep.jets[:, 0]) for x in refits])
-    noise = np.median(np.sqrt(misses)[near], axis=1)
+    # At each sample, the largest residual is that of the refit without it.
+    squares = np.fmax.reduce([squared_norm(x(sweep.nodes) - sweep.jets[:, 0]) for x in refits])
+    noise = np.median(np.sqrt(squares)[near], axis=1)
     is_visible = heights > np.maximum(ABOVE_NOISE * noise, FAINTEST_PEAK * sweep.sizes.max())
 
     level = noise / np.median(sweep.sizes[near], axis=1)

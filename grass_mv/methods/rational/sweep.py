@@ -44,7 +44,7 @@ class Sweep:
 
     @cached_property
     def sizes(self) -> Array:
-        """What the miss of each sample is relative to. Near a zero, a neighbour stands in."""
+        """What the residual of each sample is relative to. Near a zero, a neighbour stands in."""
         order, sizes = np.argsort(self.nodes), np.sqrt(squared_norm(self.jets[:, 0]))
         padded = np.pad(sizes[order], 1, mode="reflect")
         sizes[order] = np.maximum(padded[1:-1], np.minimum(padded[:-2], padded[2:]))

@@ -156,9 +156,9 @@ class Formula(WeightedSum):
         else:
             nodes = samples.domain.sites[self.used].T
             own = lagrange_weights(nodes, np.zeros(len(sites), int), sites[:, 0], samples.hermite)
-        return self.spread_out(own)
+        return self.on_all_sites(own)
 
-    def spread_out(self, weights: Array) -> Array:
+    def on_all_sites(self, weights: Array) -> Array:
         """Return weights of the sites that are used as weights of all sites."""
         m, c = len(self.samples.members), self.samples.jet_size
         if len(self.used) == m:

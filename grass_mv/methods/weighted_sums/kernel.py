@@ -28,7 +28,7 @@ from grass_mv.inputs.options import MOST_SCATTERED
 from grass_mv.methods.model import CALL
 from grass_mv.methods.weighted_sums import likelihood
 from grass_mv.methods.weighted_sums.fit import Formula, view_of_all
-from grass_mv.methods.weighted_sums.likelihood import LARGEST_NUGGET, LEAST_NUGGET, spread_subset
+from grass_mv.methods.weighted_sums.likelihood import LARGEST_NUGGET, LEAST_NUGGET, farthest_points
 from grass_mv.polynomials.collocation import vandermonde
 from grass_mv.polynomials.protocol import identity_rows
 from grass_mv.polynomials.radial import Radial
@@ -61,7 +61,7 @@ ROUGHNESS_BYTES = 2**24
 """That matrix may take this much more memory than the samples do."""
 MOST_AXES_SEARCHED = 3
 """With more parameters, the lengths keep the proportions that the likelihood has found."""
-USUAL_FITS, FITS_TO_ALL = 15, 2
+FITS_TO_SUBSET, FITS_TO_ALL = 15, 2
 """A search and its refits cost as much as this many fits to a subset, and to all samples."""
 POLE_SCAN = 12
 """Each pass of the scan for a graph's poles looks at this many places in a range."""
@@ -190,7 +190,7 @@ class KernelSum(Formula):
             residuals = np.linalg.solve(np.take_along_axis(rows, data[:, None], axis=2), rows)
             residuals = residuals[:, ::c].reshape(block.size, -1) * self.weights.jet_scales
             weights = identity_rows(block.ravel() * c, rows.shape[2]) - residuals
-            predicted = self.view.points(self.spread_out(weights))
+            predicted = self.view.points(self.on_all_sites(weights))
             errors.append(samples.distance(samples.points[self.used[block.ravel()]], predicted))
         found = np.nan_to_num(np.concatenate(errors), nan=np.inf)
         logs = np.log(np.clip(found, EPSILON, 1 / EPSILON))
@@ -210,13 +210,13 @@ class KernelSum(Formula):
 
         edges, shares = domain.sites[domain.edges, 0], np.linspace(0, 1, POLE_SCAN + 1)
         at_edges = log_determinants(edges)
-        lows, widths, usual = edges[:-1], np.diff(edges), np.minimum(at_edges[:-1], at_edges[1:])
+        lows, widths, at_ends = edges[:-1], np.diff(edges), np.minimum(at_edges[:-1], at_edges[1:])
         for zoom in range(3):
             x = lows[:, None] + widths[:, None] * shares
             found = log_determinants(x)
             best = x[np.arange(len(x)), found.argmin(axis=1)]
-            dips = found.min(axis=1) < usual - (np.log(POLE_DIP) if zoom else 0)
-            best, usual, widths = best[dips], usual[dips], 2 / POLE_SCAN * widths[dips]
+            dips = found.min(axis=1) < at_ends - (np.log(POLE_DIP) if zoom else 0)
+            best, at_ends, widths = best[dips], at_ends[dips], 2 / POLE_SCAN * widths[dips]
             if not len(lows := best - widths / 2):
                 break
         return domain.in_box(best[:, None])
@@ -268,12 +268,12 @@ class Kernels:
         searched = self._searched_count * samples.jet_size
         factorising = searched**3 + (searched * self._columns) ** 3 / 2
         each = 30 * CALL + factorising + min(m, MOST_LEFT_OUT) * samples.point_cost
-        return USUAL_FITS * each + FITS_TO_ALL * (m * samples.jet_size) ** 3
+        return FITS_TO_SUBSET * each + FITS_TO_ALL * (m * samples.jet_size) ** 3
 
     @cached_property
     def _likeliest(self) -> likelihood.Likeliest:
         nodes = self.samples.domain.sites[self._sites]
-        subset = spread_subset(scaled := likelihood.scaled(nodes), likelihood.MOST_SAMPLES)
+        subset = farthest_points(scaled := likelihood.scaled(nodes), likelihood.MOST_SAMPLES)
         features, periods = self.samples.features(self._sites[subset]), self._periods
         return likelihood.likeliest(
             "gaussian", scaled[subset], features, in_half_widths(periods, nodes)
@@ -288,7 +288,7 @@ class Kernels:
         # With the ends of each axis, a subset has the same box as all, and so the same lengths.
         places = samples.domain.unit_sites[sites]
         ends = np.r_[places.argmin(axis=0), places.argmax(axis=0)].tolist()
-        searched, frame = sites[spread_subset(places, self._searched_count, ends)], self.frame
+        searched, frame = sites[farthest_points(places, self._searched_count, ends)], self.frame
         basis, view = None, cast(View, None)
         if self._columns:
             basis = SmoothestBasis(cast(SpanSamples, samples), searched, frame.reference)

@@ -1,7 +1,7 @@
 """Find a kernel's lengths and nugget by the likelihood of a Gaussian process.
 
 The data F are features of the points alone, such as a sketch of the projectors, so no chart is
-needed. With the variance of the process eliminated, the settings minimise
+needed. With the variance of the process eliminated, the hyperparameters minimise
 
     cost = log tr(Fᵀ K⁻¹ F) + log det K / m,    K = [φ(‖(sᵢ − sⱼ) / lengths‖)] + nugget·I.
 
@@ -55,7 +55,7 @@ STEPS_PER_OCTAVE = 8
 
 
 class Likeliest(NamedTuple):
-    """The settings under which the features are most likely."""
+    """The hyperparameters under which the features are most likely."""
 
     lengths: Array
     nugget: float
@@ -63,7 +63,7 @@ class Likeliest(NamedTuple):
     """The negative log likelihood for each sample, up to a constant."""
 
 
-def spread_subset(points: Array, size: int, first: Sequence[int] = (0,)) -> Array:
+def farthest_points(points: Array, size: int, first: Sequence[int] = (0,)) -> Array:
     """Return the sorted indices of `size` points: the `first`, then always the farthest one."""
     if size >= len(points):
         return np.arange(len(points))
@@ -160,7 +160,7 @@ class _Cost:
         return np.log(energy) + 2 * np.log(lower.diagonal()).mean(), gradient
 
     def best_start(self) -> Array:
-        """Return the best of a few settings that have one length for all axes."""
+        """Return the best of a few hyperparameters that have one length for all axes."""
         m, d = self._nodes.shape
         spacing = 2 / m ** (1 / d)
         shortest = [FEW_SPACINGS * spacing] * (FEW_SPACINGS * spacing < START_LENGTHS[0])
