@@ -106,9 +106,10 @@ def compare(
     models = [basis for basis, _ in bases if basis in MODEL_NAMES]
     if polynomials is None and isinstance(bench.space.host, Euclidean):
         models = [name for name in MODEL_NAMES if d == 1 or name != "rational"]
+    own_chart = "local" if bench.space.host else "smoothest"
     methods = [
         *product(charts, [pair for pair in bases if pair[0] not in MODEL_NAMES], sizes),
-        *(("local", (name, hermite), "all") for name in dict.fromkeys(models)),
+        *((own_chart, (name, hermite), "all") for name in dict.fromkeys(models)),
         ("auto", ("auto", hermite), "auto"),
     ]
     if truth is not None:

@@ -21,7 +21,7 @@ MOST_SCATTERED = 10_000
 MOST_PARAMETERS = 150
 """A fit of scattered nodes takes minutes with this many parameters, and refuses more."""
 MODEL_NAMES = "rational", "equation"
-"""These values of `polynomial` are no weights, but methods of their own for arrays."""
+"""These values of `polynomial` are no basis to combine with a chart, but methods of their own."""
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,6 @@ def _check_model(domain: Domain, hermite: bool, options: Options) -> None:
             'polynomial on "auto", or fit each stretch by itself.'
         )
     is_named = {
-        "coordinates": options.coordinates not in (None, "local"),
         "degree": options.degree is not None,
         "reference": options.reference is not None,
         "stencil": options.stencil not in (None, m, len(domain.nodes)),

@@ -6,6 +6,7 @@ from grass_mv.arrays import TINY, Array
 from grass_mv.errors import ChartError
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.options import Options
+from grass_mv.polynomials import default_polynomial
 from grass_mv.samples.samples import Samples
 from grass_mv.samples.task import Task
 from grass_mv.selection.choice import choose
@@ -34,7 +35,12 @@ def velocities_disagree(samples: Samples, errors: Array, options: Options) -> bo
         return False
 
     def by_default(these: Samples) -> Array:
-        task = Task(these.domain, Options(smooth=options.smooth), None, these, None)
+        # On a line, polynomials tell the same as all methods do, in a fraction of the time.
+        is_plain = len(these.domain.varying) == 1 and not options.smooth
+        basis = default_polynomial(these.hermite) if is_plain else None
+        task = Task(
+            these.domain, Options(polynomial=basis, smooth=options.smooth), None, these, None
+        )
         return choose(task).relative
 
     def is_harmed(both: Array, alone: Array) -> bool:

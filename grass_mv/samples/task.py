@@ -30,6 +30,8 @@ class Task(NamedTuple):
     """The points as their own charts see them. Arrays have none."""
     arrays: ArraySamples | None
     """The points as arrays: themselves, or what a host's embedding makes of them."""
+    is_product: bool = False
+    """Whether the bases are block diagonal, with one block for each factor of a product."""
 
     @property
     def samples(self) -> Samples:
@@ -47,7 +49,7 @@ class Task(NamedTuple):
 
     def within_options(self) -> "Task":
         """Return the task without a form of a host's points that the options rule out."""
-        _, options, host, in_charts, arrays = self
+        options, host, in_charts, arrays = self.options, self.host, self.in_charts, self.arrays
         if not (in_charts and arrays and isinstance(host, EmbeddedHost)):
             return self
         chart = options.coordinates
@@ -100,17 +102,31 @@ def _on_embedded_host(
     return Task(domain, options, host, in_chart, ArraySamples.of(domain, arrays))
 
 
+def _check_model(options: Options, host: Host | None, is_product: bool) -> None:
+    """Refuse a method that is no polynomial basis, for points or a chart that it does not take."""
+    name, chart = options.polynomial, "local" if host else "smoothest"
+    takes_subspaces = name == "rational"
+    if not (isinstance(host, Euclidean) or (takes_subspaces and not (host or is_product))):
+        raise ValueError(
+            f'polynomial="{name}" interpolates arrays{" and single subspaces" * takes_subspaces}. '
+            'For solutions, pass manifold="euclidean". For these, leave polynomial on "auto".'
+        )
+    if options.coordinates not in (None, chart):
+        raise ValueError(
+            f'polynomial="{name}" chooses its own terms from all samples, so it takes no '
+            'coordinates. Leave that out, or choose a polynomial basis such as "v+a".'
+        )
+
+
 def read_task(domain: Domain, samples: UserSamples, options: Options) -> Task:
     """Check the samples, and return them in each form that a method may take."""
     chart, host = options.coordinates, samples.space.host
     own = None if isinstance(chart, str) else chart
-    if options.polynomial in MODEL_NAMES and not isinstance(host, Euclidean):
-        raise ValueError(
-            f'polynomial="{options.polynomial}" interpolates arrays. For solutions, pass '
-            'manifold="euclidean". For subspaces or other manifolds, leave polynomial on "auto".'
-        )
+    is_product = bool(samples.space.form and samples.space.form.k > 1)
+    if options.polynomial in MODEL_NAMES:
+        _check_model(options, host, is_product)
     if host is None:
-        return Task(domain, options, host, _subspaces(domain, samples, options), None)
+        return Task(domain, options, host, _subspaces(domain, samples, options), None, is_product)
     if isinstance(host, Euclidean) and own is None:
         arrays = read_arrays(domain, samples.parts(domain), domain.sources, samples.precision)
         return Task(domain, options, host, None, ArraySamples.of(domain, arrays))

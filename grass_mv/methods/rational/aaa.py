@@ -53,7 +53,9 @@ def _solved(loewner: Loewner) -> Approximant:
 
 
 @np.errstate(all="ignore")
-def aaa(loewner: Loewner, patience: int = IDLE_STEPS) -> list[Approximant]:
+def aaa(
+    loewner: Loewner, patience: int = IDLE_STEPS, gain: float = LEVEL_WITH_BEST
+) -> list[Approximant]:
     """Return the best step, and after it the earlier ones, which may stand in for it."""
     c, sources, residuals = loewner.sweep.jets.shape[1], loewner.sweep.sources, loewner.start
     steps, best = list[Approximant](), 0
@@ -67,7 +69,7 @@ def aaa(loewner: Loewner, patience: int = IDLE_STEPS) -> list[Approximant]:
             loewner.add(node)
         steps.append(_solved(loewner))
         residuals, scores = steps[-1].residuals, np.array([step.score for step in steps])
-        best = int(np.argmax(scores <= LEVEL_WITH_BEST * scores.min()))
+        best = int(np.argmax(scores <= gain * scores.min()))
         idle = len(steps) - best
         may_fall = scores[best] >= SMALL_RESIDUAL and idle * loewner.entries < IDLE_ENTRIES
         if steps[best].residuals.max() <= MET_TO_ROUNDING or (idle > patience and not may_fall):

@@ -32,28 +32,22 @@ def _orthonormalised(rows: Array) -> tuple[Array, Array]:
 
 
 class UpdatedMatrix:
-    """A matrix of some height, with room for some columns. L and Q are held as their transposes."""
+    """A matrix with some first columns, given as rows. L and Q are held as their transposes."""
 
-    def __init__(self, height: int, most_columns: int, dtype: np.dtype) -> None:
-        self._columns, self._basis = np.empty((2, most_columns, height), dtype)
-        self._small = np.zeros((most_columns, most_columns), dtype)
-        self._count = 0
+    def __init__(self, columns: Array) -> None:
+        self._columns = columns
+        self._basis, self._small = _orthonormalised(columns)
 
     def times(self, vectors: Array) -> Array:
         """Return L times some vectors (columns, k)."""
-        return self._columns[: self._count].T @ vectors
+        return self._columns.T @ vectors
 
     def remove_rows(self, rows: slice) -> None:
         """Set some rows to zero."""
-        count = self._count
-        columns, basis, small = (
-            self._columns[:count],
-            self._basis[:count],
-            self._small[:count, :count],
-        )
+        columns, basis, small = self._columns, self._basis, self._small
         removed = basis[:, rows].T.copy()
         columns[:, rows] = basis[:, rows] = 0
-        if not count:
+        if not len(columns):
             return
         if len(removed) == 1:
             directions, shares = _orthonormalised(removed)
@@ -68,30 +62,29 @@ class UpdatedMatrix:
         basis += ((1 / lengths - 1) * directions).T @ (directions.conj() @ basis)
         small += adjoint((lengths - 1) * directions) @ (directions @ small)
 
-    def start_with(self, columns: Array) -> None:
-        """Set the first columns, given as rows (count, height)."""
-        self._count = count = len(columns)
-        self._columns[:count] = columns
-        self._basis[:count], self._small[:count, :count] = _orthonormalised(columns)
-
     def append(self, columns: Array) -> None:
         """Add some columns, given as rows (k, height)."""
-        old, new = slice(self._count), slice(self._count, self._count + len(columns))
-        basis = self._basis[old]
+        basis, k = self._basis, len(columns)
         # Gram and Schmidt's process, twice. The columns may be dependent to rounding.
         first = (basis @ adjoint(columns)).conj()
         rest, triangle = _orthonormalised(columns - first.T @ basis)
         second = (basis @ adjoint(rest)).conj()
-        self._basis[new], last = _orthonormalised(rest - second.T @ basis)
-        self._small[old, new], self._small[new, new] = first + second @ triangle, last @ triangle
-        self._columns[new], self._count = columns, new.stop
+        new, last = _orthonormalised(rest - second.T @ basis)
+        self._small = np.pad(self._small, (0, k))
+        self._small[:, -k:] = np.vstack([first + second @ triangle, last @ triangle])
+        self._basis = np.vstack([basis, new])
+        self._columns = np.vstack([self._columns, columns])
+
+    def equilibrated(self) -> tuple[Array, Array]:
+        """Return A with unit columns, and the lengths that they had."""
+        scales = np.linalg.norm(self._small, axis=0)
+        scales[scales == 0] = 1
+        return self._small / scales, scales
 
     def least_vectors(self, k: int) -> Array:
         """Return an orthonormal basis (columns, k) of what L, equilibrated, shrinks most."""
-        small = self._small[: self._count, : self._count]
-        scales = np.linalg.norm(small, axis=0)
-        scales[scales == 0] = 1
-        vectors = _least_vectors(small / scales, k) / scales[:, None]
+        small, scales = self.equilibrated()
+        vectors = _least_vectors(small, k) / scales[:, None]
         return _orthonormalised(vectors.T)[0].T
 
 

@@ -24,13 +24,17 @@ ABOVE_RESIDUALS = 3.0
 
 
 class Loewner:
-    """The equations of a sweep, while its support grows."""
+    """The equations of a sweep of arrays, while its support grows."""
+
+    idle_rows = 0
+    """This many of a sample's rows give no equation."""
 
     def __init__(self, sweep: Sweep) -> None:
         self.sweep, (m, c, r, k) = sweep, sweep.jets.shape
         self.height = min(r, max(MOST_ROWS // (m * c), FEWEST_MIXTURES * k))
         """Each equation has this many rows."""
-        determined = (m * c * self.height + k) // (self.height + k)
+        useful = min(self.height, r - self.idle_rows)
+        determined = (m * c * useful + k) // (useful + k)
         self.most_terms = most_terms = max(min(determined, m * c - 1, MOST_POLES // k), 2)
         """With more terms than this, there would be more unknowns than equations."""
         self.uses = np.zeros(m, int)
@@ -42,7 +46,7 @@ class Loewner:
         if self.height < r:
             self._mixers = np.random.default_rng(0).standard_normal((m, self.height, r))
             self._mixers /= np.sqrt(self.height)
-        self._matrix = UpdatedMatrix(m * c * self.height, most_terms * k, sweep.jets.dtype)
+        self._matrix = UpdatedMatrix(np.empty((0, m * c * self.height), sweep.jets.dtype))
         self._cauchy = np.empty((most_terms, m))
 
     @property
@@ -64,7 +68,7 @@ class Loewner:
     def equations_of_sample(self, residual: float) -> int:
         """Return how many independent equations a sample gives, above some relative residual."""
         rank = np.count_nonzero(self.sweep.strengths > ABOVE_RESIDUALS * residual)
-        return min(max(int(rank), self.sweep.jets.shape[-1]), self.height)
+        return min(max(int(rank) - self.idle_rows, self.sweep.jets.shape[-1]), self.height)
 
     def _join(self, node: int) -> tuple[slice, Array]:
         """Take a node into the support. Return the rows that this meets, and its columns."""
@@ -87,38 +91,53 @@ class Loewner:
         met, blocks = zip(*map(self._join, nodes), strict=True)
         columns = np.concatenate(blocks)
         columns[:, np.r_[met]] = 0
-        self._matrix.start_with(columns)
+        self._matrix = UpdatedMatrix(columns)
+
+    def _differences(self, node: int) -> list[Array]:
+        """Return Xᵢ − Xⱼ for all i and, with velocities, its derivatives by sᵢ, −sⱼ and both."""
+        jets = self.sweep.jets
+        if jets.shape[1] == 1:
+            return [jets[:, 0] - jets[node, 0]]
+        rates = self.sweep.axis.width * jets[:, 1]
+        return [jets[:, 0] - jets[node, 0], rates, rates[node], np.zeros(())]
 
     def _columns(self, node: int, is_second: bool) -> Array:
         """Return the columns (k, rows) of the last term."""
-        axis, nodes, jets = self.sweep.axis, self.sweep.nodes, self.sweep.jets
+        axis, nodes = self.sweep.axis, self.sweep.nodes
         chords, cosines = (x[:, None, None] for x in axis.chords(nodes - nodes[node]))
         chords[node] = np.inf
-        changes, w = jets[:, 0] - jets[node, 0], 1 / chords
+        (changes, *derivatives), w = self._differences(node), 1 / chords
         own, equations = w, [w * changes]
-        if jets.shape[1] > 1:
-            rates, slope = axis.width * jets[:, 1], -cosines * w**2
+        if derivatives:
+            (rates, own_rates, mixed), slope = derivatives, -cosines * w**2
             if is_second:
                 bend = 2 * w**3 - np.pi**2 * axis.is_periodic * w
-                own, equations = -slope, [-slope * changes - w * rates[node]]
-                derived = -bend * changes - slope * (rates + rates[node])
+                own, equations = -slope, [-slope * changes - w * own_rates]
+                derived = -bend * changes - slope * (rates + own_rates) + w * mixed
             else:
                 equations[0][node], derived = rates[node], slope * changes + w * rates
             equations.append(self._spacings[:, None, None] * derived)
         self._cauchy[len(self.members) - 1] = own[:, 0, 0]
-
         is_open = np.arange(len(equations)) < len(equations) - self.uses[:, None]
         blocks = np.stack(equations, axis=1) * (self._scales * is_open[..., None])[..., None]
         blocks = blocks if self._mixers is None else self._mixers[:, None] @ blocks
         return blocks.reshape(-1, blocks.shape[-1]).T
 
+    def _best_vectors(self, k: int) -> Array:
+        """Return the weights (terms·k, k) that the matrix shrinks most."""
+        return self._matrix.least_vectors(k)
+
+    def _denominators(self, weights: Array) -> Array:
+        """Return D (m, k, k) at each node, without the node's own terms."""
+        return weighted(self._cauchy[: len(weights)].T, weights)
+
     def solve(self) -> tuple[Array, Array]:
         """Return the weights (terms, k, k) that fit best, and each node's relative residual."""
         m, c, _, k = self.sweep.jets.shape
-        vectors = self._matrix.least_vectors(k)
+        vectors = self._best_vectors(k)
         weights = vectors.reshape(-1, k, k)
         residuals = self._matrix.times(vectors).reshape(m, c, self.height, k)[:, 0]
-        sums = weighted(self._cauchy[: len(weights)].T, weights)
+        sums = self._denominators(weights)
         # At a node of the support the residual is the velocity's, which counts across the spacing.
         firsts, nodes = self._firsts, self.members
         sums[nodes] = weights[firsts] / self._spacings[nodes, None, None]

@@ -255,7 +255,8 @@ def _graph_candidates(samples: ArraySamples, options: Options) -> Iterator[Candi
 
 def forms_for(task: Task) -> Iterator[Samples]:
     """Yield the forms in which weighted sums may take the samples, the plainest first."""
-    _, options, _, in_charts, arrays = task.within_options()
+    task = task.within_options()
+    options, in_charts, arrays = task.options, task.in_charts, task.arrays
     if arrays and options.coordinates in (None, *PLAIN_NAMES):
         yield arrays
     if arrays and _may_take_graphs(arrays, options):
@@ -266,7 +267,7 @@ def forms_for(task: Task) -> Iterator[Samples]:
 
 def weighted_sums(task: Task) -> Iterator[Candidate]:
     """Yield the weighted sums of the points in their charts, of their entries, and of graphs."""
-    _, options, _, in_charts, arrays = task
+    options, in_charts, arrays = task.options, task.in_charts, task.arrays
     if options.polynomial in MODEL_NAMES:
         return
     if in_charts:

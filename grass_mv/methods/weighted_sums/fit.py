@@ -5,7 +5,7 @@ line. A refit changes the weights alone, as a chart tells nothing about the samp
 """
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -19,6 +19,7 @@ from grass_mv.curves.gauge import Gauge, continuous_gauge
 from grass_mv.curves.patch import Frame
 from grass_mv.curves.piece import Piece, as_samples, merged, windows
 from grass_mv.geometry.jets import nearest_unitary
+from grass_mv.inputs.domain import Domain
 from grass_mv.methods.model import CALL, Fit, Model
 from grass_mv.polynomials import default_polynomial
 from grass_mv.polynomials.protocol import highest_degree
@@ -37,6 +38,10 @@ LONGEST_RUN = 48
 """A chart serves at most this many intervals, or its table of inner products would be large."""
 HOST_RUN = 5
 """A chart of another manifold serves this many intervals, since no distance there counts as far."""
+POLE_SCAN = 12
+"""Each pass of the scan for dips looks at this many places in a range."""
+POLE_DIP = 3.0
+"""A determinant nearly vanishes if it is this many times smaller than at the nodes beside it."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -186,6 +191,22 @@ class Formula(WeightedSum):
         )
         samples = as_samples(self.used.tolist())
         return [Piece(int(first), int(last), samples, self.frame, self.recipe)]
+
+
+def narrow_dips(domain: Domain, log_determinants: Callable[[Array], Array]) -> Array:
+    """Return the places on a line where a function of sites (q, 1) dips far within an interval."""
+    edges, shares = domain.sites[domain.edges, 0], np.linspace(0, 1, POLE_SCAN + 1)
+    at_edges = log_determinants(edges[:, None])
+    lows, widths, at_ends = edges[:-1], np.diff(edges), np.minimum(at_edges[:-1], at_edges[1:])
+    for zoom in range(3):
+        x = lows[:, None] + widths[:, None] * shares
+        found = log_determinants(x.reshape(-1, 1)).reshape(x.shape)
+        best = x[np.arange(len(x)), found.argmin(axis=1)]
+        dips = found.min(axis=1) < at_ends - (np.log(POLE_DIP) if zoom else 0)
+        best, at_ends, widths = best[dips], at_ends[dips], 2 / POLE_SCAN * widths[dips]
+        if not len(lows := best - widths / 2):
+            break
+    return domain.in_box(best[:, None])
 
 
 def _with_lower_degree(recipe: Recipe, nodes: Array, hermite: bool) -> Scaled:

@@ -27,7 +27,7 @@ from grass_mv.hyperparameters import LEAST_GAIN, coordinate_search
 from grass_mv.inputs.options import MOST_SCATTERED
 from grass_mv.methods.model import CALL
 from grass_mv.methods.weighted_sums import likelihood
-from grass_mv.methods.weighted_sums.fit import Formula, view_of_all
+from grass_mv.methods.weighted_sums.fit import Formula, narrow_dips, view_of_all
 from grass_mv.methods.weighted_sums.likelihood import LARGEST_NUGGET, LEAST_NUGGET, farthest_points
 from grass_mv.polynomials.collocation import vandermonde
 from grass_mv.polynomials.protocol import identity_rows
@@ -63,10 +63,6 @@ MOST_AXES_SEARCHED = 3
 """With more parameters, the lengths keep the proportions that the likelihood has found."""
 FITS_TO_SUBSET, FITS_TO_ALL = 15, 2
 """A search and its refits cost as much as this many fits to a subset, and to all samples."""
-POLE_SCAN = 12
-"""Each pass of the scan for a graph's poles looks at this many places in a range."""
-POLE_DIP = 3.0
-"""A denominator nearly vanishes if it is this many times smaller than at the nodes beside it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,21 +201,9 @@ class KernelSum(Formula):
         terms = samples.graph.denominators(self.view.coordinates[0])
 
         def log_determinants(x: Array) -> Array:
-            sums = np.tensordot(self.weights_at(x.reshape(-1, 1)), terms, 1)
-            return np.linalg.slogdet(sums)[1].reshape(x.shape)
+            return np.linalg.slogdet(np.tensordot(self.weights_at(x), terms, 1))[1]
 
-        edges, shares = domain.sites[domain.edges, 0], np.linspace(0, 1, POLE_SCAN + 1)
-        at_edges = log_determinants(edges)
-        lows, widths, at_ends = edges[:-1], np.diff(edges), np.minimum(at_edges[:-1], at_edges[1:])
-        for zoom in range(3):
-            x = lows[:, None] + widths[:, None] * shares
-            found = log_determinants(x)
-            best = x[np.arange(len(x)), found.argmin(axis=1)]
-            dips = found.min(axis=1) < at_ends - (np.log(POLE_DIP) if zoom else 0)
-            best, at_ends, widths = best[dips], at_ends[dips], 2 / POLE_SCAN * widths[dips]
-            if not len(lows := best - widths / 2):
-                break
-        return domain.in_box(best[:, None])
+        return narrow_dips(domain, log_determinants)
 
 
 @dataclass(frozen=True, eq=False)
