@@ -1,23 +1,27 @@
 """From the user's arguments to a curve: read, choose, explain, build."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grass_mv.arrays import Operator
+from grass_mv.arrays import Array, Operator
 from grass_mv.curves.evaluator import Evaluator
 from grass_mv.curves.interpolant import (
     Interpolant,
 )
+from grass_mv.curves.results import results
 from grass_mv.distance import distance_in
 from grass_mv.errors import ChartError
 from grass_mv.geometry.manifolds import UserManifold
 from grass_mv.inputs.domain import Coverage, Domain
 from grass_mv.inputs.finite import naming_all
 from grass_mv.inputs.nodes import read_domain
-from grass_mv.inputs.options import Options, read_options, read_scales
+from grass_mv.inputs.options import read_options, read_scales
+from grass_mv.inputs.queries import read_queries
 from grass_mv.inputs.samples import UserSamples, read_samples
 from grass_mv.methods.model import Candidate
 from grass_mv.progress import fit_progress
@@ -25,12 +29,14 @@ from grass_mv.reporting.causes import Concern, concerns
 from grass_mv.reporting.factors import factor_concerns
 from grass_mv.samples.task import Task, read_task
 from grass_mv.selection.binding import bound
-from grass_mv.selection.choice import Choice, choose
+from grass_mv.selection.choice import Choice, choose, winner
 
 SAME_SAMPLE = 1e-3
 """The two ends of a closed mesh may differ by this much, as two runs of a solver do."""
 LOUD = 0.1
 """Samples that differ by more than this are not suggested to differ by noise."""
+
+Chosen = TypeVar("Chosen")
 
 
 def check_closed(domain: Domain, samples: UserSamples, point_size: float) -> None:
@@ -58,7 +64,7 @@ def _choose_like(task: Task, like: Evaluator) -> Choice:
     return choose(task, only=Candidate(str(like.kind), partial(like.fit_again, task.samples), 0))
 
 
-def fit_curve(
+def read_arguments(
     nodes: ArrayLike,
     points: object,
     velocities: object,
@@ -68,38 +74,50 @@ def fit_curve(
     period: object = None,
     breaks: object = None,
     coverage: Coverage | None = None,
-    like: Evaluator | None = None,
     **method: object,
-) -> tuple[Interpolant, list[Concern]]:
-    """Return the fit for the arguments of `ManifoldInterpolator`, and why to distrust it.
-
-    With a curve to be `like`, its method and hyperparameters are reused, and no other is tried.
-    """
+) -> tuple[Task, UserSamples]:
+    """Check the arguments of `ManifoldInterpolator`, and reduce the samples to small matrices."""
     repeats = bool(np.any(np.asarray(method.get("smooth"))))
     domain = read_domain(nodes, period, repeats, breaks=breaks)
     named = read_scales(method.get("scale", "auto"), domain.box, domain.periods, free=True)
     domain = replace(domain, coverage=coverage, named_scales=named)
     options = read_options(domain, velocities is not None, **method)
-    with fit_progress():
-        samples = read_samples(domain, points, velocities, manifold, inner_product)
-        if like is None:
-            return fit_samples(domain, samples, options)
-        return bound(_choose_like(read_task(domain, samples, options), like), samples.space), []
-
-
-def fit_samples(
-    domain: Domain, samples: UserSamples, options: Options
-) -> tuple[Interpolant, list[Concern]]:
-    """Return the fit for arguments that have been read, and why to distrust it."""
+    samples = read_samples(domain, points, velocities, manifold, inner_product)
     with naming_all(*samples.named):
         task = read_task(domain, samples, options)
     check_closed(domain, samples, task.samples.point_size)
+    return task, samples
+
+
+def _in_a_form_that_works(task: Task, select: Callable[[Task], Chosen]) -> tuple[Chosen, Task]:
+    """Where the maps of a user's own geometry fail, the entries of its points still serve."""
     try:
-        choice = choose(task)
+        return select(task), task
     except ChartError:
-        # Where the maps of a user's own geometry fail, the entries of its points still serve.
-        if task.samples is not task.in_charts or not task.arrays or options.coordinates:
+        if task.samples is not task.in_charts or not task.arrays or task.options.coordinates:
             raise
-        choice = choose(task := task._replace(in_charts=None))
-    found = concerns(choice, task) or list(factor_concerns(task, samples, choice))
-    return bound(choice, samples.space), found
+        return select(task := task._replace(in_charts=None)), task
+
+
+def fit_curve(
+    *arguments: Any, like: Evaluator | None = None, **options: Any
+) -> tuple[Interpolant, list[Concern]]:
+    """Return the fit for the arguments of `read_arguments`, and why to distrust it.
+
+    With a curve to be `like`, its method and hyperparameters are reused, and no other is tried.
+    """
+    with fit_progress():
+        task, samples = read_arguments(*arguments, **options)
+        if like is not None:
+            return bound(_choose_like(task, like), samples.space), []
+        choice, task = _in_a_form_that_works(task, choose)
+        found = concerns(choice, task) or list(factor_concerns(task, samples, choice))
+        return bound(choice, samples.space), found
+
+
+def predict_once(query: Array, *arguments: Any, **options: Any) -> Array:
+    """Return the point of `fit_curve`'s curve at a query (d,), with no estimate or diagnostics."""
+    task, samples = read_arguments(*arguments, **options)
+    curve = _in_a_form_that_works(task, winner)[0].bind()
+    queries = read_queries(curve.domain, query[0] if len(query) == 1 else query, False)[0]
+    return results(curve, samples.space, queries, False)[0, 0]

@@ -1,8 +1,10 @@
 """Grassmann manifolds for pymanopt, with the MV retraction. Needs the `pymanopt` extra."""
 
+from math import sqrt
+
 import numpy as np
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import TEMPORARIES, Array, sized_batches
 from grass_mv.geometry import geodesics, retraction
 from grass_mv.geometry.jets import adjoint
 from grass_mv.optional import require
@@ -11,6 +13,9 @@ require("pymanopt", "pymanopt")
 from pymanopt.manifolds import ComplexGrassmann, Grassmann  # noqa: E402
 
 __all__ = ["MVComplexGrassmann", "MVGrassmann"]
+
+CLOSE_ANGLE = 0.03
+"""Above this root mean square angle, the cosines alone give the distance to twelve digits."""
 
 
 class _MVGeometry:
@@ -36,7 +41,18 @@ class _MVGeometry:
 
     def dist(self, point_a: Array, point_b: Array) -> float:
         """Return ‖Θ‖₂ for the principal angles Θ, accurately near 0 and near π/2."""
-        return float(np.linalg.norm(geodesics.log(point_a, point_b)))
+        overlap = adjoint(point_a) @ point_b
+        angles = np.arccos(np.minimum(np.linalg.svd(overlap, compute_uv=False), 1)).ravel()
+        square = angles @ angles
+        if square < CLOSE_ANGLE**2 * len(angles):
+            # The residual gives Σ sin² θ without cancellation. The rest is of fourth order.
+            square = np.sum(angles**2 - np.sin(angles) ** 2)
+            for rows in sized_batches(
+                point_a.shape[-2], TEMPORARIES**2 * point_a[..., 0, :].nbytes
+            ):
+                residual = point_a[..., rows, :] @ overlap - point_b[..., rows, :]
+                square += np.vdot(residual, residual).real
+        return sqrt(max(square, 0))
 
     def projection(self, point: Array, vector: Array) -> Array:
         """Return (I − UUᴴ) vector, without the n×n matrix that the complex parent forms."""

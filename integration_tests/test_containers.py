@@ -12,7 +12,7 @@ import xarray
 import zarr
 from pymanopt.manifolds import Grassmann
 
-from grass_mv import ManifoldInterpolator, subspace_error
+from grass_mv import ManifoldInterpolator, ModeInterpolator, subspace_error
 from grass_mv.experiments.problems import Transcendental, chebyshev_nodes
 from tests.support import Surface, grid, orthonormal
 
@@ -84,3 +84,24 @@ def test_a_dataset_that_f_overwrites_is_copied(tmp_path):
 
         curve = ManifoldInterpolator.from_function(solver, (0, 1), manifold="euclidean")
     np.testing.assert_allclose(curve(0.3), [1, 0.3, np.sin(0.3)])
+
+
+def test_pymor_objects_are_told_their_conversion():
+    arrays = pytest.importorskip("pymor.vectorarrays.numpy")
+    operators = pytest.importorskip("pymor.operators.numpy")
+    nodes, bases = [0, 1], [np.eye(5, 2), np.eye(5, 2) + 0.01]
+    vectors = [arrays.NumpyVectorSpace(5).from_numpy(x) for x in bases]
+    operator, curve = operators.NumpyMatrixOperator(np.eye(5)), ManifoldInterpolator(nodes, bases)
+    for use in (
+        lambda: ManifoldInterpolator(nodes, vectors),
+        lambda: ManifoldInterpolator(nodes, vectors[0], manifold="euclidean"),
+        lambda: ManifoldInterpolator.from_function(lambda s: vectors[0], (0, 1)),
+        lambda: ModeInterpolator(nodes, [[1, 2]] * 2, vectors),
+        lambda: subspace_error(vectors[0], bases[0]),
+        lambda: curve.reduce({"load": vectors[0]}),
+    ):
+        with pytest.raises((TypeError, ValueError), match=r"pyMOR vector array.*to_numpy"):
+            use()
+    for use in curve.reduce, lambda x: ManifoldInterpolator(nodes, bases, inner_product=x):
+        with pytest.raises((TypeError, ValueError), match=r"pyMOR operator.*to_matrix"):
+            use(operator)

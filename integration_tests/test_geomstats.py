@@ -164,7 +164,7 @@ def test_gradients_under_autograd():
     command = [sys.executable, "-m", "integration_tests.backend_gradients"]
     environment, root = {**os.environ, "GEOMSTATS_BACKEND": "autograd"}, Path(__file__).parents[1]
     result = subprocess.run(command, env=environment, cwd=root, capture_output=True, text=True)
-    assert "6 gradients agree under geomstats.autograd" in result.stdout, result.stderr
+    assert "16 gradients agree under geomstats.autograd" in result.stdout, result.stderr
 
 
 @pytest.mark.parametrize(("start", "window", "m"), [(100_000, 500, 81), (5000, 1000, 61)])

@@ -44,6 +44,18 @@ def test_the_other_operations(setting):
     ) == pytest.approx(1e-10, rel=1e-4)
 
 
+@pytest.mark.parametrize("angle", [1e-9, 1e-4, 0.02, 0.06, 1, np.pi / 2 - 1e-9, np.pi / 2])
+@pytest.mark.parametrize("shares", [[1, 0, 0], [1, 0.5, 1e-3]])
+def test_the_distance_is_accurate_at_every_angle(angle, shares):
+    angles, (first, second) = (
+        angle * np.array(shares),
+        np.hsplit(orthonormal(random_matrix(0, 30_000, 6)), 2),
+    )
+    other = (first * np.cos(angles) + second * np.sin(angles)) @ orthonormal(random_matrix(1, 3, 3))
+    found = MVGrassmann(30_000, 3).dist(first, other)
+    assert found == pytest.approx(np.linalg.norm(angles), rel=1e-10, abs=1e-14)
+
+
 @pytest.mark.filterwarnings("ignore:These samples are too few")
 def test_normal_coordinates_agree_with_the_hosts_geodesic(setting):
     _, stock, point, other = setting

@@ -12,7 +12,7 @@ from grass_mv.arrays import Array
 from grass_mv.comparison.rows import Row, Trace
 from grass_mv.distance import distance_in
 from grass_mv.errors import in_short
-from grass_mv.fitting import check_closed, fit_curve
+from grass_mv.fitting import check_closed, fit_curve, predict_once
 from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.containers import read_numbers
 from grass_mv.inputs.domain import as_given
@@ -131,13 +131,10 @@ class Bench:
         self.at = domain.nodes[self._left_out]
         self._expected = [self._points[i] for i in self._left_out]
 
-    def _fit(
-        self, method: dict[str, Any], hermite: bool, without: int = -1
-    ) -> ManifoldInterpolator:
+    def _samples(self, hermite: bool, without: int = -1) -> tuple[Array, list[Any], Any]:
         kept = [i for i in range(len(self._points)) if i != without]
         velocities = [self._velocities[i] for i in kept] if hermite else None
-        nodes, points = self.domain.nodes[kept], [self._points[i] for i in kept]
-        return fit_silently(nodes, points, velocities, **self._shared, **method)[0]
+        return self.domain.nodes[kept], [self._points[i] for i in kept], velocities
 
     def _orthogonality(self, point: Array, s: Array) -> float:
         form, metric = self.space.form, self.space.inner_product
@@ -151,17 +148,16 @@ class Bench:
 
     def run(self, row: Row, method: dict[str, Any]) -> tuple[Row, Trace]:
         """Return a row with its figures, and its errors at the test points."""
-        results: Iterable[Array]
-        curve, fit_seconds = _timed(lambda: self._fit(method, row.hermite))
-        results, evaluate_seconds = _timed(lambda: curve(as_given(self.at)))
+        options, samples = self._shared | method, self._samples(row.hermite)
+        curve, fit_seconds = _timed(lambda: fit_silently(*samples, **options)[0])
+        found, evaluate_seconds = _timed(lambda: curve(as_given(self.at)))
+        results: Iterable[Array] = map(self._packed, found)
         if self._left_out:
-            folds = zip(self._left_out, as_given(self.at), strict=True)
-            results = (self._fit(method, row.hermite, without=i)(s) for i, s in folds)
+            folds = (self._samples(row.hermite, without=i) for i in self._left_out)
+            results = (predict_once(s, *x, **options) for s, x in zip(self.at, folds, strict=True))
         figures = [
             (distance_in(self.space, expected, point, s), self._orthogonality(point, s))
-            for point, expected, s in zip(
-                map(self._packed, results), self._expected, self.at, strict=True
-            )
+            for point, expected, s in zip(results, self._expected, self.at, strict=True)
         ]
         trace, diagnostics = Trace(*np.transpose(figures)), curve.diagnostics
         degrees = [piece.degree for piece in diagnostics.pieces if piece.polynomial != "kernel"]

@@ -80,7 +80,7 @@ class Report:
 
     @property
     def verdict(self) -> str:
-        """Which combination is best, and how it compares with normal coordinates."""
+        """How MV and normal coordinates compare on the same weights, and what is best of all."""
         return verdict_of(self.rows, self._traces, self._point_size)
 
     def __repr__(self) -> str:

@@ -5,7 +5,7 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.errors import ChartError
 from grass_mv.geometry.geodesics import CUT_LOCUS
-from grass_mv.geometry.jets import adjoint
+from grass_mv.geometry.jets import adjoint, eigh
 
 WELL_CONDITIONED = 100
 """Below this κ(AᴴA), going through the Gram matrix loses two digits at most."""
@@ -13,7 +13,7 @@ WELL_CONDITIONED = 100
 
 def polar(matrix: Array) -> Array:
     """Return A (AᴴA)^(-1/2), the orthonormal matrix nearest to A of shape (..., n, p)."""
-    squares, vectors = np.linalg.eigh(adjoint(matrix) @ matrix)
+    squares, vectors = eigh(adjoint(matrix) @ matrix)
     if (squares[..., -1] < WELL_CONDITIONED * squares[..., 0]).all():
         return matrix @ ((vectors / np.sqrt(squares)[..., None, :]) @ adjoint(vectors))
     # The Gram matrix squares the condition number, which a long step makes large.

@@ -65,6 +65,22 @@ def _refuse_traced(value: Any, name: str) -> None:
         )
 
 
+def refuse_pymor(value: Any, name: str) -> None:
+    """Name the conversion of a pyMOR vector array or operator, or of the first in a list."""
+    value = value[0] if isinstance(value, list | tuple) and value else value
+    kinds = {x.__name__ for x in type(value).__mro__ if x.__module__.startswith("pymor.")}
+    if "VectorArray" in kinds:
+        raise KindError(
+            f"{name} is a pyMOR vector array. Pass its to_numpy(), with one vector in each column. "
+            "Before pyMOR 2025.1, that takes to_numpy().T."
+        )
+    if "Operator" in kinds:
+        raise KindError(
+            f"{name} is a pyMOR operator. Pass pymor.algorithms.to_matrix.to_matrix(operator), "
+            "or operator.assemble(mu).matrix."
+        )
+
+
 def _as_array(value: Any, name: str) -> Tall:
     if _is_dask_array(value):
         if np.isnan(value.shape).any():
@@ -89,6 +105,7 @@ def read_numbers(value: object, name: str, cure: str = "Convert it to floats fir
         return value
     value = unwrap(value)
     _refuse_traced(value, name)
+    refuse_pymor(value, name)
     # A mask is lost when a list is converted, and a file's variable shows its own only then.
     if _has_masked(value) or np.ma.is_masked(array := _as_array(value, name)):
         raise ValueError(
@@ -108,6 +125,7 @@ def read_numbers(value: object, name: str, cure: str = "Convert it to floats fir
 
 def wrong_kind(entry: object, name: str, cure: str = "Convert it to floats first.") -> KindError:
     """Return the error for something that stands where numbers are needed."""
+    refuse_pymor(entry, name)
     if isinstance(entry, _DATES_AND_TEXT):
         what = f"{entry!r:.60}, but numbers are needed, not dates or text. {cure}"
     elif entry is None:

@@ -11,6 +11,8 @@ from grass_mv.geometry.manifolds import UserManifold, derives_from
 
 ASYMMETRY = 1e-4
 """The derivative of a projector may be this unsymmetric, as one from finite differences is."""
+ORTHONORMAL_POINT = 1e-4
+"""A point that must be orthonormal may deviate this much, as one in single precision can."""
 AT_REST = 1e-12
 """A velocity below this is rounding noise, which need not be symmetric."""
 
@@ -83,9 +85,21 @@ def host_form(manifold: UserManifold) -> Form | None:
     """Return the point form of either host's Grassmannian, or None for another manifold."""
     if derives_from(manifold, "geomstats", "Grassmannian"):
         return Form(int(manifold.n), int(manifold.p), projectors=True)
+    if derives_from(manifold, "grass_mv", "MVSubspaces"):
+        return Form(manifold.n, manifold.p)
     if derives_from(manifold, "pymanopt", "Grassmann", "ComplexGrassmann"):
         return Form(int(manifold._n), int(manifold._p), int(manifold._k))
     return None
+
+
+def check_orthonormal(bases: Array, name: str) -> None:
+    """Refuse matrices (..., n, p) that are no points of `MVSubspaces`."""
+    defect = np.abs(adjoint(bases) @ bases - np.eye(bases.shape[-1])).max(initial=0)
+    if not defect <= ORTHONORMAL_POINT:
+        raise ValueError(
+            f"{name} is not orthonormal: U^T U differs from I by {defect:.1e}. Make it so with "
+            "space.projection(point) or np.linalg.qr(point)[0], which keep its span."
+        )
 
 
 def is_square(point: Tall) -> bool:

@@ -14,7 +14,7 @@ from grass_mv.errors import read_each
 from grass_mv.geometry.manifolds import Host, UserManifold, derives_from, is_euclidean
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.finite import naming_all
-from grass_mv.inputs.forms import Form, host_form, infer_form, is_square
+from grass_mv.inputs.forms import Form, check_orthonormal, host_form, infer_form, is_square
 from grass_mv.inputs.layout import split_points, split_velocities
 from grass_mv.inputs.operators import InnerProduct
 from grass_mv.tall.chunks import lazy_stack, refuse_on_dask
@@ -105,6 +105,10 @@ def read_space(
         metric = InnerProduct.read(inner_product, len(point))
         return Space(infer_form(point, name, metric.at(s)), metric)
     form = form or infer_form(point, name)
+    if derives_from(manifold, "grass_mv", "MVSubspaces") and inner_product is None:
+        for index, basis in enumerate(points):
+            if not is_lazy(basis) and np.isfinite(basis).all():
+                check_orthonormal(form.basis(basis, name), name.replace("[0]", f"[{index}]"))
     if inner_product is not None and form.k > 1:
         raise ValueError("inner_product cannot be used on a product. Fit each factor.")
     return Space(form, InnerProduct.read(inner_product, form.n))

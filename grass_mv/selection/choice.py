@@ -22,7 +22,7 @@ from grass_mv.selection.candidates import candidates_for
 from grass_mv.selection.folds import Folds, folds_of
 from grass_mv.selection.scales import scales_to_search
 from grass_mv.selection.screening import Findings
-from grass_mv.selection.selector import ROUNDING_OF_FITS, TIE_MARGIN, Selection, select
+from grass_mv.selection.selector import ROUNDING_OF_FITS, TIE_MARGIN, Selection, rank, select
 from grass_mv.selection.stretches import (
     Joined,
     between_breaks,
@@ -114,8 +114,8 @@ def _candidates(tasks: list[Task]) -> list[Candidate]:
     return found
 
 
-def _best(tasks: list[Task], folds: Folds, also: Sequence[Candidate]) -> Selection:
-    """Return the best of the tasks' candidates and of some more.
+def _shortlist(tasks: list[Task], folds: Folds) -> list[Candidate]:
+    """Return the candidates that are worth a fit.
 
     On a line, every basis gives the same polynomial but for rounding. So a basis that the user has
     named is fitted only on the stencil and in the chart that win with the default one.
@@ -125,9 +125,9 @@ def _best(tasks: list[Task], folds: Folds, also: Sequence[Candidate]) -> Selecti
     is_other_basis = options.polynomial not in (None, default, *RADIAL_NAMES, *MODEL_NAMES)
     if is_other_basis and len(samples.domain.varying) == 1 and len(candidates) > 1:
         plain = [task._replace(options=replace(options, polynomial=default)) for task in tasks]
-        name = select(_candidates(plain), folds).name
+        name = rank(_candidates(plain), folds)[0].name
         candidates = [x for x in candidates if x.name == name or not x.may_win]
-    return select([*also, *candidates], folds)
+    return candidates
 
 
 def _with_jumps(task: Task, whole: Selection, jumps: Array) -> Selection:
@@ -189,20 +189,37 @@ def _noise(validation: Validation) -> float:
     return float(np.sqrt(squares[squares <= BEYOND_NOISE**2 * np.median(squares)].mean()))
 
 
+def _on_each_scale(task: Task) -> list[Task]:
+    return [task.on_scales(x) for x in scales_to_search(task.samples, task.options.scales)]
+
+
 def choose(
     task: Task, only: Candidate | None = None, also: Sequence[Candidate] = (), probe_cost: float = 0
 ) -> Choice:
     """Screen the samples, and select among the candidates that the task allows, and some more."""
-    tasks = [task.on_scales(x) for x in scales_to_search(task.samples, task.options.scales)]
+    tasks = _on_each_scale(task)
     findings = Findings(tasks[0].samples)
     if task.domain.breaks:
         best, jumps = _with_breaks(tasks)
     else:
         folds = folds_of(findings, task.options, probe_cost)
-        best = select([only], folds) if only else _best(tasks, folds, also)
+        best = select([only] if only else [*also, *_shortlist(tasks, folds)], folds)
         if len(jumps := unresolved_jumps(findings, best.validation)) and not only:
             best = _with_jumps(task, best, jumps)
     fit, found = best.fit, _with_steps(best.fit.samples, best.validation, jumps)
     if not np.isnan(found.errors).all():
         found = found._replace(errors=np.nan_to_num(found.errors, nan=np.inf, posinf=np.inf))
     return Choice(fit, found, findings, jumps, _noise(found) if task.options.smooth else np.nan)
+
+
+@np.errstate(all="ignore")
+def winner(task: Task) -> Fit:
+    """Return the fit that `choose` would, with only those refits that decide it."""
+    tasks = _on_each_scale(task)
+    findings = Findings(tasks[0].samples)
+    if task.domain.breaks or (task.options.stencil is None and len(findings.sudden_steps)):
+        return choose(task).fit
+    if len(candidates := [x for x in _candidates(tasks) if x.may_win]) == 1:
+        return candidates[0].fit()
+    folds = folds_of(findings, task.options)
+    return rank(_shortlist(tasks, folds), folds)[0].model

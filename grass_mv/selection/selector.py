@@ -101,7 +101,7 @@ def _race(candidates: list[Candidate], folds: Folds, rounding: float, floor: flo
     """Return the finalists. Candidates run while the budget lasts and they could gain."""
     leaders: list[Trial] = []
     failures, budget = [], BUDGET
-    for rank, candidate in enumerate(sorted(candidates, key=lambda candidate: candidate.cost)):
+    for place, candidate in enumerate(sorted(candidates, key=lambda candidate: candidate.cost)):
         if leaders and candidate.cost > budget:
             LOGGER.debug("Skipped %s: it is beyond the budget.", candidate.name)
             continue
@@ -116,7 +116,7 @@ def _race(candidates: list[Candidate], folds: Folds, rounding: float, floor: flo
             failures.append(failure)
             continue
         handicap = np.log(PER_TENFOLD_COST) * np.log10(model.query_cost)
-        handicap += np.log(TIE_MARGIN) * rank / (rank + 1)
+        handicap += np.log(TIE_MARGIN) * place / (place + 1)
         leaders.append(Trial(candidate.name, model, folds, handicap))
         if len(leaders) > 1:
             leaders = _ranked(leaders, [x.race for x in leaders], floor)[:FINALISTS]
@@ -125,19 +125,18 @@ def _race(candidates: list[Candidate], folds: Folds, rounding: float, floor: flo
     return leaders
 
 
+def _is_close(found: Validation, best: Validation, floor: float) -> bool:
+    has_spike = best.log_peak(floor) > found.log_peak(floor) + np.log(VETO)
+    return has_spike or found.score(floor) < best.score(floor) + np.log(OUTCLASSED)
+
+
 def _final(finalists: list[Trial], floor: float) -> list[Trial]:
-    """Return the winner, and then the finalists that it has not outclassed."""
+    """Return the winner, and then the other finalists that were close to the best in the race."""
     ranked = finalists[:1]
-
-    def is_close(found: Validation) -> bool:
-        best = ranked[0].final
-        has_spike = best.log_peak(floor) > found.log_peak(floor) + np.log(VETO)
-        return has_spike or found.score(floor) < best.score(floor) + np.log(OUTCLASSED)
-
     for trial in finalists[1:]:
-        if is_close(trial.race):
+        if _is_close(trial.race, ranked[0].final, floor):
             ranked = _ranked([*ranked, trial], [x.final for x in [*ranked, trial]], floor)
-    return [trial for trial in ranked if is_close(trial.final)]
+    return ranked
 
 
 def _unexplained(winner: Trial, other: Trial, if_untested: float) -> Array:
@@ -150,16 +149,27 @@ def _unexplained(winner: Trial, other: Trial, if_untested: float) -> Array:
     return np.where(excess > 0, excess, np.nan)
 
 
+def _rounding(folds: Folds) -> float:
+    return max(ROUNDING_OF_FITS, ROUNDINGS_OF_SAMPLES * folds.samples.rounding)
+
+
+@np.errstate(all="ignore")
+def rank(candidates: list[Candidate], folds: Folds) -> list[Trial]:
+    """Return the best of some candidates, and then its runners-up."""
+    floor = _rounding(folds) / ROUNDINGS_OF_SAMPLES
+    ranked = _final(
+        _race([x for x in candidates if x.may_win], folds, _rounding(folds), floor), floor
+    )
+    LOGGER.debug("Chose %s.", ranked[0].name)
+    return ranked
+
+
 @np.errstate(all="ignore")
 def select(candidates: list[Candidate], folds: Folds) -> Selection:
     """Return the best of some candidates, with its estimate."""
-    rounding = max(ROUNDING_OF_FITS, ROUNDINGS_OF_SAMPLES * folds.samples.rounding)
-    floor = rounding / ROUNDINGS_OF_SAMPLES
-    finalists = _race([x for x in candidates if x.may_win], folds, rounding, floor)
-    winner, *runners_up = _final(finalists, floor)
-    LOGGER.debug("Chose %s.", winner.name)
-
-    others = [(x, np.inf) for x in runners_up[:RUNNERS_UP]]
+    (winner, *runners_up), floor = rank(candidates, folds), _rounding(folds) / ROUNDINGS_OF_SAMPLES
+    close = [x for x in runners_up if _is_close(x.final, winner.final, floor)]
+    others = [(x, np.inf) for x in close[:RUNNERS_UP]]
     others += [(Trial(x.name, x.fit(), folds), 0) for x in candidates if not x.may_win]
     errors, shared = winner.final.errors.copy(), slice(len(folds.probes))
     for other, if_untested in others:

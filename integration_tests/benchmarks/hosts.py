@@ -1,15 +1,17 @@
 """The plug-ins beside the classes that they replace."""
 
+from functools import partial
+
 import numpy as np
 import pymanopt
 from geomstats.geometry.grassmannian import Grassmannian
 from geomstats.learning.frechet_mean import FrechetMean
-from pymanopt.manifolds import Grassmann, SpecialOrthogonalGroup
+from pymanopt.manifolds import ComplexGrassmann, Grassmann, SpecialOrthogonalGroup
 from scipy.spatial.transform import Rotation, RotationSpline
 
 from grass_mv import ManifoldInterpolator
-from grass_mv.geomstats import MVGrassmannian
-from grass_mv.pymanopt import MVGrassmann
+from grass_mv.geomstats import MVGrassmannian, MVSubspaces
+from grass_mv.pymanopt import MVComplexGrassmann, MVGrassmann
 from integration_tests.benchmarks.measure import speedup
 from tests.support import orthonormal, projector, random_matrix
 
@@ -28,6 +30,30 @@ def geomstats(n, p):
     vector = spaces[0].metric.log(point, base)
     yield both(case, "log", lambda x: x.metric.log(point, base), *spaces)
     yield both(case, "exp", lambda x: x.metric.exp(vector, base), *spaces)
+
+
+def repeated(method, point, argument):
+    """Small calls run many times, to outlast the clock's grain."""
+    for _ in range(max(30_000 // len(point), 1)):
+        method(point, argument)
+
+
+def overrides(n, p, *kinds):
+    """Time each method that we replace."""
+    ours, stock = (kind(n, p) for kind in kinds)
+    point, other = orthonormal(random_matrix(0, 2, n, p, complex_=kinds[1] is ComplexGrassmann))
+    step = stock.projection(point, other)
+    jobs = {
+        "retraction": ("retraction", step),
+        "projection": ("projection", other),
+        "log": ("log", other),
+        "dist": ("dist", other),
+        "dist of close points": ("dist", stock.retraction(point, 1e-6 * step)),
+    }
+    for quantity, (name, argument) in jobs.items():
+        calls = (partial(repeated, getattr(x, name), point, argument) for x in (ours, stock))
+        case = f"pymanopt, {kinds[1].__name__}({n}, {p})"
+        yield speedup(case, f"{quantity}, times the host", *calls, seconds=0.3)
 
 
 def conjugate_gradients(manifold, start):
@@ -62,13 +88,26 @@ def run():
         "geomstats, Gr(100, 5)", "FrechetMean", lambda x: FrechetMean(x).fit(points), *spaces
     )
 
-    point, other = orthonormal(random_matrix(0, 2, 100_000, 20))
-    manifolds = MVGrassmann(100_000, 20), Grassmann(100_000, 20)
-    step = manifolds[0].projection(point, other)
-    yield both(
-        "pymanopt, Gr(100000, 20)", "retraction", lambda x: x.retraction(point, step), *manifolds
+    bases = orthonormal(random_matrix(0, 500, 5) + 0.3 * random_matrix(1, 10, 500, 5))
+    on_bases, on_projectors, points = (
+        FrechetMean(MVSubspaces(500, 5)),
+        FrechetMean(MVGrassmannian(500, 5)),
+        projector(bases),
     )
-    start, manifolds = orthonormal(point[:10_000]), (MVGrassmann(10_000, 20), Grassmann(10_000, 20))
+    yield speedup(
+        "geomstats, Gr(500, 5)",
+        "FrechetMean, times on projectors",
+        lambda: on_bases.fit(bases),
+        lambda: on_projectors.fit(points),
+    )
+
+    for n, p in (300, 3), (3000, 10), (100_000, 20):
+        yield from overrides(n, p, MVGrassmann, Grassmann)
+    yield from overrides(300, 3, MVComplexGrassmann, ComplexGrassmann)
+    start, manifolds = (
+        orthonormal(random_matrix(0, 10_000, 20)),
+        (MVGrassmann(10_000, 20), Grassmann(10_000, 20)),
+    )
     ours, stock = (conjugate_gradients(x, start).iterations for x in manifolds)
     result = both(
         "pymanopt, Gr(10000, 20)", "CG solve", lambda x: conjugate_gradients(x, start), *manifolds

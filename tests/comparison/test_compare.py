@@ -1,11 +1,12 @@
 import io
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from grass_mv import ManifoldInterpolator, compare
-from grass_mv.experiments.problems import Transcendental, chebyshev_nodes
+from grass_mv.experiments.problems import Rotation, Transcendental, chebyshev_nodes
 from tests.support import Surface, errors, grid
 
 PROBLEM, NODES, AT = Transcendental(40, 3), chebyshev_nodes(8), np.linspace(0.05, 0.95, 7)
@@ -119,6 +120,9 @@ def test_a_terminal_gets_progress_bars(monkeypatch):
     assert "Comparing" in terminal.getvalue() and "Sampling" in terminal.getvalue()
 
 
+MV, NORMAL = "mv-householder", "normal"
+
+
 def verdict(f, charts=("mv-householder", "normal")):
     options = {"coordinates": charts, "polynomials": "v+a", "truth": f, "at": AT}
     return compare(NODES, [f(t) for t in NODES], **options).verdict
@@ -128,9 +132,47 @@ def test_the_verdict_says_who_wins_by_how_much_or_that_it_cannot_tell():
     first, second = np.eye(6)[:, :2], np.eye(6)[:, 2:4]
     on_a_line = verdict(lambda t: first + 3 * (t - NODES[3]) * second)
     assert "mv-householder with v+a" in on_a_line and "beats normal coordinates" in on_a_line
-    assert "factor of" in on_a_line and "times as long to fit" in on_a_line
+    assert "factor of" in on_a_line
     assert "normal coordinates win" in verdict(
         lambda t: np.cos(2 * t) * first + np.sin(2 * t) * second
     )
     assert "within the test's noise" in verdict(lambda t: first)
     assert "no normal coordinates ran" in verdict(PROBLEM, ["mv-householder"])
+
+
+def test_the_verdict_starts_with_mv_coordinates_whoever_wins():
+    problem, nodes = Rotation(20, 2, angle=2.5), np.linspace(0, 1, 10)
+    report = compare(nodes, [problem(s) for s in nodes], truth=problem, polynomials="v+a")
+    rows = {row.coordinates: row.max_error for row in report.rows}
+    answer, overall = report.verdict.split(" The best of all is ")
+    assert min(rows["smoothest"], rows["auto"]) < rows["normal"] < rows["mv-householder"] / 3
+    assert "normal coordinates win: mv-householder with v+a" in answer
+    assert (
+        f"{float(f'{rows[MV] / rows[NORMAL]:.2g}'):g}" in answer and report.best.in_words in overall
+    )
+
+
+@pytest.mark.parametrize(
+    ("seconds", "quoted"),
+    [((0.11, 0.1), ""), ((3e-4, 1e-4), ""), ((0.5, 0.1), "; it takes 5 times as long to fit")],
+)
+def test_a_ratio_of_times_is_quoted_only_above_noise(seconds, quoted):
+    report = compare(NODES, POINTS, coordinates=[MV, NORMAL], polynomials="v+a")
+    for index, time in enumerate(seconds):
+        report.rows[index] = replace(report.rows[index], fit_seconds=time, evaluate_seconds=0.1)
+    assert quoted in report.verdict and ("as long" in report.verdict) == bool(quoted)
+
+
+@pytest.mark.filterwarnings("ignore::grass_mv.AccuracyWarning")
+def test_a_sample_is_predicted_as_the_constructor_would():
+    for row in compare(NODES, POINTS, coordinates="smoothest", polynomials="kernel").rows:
+        options = {
+            "coordinates": row.coordinates,
+            "polynomial": row.polynomial,
+            "stencil": row.stencil,
+        }
+        rests = [(np.delete(NODES, i), np.delete(POINTS, i, axis=0)) for i in range(1, 7)]
+        found = [
+            ManifoldInterpolator(*x, **options)(s) for x, s in zip(rests, NODES[1:], strict=False)
+        ]
+        assert row.max_error == pytest.approx(errors(np.array(found), POINTS[1:7]).max(), rel=1e-3)

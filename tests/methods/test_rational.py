@@ -224,7 +224,7 @@ def test_a_wrong_sample_that_a_ratio_can_meet_is_still_named():
 @pytest.mark.parametrize(
     ("nodes", "options", "advice"),
     [
-        (NODES, {"manifold": None}, 'manifold="euclidean"'),
+        (NODES, {"manifold": None, "polynomial": "equation"}, 'manifold="euclidean"'),
         (np.column_stack([NODES, NODES**2]), {}, 'one parameter.*"equation"'),
         (NODES, {"stencil": 4}, "stencil"),
         (NODES, {"degree": 4}, "degree"),

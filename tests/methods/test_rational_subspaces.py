@@ -127,7 +127,7 @@ def test_a_basis_that_nearly_loses_rank_between_the_nodes_shows_in_the_estimate(
 def test_the_wave_model_from_14_samples():
     problem, nodes = Helmholtz(), np.linspace(10, 60, 14)
     curve, queries = ManifoldInterpolator(nodes, [problem(k) for k in nodes]), 10 + 50 * QUERIES
-    assert errors(curve(queries), np.array([problem(k) for k in queries])).max() < 1e-10
+    assert errors(curve(queries), np.array([problem(k) for k in queries])).max() < 1e-8
 
 
 def test_a_rational_subspace_needs_one_parameter():

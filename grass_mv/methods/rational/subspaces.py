@@ -19,7 +19,15 @@ from grass_mv.coordinates.projective import safe_inverse
 from grass_mv.coordinates.smoothest import LeastRoughChart
 from grass_mv.curves.patch import Frame
 from grass_mv.errors import ChartError
-from grass_mv.geometry.jets import adjoint, compressed, join, slopes, squared_norm, value
+from grass_mv.geometry.jets import (
+    adjoint,
+    compressed,
+    join,
+    nearest_unitary,
+    slopes,
+    squared_norm,
+    value,
+)
 from grass_mv.methods.model import CALL, Candidate
 from grass_mv.methods.rational.aaa import LEAST_RESIDUAL, Approximant, aaa, refit_near
 from grass_mv.methods.rational.barycentric import (
@@ -42,17 +50,20 @@ AXIS = Axis(2.0, is_periodic=False)
 """The nodes are scaled to [−1, 1]. A period is served by the copies beyond its ends."""
 FITTED_ROWS = 160
 """The fit sees a sketch with this many rows. Validation has other rows, which it cannot overfit."""
-VOLUME_SWEEPS = 2
+VOLUME_SWEEPS = 3
 """This many inverse iterations find the weights. More do not change the error."""
-LEVEL_STEPS, GAIN_OF_STEP = 1, 3.0
+LEVEL_STEPS, GAIN_OF_STEP = 2, 10.0
 """The residuals have levelled off if this many further steps gain less than this factor. Each
 step adds p poles, and those that fit only rounding or noise can make the basis lose rank."""
+MOST_IN_SUPPORT = 0.8
+"""With a larger share of the data in the support, the others no longer pin the weights down."""
 FITS_WITH_REFITS = 15
 """The steps and the refits cost as much as this many factorisations of the last Loewner matrix."""
 MOST_COLUMNS_TRIED = 160
 """With more columns in all points, the fit takes longer than all other candidates together."""
-RATIONAL_FLOOR = 1e-11
-"""The fit is not tried once the largest change is below this, as it seldom gets much lower."""
+RATIONAL_FLOOR = 1e-9
+"""The fit is not tried once the largest change is below this. It would gain little, and near
+rounding its basis within the span is ill-determined."""
 
 
 def _signs(support: Support, s: Array) -> Array:
@@ -68,6 +79,9 @@ class _SpanLoewner(Loewner):
     def __init__(self, sweep: Sweep, transported: Array) -> None:
         self.idle_rows = sweep.jets.shape[-1]
         super().__init__(sweep)
+        self.most_terms = max(
+            min(self.most_terms, int(MOST_IN_SUPPORT * sweep.jets[..., 0, 0].size)), 2
+        )
         self._transported, self._duals = transported, np.linalg.pinv(sweep.jets[:, 0])
         self._overlaps: list[Array] = []
         if sweep.jets.shape[1] > 1:
@@ -240,7 +254,9 @@ def _as_weighted_sum(
     duals, factors = np.linalg.pinv(jets[:, :1]), np.zeros((m, c, p, p), jets.dtype)
     points = duals @ value(fitted)
     factors[used] = join(points, duals @ (slopes(fitted) - slopes(jets) @ points)) / jet_scales
-    frame = Frame(LeastRoughChart(factors), int(used[len(used) // 2]), LeastRoughChart.kind)
+    centre = int(used[len(used) // 2])  # This sample keeps its own basis as far as it can.
+    factors = factors @ adjoint(nearest_unitary(factors[centre, 0]))
+    frame = Frame(LeastRoughChart(factors), centre, LeastRoughChart.kind)
     return RationalSum(
         samples=samples,
         frame=frame,
