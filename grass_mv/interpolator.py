@@ -54,7 +54,7 @@ class ManifoldInterpolator(PickledByPublicName):
 
     In the paper's maximum-volume chart around U₀, Pⱼ = (U₀ᴴUⱼ)⁻¹, and the weights wⱼ come from
     Arnoldi-orthogonalised polynomials. Where that is unsound, the defaults choose other Pⱼ, local
-    stencils or a kernel, by their estimated errors.
+    stencils, a kernel or a rational function, by cross-validation.
 
     Parameters
     ----------
@@ -73,8 +73,8 @@ class ManifoldInterpolator(PickledByPublicName):
     coordinates : str or chart object
         "auto", "mv-householder", "smoothest", "normal", "maxvol" or "local".
     polynomial : str or basis object
-        "auto", "v+a", "cv+a", "cv+a-surrogate", "monomial", "kernel" or "rbf". For arrays also
-        "equation" and, over one parameter, "rational".
+        "auto", "v+a", "cv+a", "cv+a-surrogate", "monomial", "kernel" or "rbf". Over one
+        parameter also "rational", for subspaces and arrays. For arrays also "equation".
     stencil : {"auto", "all"} or int
         The samples in each piece. "all" is a single polynomial.
     degree : int, optional

@@ -32,8 +32,10 @@ CONTAINERS = {
 @pytest.mark.parametrize("container", CONTAINERS)
 def test_same_result_as_numpy(container):
     points, velocities = map(CONTAINERS[container], SAMPLES)
-    curve = ManifoldInterpolator(xarray.DataArray(NODES), points, velocities)
-    expected = ManifoldInterpolator(NODES, *SAMPLES)([0.3, 0.8])
+    curve = ManifoldInterpolator(xarray.DataArray(NODES), points, velocities, stencil="all")
+    expected = ManifoldInterpolator(NODES, *SAMPLES, stencil="all")([0.3, 0.8])
+    by_default = ManifoldInterpolator(NODES, points, velocities)([0.3, 0.8])
+    assert subspace_error(by_default, expected).max() < 1e-7
     np.testing.assert_allclose(curve(xarray.DataArray([0.3, 0.8])), expected, atol=1e-13)
     assert subspace_error(points, orthonormal(SAMPLES[0])).max() < 1e-14
 

@@ -116,7 +116,7 @@ def test_the_smoothest_basis_and_reduced_operators(client, options):
     points, load = problem.sample(nodes)[0], np.sin(np.arange(2.0 * N)).reshape(N, 2)
     lazy = ManifoldInterpolator(nodes, da.from_array(points, (1, 1300, -1)), **options)
     bases = lazy(QUERIES).compute()
-    assert "stencil" in options or lazy.diagnostics.pieces[0].polynomial == "kernel"
+    assert "stencil" in options or lazy.diagnostics.pieces[0].coordinates == "smoothest"
     assert errors(bases, ManifoldInterpolator(nodes, points, **options)(QUERIES)).max() < 1e-7
     stiffness, transposed = MASS + sparse.eye(N, k=3), bases.swapaxes(1, 2)
     pickled = pickle.dumps(lazy.reduce({"K": stiffness, "loads": load, "load": load[:, 0]}))

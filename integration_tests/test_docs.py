@@ -89,7 +89,7 @@ EXAMPLES = {
         figures(text, "reduced")[:2] == pytest.approx(figures(text, "full")[:2], abs=2e-3)
     ),
     "compare_charts": lambda text: (
-        text.startswith("The best is") and "beats normal" in " ".join(text.split())
+        text.startswith("MV against normal") and "The best of all" in " ".join(text.split())
     ),
     "band_structure": lambda text: (
         figures(text, "Ritz")[0]

@@ -116,7 +116,9 @@ class TestInvariance:
             ManifoldInterpolator(shift + scale * nodes, points, velocities / scale),
             fit(SMALL, nodes, True),
         )
-        assert errors(other(shift + scale * QUERIES), curve(QUERIES)).max() < 1e-12
+        # Near rounding, the weights of a rational function differ by as much as its error.
+        allowed = 1e-9 if curve.diagnostics.pieces[0].polynomial == "rational" else 1e-12
+        assert errors(other(shift + scale * QUERIES), curve(QUERIES)).max() < allowed
         speeds = [
             np.linalg.norm(x)
             for x in (other.velocity(shift + scale * 0.3) * scale, curve.velocity(0.3))

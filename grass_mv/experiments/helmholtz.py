@@ -13,9 +13,8 @@ from grass_mv.optional import require
 SAMPLES, QUERIES, WAVENUMBERS = 12, 400, (10, 45)
 LESSON = """
 Between these samples the subspace turns too far for one chart, and they are too few for geodesics.
-Both say so. The defaults take the smoothest basis instead, which needs no chart.
-Each derivative does the work of another sample, and lowers the error nearly everywhere. The peak
-near k = 28.3 stays: at that resonance, the solver's own rounding blurs the truth."""
+Both say so. The defaults take a rational function of the bases instead, which needs no chart.
+Each derivative does the work of another sample."""
 
 
 def run(output: Path) -> None:

@@ -56,6 +56,8 @@ class SpanSamples(Samples):
 
     bases: Bases
     default_charts: tuple[str, ...]
+    is_product: bool = False
+    """Whether the bases are block diagonal, with one block for each factor of a product."""
 
     @property
     def are_subspaces(self) -> bool:

@@ -1,6 +1,7 @@
 """Check the samples, and hold them in each form that some method needs."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 from grass_mv.coordinates import CHARTS
@@ -30,8 +31,6 @@ class Task(NamedTuple):
     """The points as their own charts see them. Arrays have none."""
     arrays: ArraySamples | None
     """The points as arrays: themselves, or what a host's embedding makes of them."""
-    is_product: bool = False
-    """Whether the bases are block diagonal, with one block for each factor of a product."""
 
     @property
     def samples(self) -> Samples:
@@ -76,7 +75,7 @@ def _subspaces(domain: Domain, samples: UserSamples, options: Options) -> Sample
         raise refuse_on_dask(f'The "{label(chart)}" chart')
     raw = subspace_stack(domain, samples)
     if own is None:
-        return span_samples(domain, raw)
+        return replace(span_samples(domain, raw), is_product=space.form.k > 1)
     if raw.weighted:
         raise ValueError(
             f'The chart "{label(own)}" cannot honour inner_product. Choose a built-in chart.'
@@ -126,7 +125,7 @@ def read_task(domain: Domain, samples: UserSamples, options: Options) -> Task:
     if options.polynomial in MODEL_NAMES:
         _check_model(options, host, is_product)
     if host is None:
-        return Task(domain, options, host, _subspaces(domain, samples, options), None, is_product)
+        return Task(domain, options, host, _subspaces(domain, samples, options), None)
     if isinstance(host, Euclidean) and own is None:
         arrays = read_arrays(domain, samples.parts(domain), domain.sources, samples.precision)
         return Task(domain, options, host, None, ArraySamples.of(domain, arrays))

@@ -1,4 +1,4 @@
-"""The one list of methods. Nothing else in the selection names one, but to fit between breaks."""
+"""The one list of methods."""
 
 from collections.abc import Callable, Iterator
 

@@ -73,7 +73,10 @@ class Choice:
             return self.findings.outliers
         second, worst = np.argsort(residuals)[-2:]
         is_lone = residuals[worst] > LONE_RESIDUAL * residuals[second]
-        return [int(self.validation.tested[worst])] if is_lone else []
+        site, domain = int(self.validation.tested[worst]), self.findings.samples.domain
+        # Beside an end of a line, a root or a boundary layer at that end looks the same.
+        is_beside_end = len(domain.varying) == 1 and site in domain.edges[[1, -2]]
+        return [site] if is_lone and not is_beside_end else []
 
     @cached_property
     def relative(self) -> Array:

@@ -21,6 +21,8 @@ from grass_mv.methods.model import Model
 from grass_mv.methods.weighted_sums.candidates import WeightedSums
 from grass_mv.methods.weighted_sums.fit import Piecewise
 from grass_mv.samples.samples import Samples
+from grass_mv.samples.task import Task
+from grass_mv.selection.candidates import candidates_for
 from grass_mv.selection.folds import folds_of
 from grass_mv.selection.jumps import SUDDEN, cut_along, typical_step
 from grass_mv.selection.screening import Findings
@@ -92,7 +94,9 @@ def _selected(samples: Samples, options: Options, stretch: Stretch) -> Selection
         is_own = np.isin(samples.domain.to_sites(ends), stretch.cell)
         beyond = ends[is_own & ((ends < side.domain.box[0]) | (ends > side.domain.box[1]))]
         folds = replace(folds, probes=np.r_[folds.probes, beyond[:, None]])
-    name, fit, found = select(list(WeightedSums(side, options)), folds)
+    name, fit, found = select(
+        [*candidates_for(Task(side.domain, options, None, side, None))], folds
+    )
     if np.isnan(found.errors).all():
         step = typical_step(side)
         errors = np.full(len(found.errors), step)

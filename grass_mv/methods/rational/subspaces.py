@@ -79,9 +79,6 @@ class _SpanLoewner(Loewner):
     def __init__(self, sweep: Sweep, transported: Array) -> None:
         self.idle_rows = sweep.jets.shape[-1]
         super().__init__(sweep)
-        self.most_terms = max(
-            min(self.most_terms, int(MOST_IN_SUPPORT * sweep.jets[..., 0, 0].size)), 2
-        )
         self._transported, self._duals = transported, np.linalg.pinv(sweep.jets[:, 0])
         self._overlaps: list[Array] = []
         if sweep.jets.shape[1] > 1:
@@ -284,7 +281,10 @@ def _own_sketches(samples: SpanSamples) -> Array:
 
 def _fit(samples: SpanSamples, smooth: bool) -> RationalSum:
     sketches, used = _own_sketches(samples), np.unique(samples.domain.sites, return_index=True)[1]
-    step, *_ = aaa(_loewner(samples, sketches, used), LEVEL_STEPS, GAIN_OF_STEP)
+    loewner = _loewner(samples, sketches, used)
+    allowed = max(int(MOST_IN_SUPPORT * len(used) * samples.jet_size), 2)
+    loewner.most_terms = min(loewner.most_terms, allowed)
+    step, *_ = aaa(loewner, LEVEL_STEPS, GAIN_OF_STEP)
     if not np.isfinite(step.score):
         raise ChartError('No rational function fits these samples. Leave polynomial on "auto".')
     return _as_weighted_sum(samples, sketches, used, step, smooth)
@@ -293,7 +293,9 @@ def _fit(samples: SpanSamples, smooth: bool) -> RationalSum:
 def rational_subspaces(task: Task) -> Iterator[Candidate]:
     """Yield the rational function if it is named or, by default, for subspaces along a line."""
     samples, options = task.in_charts, task.options
-    if not isinstance(samples, SpanSamples) or len(task.domain.varying) > 1 or task.is_product:
+    if not (isinstance(samples, SpanSamples) and samples.are_subspaces):
+        return
+    if len(task.domain.varying) > 1 or samples.is_product:  # The Tⱼ would mix its factors.
         return
     order = samples.data * samples.columns
     is_small = order <= MOST_COLUMNS_TRIED * samples.jet_size
