@@ -102,7 +102,7 @@ def _of_length(function: Callable[[Array], Array], matrix: Tensor) -> Tensor:
         return function(np.sqrt(squares + 0j) + EPSILON).real
 
     gram = _transposed(matrix) @ matrix
-    squares, vectors = np.linalg.eigh(_numbers(gram))
+    squares, vectors = np.linalg.eigh(_numbers(gram).astype(float))
     first, second = squares[..., None], squares[..., None, :]
     middles = (first + second) / 2
     steps = np.maximum(np.abs(first - second) / 2, DIFFERENCE_STEP * (1 + middles))

@@ -17,7 +17,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from grass_mv.arrays import TINY, Array
+from grass_mv.arrays import EPSILON, Array
 from grass_mv.geometry.jets import adjoint, eigh, join, slopes, value
 
 CUT_LOCUS = 1e-12
@@ -35,7 +35,7 @@ def _gauss_legendre(size: int) -> tuple[Array, Array]:
 
 
 def _sinc(angle: Array) -> Array:
-    safe = np.maximum(np.abs(angle), TINY)
+    safe = np.maximum(np.abs(angle), EPSILON)
     return np.sin(safe) / safe
 
 

@@ -7,7 +7,7 @@ samples that were taken to explore can confirm it, as they lie on no lattice.
 
 import numpy as np
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import TINY, Array
 from grass_mv.sampling.adapter import Adapter, InterimFit
 from grass_mv.sampling.sampler import Sampler
 from grass_mv.sampling.suspicions import confirms_jump, has_stale_samples
@@ -111,8 +111,9 @@ class StoppingRule:
         recent = [x for count, x in past.items() if NEARLY_DOUBLE * count > data]
         if not earlier:
             return False
-        in_largest, in_median = np.min(recent, axis=0) > STALLED * np.min(earlier, axis=0)
-        return bool(in_largest or (in_median and median > 1 and needs.max() < ALIKE * median))
+        of_largest, of_median = np.min(recent, axis=0) / (np.min(earlier, axis=0) + TINY)
+        is_noisy = median > 1 and needs.max() < ALIKE * median and ALIKE * of_largest > 1
+        return bool(of_largest > STALLED or (is_noisy and of_median > STALLED))
 
     def _jump_is_due(self, interim: InterimFit, is_good: bool, is_stalled: bool) -> bool:
         """A step is bisected if only jumps are left, or if large errors have stopped falling."""

@@ -134,7 +134,7 @@ def test_a_crossing_is_explained_and_spoils_no_other_interval(nodes, hermite):
     assert errors(curve(outside), sample(outside)[0]).max() < 1e-7
     assert errors(curve(nodes), sample(nodes)[0]).max() < 1e-12
     assert orthogonality(curve(QUERIES)) < 1e-13
-    assert largest_gap_at_nodes(curve) < 1e-9
+    assert largest_gap_at_nodes(curve, step=1e-13) < 1e-9
 
 
 def test_a_constant_curve():
