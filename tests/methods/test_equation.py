@@ -85,7 +85,7 @@ def test_real_samples_give_real_results_whatever_their_offset_and_layout():
     assert median_error(found.swapaxes(1, 2) - 1e3, model(QUERIES)) < 1e-3
 
 
-@pytest.mark.parametrize("hermite", [False, True])
+@pytest.mark.parametrize("hermite", [False, pytest.param(True, marks=pytest.mark.sweep)])
 def test_periods_log_scales_and_constant_axes(hermite):
     def unit(s):
         return np.column_stack([np.log10(s[:, 0]) / 4, 0.5 + 0.4 * np.sin(s[:, 2])])

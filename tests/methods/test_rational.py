@@ -45,7 +45,14 @@ def test_the_defaults_take_a_ratio_through_resonances(model, m, median):
     assert_estimate_holds(curve, QUERIES, model(QUERIES))
 
 
-@pytest.mark.parametrize("noise", [1e-8, 1e-5, 1e-3])
+@pytest.mark.parametrize(
+    "noise",
+    [
+        pytest.param(1e-8, marks=pytest.mark.sweep),
+        1e-5,
+        pytest.param(1e-3, marks=pytest.mark.sweep),
+    ],
+)
 @pytest.mark.parametrize("smooth", [False, True])
 def test_it_stops_at_the_noise(noise, smooth):
     nodes = np.linspace(*BAND, 60)

@@ -62,7 +62,14 @@ def test_one_bad_sample_is_named(design, fault, place):
 
 
 @pytest.mark.parametrize("fault", ["sign", "too large", "before a QR"])
-@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize(
+    "design",
+    [
+        "line",
+        "grid",
+        *(pytest.param(x, marks=pytest.mark.sweep) for x in ("chebyshev", "scattered")),
+    ],
+)
 def test_wrong_velocities_are_named(design, fault):
     nodes = DESIGNS[design][
         :: 1 if design in ("line", "chebyshev") else 2 if design == "scattered" else 1

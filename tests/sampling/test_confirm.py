@@ -27,7 +27,7 @@ def smooth(s):
     return 2 * A + np.sin(2 * s) * B + s * s * C
 
 
-@pytest.mark.parametrize("blades", [9, 18])
+@pytest.mark.parametrize("blades", [9, pytest.param(18, marks=pytest.mark.sweep)])
 def test_a_feature_that_repeats_with_the_first_nodes_is_found(blades):
     def rotor(angle):
         return 3 * A + np.cos(blades * np.radians(angle)) * B

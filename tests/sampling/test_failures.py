@@ -51,6 +51,7 @@ def test_failures_are_skipped_counted_and_kept_and_the_ends_stay_covered(as_nan,
             copy(1.01)
 
 
+@pytest.mark.sweep
 def test_few_calls_go_into_a_disc_that_fails():
     def is_in_disc(u):
         return np.linalg.norm(u - np.array([0.6, 0.5]), axis=-1) < 0.2
@@ -147,6 +148,7 @@ def test_a_jump_in_a_box_is_confirmed_by_bisection():
     assert len(f.calls) < 90 and np.linalg.norm(f.calls[-1] - f.calls[-2]) < 3e-3
 
 
+@pytest.mark.sweep
 def test_a_steep_front_is_no_jump():
     def front(t):
         return A + np.tanh(3000 * (t - 0.3)) * B

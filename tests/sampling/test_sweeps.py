@@ -15,7 +15,11 @@ def sample(f, interval=BAND, **options):
 
 @pytest.mark.parametrize(
     ("model", "rtol", "workers", "most"),
-    [(plate(), 1e-6, None, 50), (plate(3), 1e-2, 4, 32), (plate().at([100]), 1e-6, None, 85)],
+    [
+        pytest.param(plate(), 1e-6, None, 50, marks=pytest.mark.sweep),
+        (plate(3), 1e-2, 4, 32),
+        pytest.param(plate().at([100]), 1e-6, None, 85, marks=pytest.mark.sweep),
+    ],
     ids=["one load", "three loads", "one sensor"],
 )
 def test_a_sweep_takes_few_calls(model, rtol, workers, most):
@@ -37,6 +41,7 @@ def test_a_sweep_uses_velocities_and_goes_on_from_earlier_samples():
     assert relative_errors(curve(QUERIES), structure(QUERIES)).max() < 1e-8
 
 
+@pytest.mark.sweep
 def test_a_noisy_sweep_stops_long_before_its_budget():
     structure, seeds = Structure.random(), iter(range(1000))
     with pytest.warns(AccuracyWarning, match="noise in f.*rtol=1e-09"):

@@ -129,7 +129,7 @@ def test_a_smoothed_jump_may_lie_where_the_period_closes(manifold):
 
 
 @pytest.mark.parametrize("axis", [0, 1])
-@pytest.mark.parametrize("counts", [(10, 12), (8, 40)])
+@pytest.mark.parametrize("counts", [(10, 12), pytest.param((8, 40), marks=pytest.mark.sweep)])
 def test_a_jump_along_a_grid_line_spoils_only_its_gap(axis, counts):
     def model(u):
         return (A if u[axis] < 0.5 else D) + np.sin(u[0]) * B + u[0] * u[1] * C
