@@ -110,7 +110,9 @@ def test_a_cluster_matches_numpy(client, case):
     )
 
 
-@pytest.mark.parametrize("options", [{"inner_product": MASS}, {"stencil": 4}])
+@pytest.mark.parametrize(
+    "options", [{"inner_product": MASS}, pytest.param({"stencil": 4}, marks=pytest.mark.sweep)]
+)
 def test_the_smoothest_basis_and_reduced_operators(client, options):
     problem, nodes = Rotation(N, 3, angle=4), np.linspace(0, 1, 16)
     points, load = problem.sample(nodes)[0], np.sin(np.arange(2.0 * N)).reshape(N, 2)
@@ -127,6 +129,7 @@ def test_the_smoothest_basis_and_reduced_operators(client, options):
     np.testing.assert_allclose(found["load"], transposed @ load[:, 0], atol=1e-9)
 
 
+@pytest.mark.sweep
 def test_zarr_files_with_a_list_of_unequal_chunks(client, tmp_path):
     for j, basis in enumerate(POINTS):
         da.from_array(basis, (900 + 400 * (j % 3), 2)).to_zarr(str(tmp_path / f"{j}.zarr"))

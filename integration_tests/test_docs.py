@@ -104,7 +104,11 @@ EXAMPLES = {
 
 
 @pytest.mark.parametrize(
-    "path", sorted((ROOT / "docs" / "examples").glob("*.py")), ids=lambda x: x.stem
+    "path",
+    [
+        pytest.param(x, id=x.stem, marks=[pytest.mark.sweep] * (x.stem == "molecular_dynamics"))
+        for x in sorted((ROOT / "docs" / "examples").glob("*.py"))
+    ],
 )
 def test_an_example_shows_what_it_claims(path, capsys):
     runpy.run_path(str(path), run_name="__main__")

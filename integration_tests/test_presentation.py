@@ -102,6 +102,7 @@ def test_main_job(tmp_path, monkeypatch, capsys):
     assert plt.imread("helmholtz_error.png").std() > 0
 
 
+@pytest.mark.sweep
 def test_paper(tmp_path):
     main(["paper", "--output", str(tmp_path / "new")])
     assert len(list((tmp_path / "new").glob("*.png"))) == 4

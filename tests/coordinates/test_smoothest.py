@@ -136,6 +136,7 @@ def test_smoothing_averages_the_noise_out_and_estimates_it(problem, noise, repea
     assert 0.5 < np.median(curve.error_estimate(queries) / found) < 10
 
 
+@pytest.mark.sweep
 def test_smoothing_gains_from_more_samples_than_its_search_sees():
     problem, nodes, queries = Transcendental(20, 1), np.linspace(0, 1, 1500), np.linspace(0, 1, 77)
     exact = bases(problem, nodes)

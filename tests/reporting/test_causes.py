@@ -63,12 +63,7 @@ def test_one_bad_sample_is_named(design, fault, place):
 
 @pytest.mark.parametrize("fault", ["sign", "too large", "before a QR"])
 @pytest.mark.parametrize(
-    "design",
-    [
-        "line",
-        "grid",
-        *(pytest.param(x, marks=pytest.mark.sweep) for x in ("chebyshev", "scattered")),
-    ],
+    "design", ["line", "chebyshev", pytest.param("grid", marks=pytest.mark.sweep), "scattered"]
 )
 def test_wrong_velocities_are_named(design, fault):
     nodes = DESIGNS[design][

@@ -157,7 +157,9 @@ def test_a_steep_front_is_no_jump():
     assert errors(curve(queries), [front(s) for s in queries]).max() < 3e-3
 
 
-@pytest.mark.parametrize("interval", [(0, 1), SQUARE], ids=["line", "box"])
+@pytest.mark.parametrize(
+    "interval", [(0, 1), pytest.param(SQUARE, marks=pytest.mark.sweep)], ids=["line", "box"]
+)
 def test_a_spectrum_is_sampled_to_its_tolerance(interval):
     solver, d = by_index(Family(), 0, 4), np.ndim(interval)
     f = Counted(lambda u: solver(np.atleast_1d(u)))
