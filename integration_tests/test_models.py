@@ -67,9 +67,11 @@ def test_the_anemometers_snapshots_fit_the_interpolated_basis():
 )
 def test_thermal_model(nodes, median, largest):
     points, queries = [thermal(2 + 2 * u) for u in nodes], inside(nodes)
-    curve = ManifoldInterpolator(nodes, points)
+    with unwarned():  # On the grid, a cautious estimate reaches the level of the warning.
+        curve = ManifoldInterpolator(nodes, points)
     found = errors(curve(queries), [thermal(2 + 2 * u) for u in queries])
     assert np.median(found) <= median and found.max() <= largest
+    assert found.max() / 10 < curve.diagnostics.error_estimate < 10 * largest
     assert errors(curve(nodes), points).max() < 1e-10
 
 

@@ -91,10 +91,15 @@ def _ranked(trials: list[Trial], validations: list[Validation], floor: float) ->
 
 def _could_gain(candidate: Candidate, leader: Trial, rounding: float) -> bool:
     """Tell whether the leader is above rounding, the candidate's own floor, and the noise."""
-    enough = max(candidate.floor, rounding)
+
+    def is_above(level: float) -> bool:
+        return not (leader.race.peak <= level and leader.final.peak <= level)
+
+    if not is_above(max(candidate.floor, rounding)):
+        return False
     if candidate.cost > NOISE_SCREENING and leader.folds.is_limited_by_noise:
-        enough = max(enough, PEAK_OF_NOISE * np.exp(leader.race.score()))
-    return not (leader.race.peak <= enough and leader.final.peak <= enough)
+        return is_above(PEAK_OF_NOISE * np.exp(leader.race.score()))
+    return True
 
 
 def _race(candidates: list[Candidate], folds: Folds, rounding: float, floor: float) -> list[Trial]:
