@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Array, Operator
 from grass_mv.curves.evaluator import Evaluator
-from grass_mv.curves.interpolant import (
-    Interpolant,
-)
+from grass_mv.curves.interpolant import Interpolant
 from grass_mv.curves.results import results
 from grass_mv.distance import distance_in
 from grass_mv.errors import ChartError
@@ -96,7 +94,8 @@ def _in_a_form_that_works(task: Task, select: Callable[[Task], Chosen]) -> tuple
     except ChartError:
         if task.samples is not task.in_charts or not task.arrays or task.options.coordinates:
             raise
-        return select(task := task._replace(in_charts=None)), task
+        task = task._replace(in_charts=None)
+        return select(task), task
 
 
 def fit_curve(

@@ -7,12 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from grass_mv.arrays import (
-    DOUBLE,
-    TEMPORARIES,
-    Array,
-    sized_batches,
-)
+from grass_mv.arrays import DOUBLE, TEMPORARIES, Array, sized_batches
 from grass_mv.caching import cached_property
 from grass_mv.curves.array_patch import QuotientPatch
 from grass_mv.curves.estimate import nearest

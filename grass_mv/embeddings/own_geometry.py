@@ -11,13 +11,7 @@ import numpy as np
 from grass_mv.arrays import TINY, Array
 from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.embeddings.protocol import Embedding, norms
-from grass_mv.geometry.manifolds import (
-    ARCCOS_BLUR,
-    GeomstatsHost,
-    Host,
-    UserManifold,
-    wrap_host,
-)
+from grass_mv.geometry.manifolds import ARCCOS_BLUR, GeomstatsHost, Host, UserManifold, wrap_host
 
 LINEAR_STEP = 1e-4
 """Over a step of this relative length a map is linear, and an arccos still has half its digits."""

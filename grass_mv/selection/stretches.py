@@ -83,7 +83,10 @@ def _side(samples: Samples, stretch: Stretch) -> Samples | None:
 
 
 def _selected(samples: Samples, options: Options, stretch: Stretch) -> Selection | None:
-    """A side with too few samples to test is not expected to be off by more than one step."""
+    """Return the best method for one stretch, or None if it spans no part of the box.
+
+    With too few samples for a refit, its estimate is the usual step between two of them.
+    """
     if (side := _side(samples, stretch)) is None:
         return None
     options = options.for_sites(stretch.sites)
@@ -94,9 +97,8 @@ def _selected(samples: Samples, options: Options, stretch: Stretch) -> Selection
         is_own = np.isin(samples.domain.to_sites(ends), stretch.cell)
         beyond = ends[is_own & ((ends < side.domain.box[0]) | (ends > side.domain.box[1]))]
         folds = replace(folds, probes=np.r_[folds.probes, beyond[:, None]])
-    name, fit, found = select(
-        [*candidates_for(Task(side.domain, options, None, side, None))], folds
-    )
+    task = Task(side.domain, options, None, side, None)
+    name, fit, found = select([*candidates_for(task)], folds)
     if np.isnan(found.errors).all():
         step = typical_step(side)
         errors = np.full(len(found.errors), step)
@@ -210,7 +212,7 @@ def _sides(
 
 
 def select_each_side(samples: Samples, options: Options, jumps: Array) -> Selection | None:
-    """Return the best weighted sum for each stretch between some jumps, if they part the domain."""
+    """Return the best method for each stretch between some jumps, if they part the domain."""
     m, d = samples.domain.sites.shape
     whole = Stretch(np.arange(m), np.array([[-np.inf] * d, [np.inf] * d]))
     found = [*(_on_line if d == 1 else _in_box)(samples, jumps, whole)]
@@ -224,7 +226,7 @@ def select_each_side(samples: Samples, options: Options, jumps: Array) -> Select
 def select_between_breaks(
     samples: Samples, options: Options, wholes: list[Stretch]
 ) -> tuple[Selection, Array]:
-    """Return the best weighted sum for each of some stretches, and the jumps within them."""
+    """Return the best method for each of some stretches, and the jumps within them."""
     sides, jumps = [], [np.zeros((0, 2), int)]
     for whole, found in _sides(samples, options, wholes):
         own = whole.sites[unresolved_jumps(Findings(found.fit.samples), found.validation)]
@@ -233,4 +235,5 @@ def select_between_breaks(
             jumps.append(own)
         else:
             sides.append((whole, found))
-    return _joined(samples, options, wholes, sides, within := np.concatenate(jumps)), within
+    within = np.concatenate(jumps)
+    return _joined(samples, options, wholes, sides, within), within

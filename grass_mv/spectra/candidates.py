@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
-from grass_mv.arrays import TINY, Array
+from grass_mv.arrays import Array
 from grass_mv.curves.evaluator import Evaluator
 from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import Euclidean
@@ -107,7 +107,7 @@ def _matched(domain: Domain, values: list[Array], modes: list[Array]) -> Array |
     if len(set(map(len, values))) > 1:
         return None
     places = domain.to_unit_box(domain.to_sites(domain.nodes))
-    tree = minimum_spanning_tree(cdist(places, places) + TINY**0.1)
+    tree = minimum_spanning_tree(cdist(places, places))
     order, parents = breadth_first_order(tree, 0, directed=False)
     columns = np.tile(np.arange(len(values[0])), (len(values), 1))
     for node in order[1:]:
