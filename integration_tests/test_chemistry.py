@@ -1,6 +1,7 @@
 """Orbitals and densities from PySCF."""
 
 import numpy as np
+import pytest
 from pyscf import gto, lib, scf
 
 from grass_mv import ManifoldInterpolator, subspace_error
@@ -32,6 +33,7 @@ def test_a_bond_scan_keeps_its_ten_electrons():
     assert np.abs(curve(1.03) - truth).max() < 1e-5
 
 
+@pytest.mark.sweep
 def test_the_predictor_beats_extrapolation_on_molecular_dynamics():
     with lib.with_omp_threads(1), unwarned():
         steps = dynamics.trajectory(dynamics.MOLECULES["water"], 45)

@@ -43,6 +43,7 @@ def figures(text, label):
     return [float(x) for x in re.findall(r"\d[\d.]*(?:e-\d+)?", line)]
 
 
+SLOW_EXAMPLES = "molecular_dynamics", "frequency_sweep", "scf_scans", "design_map"
 EXAMPLES = {
     "geomstats_workflow": lambda text: figures(text, "explain")[0] > 90,
     "geomstats_compare": lambda text: figures(text, "Best")[0] < 1e-6,
@@ -106,7 +107,7 @@ EXAMPLES = {
 @pytest.mark.parametrize(
     "path",
     [
-        pytest.param(x, id=x.stem, marks=[pytest.mark.sweep] * (x.stem == "molecular_dynamics"))
+        pytest.param(x, id=x.stem, marks=[pytest.mark.sweep] * (x.stem in SLOW_EXAMPLES))
         for x in sorted((ROOT / "docs" / "examples").glob("*.py"))
     ],
 )

@@ -72,6 +72,7 @@ def test_the_defaults_go_by_the_objects_own_maps_and_distance(name, bound, tmp_p
 
 
 @pytest.mark.parametrize("case", EMBEDDED.values(), ids=EMBEDDED)
+@pytest.mark.sweep
 def test_a_subclass_that_behaves_like_its_class_keeps_its_route(case):
     stock = type(case.manifold)
     maps = [name for name in ("exp", "log", "norm", "projection") if hasattr(stock, name)]

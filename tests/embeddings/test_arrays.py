@@ -39,6 +39,7 @@ class Response:
         (problems.steep_front, problems.sobol(2, 80), 0.1, 0.2),
     ],
 )
+@pytest.mark.sweep
 def test_fields(model, nodes, median, largest):
     with unwarned():
         curve = fit(nodes, [model(u) for u in nodes])

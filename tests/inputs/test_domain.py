@@ -43,6 +43,7 @@ UNTIDY = {
     "line", [np.linspace(0, 1, 7), chebyshev_nodes(14)], ids=["coarse", "fine"]
 )
 @pytest.mark.parametrize("flaw", UNTIDY)
+@pytest.mark.sweep
 def test_an_untidy_grid_gives_the_clean_result(flaw, line):
     nodes = grid(line, line)
     assert largest(UNTIDY[flaw](nodes)) < 100 * largest(nodes)

@@ -95,6 +95,7 @@ def test_a_root_at_an_end_is_named():
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.sweep
 def test_smoothing_does_not_lose_to_interpolation_on_bursts(seed):
     random, times = np.random.default_rng(seed), np.arange(161.0)
     levels = random.standard_normal((17, 20, 2))[times.astype(int) // 10]

@@ -57,6 +57,7 @@ def slopes(f, queries, step):
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("d", [1, 2])
+@pytest.mark.sweep
 def test_velocity_is_as_good_as_differences_of_the_values(kind, d):
     seed = KINDS.index(kind) + 100 * d
     (solver, options), random = drawn(kind, seed), np.random.default_rng(seed)
