@@ -18,7 +18,7 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.coordinates.projective import safe_inverse
 from grass_mv.coordinates.protocol import Entries, StageOne
-from grass_mv.geometry.jets import adjoint, inverse_cholesky, nearest_unitary, orthonormalizer
+from grass_mv.geometry.jets import adjoint, inverse_cholesky, orthonormalizer, polar_factor
 from grass_mv.triangular import cholesky_in_place, repeated_solver
 
 SWEEPS = 5
@@ -126,7 +126,7 @@ def least_rough(
             right[:, 0] = aligned[:, 0]
             other_cost, others = _descend(solve, right)
             factors = others if other_cost < cost else factors
-    return factors @ adjoint(nearest_unitary(factors[centre, 0]))
+    return factors @ adjoint(polar_factor(factors[centre, 0]))
 
 
 @np.errstate(all="ignore")
@@ -161,7 +161,7 @@ def transport(steps: Array, centre: int) -> Array:
     that is linear in m. On evenly spaced nodes it is smooth to every order. The sample `centre`
     keeps its own basis.
     """
-    turns = adjoint(nearest_unitary(steps))
+    turns = adjoint(polar_factor(steps))
     factors = np.empty((len(steps) + 1, *steps.shape[1:]), steps.dtype)
     factors[0] = np.eye(steps.shape[-1])
     for j, turn in enumerate(turns):

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from grass_mv.arrays import EPSILON, TINY, Array, Tall
 from grass_mv.inputs.domain import Domain
+from grass_mv.neighbours import nearest
 from grass_mv.storage.checks import expect
 from grass_mv.storage.contents import Contents
 
@@ -32,11 +33,6 @@ LOWEST_ORDER = 3
 def ceiling_of(subspaces: bool) -> float:
     """Return the largest error that is possible. On another manifold, none is known."""
     return FARTHEST_APART if subspaces else np.inf
-
-
-def nearest(known: Array, queries: Array, count: int) -> Array:
-    """Return the indices (q, count or fewer) of the `known` points nearest each query."""
-    return KDTree(known).query(queries, range(1, min(count, len(known)) + 1))[1]
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from scipy.linalg import schur
 
 from grass_mv.arrays import Array
 from grass_mv.caching import cached_property
-from grass_mv.geometry.jets import adjoint, nearest_unitary
+from grass_mv.geometry.jets import adjoint, polar_factor
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ def continuous_gauge(at_first: Array, at_last: Array, periodic: bool) -> Gauge:
     for index, step in enumerate(adjoint(at_first[1:]) @ at_last[:-1]):
         steps[index + 1] = step @ steps[index]
     # One Newton step removes what the SVD leaves of a long product's drift.
-    steps = nearest_unitary(steps)
+    steps = polar_factor(steps)
     steps = steps @ (1.5 * identity - 0.5 * adjoint(steps) @ steps)
     twist = _logarithm(adjoint(at_last[-1] @ steps[-1]) @ at_first[0]) if periodic else None
     return Gauge(steps, twist)

@@ -7,10 +7,11 @@ import numpy as np
 
 from grass_mv.arrays import Array
 from grass_mv.curves.curve import Curve
-from grass_mv.curves.estimate import Estimate, ceiling_of, nearest
+from grass_mv.curves.estimate import Estimate, ceiling_of
 from grass_mv.curves.evaluator import Evaluator, restored, stored
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import Space
+from grass_mv.neighbours import nearest
 from grass_mv.storage.checks import expect
 from grass_mv.storage.contents import Contents
 

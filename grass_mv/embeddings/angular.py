@@ -9,9 +9,10 @@ from scipy.spatial.transform import Rotation
 
 from grass_mv.arrays import Array
 from grass_mv.embeddings.flat import Flat
-from grass_mv.embeddings.orthonormal import Angles, normalised, polar_factor
+from grass_mv.embeddings.orthonormal import Angles, normalised
 from grass_mv.embeddings.products import Product
 from grass_mv.embeddings.protocol import Embedding
+from grass_mv.geometry.jets import polar_factor
 
 SMALL_TURN = 1e-3
 """Below this angle, (θ − sin θ) / θ³ is its limit, as the quotient would lose more digits."""

@@ -10,11 +10,11 @@ from grass_mv.embeddings.angular import PoseVectors, RotationVectors, SphereAngl
 from grass_mv.embeddings.catalogue import embedding_of, has_sound_log
 from grass_mv.embeddings.definite import Semidefinite
 from grass_mv.embeddings.low_rank import FixedRank, Spans
-from grass_mv.embeddings.orthonormal import Angles, Frames, Group, Poses, polar_factor, unitary_log
+from grass_mv.embeddings.orthonormal import Angles, Frames, Group, Poses, unitary_log
 from grass_mv.embeddings.products import Product
 from grass_mv.embeddings.protocol import Embedding
 from grass_mv.geometry import geodesics
-from grass_mv.geometry.jets import adjoint
+from grass_mv.geometry.jets import adjoint, polar_factor
 from grass_mv.geometry.manifolds import Host, UserManifold, derives_from, wrap_host
 
 CLOSE = 1e-4

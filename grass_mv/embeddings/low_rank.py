@@ -15,9 +15,9 @@ import numpy as np
 
 from grass_mv.arrays import EPSILON, TINY, Array
 from grass_mv.embeddings.definite import hermitian_part
-from grass_mv.embeddings.orthonormal import PreShapes, normalised, polar_factor
+from grass_mv.embeddings.orthonormal import PreShapes, normalised
 from grass_mv.embeddings.protocol import Embedding, norms
-from grass_mv.geometry.jets import adjoint
+from grass_mv.geometry.jets import adjoint, polar_factor
 from grass_mv.geometry.manifolds import ON_MANIFOLD
 
 SPARE_COLUMNS = 12

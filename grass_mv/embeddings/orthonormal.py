@@ -5,7 +5,7 @@ import numpy as np
 from grass_mv.arrays import TINY, Array
 from grass_mv.embeddings.flat import Flat
 from grass_mv.embeddings.protocol import Embedding
-from grass_mv.geometry.jets import adjoint, inverse_or_nan
+from grass_mv.geometry.jets import adjoint, inverse_or_nan, polar_factor
 
 
 def normalised(arrays: Array, axes: tuple[int, ...]) -> Array:
@@ -13,14 +13,6 @@ def normalised(arrays: Array, axes: tuple[int, ...]) -> Array:
     squares = np.square(np.abs(arrays)).sum(axis=axes, keepdims=True)
     arrays = np.where(squares > TINY, arrays, 1)
     return arrays / np.sqrt(np.square(np.abs(arrays)).sum(axis=axes, keepdims=True))
-
-
-def polar_factor(matrices: Array, is_special: bool = False) -> Array:
-    """Return the nearest matrices with orthonormal columns and, if `is_special`, determinant 1."""
-    left, _, right = np.linalg.svd(matrices, full_matrices=False)
-    if is_special:  # Flipping the weakest direction costs least.
-        left[..., -1] *= np.sign(np.linalg.det(left @ right))[..., None]
-    return left @ right
 
 
 def unitary_log(matrices: Array) -> Array:

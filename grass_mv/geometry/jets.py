@@ -98,9 +98,11 @@ def inverse_or_nan(matrices: Array) -> Array:
         return np.where(is_regular, inverses, np.nan)
 
 
-def nearest_unitary(matrix: Array) -> Array:
-    """Return the unitary factor of the polar decomposition of matrices (..., n, p)."""
-    left, _, right = np.linalg.svd(matrix, full_matrices=False)
+def polar_factor(matrices: Array, is_special: bool = False) -> Array:
+    """Return the nearest matrices with orthonormal columns and, if `is_special`, determinant 1."""
+    left, _, right = np.linalg.svd(matrices, full_matrices=False)
+    if is_special:  # Flipping the weakest direction costs least.
+        left[..., -1] *= np.sign(np.linalg.det(left @ right))[..., None]
     return left @ right
 
 

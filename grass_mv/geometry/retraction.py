@@ -5,7 +5,7 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.errors import ChartError
 from grass_mv.geometry.geodesics import CUT_LOCUS
-from grass_mv.geometry.jets import adjoint, eigh
+from grass_mv.geometry.jets import adjoint, eigh, polar_factor
 
 WELL_CONDITIONED = 100
 """Below this κ(AᴴA), going through the Gram matrix loses two digits at most."""
@@ -17,8 +17,7 @@ def polar(matrix: Array) -> Array:
     if (squares[..., -1] < WELL_CONDITIONED * squares[..., 0]).all():
         return matrix @ ((vectors / np.sqrt(squares)[..., None, :]) @ adjoint(vectors))
     # The Gram matrix squares the condition number, which a long step makes large.
-    left, _, right = np.linalg.svd(matrix, full_matrices=False)
-    return left @ right
+    return polar_factor(matrix)
 
 
 def require_regular(overlap: Array) -> None:

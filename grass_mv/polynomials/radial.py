@@ -17,9 +17,8 @@ from scipy.linalg import lapack
 from grass_mv.arrays import TINY, Array, sized_batches
 from grass_mv.caching import cached_property
 from grass_mv.polynomials.collocation import Products
-from grass_mv.polynomials.metric import EUCLIDEAN, Metric
+from grass_mv.polynomials.kernels import RadialKernel
 from grass_mv.polynomials.monomial import power_tables
-from grass_mv.polynomials.profiles import Profile
 from grass_mv.polynomials.protocol import exponents, identity_rows, undetermined
 from grass_mv.triangular import cholesky_in_place, invert_lower, solve_cholesky
 
@@ -43,13 +42,11 @@ class Radial:
         degree: int,
         hermite: bool,
         *,
-        profile: Profile,
+        kernel: RadialKernel,
         nugget: float,
         smooth: bool,
-        metric: Metric = EUCLIDEAN,
     ) -> None:
-        (m, d), self._profile, self._smooth = nodes.shape, profile, smooth
-        self._metric = metric
+        (m, d), self._kernel, self._smooth = nodes.shape, kernel, smooth
         self._nodes, self._c = nodes, 1 + d * hermite
         self._tail = Products(exponents(d, degree), power_tables) if degree >= 0 else None
         self._count = m * self._c
@@ -88,36 +85,22 @@ class Radial:
         rows = np.empty((m, self._c, columns))
         for part in sized_batches(m, rows[0].nbytes + m * d):
             nodes = self._nodes[part]
-            rows[part, 0] = self._functions(nodes, self._distances(nodes))
+            rows[part, 0] = self._functions(nodes, r := self._distances(nodes))
             if self._c > 1:
-                rows[part, 1:] = self._gradients(nodes)
+                rows[part, 1:] = self._gradients(nodes, r)
         return rows.reshape(self._count, columns)
 
     def _distances(self, queries: Array) -> Array:
-        return self._metric.distances(queries, self._nodes)
+        return self._kernel.distances(queries, self._nodes)
 
     def _functions(self, queries: Array, r: Array) -> Array:
         """Return k(s). For Hermite data it includes the kernel's derivatives by each node."""
-        rows = self._profile.value(r)
-        if self._c > 1:
-            by_node = -self._profile.first(r)[..., None] * self._metric.gradients(
-                queries, self._nodes
-            )
-            rows = np.concatenate([rows[..., None], by_node], axis=-1).reshape(len(r), -1)
+        rows = self._kernel.values(queries, self._nodes, r, self._c > 1).reshape(len(r), -1)
         return np.hstack([rows, self._tail.values(queries)]) if self._tail else rows
 
-    def _gradients(self, queries: Array) -> Array:
+    def _gradients(self, queries: Array, r: Array) -> Array:
         """Return ∇k(s), shape (q, d, columns)."""
-        q, d = queries.shape
-        r = self._distances(queries)[:, None]
-        offsets = self._metric.gradients(queries, self._nodes).swapaxes(1, 2)
-        first = self._profile.first(r)
-        rows = first * offsets
-        if self._c > 1:
-            assert self._profile.second
-            mixed = (self._profile.second(r) * offsets)[..., None] * offsets.swapaxes(1, 2)[:, None]
-            mixed += first[..., None] * self._metric.curvatures(queries, self._nodes)
-            rows = np.concatenate([rows[..., None], -mixed], axis=-1).reshape(q, d, -1)
+        rows = self._kernel.slopes(queries, self._nodes, r, self._c > 1).reshape(*queries.shape, -1)
         return np.concatenate([rows, self._tail.slopes(queries)], axis=-1) if self._tail else rows
 
     def _shepard(self, queries: Array, r: Array, derived: bool) -> Array:
@@ -127,16 +110,14 @@ class Radial:
         shares /= shares.sum(axis=1, keepdims=True)
         if self._c == 1 and not derived:
             return shares
-        offsets = self._metric.gradients(queries, self._nodes)
+        offsets = self._kernel.gradients(queries, self._nodes)
         taylor = np.concatenate([np.ones_like(offsets[..., :1]), offsets], axis=-1)[..., : self._c]
         if not derived:
             return (shares[..., None] * taylor).reshape(len(queries), -1)
         rates = -4 * offsets.swapaxes(1, 2) / squares[:, None]
         changes = shares[:, None] * (rates - rates @ shares[..., None])
-        curvatures = self._metric.curvatures(queries, self._nodes)
-        taylor_slopes = np.concatenate([0 * curvatures[..., :1], curvatures], axis=-1)[
-            ..., : self._c
-        ]
+        curvatures = self._kernel.curvatures(queries, self._nodes)
+        taylor_slopes = np.insert(curvatures, 0, 0, axis=-1)[..., : self._c]
         rows = changes[..., None] * taylor[:, None] + shares[:, None, :, None] * taylor_slopes
         return rows.reshape(-1, self._count)
 
@@ -156,15 +137,14 @@ class Radial:
         r = self._distances(centres)
         if self._tail or self._c > 1 or r.min(initial=1) < STEADY_CELL * queries.shape[1]:
             return self.values(queries)  # At a node, the weights must stay exact.
-        steps = (self._metric.gradients(centres, self._nodes) @ (queries - centres)[..., None])[
-            ..., 0
-        ]
-        at_centres = self._weights(self._profile.value(r), centres, r, derived=False)
-        return at_centres + self._solve(self._profile.first(r) * steps)
+        steps = self._kernel.gradients(centres, self._nodes) @ (queries - centres)[..., None]
+        at_centres = self._weights(self._functions(centres, r), centres, r, derived=False)
+        return at_centres + self._solve(self._kernel.profile.first(r) * steps[..., 0])
 
     def slopes(self, queries: Array) -> Array:
-        rows = self._gradients(queries).reshape(queries.size, -1)
-        weights = self._weights(rows, queries, self._distances(queries), derived=True)
+        r = self._distances(queries)
+        rows = self._gradients(queries, r).reshape(queries.size, -1)
+        weights = self._weights(rows, queries, r, derived=True)
         return weights.reshape(*queries.shape, -1)
 
     def residuals(self, data: Array) -> Array:

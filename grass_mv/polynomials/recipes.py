@@ -11,9 +11,8 @@ import numpy as np
 from grass_mv.arrays import EPSILON, Array, is_number
 from grass_mv.polynomials import POLYNOMIALS
 from grass_mv.polynomials.grid import find_grid
+from grass_mv.polynomials.kernels import KERNELS, SPLINES, RadialKernel
 from grass_mv.polynomials.least_norm import generous_degree, least_norm
-from grass_mv.polynomials.metric import Metric
-from grass_mv.polynomials.profiles import KERNELS, SPLINES
 from grass_mv.polynomials.protocol import Basis
 from grass_mv.polynomials.radial import Radial
 from grass_mv.polynomials.scaled import Scaled
@@ -134,7 +133,9 @@ class Spline(Recipe):
     degree: int
 
     def fit(self, nodes: Array, hermite: bool) -> Scaled:
-        radial = partial(Radial, profile=SPLINES[self.profile], nugget=0.0, smooth=False)
+        d = nodes.shape[1]
+        kernel = RadialKernel(SPLINES[self.profile], np.ones(d), np.zeros(d))
+        radial = partial(Radial, kernel=kernel, nugget=0.0, smooth=False)
         return Scaled(radial, nodes, self.degree, hermite)
 
     def suits(self, nodes: Array, hermite: bool) -> bool:
@@ -161,14 +162,9 @@ class Kernel(Recipe):
     """A periodic kernel has each axis's period here, in the nodes' units, or 0 for none."""
 
     def fit(self, nodes: Array, hermite: bool) -> Scaled:
-        metric = Metric(in_half_widths(self.periods, nodes) / self.lengths)
-        radial = partial(
-            Radial,
-            profile=KERNELS[self.profile],
-            nugget=self.nugget,
-            smooth=self.smooth,
-            metric=metric,
-        )
+        periods = in_half_widths(self.periods, nodes) / self.lengths
+        kernel = RadialKernel(KERNELS[self.profile], np.ones(len(periods)), periods)
+        radial = partial(Radial, kernel=kernel, nugget=self.nugget, smooth=self.smooth)
         return Scaled(radial, nodes, -1, hermite, self.lengths)
 
     def suits(self, nodes: Array, hermite: bool) -> bool:

@@ -11,6 +11,7 @@ from grass_mv.curves.estimate import Estimate
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.options import Options
 from grass_mv.methods.weighted_sums.fit import Piecewise
+from grass_mv.neighbours import neighbour_pairs
 from grass_mv.reporting import entries, sweeps, symptoms
 from grass_mv.reporting.diagnostics import WARNING_LEVEL, list_of
 from grass_mv.reporting.regions import MOST_REGIONS, in_words, regions_of
@@ -18,7 +19,6 @@ from grass_mv.samples.arrays import ArraySamples
 from grass_mv.samples.samples import Samples
 from grass_mv.samples.task import Task
 from grass_mv.selection.choice import Choice
-from grass_mv.selection.jumps import neighbour_pairs
 from grass_mv.selection.screening import Findings
 
 FAR_APART = np.pi / 4

@@ -4,8 +4,8 @@ import numpy as np
 
 from grass_mv.arrays import TINY, evenly
 from grass_mv.inputs.domain import Domain
+from grass_mv.neighbours import neighbour_pairs
 from grass_mv.samples.arrays import ArraySamples
-from grass_mv.selection.jumps import neighbour_pairs
 
 AS_FAR_AS_ANY = 0.5
 """Noise makes neighbours differ by at least this share of how much all samples vary."""

@@ -5,11 +5,11 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from grass_mv.arrays import Array
-from grass_mv.curves.estimate import Estimate, nearest
+from grass_mv.curves.estimate import Estimate
 from grass_mv.curves.interpolant import region_around
 from grass_mv.inputs.domain import Domain, as_region
+from grass_mv.neighbours import nearest, neighbour_pairs
 from grass_mv.reporting.diagnostics import describe, list_of
-from grass_mv.selection.jumps import neighbour_pairs
 
 MOST_REGIONS = 3
 """A warning names at most this many regions."""

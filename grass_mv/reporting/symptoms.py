@@ -6,11 +6,12 @@ from grass_mv.arrays import TINY, Array
 from grass_mv.errors import ChartError
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.options import Options
+from grass_mv.neighbours import neighbour_pairs
 from grass_mv.polynomials import default_polynomial
 from grass_mv.samples.samples import Samples
 from grass_mv.samples.task import Task
 from grass_mv.selection.choice import choose
-from grass_mv.selection.jumps import neighbour_pairs, typical_step
+from grass_mv.selection.jumps import typical_step
 
 VISIBLE = 1e-4
 """Velocities that leave an error below this share of a step between samples do no harm."""

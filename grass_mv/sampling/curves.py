@@ -6,7 +6,6 @@ import numpy as np
 
 from grass_mv.arrays import Array, Tall, precision, working_type
 from grass_mv.curves.curve import Curve
-from grass_mv.curves.estimate import nearest
 from grass_mv.curves.interpolant import Interpolant, errors_and_sizes
 from grass_mv.curves.results import results
 from grass_mv.distance import distance_in
@@ -19,6 +18,7 @@ from grass_mv.inputs.options import read_options
 from grass_mv.inputs.periods import wrap
 from grass_mv.inputs.samples import packed_velocity, packing_host
 from grass_mv.methods.rational.curve import RationalCurve
+from grass_mv.neighbours import nearest
 from grass_mv.reporting.causes import Concern, causes_in_words, warning_text
 from grass_mv.reporting.regions import corners_at, in_words
 from grass_mv.sampling import stopping

@@ -16,6 +16,7 @@ from grass_mv.errors import in_short
 from grass_mv.inputs.containers import read_real
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.scales import LINEAR, Scale
+from grass_mv.neighbours import on_circles
 
 WHOLE_PERIOD = 1e-9
 """Bounds span a period if they match it to this share."""
@@ -112,9 +113,7 @@ class Region:
 
     def unrolled(self, places: Array) -> Array:
         """Put each periodic axis on a circle of length one, so that plain distances hold."""
-        angles = 2 * np.pi * places[:, self.is_periodic]
-        circles = np.hstack([np.cos(angles), np.sin(angles)]) / (2 * np.pi)
-        return np.hstack([places[:, ~self.is_periodic], circles])
+        return on_circles(places, np.sign(self.box.periods[self.box.varying]))
 
     @property
     def corners(self) -> Array:

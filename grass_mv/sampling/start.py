@@ -12,7 +12,7 @@ from grass_mv.inputs.containers import read_real
 from grass_mv.inputs.options import MOST_PARAMETERS, read_scales, too_many_parameters
 from grass_mv.inputs.periods import read_periods
 from grass_mv.inputs.scales import LINEAR, Scale
-from grass_mv.methods.weighted_sums.likelihood import farthest_points
+from grass_mv.neighbours import farthest_points
 from grass_mv.sampling.adapter import Adapter
 from grass_mv.sampling.choice import PLACES_IN_BOX
 from grass_mv.sampling.region import WHOLE_PERIOD, Region

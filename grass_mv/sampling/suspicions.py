@@ -5,11 +5,11 @@ from scipy.spatial import KDTree
 
 from grass_mv.arrays import Array
 from grass_mv.inputs.domain import are_same
+from grass_mv.neighbours import neighbour_pairs
 from grass_mv.sampling.adapter import Adapter, InterimFit
 from grass_mv.sampling.choice import NARROWEST_JUMP
 from grass_mv.sampling.region import Region
 from grass_mv.sampling.sampler import Sampler
-from grass_mv.selection.jumps import neighbour_pairs
 
 FEWEST_BISECTIONS = 3
 """A jump is bisected at least this often. A slope loses half of its step each time."""

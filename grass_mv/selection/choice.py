@@ -8,11 +8,12 @@ import numpy as np
 
 from grass_mv.arrays import Array
 from grass_mv.caching import cached_property
-from grass_mv.curves.estimate import AT_A_NODE, Estimate, nearest
+from grass_mv.curves.estimate import AT_A_NODE, Estimate
 from grass_mv.errors import ChartError
 from grass_mv.inputs.options import MODEL_NAMES
 from grass_mv.methods.model import Candidate, Fit
 from grass_mv.methods.weighted_sums.candidates import WeightedSums, forms_for
+from grass_mv.neighbours import nearest
 from grass_mv.polynomials import RADIAL_NAMES, default_polynomial
 from grass_mv.polynomials.stencils import midpoints
 from grass_mv.samples.graphs import GraphSamples

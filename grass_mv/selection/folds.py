@@ -13,12 +13,11 @@ from scipy.spatial import KDTree
 
 from grass_mv.arrays import Array, evenly
 from grass_mv.caching import cached_property
-from grass_mv.curves.estimate import nearest
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.options import Options
+from grass_mv.neighbours import nearest, neighbour_pairs
 from grass_mv.polynomials.grid import JITTER
 from grass_mv.samples.samples import Samples
-from grass_mv.selection.jumps import neighbour_pairs
 from grass_mv.selection.screening import Findings
 
 FOLDS = 10

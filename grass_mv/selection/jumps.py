@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from grass_mv.arrays import TINY, Array
-from grass_mv.curves.estimate import nearest
 from grass_mv.inputs.domain import Domain
+from grass_mv.neighbours import nearest, neighbour_pairs
 from grass_mv.polynomials.stencils import lagrange_weights
 from grass_mv.samples.samples import Samples
 
@@ -103,14 +103,6 @@ def offsets_on_line(samples: Samples, sites: Array) -> Array:
     # At a kink, the two residuals point the same way. At a jump, they cancel.
     is_offset = np.linalg.norm(from_left + from_right, axis=1) < np.minimum(forth, back) / 2
     return np.flatnonzero(is_offset & (np.minimum(forth, back) > SUDDEN * calm))
-
-
-def neighbour_pairs(places: Array) -> Array:
-    """Return the pairs (count, 2) of each of some places (m, d) with its 2d nearest."""
-    m, d = places.shape
-    others = nearest(places, places, 2 * d + 1)[:, 1:]
-    pairs = np.column_stack([np.repeat(np.arange(m), others.shape[1]), others.ravel()])
-    return np.unique(np.sort(pairs, axis=1), axis=0)
 
 
 def _evened(domain: Domain) -> Array:

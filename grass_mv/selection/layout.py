@@ -11,8 +11,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from grass_mv.arrays import TINY, Array
-from grass_mv.curves.estimate import Gap, Interactions, nearest
+from grass_mv.curves.estimate import Gap, Interactions
 from grass_mv.inputs.domain import Domain
+from grass_mv.neighbours import nearest
 from grass_mv.polynomials.grid import JITTER
 from grass_mv.polynomials.levels import Levels
 from grass_mv.samples.samples import Samples

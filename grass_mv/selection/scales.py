@@ -11,13 +11,8 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.scales import scale_named, smallest_size
-from grass_mv.methods.weighted_sums.likelihood import (
-    MOST_SAMPLES,
-    farthest_points,
-    likeliest,
-    rough_cost,
-    scaled,
-)
+from grass_mv.methods.weighted_sums.likelihood import MOST_SAMPLES, likeliest, rough_cost, scaled
+from grass_mv.neighbours import farthest_points
 from grass_mv.samples.samples import Samples
 
 WIDE_RANGE = 10

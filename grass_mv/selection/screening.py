@@ -12,8 +12,9 @@ from scipy.ndimage import maximum_filter1d
 
 from grass_mv.arrays import TINY, Array
 from grass_mv.caching import cached_property
-from grass_mv.curves.estimate import Gap, Interactions, nearest
+from grass_mv.curves.estimate import Gap, Interactions
 from grass_mv.methods.weighted_sums.likelihood import likeliest, scaled, whitener
+from grass_mv.neighbours import nearest, neighbour_pairs
 from grass_mv.polynomials.levels import Levels
 from grass_mv.samples.samples import Samples
 from grass_mv.selection import jumps, layout
@@ -151,7 +152,7 @@ class Findings:
         places = self.samples.domain.unit_sites
         if len(places) <= LOCAL_SAMPLES:
             return np.arange(len(places))
-        pairs, least = jumps.neighbour_pairs(places), np.full(len(places), np.inf)
+        pairs, least = neighbour_pairs(places), np.full(len(places), np.inf)
         np.fmin.at(least, pairs, self.samples.steps(*pairs.T)[:, None])
         return np.sort(nearest(places, places[least.argmax(), None], LOCAL_SAMPLES)[0])
 

@@ -12,7 +12,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from grass_mv.arrays import TINY, Array
-from grass_mv.curves.estimate import Gap, nearest
+from grass_mv.curves.estimate import Gap
 from grass_mv.curves.piece import Piece
 from grass_mv.inputs.breaks import stretches_of
 from grass_mv.inputs.options import Options
@@ -20,6 +20,7 @@ from grass_mv.inputs.periods import wrap
 from grass_mv.methods.model import Model
 from grass_mv.methods.weighted_sums.candidates import WeightedSums
 from grass_mv.methods.weighted_sums.fit import Piecewise
+from grass_mv.neighbours import nearest
 from grass_mv.samples.samples import Samples
 from grass_mv.samples.task import Task
 from grass_mv.selection.candidates import candidates_for

@@ -7,8 +7,7 @@ import numpy as np
 
 from grass_mv.arrays import Array
 from grass_mv.eigenpairs import Order, ranked
-from grass_mv.polynomials.metric import Gaussian
-from grass_mv.spectra.neighbours import linear_weights
+from grass_mv.neighbours import linear_weights
 from grass_mv.spectra.powers import ROUNDED_ROOT, range_of
 
 BEYOND = 0.5
@@ -23,13 +22,13 @@ COMPLEX_ENDS = "SM", "LM", "SI", "LI", "SR", "LR"
 class Window(NamedTuple):
     """The middle of the samples' values, interpolated linearly between the nodes."""
 
-    kernel: Gaussian
     nodes: Array
+    periods: Array
     middles: Array
 
     def middle(self, x: Array, is_left_out: bool) -> complex:
         """Return the middle at a place (d,), from its nearest samples."""
-        near, weights = linear_weights(self.kernel, self.nodes, x, is_left_out)
+        near, weights = linear_weights(self.nodes, self.periods, x, is_left_out)
         return (weights @ self.middles[near]).item()
 
 

@@ -127,7 +127,7 @@ def _operator(domain: Domain, given: _Given, small: SmallModes, hermitian: bool)
     searched, whole = learn(scales_by_layout(domain, given.scales), sites, readings, samples)
 
     everything = whole.everything
-    window = Window(searched.operator.kernel, everything.nodes, middles_of(samples))
+    window = Window(everything.nodes, everything.kernel.periods, middles_of(samples))
     tested, joined = [samples[index] for index in searched.used], np.concatenate(samples)
     ends, tie = possible_ends(joined, order.is_paired, window), tie_level(samples, pairs.rounding)
     plain = _solver(searched, ends[0], joined, hermitian and not small.span.has_plain_operator)

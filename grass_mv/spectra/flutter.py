@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 from grass_mv.arrays import Array
 from grass_mv.eigenpairs import TIED
-from grass_mv.spectra.neighbours import adjacent
+from grass_mv.neighbours import neighbour_pairs
 from grass_mv.spectra.spectrum import Spectrum
 
 MOST_MEETINGS = 50
@@ -42,7 +42,7 @@ class _Meeting(NamedTuple):
 
 def _meetings(spectrum: Spectrum, count: int) -> list[_Meeting]:
     """Return the local minima of the gaps between the first `count` values of the samples."""
-    solver, nodes, pairs = spectrum.solver, spectrum.nodes, adjacent(spectrum.nodes)
+    solver, nodes, pairs = spectrum.solver, spectrum.nodes, neighbour_pairs(spectrum.nodes)
     gaps = np.full((len(nodes), count - 1), np.inf)
     for row, x, values in zip(gaps, nodes, spectrum.samples, strict=True):
         own = np.diff(np.sort(solver.power(values[solver.end.indices(values, x)[:count]])))
@@ -76,7 +76,7 @@ def _flutter_near(spectrum: Spectrum, meeting: _Meeting, count: int) -> Flutter 
         gradient = 2 * gap * (rates[:, upper] - rates[:, lower]) * meeting.reach
         return (gap**2).real, gradient.real
 
-    room = np.where(operator.kernel.is_periodic, np.inf, [start, 1 - start]) / meeting.reach
+    room = np.where(operator.kernel.periods, np.inf, [start, 1 - start]) / meeting.reach
     bounds = np.clip(room, 0, 1).T * [-1, 1]
     options = {"maxfun": SOLVES_PER_MEETING, "maxls": SOLVES_PER_MEETING, "ftol": 0, "gtol": 0}
     minimize(squared_gap, 0 * start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)

@@ -17,8 +17,8 @@ from grass_mv.arrays import Array
 from grass_mv.caching import cached_property
 from grass_mv.geometry.jets import adjoint
 from grass_mv.methods.equation.search import tested_samples
+from grass_mv.neighbours import neighbour_pairs
 from grass_mv.spectra.ends import End
-from grass_mv.spectra.neighbours import adjacent
 from grass_mv.spectra.solver import SPARE_MODES, Solver
 from grass_mv.spectra.span import GRAM_PRECISION
 from grass_mv.spectra.spectrum import matching
@@ -77,7 +77,10 @@ class Evidence:
     def _leaks(self) -> list[Array]:
         """‖(I − P) u‖² for each mode u: the largest over the projectors P of its neighbours."""
         bases = [np.linalg.qr(modes)[0] for modes in self.modes]
-        leaks, pairs = [np.zeros(len(values)) for values in self.samples], adjacent(self.nodes)
+        leaks, pairs = (
+            [np.zeros(len(values)) for values in self.samples],
+            neighbour_pairs(self.nodes),
+        )
         for own, other in np.vstack([pairs, pairs[:, ::-1]]):
             lost = self.modes[own] - bases[other] @ (adjoint(bases[other]) @ self.modes[own])
             leaks[own] = np.maximum(leaks[own], np.linalg.norm(lost, axis=0) ** 2)

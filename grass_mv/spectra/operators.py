@@ -14,7 +14,7 @@ from grass_mv.arrays import Array
 from grass_mv.caching import cached_property
 from grass_mv.geometry.jets import adjoint
 from grass_mv.methods.equation.core import Columns, Equation
-from grass_mv.polynomials.metric import Gaussian
+from grass_mv.polynomials.kernels import RadialKernel
 
 KEPT_OF_COLUMN = 0.5
 """Dropping directions leaves at least this share of each column's squared length."""
@@ -40,7 +40,7 @@ class Posterior(NamedTuple):
 class Operators:
     """Small columns with their images, and the hyperparameters of their equation."""
 
-    kernel: Gaussian
+    kernel: RadialKernel
     nodes: Array
     owners: Array
     """The node of each column."""

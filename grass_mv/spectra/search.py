@@ -8,6 +8,7 @@ import numpy as np
 
 from grass_mv.arrays import TINY, Array
 from grass_mv.inputs.domain import Domain
+from grass_mv.methods.equation.core import gaussian_prior
 from grass_mv.methods.equation.search import (
     FIRST_LENGTH,
     FIRST_NUGGET,
@@ -16,8 +17,7 @@ from grass_mv.methods.equation.search import (
     stretched,
     tested_samples,
 )
-from grass_mv.methods.weighted_sums.likelihood import farthest_points
-from grass_mv.polynomials.metric import Gaussian
+from grass_mv.neighbours import farthest_points
 from grass_mv.spectra.operators import Operators
 from grass_mv.spectra.readings import Reading
 
@@ -54,7 +54,7 @@ def _score(learnt: Learnt, values: list[Array]) -> float:
 def _first_try(domain: Domain, sites: Array, reading: Reading, counts: list[int]) -> Learnt:
     """Return the operator with the best length that all axes share."""
     nodes, d = domain.unit_sites[sites], len(domain.varying)
-    kernel = Gaussian(np.full(d, FIRST_LENGTH), domain.periods[domain.varying] > 0)
+    kernel = gaussian_prior(domain, np.full(d, FIRST_LENGTH))
     owners = np.repeat(np.arange(len(sites)), counts)
     everything = Operators(kernel, nodes, owners, reading.columns, reading.images, FIRST_NUGGET)
     used = farthest_points(nodes, max(int(SEARCHED_PAIRS / np.mean(counts)), 4 * (d + 1)))

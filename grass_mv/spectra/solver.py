@@ -16,8 +16,8 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.eigenpairs import ranked
 from grass_mv.geometry.jets import adjoint
+from grass_mv.neighbours import linear_weights
 from grass_mv.spectra.ends import End
-from grass_mv.spectra.neighbours import linear_weights
 from grass_mv.spectra.operators import Operators, Posterior
 from grass_mv.spectra.powers import Power
 
@@ -114,7 +114,7 @@ class Solver:
     def _sampled_shares(self, found: Decomposed, x: Array, is_left_out: bool) -> Array:
         """Return |yᴴPx| for each eigenpair, with the samples' projectors P interpolated to x."""
         operator, right = self.operator, found.vectors
-        near, weights = linear_weights(operator.kernel, operator.nodes, x, is_left_out)
+        near, weights = linear_weights(operator.nodes, operator.kernel.periods, x, is_left_out)
         of_samples = np.zeros(len(operator.nodes))
         of_samples[near] = weights
         rows = np.flatnonzero(of_samples[operator.owners])

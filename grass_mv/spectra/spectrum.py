@@ -10,7 +10,7 @@ from grass_mv.arrays import EPSILON, Array, Tall
 from grass_mv.caching import cached_property
 from grass_mv.curves.interpolant import Interpolant, expected_errors
 from grass_mv.eigenpairs import Order, made_real, with_fixed_phases
-from grass_mv.geometry.jets import nearest_unitary
+from grass_mv.geometry.jets import polar_factor
 from grass_mv.inputs.domain import Domain
 from grass_mv.methods.equation.balls import Balls
 from grass_mv.spectra.powers import ROUNDED_ROOT, range_of
@@ -68,7 +68,7 @@ class Spectrum:
 
     @cached_property
     def _balls(self) -> Balls:
-        return Balls(self.solver.operator.kernel, self.nodes)
+        return Balls(self.nodes, self.solver.operator.kernel.periods)
 
     @cached_property
     def _rigid(self) -> int:
@@ -209,7 +209,7 @@ class Spectrum:
         small = self.span.in_inner_product(queries, self.directions @ vectors)
         small /= np.linalg.norm(small, axis=1, keepdims=True)
         if self.has_orthonormal_modes and len(small):
-            small = nearest_unitary(small)
+            small = polar_factor(small)
         modes = self.span.modes(queries, with_fixed_phases(small))
         values = self.values(queries) if self.plain else self._wanted([x.values for x in found])
         return values, modes

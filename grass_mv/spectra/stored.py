@@ -12,7 +12,8 @@ from grass_mv.eigenpairs import SORT_KEYS, Order
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.eigenpairs import WHICH
 from grass_mv.inputs.operators import InnerProduct
-from grass_mv.polynomials.metric import Gaussian
+from grass_mv.methods.equation.core import gaussian_prior
+from grass_mv.polynomials.kernels import RadialKernel
 from grass_mv.spectra.ends import End, Window, middles_of
 from grass_mv.spectra.joined import AnySpectrum, JoinedSpectrum
 from grass_mv.spectra.operators import Operators
@@ -106,7 +107,7 @@ def _read_end(header: dict[str, Any], order: Order, window: Window | None) -> En
     return End(order, which, sigma, window)
 
 
-def _read_operator(contents: Contents, kernel: Gaussian, rank: int, nugget: float) -> Operators:
+def _read_operator(contents: Contents, kernel: RadialKernel, rank: int, nugget: float) -> Operators:
     nodes = contents.numbers("used_nodes", None, len(kernel.lengths), kinds="f")
     owners = contents.indices("owners", len(nodes), None)
     columns = contents.numbers("columns", len(owners), rank)
@@ -160,8 +161,8 @@ def _read_stretch(contents: Contents, domain: Domain) -> Spectrum:
     points = [x if x.imag else x.real for x in contents.numbers("points", 5).tolist()]
     unit, centre, parking, order_origin, end_origin = points
     has_window, is_symmetric, is_orthonormal = (bool(header[flag]) for flag in FLAGS)
-    kernel = Gaussian(lengths, domain.periods[domain.varying] > 0)
-    window = Window(kernel, nodes, middles_of(samples)) if has_window else None
+    kernel = gaussian_prior(domain, lengths)
+    window = Window(nodes, kernel.periods, middles_of(samples)) if has_window else None
     solver = Solver(
         _read_operator(contents, kernel, directions.shape[1], nugget),
         amplitude,

@@ -7,7 +7,7 @@ from scipy.interpolate import BarycentricInterpolator, KroghInterpolator, RBFInt
 from grass_mv.experiments.problems import chebyshev_nodes
 from grass_mv.polynomials import POLYNOMIALS, stencils
 from grass_mv.polynomials.arnoldi import Arnoldi
-from grass_mv.polynomials.profiles import KERNELS
+from grass_mv.polynomials.kernels import KERNELS
 from grass_mv.polynomials.recipes import Kernel, Spline
 from tests.support import random_matrix
 

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from grass_mv.arrays import Array
 from grass_mv.caching import cached_property
-from grass_mv.polynomials.metric import Gaussian
+from grass_mv.neighbours import chords
 
 BALL = 0.1
 """A ball reaches this share of the way to the next node. A query in it takes a second solve."""
@@ -36,25 +36,25 @@ class InBall(NamedTuple):
 class Balls:
     """The balls around some nodes (m, d) in the unit box."""
 
-    kernel: Gaussian
     nodes: Array
+    periods: Array
 
     @cached_property
     def _radii(self) -> Array:
         # The tree wraps every axis, so the others get a period too wide to matter. It refuses a
         # place of 1, to which the first remainder rounds a tiny negative number.
-        periods = np.where(self.kernel.is_periodic, 1, 3)
-        places = np.where(self.kernel.is_periodic, self.nodes % 1 % 1, np.clip(self.nodes, 0, 1))
+        periods = np.where(self.periods, 1, 3)
+        places = np.where(self.periods, self.nodes % 1 % 1, np.clip(self.nodes, 0, 1))
         return BALL * KDTree(places, boxsize=periods).query(places, [2])[0][:, 0]
 
     def around(self, x: Array) -> InBall | None:
         """Return where a place (d,) is in its ball, or None if it is in none."""
-        chords, cosines = self.kernel.chords(x - self.nodes)
-        squares = np.einsum("ma,ma->m", chords, chords)
+        deltas, cosines = chords(x - self.nodes, self.periods)
+        squares = np.einsum("ma,ma->m", deltas, deltas)
         node = int(squares.argmin())
         if not squares[node] < (reach := self._radii[node] ** 2):
             return None
-        chord, cosine = chords[node], np.broadcast_to(cosines, chords.shape)[node]
+        chord, cosine = deltas[node], np.broadcast_to(cosines, deltas.shape)[node]
         room, is_on_node = 1 - squares[node] / reach, bool(squares[node] < ON_THE_NODE**2)
         # Across a period, a chord changes its sign.
         slopes, steps = -4 * room * chord * cosine / reach, chord * np.sign(cosine)

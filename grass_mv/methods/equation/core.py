@@ -15,7 +15,8 @@ import numpy as np
 from grass_mv.arrays import DOUBLE, TEMPORARIES, Array, sized_batches
 from grass_mv.caching import cached_property
 from grass_mv.geometry.jets import adjoint
-from grass_mv.polynomials.metric import Gaussian
+from grass_mv.inputs.domain import Domain
+from grass_mv.polynomials.kernels import KERNELS, RadialKernel
 from grass_mv.progress import tick
 from grass_mv.triangular import NARROW_BLOCK, Triangle, cholesky_in_place
 
@@ -23,6 +24,11 @@ FEWEST_TO_SPARE = 5
 """An axis with this many levels can spare one, and still be predicted about as well."""
 RAISED_NUGGET = 10.0
 """If rounding has made G indefinite, its nugget is raised by this factor until it is not."""
+
+
+def gaussian_prior(domain: Domain, lengths: Array) -> RadialKernel:
+    """Return the kernel of an unknown operator on a domain's unit box."""
+    return RadialKernel(KERNELS["gaussian"], lengths, np.sign(domain.periods[domain.varying]))
 
 
 class Columns(NamedTuple):
@@ -41,25 +47,30 @@ class Columns(NamedTuple):
 class Equation:
     """What some columns at nodes (m, d) in the unit box tell of an operator."""
 
-    kernel: Gaussian
+    kernel: RadialKernel
     nodes: Array
     columns: Columns
     nugget: float
     """Each datum is taken to be uncertain by this share of its variance."""
 
+    def _kernel_jets(self, places: Array, is_slope: bool) -> Array:
+        """Return the kernel's `values` or `slopes` between some places and the nodes."""
+        r, hermite = self.kernel.distances(places, self.nodes), self.columns.axes is not None
+        jets = self.kernel.slopes if is_slope else self.kernel.values
+        return jets(places, self.nodes, r, hermite)
+
     def _covariances(self, part: slice) -> Array:
         """Return some rows of G."""
         owners, plain, derived, axes = self.columns
-        offsets = self.nodes[owners[part], None] - self.nodes[owners]
-        products = plain[part] @ adjoint(plain)
+        places = self.nodes[owners[part]]
+        values = self._kernel_jets(places, False)
+        products = values[:, owners, 0] * (plain[part] @ adjoint(plain))
         if derived is not None and axes is not None:
-            i, j = np.indices(products.shape, sparse=True)
-            slopes, left = self.kernel.slopes(offsets), axes[part, None]
-            products += slopes[i, j, axes] * (plain[part] @ adjoint(derived))
-            products -= slopes[i, j, left] * (derived[part] @ adjoint(plain))
-            mixed = self.kernel.mixed(offsets)[i, j, left, axes]
-            products += mixed * (derived[part] @ adjoint(derived))
-        return products * self.kernel(offsets)
+            slopes = self._kernel_jets(places, True)[np.arange(len(places)), axes[part]]
+            products += values[:, owners, 1 + axes] * (plain[part] @ adjoint(derived))
+            products += slopes[:, owners, 0] * (derived[part] @ adjoint(plain))
+            products += slopes[:, owners, 1 + axes] * (derived[part] @ adjoint(derived))
+        return products
 
     @cached_property
     def triangle(self) -> Triangle:
@@ -79,23 +90,22 @@ class Equation:
                 if (nugget := RAISED_NUGGET * nugget) > 1:
                     raise
 
+    def _on_columns(self, jets: Array) -> Array:
+        """Weigh the data with the kernel's jets (..., m, c): shape (..., N, r)."""
+        owners, plain, derived, axes = self.columns
+        weighted = jets[..., owners, 0, None] * plain
+        if derived is not None and axes is not None:
+            weighted += jets[..., owners, 1 + axes, None] * derived
+        return weighted
+
     def cross(self, x: Array) -> Array:
         """Return (Z ∘ k(x))ᴴ of shape (N, r), the covariance of the data with L(x)."""
-        owners, plain, derived, axes = self.columns
-        values = self.kernel(x - self.nodes)[owners, None]
-        if derived is None:
-            return values * plain
-        return values * (plain + self.kernel.slopes(x - self.nodes)[owners, axes, None] * derived)
+        return self._on_columns(self._kernel_jets(x[None], False)[0])
 
     def cross_slopes(self, x: Array, directions: Array) -> Array:
         """Return the derivatives (e, N, r) of `cross` along some directions (e, d)."""
-        (owners, plain, derived, axes), offsets = self.columns, x - self.nodes
-        values = self.kernel(offsets)
-        slopes = -(values * (directions @ self.kernel.slopes(offsets).T))[:, owners, None] * plain
-        if derived is not None:
-            mixed = directions @ self.kernel.mixed(offsets)[owners, :, axes].T
-            slopes += (values[owners] * mixed)[..., None] * derived
-        return slopes
+        slopes = self._kernel_jets(x[None], True)[0]
+        return self._on_columns(np.einsum("ed,dmc->emc", directions, slopes))
 
     def known(self, x: Array) -> Array:
         """Return F at a place (d,)."""

@@ -18,8 +18,8 @@ from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.matrices import AsMatrix
 from grass_mv.inputs.samples import Space
 from grass_mv.methods.equation.balls import Balls
+from grass_mv.methods.equation.core import gaussian_prior
 from grass_mv.methods.equation.solutions import Solutions
-from grass_mv.polynomials.metric import Gaussian
 from grass_mv.storage.checks import expect
 from grass_mv.storage.contents import Contents, State
 
@@ -57,7 +57,7 @@ class EquationCurve(Evaluator):
 
     @cached_property
     def _balls(self) -> Balls:
-        return Balls(self.model.kernel, self.model.nodes)
+        return Balls(self.model.nodes, self.model.kernel.periods)
 
     def _fitted(self, x: Array, velocity: bool) -> Array:
         """Return the equation's own Cⱼ (e, m, c, k, k) at a place in the unit box."""
@@ -152,7 +152,7 @@ class EquationCurve(Evaluator):
         lengths = contents.numbers("lengths", d, kinds="f")
         nugget, is_centred, meets_samples = contents.numbers("settings", 3, kinds="f").tolist()
         expect(nugget > 0 and lengths.min() > 0 and isinstance(space.host, Euclidean), "settings")
-        kernel = Gaussian(lengths, domain.periods[domain.varying] > 0)
+        kernel = gaussian_prior(domain, lengths)
         return cls(
             domain=domain,
             hermite=hermite,

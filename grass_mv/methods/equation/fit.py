@@ -10,11 +10,11 @@ import numpy as np
 from grass_mv.arrays import Array, Tall
 from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.options import MOST_SCATTERED
+from grass_mv.methods.equation.core import gaussian_prior
 from grass_mv.methods.equation.curve import EquationCurve, equation_patch
 from grass_mv.methods.equation.search import FIRST_LENGTH, FIRST_NUGGET, Trial, refined, stretched
 from grass_mv.methods.equation.solutions import Solutions
 from grass_mv.methods.model import CALL, Candidate, Model
-from grass_mv.polynomials.metric import Gaussian
 from grass_mv.samples.arrays import Arrays, ArraySamples
 from grass_mv.samples.task import Task
 from grass_mv.tall import chunks, sketch
@@ -128,7 +128,7 @@ def fit_equation(samples: ArraySamples, smooth: bool) -> EquationFit:
     """Return the equation of the arrays as one column or, if that predicts better, as several."""
     domain, k = samples.domain, samples.arrays.columns
     sites, d = domain.own_sites(smooth), len(domain.varying)
-    kernel = Gaussian(np.full(d, FIRST_LENGTH), domain.periods[domain.varying] > 0)
+    kernel = gaussian_prior(domain, np.full(d, FIRST_LENGTH))
     nodes, shuffled = domain.unit_sites[sites], np.random.default_rng(0).permutation(len(sites))
 
     def first_trial(span: _Span) -> tuple[Trial[Solutions], _Span]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from grass_mv.arrays import EPSILON, Array
 from grass_mv.hyperparameters import coordinate_search
-from grass_mv.polynomials.metric import Gaussian
+from grass_mv.polynomials.kernels import RadialKernel
 
 
 class Equations(Protocol):
@@ -18,7 +18,7 @@ class Equations(Protocol):
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
     @property
-    def kernel(self) -> Gaussian: ...
+    def kernel(self) -> RadialKernel: ...
     @property
     def nodes(self) -> Array: ...
     @property

@@ -13,7 +13,7 @@ from grass_mv.arrays import Array, sized_batches
 from grass_mv.caching import cached_property
 from grass_mv.geometry.jets import adjoint, squared_norm
 from grass_mv.methods.equation.core import Columns, Equation
-from grass_mv.polynomials.metric import Gaussian
+from grass_mv.polynomials.kernels import RadialKernel
 
 GRAPH_WEIGHT = 0.3
 """α is this share of the median column. From 0.1 to 1, the errors change little."""
@@ -37,7 +37,7 @@ def _solve(matrix: Array, right: Array) -> Array:
 class Solutions:
     """Small samples, and the hyperparameters of their equation."""
 
-    kernel: Gaussian
+    kernel: RadialKernel
     nodes: Array
     jets: Array
     """The samples (m, c, r, k) have their derivatives along the axes of the unit box."""

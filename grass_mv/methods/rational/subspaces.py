@@ -23,7 +23,7 @@ from grass_mv.geometry.jets import (
     adjoint,
     compressed,
     join,
-    nearest_unitary,
+    polar_factor,
     slopes,
     squared_norm,
     value,
@@ -252,7 +252,7 @@ def _as_weighted_sum(
     points = duals @ value(fitted)
     factors[used] = join(points, duals @ (slopes(fitted) - slopes(jets) @ points)) / jet_scales
     centre = int(used[len(used) // 2])  # This sample keeps its own basis as far as it can.
-    factors = factors @ adjoint(nearest_unitary(factors[centre, 0]))
+    factors = factors @ adjoint(polar_factor(factors[centre, 0]))
     frame = Frame(LeastRoughChart(factors), centre, LeastRoughChart.kind)
     return RationalSum(
         samples=samples,

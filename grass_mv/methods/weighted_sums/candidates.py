@@ -19,8 +19,8 @@ from grass_mv.methods.weighted_sums.fit import (
 from grass_mv.methods.weighted_sums.kernel import Kernels
 from grass_mv.polynomials import RADIAL_NAMES, default_polynomial
 from grass_mv.polynomials.grid import find_grid
+from grass_mv.polynomials.kernels import KERNELS, LOWEST_DEGREES
 from grass_mv.polynomials.least_norm import generous_degree
-from grass_mv.polynomials.profiles import KERNELS, LOWEST_DEGREES
 from grass_mv.polynomials.protocol import highest_degree
 from grass_mv.polynomials.recipes import (
     HIGHEST_DEGREE,

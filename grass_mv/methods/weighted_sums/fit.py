@@ -18,7 +18,7 @@ from grass_mv.curves.curve import Curve, build_curve, groups
 from grass_mv.curves.gauge import Gauge, continuous_gauge
 from grass_mv.curves.patch import Frame
 from grass_mv.curves.piece import Piece, as_samples, merged, windows
-from grass_mv.geometry.jets import nearest_unitary
+from grass_mv.geometry.jets import polar_factor
 from grass_mv.inputs.domain import Domain
 from grass_mv.methods.model import CALL, Fit, Model
 from grass_mv.polynomials import default_polynomial
@@ -112,7 +112,7 @@ def _gauge(samples: Samples, pieces: list[Piece]) -> Gauge | None:
     lasts, firsts = ends[1:-1:2], ends[2::2]
     if len(apart := np.flatnonzero(lasts != firsts)):  # At a break, each side has its own basis.
         overlaps = samples.overlaps(firsts[apart], lasts[apart])[:, 0]
-        turns[2 * apart + 1] = nearest_unitary(overlaps) @ turns[2 * apart + 1]
+        turns[2 * apart + 1] = polar_factor(overlaps) @ turns[2 * apart + 1]
     return continuous_gauge(turns[::2], turns[1::2], periodic)
 
 

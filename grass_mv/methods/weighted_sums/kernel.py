@@ -22,13 +22,14 @@ from grass_mv.caching import cached_property
 from grass_mv.coordinates.smoothest import LeastRoughChart, least_rough
 from grass_mv.curves.patch import Frame
 from grass_mv.errors import ChartError
-from grass_mv.geometry.jets import nearest_unitary, squared_norm
+from grass_mv.geometry.jets import polar_factor, squared_norm
 from grass_mv.hyperparameters import LEAST_GAIN, coordinate_search
 from grass_mv.inputs.options import MOST_SCATTERED
 from grass_mv.methods.model import CALL
 from grass_mv.methods.weighted_sums import likelihood
 from grass_mv.methods.weighted_sums.fit import Formula, narrow_dips, view_of_all
-from grass_mv.methods.weighted_sums.likelihood import LARGEST_NUGGET, LEAST_NUGGET, farthest_points
+from grass_mv.methods.weighted_sums.likelihood import LARGEST_NUGGET, LEAST_NUGGET
+from grass_mv.neighbours import farthest_points
 from grass_mv.polynomials.collocation import vandermonde
 from grass_mv.polynomials.protocol import identity_rows
 from grass_mv.polynomials.radial import Radial
@@ -87,7 +88,7 @@ class SmoothestBasis:
         if len(self.samples.domain.varying) == 1:
             lengths = np.eye(m, k=1)
         order, parents = breadth_first_order(minimum_spanning_tree(lengths), 0, directed=False)
-        turns = nearest_unitary(overlaps[order[1:], parents[order[1:]]])
+        turns = polar_factor(overlaps[order[1:], parents[order[1:]]])
         factors = np.tile(np.eye(p), (m, 1, 1))
         for site, turn in zip(order[1:], turns, strict=True):
             factors[site] = turn @ factors[parents[site]]

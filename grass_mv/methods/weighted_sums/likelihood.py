@@ -16,11 +16,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize
+from scipy.spatial.distance import cdist
 
 from grass_mv.arrays import TINY, Array
 from grass_mv.geometry.jets import compressed
-from grass_mv.polynomials.metric import EUCLIDEAN, Metric
-from grass_mv.polynomials.profiles import KERNELS
+from grass_mv.neighbours import chords
+from grass_mv.polynomials.kernels import KERNELS, RadialKernel
 from grass_mv.progress import tick
 from grass_mv.triangular import invert_lower, solve_lower
 
@@ -63,21 +64,6 @@ class Likeliest(NamedTuple):
     """The negative log likelihood for each sample, up to a constant."""
 
 
-def farthest_points(points: Array, size: int, first: Sequence[int] = (0,)) -> Array:
-    """Return the sorted indices of `size` points: the `first`, then always the farthest one."""
-    if size >= len(points):
-        return np.arange(len(points))
-    chosen = list(dict.fromkeys(first))
-    squared_gaps = np.full(len(points), np.inf)
-    for count in range(max(size, len(chosen))):
-        if count == len(chosen):
-            chosen.append(int(squared_gaps.argmax()))
-        latest = chosen[count]
-        squared_gaps = np.minimum(squared_gaps, np.square(points - points[latest]).sum(axis=1))
-        squared_gaps[latest] = -1
-    return np.sort(chosen)
-
-
 def scaled(sites: Array) -> Array:
     """Return sites with their own bounding box scaled to [−1, 1], as a kernel's lengths count."""
     return 2 * (sites - sites.min(axis=0)) / np.maximum(np.ptp(sites, axis=0), TINY) - 1
@@ -95,7 +81,7 @@ def _factor(kernel_matrix: Array, nugget: float) -> Array | None:
 
 def whitener(profile: str, nodes: Array, nugget: float) -> Array | None:
     """Return L⁻¹ for nodes in units of the lengths, or None if K + nugget·I is indefinite."""
-    lower = _factor(KERNELS[profile].value(EUCLIDEAN.distances(nodes, nodes)), nugget)
+    lower = _factor(KERNELS[profile].value(cdist(nodes, nodes)), nugget)
     return None if lower is None else invert_lower(lower)
 
 
@@ -115,21 +101,24 @@ class _Cost:
     """The cost of some features, as a function of the logs of the lengths and of the nugget."""
 
     def __init__(self, profile: str, nodes: Array, features: Array, periods: ArrayLike) -> None:
-        self._profile, self._nodes = profile, nodes
+        self._profile, self._nodes = KERNELS[profile], nodes
         self._periods = np.broadcast_to(periods, nodes.shape[1])
         features = _fewer(features - features.mean(axis=0))
         self._features = features / max(np.abs(features).max(), TINY)
 
-    def _measured(self, log_lengths: Array) -> tuple[Array, Metric]:
-        lengths = np.exp(log_lengths)
-        return self._nodes / lengths, Metric(self._periods / lengths)
+    def _distances(self, log_lengths: Array) -> Array:
+        kernel = RadialKernel(self._profile, np.exp(log_lengths), self._periods)
+        return kernel.distances(self._nodes, self._nodes)
+
+    def _chords(self, axis: int) -> Array:
+        column = self._nodes[:, [axis]]
+        return chords(column[:, None] - column, self._periods[[axis]])[0]
 
     def __call__(self, logs: Array) -> float:
         return self._costs(logs[:-1], [np.exp(logs[-1])])[0]
 
     def _costs(self, log_lengths: Array, nuggets: Sequence[float]) -> list[float]:
-        nodes, metric = self._measured(log_lengths)
-        matrix = KERNELS[self._profile].value(metric.distances(nodes, nodes))
+        matrix = self._profile.value(self._distances(log_lengths))
         costs = []
         for nugget in nuggets:
             if (lower := _factor(matrix, nugget)) is None:
@@ -142,10 +131,8 @@ class _Cost:
     def with_gradient(self, logs: Array) -> tuple[float, Array]:
         """Return the cost and its gradient."""
         tick()
-        nodes, metric = self._measured(logs[:-1])
-        m, d = nodes.shape
-        distances, nugget = metric.distances(nodes, nodes), np.exp(logs[-1])
-        if (lower := _factor(KERNELS[self._profile].value(distances), nugget)) is None:
+        m, distances, nugget = len(self._nodes), self._distances(logs[:-1]), np.exp(logs[-1])
+        if (lower := _factor(self._profile.value(distances), nugget)) is None:
             return np.inf, np.zeros_like(logs)
         inverse_factor = invert_lower(lower)
         whitened = inverse_factor @ self._features
@@ -154,9 +141,9 @@ class _Cost:
         # A change dK changes the cost by the sum of the entries of sensitivity ∘ dK.
         solved = inverse_factor.T @ whitened
         sensitivity = inverse_factor.T @ inverse_factor / m - solved @ solved.T / energy
-        weighted = sensitivity * KERNELS[self._profile].first(distances)
-        by_length = [-np.vdot(weighted, metric.chords(nodes, axis) ** 2) for axis in range(d)]
-        gradient = np.array([*by_length, nugget * sensitivity.trace()])
+        weighted = sensitivity * self._profile.first(distances)
+        by_length = [-np.vdot(weighted, self._chords(axis) ** 2) for axis in range(len(logs) - 1)]
+        gradient = np.r_[by_length * np.exp(-2 * logs[:-1]), nugget * sensitivity.trace()]
         return np.log(energy) + 2 * np.log(lower.diagonal()).mean(), gradient
 
     def best_start(self) -> Array:

@@ -9,7 +9,7 @@ from grass_mv.arrays import EPSILON, Array, Tall, is_lazy
 from grass_mv.coordinates.projective import anchored_blocks, inverse_jets
 from grass_mv.geometry.geodesics import log_factor
 from grass_mv.geometry.jets import adjoint
-from grass_mv.polynomials.profiles import LOWEST_DEGREES
+from grass_mv.polynomials.kernels import LOWEST_DEGREES
 from grass_mv.storage.checks import expect
 from grass_mv.tall import chunks, row_blocks
 
