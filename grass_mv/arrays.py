@@ -17,6 +17,13 @@ Operator: TypeAlias = Any
 
 EPSILON = float(np.finfo(float).eps)
 """Double precision rounds to this share of a number."""
+ROUNDING_LEVEL = 1e3 * EPSILON
+"""A long calculation, such as a fit, loses up to this share. A smaller change means nothing."""
+RESOLUTION_OF_SQUARES = 1e-7
+"""Inner products and cosines see the square of a small part, and so lose one below this: ≈ 7√ε."""
+ROUNDINGS_OF_SAMPLES, ROUNDINGS_OF_SOLVERS = 10, 100
+"""In any precision, storing a sample costs up to the first count of roundings, and computing it
+up to the second."""
 TINY = 1e-300
 """This number stands in for zero under a quotient or a logarithm."""
 DOUBLE = np.dtype(float).itemsize

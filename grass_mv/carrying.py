@@ -9,7 +9,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import RESOLUTION_OF_SQUARES, ROUNDINGS_OF_SOLVERS, Array
 from grass_mv.curves.array_patch import QuotientPatch
 from grass_mv.curves.curve import Curve, build_curve
 from grass_mv.curves.interpolant import Interpolant
@@ -39,12 +39,8 @@ from grass_mv.samples.task import Task
 from grass_mv.selection.binding import bound
 from grass_mv.selection.choice import choose
 
-FAINT_DIRECTION = 1e-7
-"""A direction with this share of the samples is dropped. Inner products feel only its square."""
 NEARLY_HERMITIAN = 1e-8
 """A matrix that was projected in double precision counts as Hermitian within this share."""
-HERMITIAN_ROUNDINGS = 100
-"""In lower precision, a matrix counts as Hermitian within this many roundings."""
 MANY_DECADES = 30
 """Positive values are also tried as logarithms if the largest is this many times the smallest."""
 
@@ -70,7 +66,7 @@ def _small_bases(fit: Interpolant, member: str) -> _Bases:
     weights, directions = np.linalg.eigh(small.gram)
     samples = np.sqrt(np.maximum(weights, 0))[:, None] * (adjoint(directions) @ small.samples)
     _, sizes, right = np.linalg.svd(samples, full_matrices=False)
-    is_kept = sizes > FAINT_DIRECTION * sizes[0]
+    is_kept = sizes > RESOLUTION_OF_SQUARES * sizes[0]
     compressed = on_small_samples(curve, small.stacks(sizes[is_kept, None] * right[is_kept]))
 
     # Each node takes its coordinates Yⱼ = Wⱼ Tⱼ from some piece that uses it.
@@ -88,7 +84,7 @@ def _small_bases(fit: Interpolant, member: str) -> _Bases:
 
 
 def _is_hermitian(matrices: Array, rounding: float) -> bool:
-    tolerance = max(NEARLY_HERMITIAN, HERMITIAN_ROUNDINGS * rounding)
+    tolerance = max(NEARLY_HERMITIAN, ROUNDINGS_OF_SOLVERS * rounding)
     return bool((frobenius(matrices - adjoint(matrices)) <= tolerance * frobenius(matrices)).all())
 
 

@@ -11,15 +11,13 @@ from grass_mv.arrays import Array, Operator, Tall, is_lazy, precision, working_t
 from grass_mv.errors import AccuracyWarning
 from grass_mv.geometry import projectors
 from grass_mv.geometry.jets import adjoint
+from grass_mv.geometry.manifolds import ON_MANIFOLD
 from grass_mv.inputs.containers import read_numbers
 from grass_mv.inputs.layout import is_hermitian
 from grass_mv.inputs.operators import is_changing, read_inner_product, read_operator
 from grass_mv.inputs.samples import Space
 from grass_mv.tall.chunks import lazy_stack
 from grass_mv.tall.orthonormal import orthonormalize
-
-ORTHOGONAL = 1e-4
-"""Columns with cosines below this were made orthogonal on purpose, if only in single precision."""
 
 
 def subspace_error(a: ArrayLike, b: ArrayLike, inner_product: Operator = None) -> float | Array:
@@ -100,9 +98,9 @@ def _looks_intended(stack: Tall) -> bool:
     gram = adjoint(first) @ first
     norms = np.sqrt(np.abs(np.diag(gram)))
     if first.shape[1] == 1:
-        return bool(abs(norms[0] - 1) < ORTHOGONAL)
+        return bool(abs(norms[0] - 1) < ON_MANIFOLD)
     off_diagonal = np.abs(gram - np.diag(np.diag(gram)))
-    are_orthogonal = (off_diagonal < ORTHOGONAL * np.outer(norms, norms)).all()
+    are_orthogonal = (off_diagonal < ON_MANIFOLD * np.outer(norms, norms)).all()
     return len(first) == len(gram) or bool(are_orthogonal)
 
 

@@ -19,6 +19,7 @@ from grass_mv.inputs.domain import Coverage, Domain
 from grass_mv.inputs.finite import naming_all
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import read_options, read_scales
+from grass_mv.inputs.periods import SAME_SAMPLE
 from grass_mv.inputs.queries import read_queries
 from grass_mv.inputs.samples import UserSamples, read_samples
 from grass_mv.methods.model import Candidate
@@ -29,8 +30,6 @@ from grass_mv.samples.task import Task, read_task
 from grass_mv.selection.binding import bound
 from grass_mv.selection.choice import Choice, choose, winner
 
-SAME_SAMPLE = 1e-3
-"""The two ends of a closed mesh may differ by this much, as two runs of a solver do."""
 LOUD = 0.1
 """Samples that differ by more than this are not suggested to differ by noise."""
 

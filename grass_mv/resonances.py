@@ -14,7 +14,6 @@ from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.breaks import stretches_of
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import Options
-from grass_mv.inputs.periods import wrap
 from grass_mv.methods.rational.curve import RationalCurve
 from grass_mv.samples.arrays import ArraySamples, read_arrays
 from grass_mv.samples.samples import FEWEST_FOR_POLES
@@ -28,7 +27,7 @@ NOT_RATIONAL = 1e-2
 def _samples_of(curve: Evaluator) -> list[list[Tall]]:
     """Return the point at each site, with its noise if the curve smooths, and its velocity."""
     domain = curve.domain
-    places = wrap(domain.positions, domain.box[0], domain.periods)
+    places = domain.wrapped(domain.positions)
     parts = [list(curve.evaluate(places, False)[:, 0])]
     if curve.hermite:
         parts.append(list(curve.evaluate(places, True)[:, domain.varying[0]]))

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import ROUNDING_LEVEL, Array
 from grass_mv.comparison.rows import Row, Trace
 from grass_mv.distance import distance_in
 from grass_mv.errors import in_short
@@ -27,8 +27,6 @@ from grass_mv.tall.chunks import refuse_on_dask
 
 TEST_POINTS = 100
 """Unless the user says where, the truth is checked at about this many places."""
-ON_FACE = 1e-12
-"""A node that is this near to a face of the box cannot be left out."""
 QUICK_JOB = 0.05
 """A job of fewer seconds than this is timed twice."""
 
@@ -120,9 +118,9 @@ class Bench:
     def leave_out(self) -> None:
         """Measure by predicting each interior sample from the others."""
         domain = self.domain
-        unit_sites = domain.to_unit_box(domain.to_sites(domain.nodes))
+        unit_sites = domain.unit_places(domain.nodes)
         is_used = np.isin(np.arange(len(unit_sites)), domain.sources)
-        inside = is_used & (np.abs(unit_sites - 0.5) < 0.5 - ON_FACE).all(axis=1)
+        inside = is_used & (np.abs(unit_sites - 0.5) < 0.5 - ROUNDING_LEVEL).all(axis=1)
         self._left_out = domain.order[inside[domain.order]].tolist()
         if not self._left_out:
             raise ValueError(

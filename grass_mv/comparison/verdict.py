@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import EPSILON, TINY
+from grass_mv.arrays import ROUNDING_LEVEL, TINY
 from grass_mv.comparison.rows import Row, Trace
 
-ROUNDED_ERROR = 300 * EPSILON
-"""Errors below this share of a point's size differ only by their rounding."""
 LEAST_FACTOR = 1.2
 """Other test points could reverse a smaller factor between two largest errors."""
 STANDARD_ERRORS = 2.0
@@ -78,5 +76,5 @@ def verdict_of(rows: list[Row], traces: list[Trace | None], point_size: float) -
         others = [x for x in others if x.row.coordinates == chart] or others
     # Compare on the weights with which either chart does best.
     ours = min(others, key=lambda x: min(x.row.max_error, normal[x.row.weights].row.max_error))
-    floor = ROUNDED_ERROR * point_size
+    floor = ROUNDING_LEVEL * point_size
     return f"{_beside_normal(ours, normal[ours.row.weights], floor)} {overall}"

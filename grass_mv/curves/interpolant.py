@@ -9,9 +9,7 @@ from grass_mv.arrays import Array
 from grass_mv.curves.curve import Curve
 from grass_mv.curves.estimate import Estimate, ceiling_of
 from grass_mv.curves.evaluator import Evaluator, restored, stored
-from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import Space
-from grass_mv.neighbours import nearest
 from grass_mv.storage.checks import expect
 from grass_mv.storage.contents import Contents
 
@@ -98,16 +96,6 @@ class Interpolant(NamedTuple):
             (figures[0], figures[1]) if figures else None,
         )
         return cls(curve, space, quality)
-
-
-def region_around(domain: Domain, estimate: Estimate, probes: Array) -> Array:
-    """Return the corners (2, d) of the intervals of some probes, or of a box with their sites."""
-    places = estimate.probes[probes]
-    if places.shape[1] == 1:
-        return domain.hull(domain.edges[np.r_[probes, probes + 1]])
-    near = nearest(domain.unit_sites, domain.to_unit_box(places), 2 * places.shape[1])
-    points = np.vstack([domain.hull(near.ravel()), domain.in_box(places)])
-    return np.array([points.min(axis=0), points.max(axis=0)])
 
 
 @np.errstate(all="ignore")

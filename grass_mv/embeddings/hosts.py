@@ -15,10 +15,7 @@ from grass_mv.embeddings.products import Product
 from grass_mv.embeddings.protocol import Embedding
 from grass_mv.geometry import geodesics
 from grass_mv.geometry.jets import adjoint, polar_factor
-from grass_mv.geometry.manifolds import Host, UserManifold, derives_from, wrap_host
-
-CLOSE = 1e-4
-"""Below this distance, a host's `log` may have lost half its digits, and a difference has not."""
+from grass_mv.geometry.manifolds import LINEAR_STEP, Host, UserManifold, derives_from, wrap_host
 
 
 class EmbeddedHost(Host):
@@ -56,7 +53,7 @@ class EmbeddedHost(Host):
         distance = self.embedding.distance(base, point)
         if not self.has_sound_log:
             return self.scale * distance
-        if distance < CLOSE:
+        if distance < LINEAR_STEP:
             return self.norm(base, self.embedding.difference(base, point))
         # At an antipode the host has no answer, or a wrong one.
         found = super().dist(base, point)

@@ -8,13 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from grass_mv.arrays import TINY, Array
+from grass_mv.arrays import RESOLUTION_OF_SQUARES, TINY, Array
 from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.embeddings.protocol import Embedding, norms
-from grass_mv.geometry.manifolds import ARCCOS_BLUR, GeomstatsHost, Host, UserManifold, wrap_host
+from grass_mv.geometry.manifolds import LINEAR_STEP, GeomstatsHost, Host, UserManifold, wrap_host
 
-LINEAR_STEP = 1e-4
-"""Over a step of this relative length a map is linear, and an arccos still has half its digits."""
 MEASURES = "norm", "inner_product", "dist"
 """A subclass in pymanopt may state its metric by any of these. The first one it replaces counts."""
 
@@ -165,10 +163,10 @@ class OwnGeometryHost(EmbeddedHost):
 
     def mismatch(self, point: Array, other: Array) -> float:
         mismatch = self.known.mismatch(point, other)
-        if self._maps is self.known or mismatch <= ARCCOS_BLUR * self.reach(point):
+        if self._maps is self.known or mismatch <= RESOLUTION_OF_SQUARES * self.reach(point):
             return mismatch
         # Two representatives of one point differ in their entries, but have no distance.
-        is_same = self.dist(point, other) <= ARCCOS_BLUR * self.norm(point, other - point)
+        is_same = self.dist(point, other) <= RESOLUTION_OF_SQUARES * self.norm(point, other - point)
         return 0.0 if is_same else mismatch
 
     def reach(self, point: Array) -> float:

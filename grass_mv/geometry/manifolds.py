@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 import scipy.linalg
 
-from grass_mv.arrays import Array, working_type
+from grass_mv.arrays import RESOLUTION_OF_SQUARES, Array, working_type
 from grass_mv.errors import KindError
 from grass_mv.geometry import geodesics
 
@@ -17,8 +17,8 @@ UserManifold: TypeAlias = Any
 
 ON_MANIFOLD = 1e-4
 """A point may be off its manifold by this share of its size, as with 5 printed digits."""
-ARCCOS_BLUR = 1e-7
-"""A log that goes through arccos cannot tell points apart that are relatively closer than this."""
+LINEAR_STEP = 1e-4
+"""Over a step of this relative length a map is linear, and an arccos still has half its digits."""
 
 
 class Manifold(Protocol):
@@ -128,7 +128,7 @@ class Host(ABC):
         if tangent.shape != point.shape:
             return tangent
         # Where a factor of the point has not moved, hosts form 0/0 or arccos(1 + ε).
-        resting = np.abs(point - base) <= ARCCOS_BLUR * np.abs(base).max()
+        resting = np.abs(point - base) <= RESOLUTION_OF_SQUARES * np.abs(base).max()
         return np.where(np.isnan(tangent) & resting, point - base, tangent)
 
     def norm(self, base: Array, tangent: Array) -> float:

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from grass_mv.arrays import Array
 from grass_mv.caching import cached_property
-from grass_mv.inputs.periods import ROUNDINGS, fold
+from grass_mv.inputs.periods import ROUNDINGS, fold, wrap
 from grass_mv.inputs.scales import LINEAR, Scale, scale_named
+from grass_mv.neighbours import nearest
 from grass_mv.polynomials.levels import Levels, levels_of
 
 MOST_SLACK = 1e-3
@@ -150,6 +151,22 @@ class Domain:
         low, high = self.site_box
         return low + shares * (high - low)
 
+    def unit_places(self, values: Array) -> Array:
+        """Express parameter values (q, d) in the unit box."""
+        return self.to_unit_box(self.to_sites(values))
+
+    def wrapped(self, values: Array) -> Array:
+        """Move parameter values (q, d) into the box by whole periods."""
+        return wrap(values, self.box[0], self.periods)
+
+    def in_grid_steps(self, sites: Array) -> Array:
+        """Return sites (q, d) in the unit box or, on a grid, in steps from level to level."""
+        levels = [x.values for x in self.levels if x]
+        if len(levels) < sites.shape[1]:
+            return self.to_unit_box(sites)
+        columns = zip(sites.T, levels, strict=True)
+        return np.transpose([np.interp(x, own, range(len(own))) for x, own in columns])
+
     @cached_property
     def unit_sites(self) -> Array:
         """The sites, with the box scaled to [0, 1]."""
@@ -227,6 +244,16 @@ class Domain:
         """Return the corners (2, d) of the part of the box that some sites span."""
         values = self.positions[np.asarray(sites)]
         return np.clip([values.min(axis=0), values.max(axis=0)], *self.box)
+
+    def region_around(self, sites: Array) -> Array:
+        """Return the corners (2, d) of a box around some places (q, d) and their nearest nodes."""
+        if sites.shape[1] > 1:
+            near = nearest(self.unit_sites, self.to_unit_box(sites), 2 * sites.shape[1])
+        else:
+            lefts = np.searchsorted(self.sites[self.edges[1:-1], 0], sites[:, 0])
+            near = self.edges[np.r_[lefts, lefts + 1]]
+        points = np.vstack([self.hull(near.ravel()), np.clip(self.from_sites(sites), *self.reach)])
+        return np.array([points.min(axis=0), points.max(axis=0)])
 
 
 def are_same(a: Array, b: Array, rounding: float) -> Array:

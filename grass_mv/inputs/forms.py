@@ -7,12 +7,10 @@ import numpy as np
 from grass_mv.arrays import Array, Operator, Tall
 from grass_mv.geometry import projectors
 from grass_mv.geometry.jets import adjoint
-from grass_mv.geometry.manifolds import UserManifold, derives_from
+from grass_mv.geometry.manifolds import ON_MANIFOLD, UserManifold, derives_from
 
 ASYMMETRY = 1e-4
 """The derivative of a projector may be this unsymmetric, as one from finite differences is."""
-ORTHONORMAL_POINT = 1e-4
-"""A point that must be orthonormal may deviate this much, as one in single precision can."""
 AT_REST = 1e-12
 """A velocity below this is rounding noise, which need not be symmetric."""
 
@@ -95,7 +93,7 @@ def host_form(manifold: UserManifold) -> Form | None:
 def check_orthonormal(bases: Array, name: str) -> None:
     """Refuse matrices (..., n, p) that are no points of `MVSubspaces`."""
     defect = np.abs(adjoint(bases) @ bases - np.eye(bases.shape[-1])).max(initial=0)
-    if not defect <= ORTHONORMAL_POINT:
+    if not defect <= ON_MANIFOLD:
         raise ValueError(
             f"{name} is not orthonormal: U^T U differs from I by {defect:.1e}. Make it so with "
             "space.projection(point) or np.linalg.qr(point)[0], which keep its span."

@@ -12,6 +12,8 @@ from grass_mv.polynomials.levels import levels_of
 
 ROUNDINGS = 4
 """Parameter values count as equal if they differ by this many roundings."""
+SAME_SAMPLE = 1e-3
+"""The two ends of a closed mesh may differ by this share, as two runs of a solver do."""
 MARGINS = {1: 8.5, 2: 3.5}
 """With d parameters, copies reach this many spacings beyond a period: about half a stencil. The
 half spacing keeps that limit clear of the nodes of an even mesh."""

@@ -10,7 +10,7 @@ from grass_mv.arrays import Array, precision
 from grass_mv.errors import in_short
 from grass_mv.inputs.containers import labels_of, read_real
 from grass_mv.inputs.domain import MOST_SLACK, Domain
-from grass_mv.inputs.periods import ROUNDINGS, wrap
+from grass_mv.inputs.periods import ROUNDINGS
 
 
 def read_queries(domain: Domain, s: ArrayLike, extrapolate: bool) -> tuple[Array, tuple[int, ...]]:
@@ -31,7 +31,7 @@ def read_queries(domain: Domain, s: ArrayLike, extrapolate: bool) -> tuple[Array
 
     if not np.isfinite(queries).all():
         raise ValueError("s contains NaN or infinity. Query finite parameter values.")
-    queries = wrap(queries, box[0], domain.periods)
+    queries = domain.wrapped(queries)
     if not extrapolate:
         return _clipped(domain, queries, precision(given.dtype)), shape
     if (queries[:, domain.logarithmic] <= 0).any():

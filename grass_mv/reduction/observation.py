@@ -7,7 +7,7 @@ from typing import NamedTuple, cast
 import numpy as np
 from scipy.sparse import issparse
 
-from grass_mv.arrays import Array, Operator, Tall, is_lazy
+from grass_mv.arrays import ROUNDING_LEVEL, Array, Operator, Tall, is_lazy
 from grass_mv.curves.array_patch import ArrayPatch
 from grass_mv.curves.interpolant import Interpolant, expected_errors
 from grass_mv.curves.patch import Patch
@@ -22,8 +22,6 @@ GAIN_DIRECTIONS = 32
 """How much C magnifies an error is measured on this many directions in which the samples vary."""
 GAIN_ROWS = 4 * GAIN_DIRECTIONS
 """A sketch with this many rows keeps the lengths in those directions to a half."""
-FAINTEST_DIRECTION = 1e-12
-"""A direction with less than this share of the samples is their rounding."""
 
 
 class Output(NamedTuple):
@@ -120,7 +118,7 @@ def _directions(stack: Tall) -> Array:
     column = stack.reshape(1, prod(stack.shape[1:3]), 1, -1, 1)
     summary = chunks.total(sketch.summarize, column, column.shape[3], GAIN_ROWS, False, offset=True)
     _, sizes, right = np.linalg.svd(summary[0][0], full_matrices=False)
-    count = min(np.count_nonzero(sizes > FAINTEST_DIRECTION * sizes[0]), GAIN_DIRECTIONS)
+    count = min(np.count_nonzero(sizes > ROUNDING_LEVEL * sizes[0]), GAIN_DIRECTIONS)
     return adjoint(right[:count]) / sizes[:count]
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from grass_mv.arrays import DOUBLE, TEMPORARIES, Array, sized_batches
+from grass_mv.arrays import DOUBLE, ROUNDING_LEVEL, TEMPORARIES, Array, sized_batches
 from grass_mv.curves.curve import Curve
 from grass_mv.curves.span_patch import SpanPatch
 from grass_mv.geometry.jets import adjoint, inverse_cholesky, squared_norm
@@ -20,8 +20,6 @@ from grass_mv.tall.row_blocks import side_by_side
 
 TABLE_AMPLIFICATION = 1e4
 """The table magnifies rounding by the square of Y's condition, and is not used beyond this."""
-ABSENT = 1e-13
-"""A part of an operator that is this small beside the whole is a rounding error."""
 FEWEST_ENTRIES = 50_000
 """A query that reads fewer entries than this spends its time on other things."""
 
@@ -123,7 +121,7 @@ def pair_table(curve: Curve, terms: list[tuple[Array, bool]]) -> PairTable | Non
         blocks = (adjoint(columns) @ image).reshape(count, p, count, p).swapaxes(1, 2).astype(dtype)
         sums = blocks[first, second] + (first < second)[:, None, None] * blocks[second, first]
         packed = packing @ sums.reshape(len(first), -1).view(float).T
-        is_present = np.abs(packed).max(axis=1) > ABSENT * np.abs(packed).max()
+        is_present = np.abs(packed).max(axis=1) > ROUNDING_LEVEL * np.abs(packed).max()
         tables.append(packed[is_present])
         unpackings.append(packing[is_present].T)
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from grass_mv.arrays import TINY, Array
-from grass_mv.inputs.periods import wrap
 from grass_mv.optional import require
 from grass_mv.reporting.plot import BESIDE, draw_nodes, name_axis
 from grass_mv.spectra.joined import AnySpectrum, branches_along
@@ -51,12 +50,12 @@ def plot_bands(spectrum: AnySpectrum, path: Array | None) -> "Figure":
     path = domain.reach if path is None else path
     if len(path) < 2:
         raise ValueError(f"path has {len(path)} points, but a diagram needs two or more.")
-    corners, is_line = spectrum.places(path), len(domain.varying) == 1
+    corners, is_line = spectrum.domain.unit_places(path), len(domain.varying) == 1
     lengths = np.linalg.norm(np.diff(domain.to_sites(path), axis=0), axis=1)
     places, along = _drawn(corners, lengths)
     queries = domain.from_sites(domain.from_unit_box(places))
     labels = branches_along(spectrum, queries)
-    values = spectrum.values(wrap(queries, domain.box[0], domain.periods))
+    values = spectrum.values(domain.wrapped(queries))
     curves = np.take_along_axis(values, labels, axis=1)
     dots = _samples_on(spectrum, corners, lengths)
     heights = np.concatenate([spectrum.samples[0][:0], *(spectrum.samples[x] for _, x in dots)])

@@ -31,8 +31,6 @@ NOISE_EVERYWHERE = 0.01
 """Noise is no cause if the median estimate is below this share of the largest."""
 MOSTLY_NOISE = 3.0
 """A smoothing fit is held back by noise if its median estimate is below this many times that."""
-NEARLY_CONSTANT = 1e-5
-"""Samples that scatter by less than this share of their size are constant for most purposes."""
 LOCALISED = 30.0
 """A feature is local if its error is this many times the median."""
 FAINT_SCATTER = 0.05
@@ -187,7 +185,7 @@ def _void(case: _Case, above: Array) -> Concern | None:
 
 
 def _noise(case: _Case) -> Concern | None:
-    samples, choice, estimate, options, arrays = case
+    _, choice, estimate, options, _ = case
     typical = np.median(estimate.errors)
     if options.smooth and typical < MOSTLY_NOISE * choice.noise:
         return Concern(
@@ -197,10 +195,7 @@ def _noise(case: _Case) -> Concern | None:
         )
     is_everywhere = typical > NOISE_EVERYWHERE * min(estimate.errors.max(), 1)
     interpolates = not options.smooth and options.degree is None
-    if not (interpolates and is_everywhere):
-        return None
-    only_scatter = arrays and entries.scatter_about_constant(arrays, samples.domain) < FAINT_SCATTER
-    return NOISY if only_scatter or choice.findings.is_noisy else None
+    return NOISY if interpolates and is_everywhere and choice.findings.is_noisy else None
 
 
 ADD_SAMPLES = "Add samples there, or let ManifoldInterpolator.from_function place them."
@@ -224,34 +219,18 @@ NOISY = Concern(
 )
 
 
-def _flat(case: _Case) -> Concern | None:
-    """Look at the entries themselves: do they hardly vary, or stop at a bound?"""
-    if case.arrays is None or case.options.smooth:
+def _without_trend(case: _Case) -> Concern | None:
+    """Tell why neighbouring arrays differ as much as any two."""
+    if case.arrays is None or case.options.smooth or case.options.degree is not None:
         return None
-    if (
-        share := entries.scatter_about_constant(case.arrays, case.samples.domain)
-    ) < NEARLY_CONSTANT:
+    scatter = entries.scatter_about_constant(case.arrays, case.samples.domain)
+    if scatter < FAINT_SCATTER:
         return Concern(
             "noise",
-            f"The samples are constant but for noise of about {share:.0e} of their size. If that "
-            "does no harm, ignore this. Otherwise use smooth=True.",
+            f"The samples look noisy: they are constant but for noise of about {scatter:.0e} of "
+            "their size. If that does no harm, ignore this. Otherwise use smooth=True.",
         )
-    if entries.saturate(case.arrays):
-        return Concern(
-            "kink",
-            "The samples saturate: some entries stop at a bound, and have a kink there. "
-            "Interpolate them before they are clipped, or add samples there.",
-        )
-    return None
-
-
-def _oscillation(case: _Case, interval: int) -> Concern | None:
-    if case.sweep is None or case.options.degree is not None:
-        return None
-    if sweeps.turns_fast(case.sweep, case.samples.domain, interval):
-        text = "The samples are too far apart for a delay or another fast oscillation."
-        return Concern("coarse", f"{text} {ADD_SAMPLES}")
-    if sweeps.is_unresolved(case.sweep, case.samples.domain):
+    if scatter < np.inf and case.sweep and np.iscomplexobj(case.sweep.points):
         text = "The samples are too far apart for their resonances or delays."
         return Concern("coarse", f"{text} {ADD_SAMPLES}")
     return None
@@ -344,8 +323,7 @@ def _large_errors(case: _Case, is_explained: bool) -> Iterator[Concern]:
     else:
         cause = (
             _void(case, above)
-            or _flat(case)
-            or _oscillation(case, worst)
+            or _without_trend(case)
             or _noise(case)
             or _resonance(case, worst)
             or _named_method(case)

@@ -1,14 +1,15 @@
 """Find the regions where an estimate is large, and put the worst few into words."""
 
+from functools import partial
+
 import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from grass_mv.arrays import Array
 from grass_mv.curves.estimate import Estimate
-from grass_mv.curves.interpolant import region_around
 from grass_mv.inputs.domain import Domain, as_region
-from grass_mv.neighbours import nearest, neighbour_pairs
+from grass_mv.neighbours import neighbour_pairs
 from grass_mv.reporting.diagnostics import describe, list_of
 
 MOST_REGIONS = 3
@@ -19,30 +20,15 @@ BOX_DIGITS = 3
 """The corners of a box are written with this many digits, unless they need more to differ."""
 
 
-def _hull(corners: Array) -> Array:
-    return np.array([corners.min(axis=0), corners.max(axis=0)])
-
-
 def _joined(regions: list[Array]) -> list[Array]:
     """Replace boxes that overlap by their hull, which takes the place of the earlier one."""
     for later, box in enumerate(regions):
         for earlier, other in enumerate(regions[:later]):
             if (box[0] < other[1]).all() and (other[0] < box[1]).all():
                 rest = regions[:later] + regions[later + 1 :]
-                rest[earlier] = _hull(np.concatenate([box, other]))
+                rest[earlier] = np.array([np.minimum(box, other)[0], np.maximum(box, other)[1]])
                 return _joined(rest)
     return regions
-
-
-def corners_at(domain: Domain, query: Array) -> Array:
-    """Return the corners (2, d) of a box around a query (d,) and the nodes next to it."""
-    site = domain.to_sites(query[None])
-    if site.shape[1] > 1:
-        near = nearest(domain.unit_sites, domain.to_unit_box(site), 2 * site.shape[1])[0]
-    else:
-        right = np.searchsorted(domain.sites[domain.edges, 0], site.item())
-        near = domain.edges[max(right - 1, 0) : max(right, 1) + 1]
-    return _hull(np.vstack([domain.hull(near), query]))
 
 
 def regions_of(domain: Domain, estimate: Estimate, chosen: Array) -> list[Array]:
@@ -57,20 +43,19 @@ def regions_of(domain: Domain, estimate: Estimate, chosen: Array) -> list[Array]
     _, labels = connected_components(links)
 
     worst_first = [x for x in np.argsort(-estimate.errors, kind="stable") if chosen[x]]
-    regions = []
-    for label in dict.fromkeys(labels[worst_first]):
-        probes = np.flatnonzero(labels == label)
-        regions.append(region_around(domain, estimate, probes))
+    in_order = dict.fromkeys(labels[worst_first])
+    regions = [domain.region_around(estimate.probes[labels == label]) for label in in_order]
     return regions if estimate.probes.shape[1] == 1 else _joined(regions)
+
+
+def corners_at(domain: Domain, query: Array) -> Array:
+    """Return `Domain.region_around` for one query (d,) in the user's units."""
+    return domain.region_around(domain.to_sites(query[None]))
 
 
 def in_words(regions: list[Array]) -> str:
     """Name the first few of some regions, and count the others."""
-    names = [
-        describe(as_region(corners), BOX_DIGITS)
-        if corners.shape[1] > 1
-        else describe(as_region(corners))
-        for corners in regions
-    ]
+    in_short = describe if regions[0].shape[1] == 1 else partial(describe, fewest_digits=BOX_DIGITS)
+    names = [in_short(as_region(corners)) for corners in regions]
     lengths = np.cumsum([len(name) for name in names[:MOST_REGIONS]])
     return list_of(names, max(int((lengths <= ROOM_FOR_REGIONS).sum()), 1))

@@ -93,7 +93,7 @@ def _flutter_in_words(spectrum: Spectrum, found: list[Flutter]) -> str:
 
 def _outermost(spectrum: Spectrum, query: Array) -> Array:
     """Return the two modes that lie nearest to those which the samples lack. A window has both."""
-    place = spectrum.places(query[None])[0]
+    place = spectrum.domain.unit_places(query[None])[0]
     return np.argsort(spectrum.solver.end.keys(spectrum.values(query[None])[0], place))[-2:]
 
 

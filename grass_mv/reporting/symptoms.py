@@ -69,7 +69,7 @@ def fails_to_close(samples: Samples, axis: int) -> bool:
     """Tell whether samples that only an axis's period makes neighbours differ more than others."""
     domain = samples.domain
     originals = np.unique(domain.sources, return_index=True)[1]
-    as_given = domain.to_unit_box(domain.to_sites(domain.nodes[domain.sources]))
+    as_given = domain.unit_places(domain.nodes[domain.sources])
     plain = originals[neighbour_pairs(as_given[originals])]
     folded = neighbour_pairs(domain.unit_sites)
     shifts = np.diff((domain.nodes[domain.sources] - domain.positions)[folded, axis])[:, 0]

@@ -32,6 +32,8 @@ OF_THE_FARTHEST = 1e-3
 """The size is at least this share of the largest such distance, as most samples may be equal."""
 ABOVE_ROUNDING = 1e4
 """The size is at least this many roundings of the samples, so that rounding is no variation."""
+FAR_OFF_CENTRE = 2.0
+"""A method takes out the centre if that is this many times as large as any change from it."""
 CENTRE_CHOICES = 200
 """The most central sample is looked for among this many."""
 

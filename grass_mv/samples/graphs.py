@@ -14,12 +14,9 @@ from grass_mv.curves.patch import Frame, Patch
 from grass_mv.embeddings.graph import Graph
 from grass_mv.geometry.jets import product, squared_norm
 from grass_mv.inputs.samples import small_stack
-from grass_mv.samples.arrays import Arrays, ArraySamples, InArrays
+from grass_mv.samples.arrays import FAR_OFF_CENTRE, Arrays, ArraySamples, InArrays
 from grass_mv.samples.bases import read_bases
 from grass_mv.samples.spans import PROJECTIVE_CHARTS, SpanSamples
-
-DWARFS = 2.0
-"""A graph is centred if the central sample is this many times as large as any change from it."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,7 +51,9 @@ def graphs_of(samples: ArraySamples, arrays: Arrays, share: float) -> GraphSampl
     """Return the graphs of some samples' `arrays`, whose weight is a share of their size."""
     points = arrays.jets[:, 0]
     largest_change = np.sqrt(squared_norm(points - arrays.centre).max())
-    is_centred = arrays.needs_centre or np.linalg.norm(arrays.centre) > DWARFS * largest_change
+    is_centred = (
+        arrays.needs_centre or np.linalg.norm(arrays.centre) > FAR_OFF_CENTRE * largest_change
+    )
     centre = arrays.centre * is_centred
     size = max(float(np.median(np.sqrt(squared_norm(points - centre)))), 1)
     graph = Graph(centre, share * size / np.sqrt(arrays.columns))

@@ -31,6 +31,7 @@ class Adapter(ABC):
     """Curves, or spectra."""
 
     options: dict[str, Any]
+    known_options: tuple[str, ...]
     data_per_node: int = 1
     """A point counts as one, and so does each of its velocities."""
     batch_share: float
@@ -42,7 +43,7 @@ class Adapter(ABC):
 
     @abstractmethod
     def check_options(self, first_nodes: Array) -> None:
-        """Refuse options that are unknown, or do not suit the first round."""
+        """Refuse options that do not suit the first round."""
 
     @abstractmethod
     def read_earlier(self, samples: Any, box: Domain) -> tuple[Array, list[Any]]:

@@ -15,11 +15,9 @@ from grass_mv.arrays import EPSILON, TINY, Array
 from grass_mv.inputs.containers import read_integer
 from grass_mv.inputs.domain import are_same, as_given
 from grass_mv.inputs.queries import read_places
-from grass_mv.sampling.forecast import Forecast
+from grass_mv.sampling.forecast import PLACES_IN_BOX, Forecast
 from grass_mv.sampling.region import Region, rotation
 
-PLACES_IN_BOX = 2000
-"""In a box, nodes are chosen from this many places."""
 GREATEST_NEED = 1 / EPSILON**2
 """An estimate that is unknown or infinite counts as this need."""
 UNSEEN = 0.5

@@ -4,7 +4,15 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from grass_mv.arrays import Array, Tall, precision, working_type
+from grass_mv.arrays import (
+    ROUNDING_LEVEL,
+    ROUNDINGS_OF_SAMPLES,
+    ROUNDINGS_OF_SOLVERS,
+    Array,
+    Tall,
+    precision,
+    working_type,
+)
 from grass_mv.curves.curve import Curve
 from grass_mv.curves.interpolant import Interpolant, errors_and_sizes
 from grass_mv.curves.results import results
@@ -15,7 +23,6 @@ from grass_mv.inputs.containers import read_numbers
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import read_options
-from grass_mv.inputs.periods import wrap
 from grass_mv.inputs.samples import packed_velocity, packing_host
 from grass_mv.methods.rational.curve import RationalCurve
 from grass_mv.neighbours import nearest
@@ -24,8 +31,9 @@ from grass_mv.reporting.regions import corners_at, in_words
 from grass_mv.sampling import stopping
 from grass_mv.sampling.adapter import Adapter, InterimFit
 from grass_mv.sampling.earlier import read_earlier
-from grass_mv.sampling.forecast import LEAST_ASKED, VANISHING, Forecast
+from grass_mv.sampling.forecast import VANISHING, Forecast
 from grass_mv.sampling.sampler import Sampler, SamplesSoFar
+from grass_mv.sampling.stopping import LOUDEST_NOISE
 from grass_mv.sampling.tolerance import Sizes, Tolerance
 
 METHOD = {
@@ -37,15 +45,8 @@ METHOD = {
 }
 """These options name a method, unless they have these values."""
 OF_THE_DATA = "manifold", "inner_product", "period", "breaks"
-OPTIONS = {*METHOD, *OF_THE_DATA, "scale", "smooth"}
-UNRESOLVED = 0.03
-"""Samples whose median estimate is above this share of their size may hide resonances."""
 HELD_BACK = 10
 """A named method is the cause of a plateau if the defaults do this much better on its samples."""
-VISIBLE_ROUNDINGS = 10
-"""In lower precision, no error below this many roundings of the samples is worth a node."""
-SOLVERS_ROUNDING = 100
-"""A solver's own rounding may be this many times the least error that is worth a node."""
 
 
 class CurveFit(NamedTuple):
@@ -64,7 +65,7 @@ def _norm(point: Tall) -> float:
 
 def _result_sizes(domain: Domain, sizes: Sizes, queries: Array, known: Array) -> Array:
     """Return what errors at queries are relative to. For a nan, the samples around stand in."""
-    places = domain.to_unit_box(domain.to_sites(queries))
+    places = domain.unit_places(queries)
     near = nearest(domain.unit_sites, places, 2 * places.shape[1])
     around = sizes.of_nodes[domain.sources[near]].mean(axis=1)
     return np.fmax(np.where(np.isnan(known), around, known), sizes.least)
@@ -74,6 +75,7 @@ class Curves(Adapter):
     """The arguments of `ManifoldInterpolator.from_function` that concern its fits."""
 
     batch_share = 0.12
+    known_options = (*METHOD, *OF_THE_DATA, "scale", "smooth")
 
     def __init__(self, tolerance: Tolerance, with_velocity: bool, options: dict[str, Any]) -> None:
         self._tolerance, self._with_velocity, self.options = tolerance, with_velocity, options
@@ -92,8 +94,6 @@ class Curves(Adapter):
         return [read_numbers(part, name) for part in parts]
 
     def check_options(self, first_nodes: Array) -> None:
-        if unknown := sorted(self.options.keys() - OPTIONS):
-            raise TypeError(f"from_function() got an unexpected keyword argument '{unknown[0]}'")
         method = {name: x for name, x in self.options.items() if name not in OF_THE_DATA}
         domain = read_domain(
             first_nodes, self.options.get("period"), breaks=self.options.get("breaks")
@@ -130,7 +130,7 @@ class Curves(Adapter):
         """Return 1 for subspaces, the norms of arrays, and the samples' diameter on a manifold."""
         nodes, host = fit.curve.domain.nodes, fit.space.host
         coarsest = max(precision(x.dtype) for node in nodes for x in sampler.arrays_at(node))
-        least_share = max(LEAST_ASKED, VISIBLE_ROUNDINGS * coarsest)
+        least_share = max(ROUNDING_LEVEL, ROUNDINGS_OF_SAMPLES * coarsest)
         if host is None:
             return Sizes(np.ones(len(nodes)), 1.0, least_share)
         if isinstance(host, Euclidean):
@@ -155,7 +155,7 @@ class Curves(Adapter):
 
     def _may_hide_resonances(self, fit: Interpolant) -> bool:
         """Tell a sweep that no method resolves yet. A rational function places its nodes best."""
-        is_open = np.median(fit.quality.estimate.errors) > UNRESOLVED * fit.quality.point_size
+        is_open = np.median(fit.quality.estimate.errors) > LOUDEST_NOISE * fit.quality.point_size
         return bool(self._is_free_sweep(fit) and is_open and isinstance(fit.curve, Curve))
 
     def fit(self, sampler: Sampler, nodes: Array) -> InterimFit:
@@ -200,7 +200,7 @@ class Curves(Adapter):
 
     def predict(self, interim: InterimFit, nodes: Array) -> list[Tall]:
         fit = interim.fit.interpolant
-        queries = wrap(nodes, fit.curve.domain.box[0], fit.curve.domain.periods)
+        queries = fit.curve.domain.wrapped(nodes)
         return list(np.asarray(results(fit.curve, fit.space, queries, False)[:, 0]))
 
     def distance(self, interim: InterimFit, first: Tall, second: Tall, node: Array) -> float:
@@ -220,7 +220,7 @@ class Curves(Adapter):
     @staticmethod
     def _is_at_rounding(interim: InterimFit, reason: str) -> bool:
         """Tell whether only the rounding of the samples, or of their solver, is left."""
-        slack = SOLVERS_ROUNDING if reason == stopping.PLATEAU else 1
+        slack = ROUNDINGS_OF_SOLVERS if reason == stopping.PLATEAU else 1
         return interim.fit.interpolant.largest_error <= slack * interim.fit.sizes.rounding
 
     def warning(self, sampler: Sampler, interim: InterimFit, reason: str) -> str:
@@ -252,7 +252,7 @@ class Curves(Adapter):
     def shortfall(self, interim: InterimFit, reason: str) -> str:
         (fit, _, sizes), tolerance, node = interim.fit, self._tolerance, interim.chooser.worst_node
         domain = fit.curve.domain
-        query = wrap(node, domain.box[0], domain.periods)
+        query = domain.wrapped(node)
         size = _result_sizes(
             domain, sizes, query, errors_and_sizes(fit.curve, fit.quality, query)[1]
         )

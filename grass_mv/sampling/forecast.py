@@ -5,26 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import EPSILON, Array
+from grass_mv.arrays import ROUNDING_LEVEL, Array
 from grass_mv.curves.curve import Curve
 from grass_mv.curves.interpolant import Interpolant, errors_and_sizes
 from grass_mv.inputs.domain import Domain
-from grass_mv.inputs.periods import wrap
 from grass_mv.polynomials.recipes import Polynomial
 from grass_mv.spectra.joined import AnySpectrum
 
-LEAST_ASKED = 1e3 * EPSILON
-"""No error below this share of the samples is worth a node. No fit would show the gain."""
 VANISHING = 1e-3
 """A result that vanishes counts as this share of the median sample."""
 SHARED_ERROR = 0.75
 """One polynomial is stable only on even nodes. So every place has this share of its worst error."""
+PLACES_IN_BOX = 2000
+"""In a box, nodes are chosen from this many places. The estimate of a sum is taken at all."""
 SOLVED_PLACES = 400
 """An equation's estimate is taken at this many places, which cost less than its fit."""
 SPECTRUM_PLACES = 60, 3, 400
 """A spectrum's is taken at this many, and this many more for each sample, up to the last number."""
-SUMMED_PLACES = 2000
-"""Any other estimate costs little, and is taken at this many places."""
 
 Allowed = Callable[[Array, Array], Array]
 """Maps queries (q, d), and the sizes of the results there or nan, to the errors allowed."""
@@ -55,7 +52,7 @@ class Forecast(NamedTuple):
 
     def at(self, nodes: Array) -> tuple[Array, Array]:
         """Return `errors` at any nodes (q, d). Where the scale ends, nothing is known."""
-        queries = wrap(nodes, self.domain.box[0], self.domain.periods)
+        queries = self.domain.wrapped(nodes)
         is_shown = np.asarray((queries[:, self.domain.logarithmic] > 0).all(axis=1))
         errors, allowed = self.errors(np.where(is_shown[:, None], queries, self.domain.box[0]))
         return np.where(is_shown, errors, np.inf), allowed
@@ -67,7 +64,7 @@ class Forecast(NamedTuple):
         def errors(queries: Array) -> tuple[Array, Array]:
             return np.zeros(len(queries)), np.ones(len(queries))
 
-        return cls(box, errors, 1.0, False, SUMMED_PLACES, box.nodes[:0], np.zeros((0, 2), int))
+        return cls(box, errors, 1.0, False, PLACES_IN_BOX, box.nodes[:0], np.zeros((0, 2), int))
 
     @classmethod
     def of_curve(cls, fit: Interpolant, allowed: Allowed | None = None) -> "Forecast":
@@ -81,15 +78,15 @@ class Forecast(NamedTuple):
             if allowed:
                 return found, allowed(queries, sizes)
             sizes = np.nan_to_num(sizes, nan=quality.point_size)
-            return found, LEAST_ASKED * np.maximum(sizes, VANISHING * quality.point_size)
+            return found, ROUNDING_LEVEL * np.maximum(sizes, VANISHING * quality.point_size)
 
         is_sharp = not isinstance(curve, Curve)
-        affordable = SOLVED_PLACES if curve.solves_at_queries else SUMMED_PLACES
+        affordable = SOLVED_PLACES if curve.solves_at_queries else PLACES_IN_BOX
         size, jumps = quality.point_size, quality.jumps
         return cls(domain, errors, size, is_sharp, affordable, curve.peaks, jumps)
 
     @classmethod
-    def of_spectrum(cls, spectrum: AnySpectrum, rtol: float = LEAST_ASKED) -> "Forecast":
+    def of_spectrum(cls, spectrum: AnySpectrum, rtol: float = ROUNDING_LEVEL) -> "Forecast":
         """The least sure value counts, relative to the range of the values."""
 
         def errors(queries: Array) -> tuple[Array, Array]:

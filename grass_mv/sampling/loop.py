@@ -92,6 +92,8 @@ def sample_adaptively(
     failed: ArrayLike | None,
 ) -> tuple[Any, str]:
     """Return the fit for the arguments of `from_function`, and its warning, if it has one."""
+    if unknown := sorted(adapter.options.keys() - set(adapter.known_options)):
+        raise TypeError(f"from_function() got an unexpected keyword argument '{unknown[0]}'")
     region, is_scalar = read_interval(interval, adapter.options)
     if not callable(f):
         raise TypeError(f"f must be callable, not {type(f).__name__}.")

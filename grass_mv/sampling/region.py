@@ -88,7 +88,7 @@ class Region:
         """Return some nodes (count, d) as shares of each side. They may lie outside."""
         turns = np.round((nodes - self.box.box.mean(axis=0)) / self.periods)
         nodes = nodes - np.where(self.periods, turns * self.periods, 0)
-        shares = self.box.to_unit_box(self.box.to_sites(nodes))
+        shares = self.box.unit_places(nodes)
         return np.clip(np.nan_to_num(shares, nan=-FAR_AWAY), -FAR_AWAY, FAR_AWAY)
 
     def at_shares(self, shares: Array) -> Array:

@@ -9,7 +9,6 @@ from grass_mv.inputs.containers import read_integer, read_numbers, read_positive
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.eigenpairs import as_values, read_eigenpairs, read_which
 from grass_mv.inputs.nodes import read_domain
-from grass_mv.inputs.periods import wrap
 from grass_mv.reporting.regions import corners_at, in_words
 from grass_mv.reporting.spectra import spectrum_warning
 from grass_mv.sampling import stopping
@@ -20,7 +19,6 @@ from grass_mv.sampling.sampler import EigenpairsSoFar, Sampler
 from grass_mv.spectra.fit import fit_spectrum
 from grass_mv.spectra.spectrum import matching
 
-SPECTRUM_OPTIONS = {"count", "which", "sigma", "inner_product", "period", "scale", "breaks"}
 EQUATIONS_ROUNDING = 1e-5
 """The equation's own rounding can leave an estimate of this share of the range."""
 
@@ -29,6 +27,7 @@ class Spectra(Adapter):
     """The arguments of `ModeInterpolator.from_function` that concern its fits."""
 
     batch_share = 0.2
+    known_options = "count", "which", "sigma", "inner_product", "period", "scale", "breaks"
 
     def __init__(self, rtol: float, options: dict[str, Any]) -> None:
         self._rtol, self.options = read_positive(rtol, "rtol"), options
@@ -40,8 +39,6 @@ class Spectra(Adapter):
         return [as_values(values, f"The values of {name}"), modes]
 
     def check_options(self, first_nodes: Array) -> None:
-        if unknown := sorted(self.options.keys() - SPECTRUM_OPTIONS):
-            raise TypeError(f"from_function() got an unexpected keyword argument '{unknown[0]}'")
         read_domain(first_nodes, self.options.get("period"), breaks=self.options.get("breaks"))
         read_which(self.options.get("which", "auto"), self.options.get("sigma"))
         if (count := self.options.get("count")) is not None:
@@ -65,7 +62,7 @@ class Spectra(Adapter):
 
     def predict(self, interim: InterimFit, nodes: Array) -> list[Tall]:
         domain = interim.forecast.domain
-        return list(interim.fit.spectrum.values(wrap(nodes, domain.box[0], domain.periods)))
+        return list(interim.fit.spectrum.values(domain.wrapped(nodes)))
 
     def distance(self, interim: InterimFit, first: Tall, second: Tall, node: Array) -> float:
         fewer, more = sorted((first, second), key=len)

@@ -14,7 +14,7 @@ from grass_mv.inputs.periods import read_periods
 from grass_mv.inputs.scales import LINEAR, Scale
 from grass_mv.neighbours import farthest_points
 from grass_mv.sampling.adapter import Adapter
-from grass_mv.sampling.choice import PLACES_IN_BOX
+from grass_mv.sampling.forecast import PLACES_IN_BOX
 from grass_mv.sampling.region import WHOLE_PERIOD, Region
 from grass_mv.sampling.sampler import Sampler
 

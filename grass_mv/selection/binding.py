@@ -7,7 +7,7 @@ import numpy as np
 
 from grass_mv.curves.estimate import AT_A_NODE
 from grass_mv.curves.evaluator import Evaluator
-from grass_mv.curves.interpolant import Interpolant, Quality, region_around
+from grass_mv.curves.interpolant import Interpolant, Quality
 from grass_mv.inputs.samples import Space
 from grass_mv.selection.choice import Choice
 
@@ -34,7 +34,7 @@ def bound(choice: Choice, space: Space, bind: Callable[[], Evaluator] | None = N
     quality = Quality(
         estimate,
         ceiling=samples.ceiling,
-        worst=region_around(domain, estimate, worst),
+        worst=domain.region_around(estimate.probes[worst]),
         jumps=choice.jumps,
         condition=conditions[domain.order],
         max_angle=max_angle * size,

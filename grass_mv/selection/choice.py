@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import ROUNDING_LEVEL, Array
 from grass_mv.caching import cached_property
 from grass_mv.curves.estimate import AT_A_NODE, Estimate
 from grass_mv.errors import ChartError
@@ -23,7 +23,7 @@ from grass_mv.selection.candidates import candidates_for
 from grass_mv.selection.folds import Folds, folds_of
 from grass_mv.selection.scales import scales_to_search
 from grass_mv.selection.screening import Findings
-from grass_mv.selection.selector import ROUNDING_OF_FITS, TIE_MARGIN, Selection, rank, select
+from grass_mv.selection.selector import TIE_MARGIN, Selection, rank, select
 from grass_mv.selection.stretches import (
     Joined,
     between_breaks,
@@ -118,13 +118,13 @@ def _candidates(tasks: list[Task]) -> list[Candidate]:
     return found
 
 
-def _shortlist(tasks: list[Task], folds: Folds) -> list[Candidate]:
+def _shortlist(candidates: list[Candidate], tasks: list[Task], folds: Folds) -> list[Candidate]:
     """Return the candidates that are worth a fit.
 
     On a line, every basis gives the same polynomial but for rounding. So a basis that the user has
     named is fitted only on the stencil and in the chart that win with the default one.
     """
-    options, samples, candidates = tasks[0].options, folds.samples, _candidates(tasks)
+    options, samples = tasks[0].options, folds.samples
     default = default_polynomial(samples.hermite)
     is_other_basis = options.polynomial not in (None, default, *RADIAL_NAMES, *MODEL_NAMES)
     if is_other_basis and len(samples.domain.varying) == 1 and len(candidates) > 1:
@@ -164,7 +164,7 @@ def _with_breaks(tasks: list[Task]) -> tuple[Selection, Array]:
     if not found:
         raise failures[0]
     # A graph could have a pole in a jump, and must not win by rounding.
-    scores = np.array([x.validation.score(ROUNDING_OF_FITS) for x, _ in found])
+    scores = np.array([x.validation.score(ROUNDING_LEVEL) for x, _ in found])
     return found[int(np.argmax(scores <= scores.min() + np.log(TIE_MARGIN)))]
 
 
@@ -207,7 +207,8 @@ def choose(
         best, jumps = _with_breaks(tasks)
     else:
         folds = folds_of(findings, task.options, probe_cost)
-        best = select([only] if only else [*also, *_shortlist(tasks, folds)], folds)
+        candidates = [only] if only else [*also, *_shortlist(_candidates(tasks), tasks, folds)]
+        best = select(candidates, folds)
         if len(jumps := unresolved_jumps(findings, best.validation)) and not only:
             best = _with_jumps(task, best, jumps)
     fit, found = best.fit, _with_steps(best.fit.samples, best.validation, jumps)
@@ -226,4 +227,4 @@ def winner(task: Task) -> Fit:
     if len(candidates := [x for x in _candidates(tasks) if x.may_win]) == 1:
         return candidates[0].fit()
     folds = folds_of(findings, task.options)
-    return rank(_shortlist(tasks, folds), folds)[0].model
+    return rank(_shortlist(candidates, tasks, folds), folds)[0].model

@@ -67,16 +67,6 @@ class Folds:
         """On a line, nothing passes through noisy samples much better than a local polynomial."""
         return not self.smooth and len(self.samples.domain.varying) == 1 and self.findings.is_noisy
 
-    def _evened(self, sites: Array) -> Array:
-        """Return places (q, d) in the unit box or, on a grid, in steps from level to level."""
-        domain = self.samples.domain
-        levels = [x.values for x in domain.levels if x]
-        if len(levels) < sites.shape[1]:
-            return domain.to_unit_box(sites)
-        return np.transpose(
-            [np.interp(x, own, range(len(own))) for x, own in zip(sites.T, levels, strict=True)]
-        )
-
     @cached_property
     def _left_out(self) -> Array:
         """The sites in the box that some fold with a full share leaves out."""
@@ -86,7 +76,7 @@ class Folds:
     def _around(self, probes: Array, sites: Array) -> Array:
         """Return the 2d of some sites around each probe, as places in `sites`."""
         domain = self.samples.domain
-        nodes, places = self._evened(domain.sites[sites]), self._evened(domain.to_sites(probes))
+        nodes, places = map(domain.in_grid_steps, (domain.sites[sites], domain.to_sites(probes)))
         if places.shape[1] > 1:
             return nearest(nodes, places, 2 * places.shape[1])
         after = np.searchsorted(nodes[:, 0], places)

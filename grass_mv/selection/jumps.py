@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import TINY, Array
+from grass_mv.arrays import RESOLUTION_OF_SQUARES, TINY, Array
 from grass_mv.inputs.domain import Domain
 from grass_mv.neighbours import nearest, neighbour_pairs
 from grass_mv.polynomials.stencils import lagrange_weights
@@ -23,16 +23,12 @@ RIGHT_ANGLE = 1.4
 STANDS_OUT = 2.0
 """A right angle must be this many times its calmer neighbour and the median step, or the
 samples are just far apart."""
-BLUR = 1e-7
-"""Angles come from cosines, which cannot tell angles below this from zero."""
 STRAIGHT_ON = 0.7
 """A step continues another one if the cosine between their directions is at least this."""
 FEWEST_CROSSINGS = 3
 """A line of jumps through a box parts at least this many pairs. Fewer pairs are chance."""
 REACH_OF_SIDE, CALM_BEFORE = 3, 2
 """A side is continued from this many samples, and must have predicted its last this many."""
-MEASURED_STEPS = 200
-"""The typical step is the median of about this many."""
 
 
 class Cut(NamedTuple):
@@ -52,7 +48,7 @@ def _is_jump(
     # A neighbour's step is scaled up to a wider interval, but not down: noise does not shrink.
     expected = beside * np.maximum(widths / np.maximum(beside_widths, TINY), 1)
     # With one neighbour only, a sudden step may be a boundary layer. The maximum is then nan.
-    is_sudden = steps > SUDDEN * np.maximum(expected.max(axis=0), BLUR)
+    is_sudden = steps > SUDDEN * np.maximum(expected.max(axis=0), RESOLUTION_OF_SQUARES)
     calm = np.fmax(np.fmin(*expected), np.median(steps))
     is_swap = (steps > RIGHT_ANGLE) & (steps > STANDS_OUT * calm)
     return is_sudden | (is_swap & samples.has_angles)
@@ -99,21 +95,15 @@ def offsets_on_line(samples: Samples, sites: Array) -> Array:
         for x, sign in ((forth, 1), (back, -1))
         for k in range(1, CALM_BEFORE + 1)
     ]
-    calm = np.max([*beside, np.full(m - 1, BLUR * np.abs(features).max())], axis=0)
+    calm = np.max([*beside, np.full(m - 1, RESOLUTION_OF_SQUARES * np.abs(features).max())], axis=0)
     # At a kink, the two residuals point the same way. At a jump, they cancel.
     is_offset = np.linalg.norm(from_left + from_right, axis=1) < np.minimum(forth, back) / 2
     return np.flatnonzero(is_offset & (np.minimum(forth, back) > SUDDEN * calm))
 
 
-def _evened(domain: Domain) -> Array:
-    """Return the sites (m, d) so that a grid's have their nearest neighbours along every axis."""
-    labels = [levels.labels for levels in domain.levels if levels]
-    return np.transpose(labels) if len(labels) == len(domain.levels) else domain.unit_sites
-
-
 def _straight_on(samples: Samples, starts: Array, ends: Array) -> tuple[Array, Array]:
     """Return the steps that continue some steps beyond their ends, and their widths."""
-    places = _evened(samples.domain)
+    places = samples.domain.in_grid_steps(samples.domain.sites)
     directions = places[ends] - places[starts]
     choices = nearest(places, places[ends] + directions, 2)
     onward = np.where(choices[:, 0] == ends, choices[:, 1], choices[:, 0])
@@ -130,7 +120,7 @@ def _widths(domain: Domain, first: Array, second: Array) -> Array:
 
 
 def _jumps_in_box(samples: Samples) -> Array:
-    pairs = neighbour_pairs(_evened(samples.domain))
+    pairs = neighbour_pairs(samples.domain.in_grid_steps(samples.domain.sites))
     first, second = pairs.T
     steps = samples.angles(first, second)[:, 0]
     widths = _widths(samples.domain, first, second)
@@ -152,11 +142,8 @@ def jumps_in(samples: Samples) -> Array:
 
 
 def typical_step(samples: Samples) -> float:
-    """Return the median angle or distance between nearest neighbours."""
-    places = samples.domain.unit_sites
-    sites = np.arange(len(places) - 1)[:: max(len(places) // MEASURED_STEPS, 1)]
-    others = sites + 1 if places.shape[1] == 1 else nearest(places, places[sites], 2)[:, 1]
-    return float(np.median(samples.angles(sites, others)[:, 0]))
+    """Return the median angle or distance between neighbours."""
+    return float(np.median(samples.angles(*neighbour_pairs(samples.domain.unit_sites).T)[:, 0]))
 
 
 def _crossings(column: Array, pairs: Array, planes: Array) -> Array:
@@ -167,10 +154,8 @@ def _crossings(column: Array, pairs: Array, planes: Array) -> Array:
 
 def cut_along(samples: Samples, jumps: Array) -> Cut | None:
     """Return the plane that the most `jumps` cross, if they are most of the steps across it."""
-    if not len(jumps):
-        return None
     domain = samples.domain
-    pairs = jumps if domain.sites.shape[1] == 1 else neighbour_pairs(_evened(domain))
+    pairs = neighbour_pairs(domain.in_grid_steps(domain.sites))
     best, most = None, 0
     for axis, (column, levels) in enumerate(zip(domain.sites.T, domain.levels, strict=True)):
         starts, stops = levels.ends if levels else [np.unique(column)] * 2

@@ -2,8 +2,7 @@
 
 Two things are looked at. The *layout* speaks for the scale on which the nodes are more even, since
 users space their nodes as they expect the points to change. The *likelihood* of a Gaussian process
-speaks for the scale on which the samples look smoother, but it overlooks a weak effect at the small
-end. Where the two disagree, both scales are searched.
+speaks for the scale on which the samples look smoother. Where the two disagree, both are searched.
 """
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.scales import scale_named, smallest_size
-from grass_mv.methods.weighted_sums.likelihood import MOST_SAMPLES, likeliest, rough_cost, scaled
+from grass_mv.methods.weighted_sums.likelihood import MOST_SAMPLES, rough_cost, scaled
 from grass_mv.neighbours import farthest_points
 from grass_mv.samples.samples import Samples
 
@@ -21,10 +20,6 @@ MORE_EVEN = 0.6
 """The layout speaks for another scale if that leaves this share of the nodes' unevenness."""
 LOG_GAIN = 0.2
 """The likelihood speaks for another scale if that gains this much for each sample."""
-SCREENED_GAIN = LOG_GAIN / 4
-"""Before any search, a scale must show this gain to be worth one."""
-SAMPLES_FOR_AXES = 128
-"""Each open axis adds a comparison, so where there are several, only this many samples are used."""
 
 Names = tuple[str | None, ...]
 """The name of each axis's scale, where None stands for linear."""
@@ -65,38 +60,19 @@ def _switched(names: Names, others: dict[int, str], axes: list[int]) -> Names:
     )
 
 
-def _likeliest_scales(
-    samples: Samples, named: Names, others: dict[int, str], even: list[int]
-) -> Names:
-    """Return the scales under which the samples are likeliest. The `even` axes are tried first."""
+def _likelier(samples: Samples, start: Names, others: dict[int, str]) -> Names:
+    """Return some scales, with each axis switched if the samples are then likelier."""
     domain = samples.domain
     # The subset is spread by rank, so that it favours neither scale.
     ranks = np.argsort(np.argsort(domain.sites, axis=0, kind="stable"), axis=0)
-    subset = farthest_points(ranks, MOST_SAMPLES if len(others) == 1 else SAMPLES_FOR_AXES)
-    features = samples.features(subset)
+    features = samples.features(subset := farthest_points(ranks, MOST_SAMPLES // 2))
 
-    def nodes(names: Names) -> Array:
-        return scaled(domain.on_scales(names).sites[subset])
+    def cost(axes: list[int]) -> float:
+        sites = domain.on_scales(_switched(start, others, axes)).sites
+        return rough_cost(scaled(sites[subset]), features)
 
-    # A full comparison takes much of a fit's time, so an axis that is not `even` is screened.
-    rough = rough_cost(nodes(named), features) if len(others) > len(even) else np.inf
-    axes = [
-        axis
-        for axis in others
-        if axis in even
-        or rough_cost(nodes(_switched(named, others, [axis])), features) < rough - SCREENED_GAIN
-    ]
-    if not axes:
-        return named
-
-    # One axis on the wrong scale can mask the gain of another, so all are first tried together.
-    best, lowest = named, likeliest("gaussian", nodes(named), features).cost
-    for switch in [axes] + [[axis] for axis in axes if len(axes) > 1]:
-        trial = _switched(best, others, switch)
-        margin = LOG_GAIN if trial[switch[0]] else -LOG_GAIN
-        if (cost := likeliest("gaussian", nodes(trial), features).cost) < lowest - margin:
-            best, lowest = trial, cost
-    return best
+    needed = cost([]) - LOG_GAIN
+    return _switched(start, others, [axis for axis in others if cost([axis]) < needed])
 
 
 def _open_axes(domain: Domain, named: Names) -> tuple[dict[int, str], list[int]]:
@@ -128,5 +104,5 @@ def scales_to_search(samples: Samples, named: Names) -> list[Domain]:
         return [domain.on_scales(named)]
 
     by_layout = _switched(named, others, even)
-    by_likelihood = _likeliest_scales(samples, named, others, even)
-    return [domain.on_scales(names) for names in dict.fromkeys([by_layout, by_likelihood])]
+    choices = by_layout, _likelier(samples, by_layout, others)
+    return [domain.on_scales(names) for names in dict.fromkeys(choices)]

@@ -5,7 +5,6 @@ is computed when it is first read, since most fits need only a few.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -30,8 +29,6 @@ SUSPECTS = 5
 """At most this many samples are tried as outliers."""
 OUTLYING = 8.0
 """An outlier is predicted this many times worse than its neighbours. A kink reaches about 6."""
-OUTLYING_CORNER = 12.0
-"""At a corner of the box an outlier must stand out more, as a boundary layer looks alike."""
 VISIBLE_RESIDUAL = 1e-2
 """A residual below this share of the samples' variation explains no warning."""
 REACH = 16.0
@@ -177,34 +174,12 @@ def _data(samples: Samples, sites: Array) -> tuple[Array, Array]:
     return scaled(samples.domain.sites[sites]), features - features.mean(axis=0)
 
 
-class _Residuals(NamedTuple):
-    """How far each sample is from its prediction by the others."""
-
-    sizes: Array
-    precisions: Array
-    """The diagonal of K⁻¹. It is small for a sample that is far from the others."""
-
-    @property
-    def standardized(self) -> Array:
-        """The sizes over those that the kernel expects."""
-        return self.sizes * np.sqrt(self.precisions)
-
-
-def _residuals(profile: str, nodes: Array, features: Array, nugget: float) -> _Residuals:
+def _residuals(profile: str, nodes: Array, features: Array, nugget: float) -> tuple[Array, Array]:
+    """Return how far each sample is from its prediction by the others, and the diagonal of K⁻¹."""
     half = whitener(profile, nodes, nugget)
     half = np.eye(len(nodes)) if half is None else half
     diagonal = np.square(half).sum(axis=0)
-    return _Residuals(np.linalg.norm(half.T @ (half @ features), axis=1) / diagonal, diagonal)
-
-
-def _contrast(residuals: _Residuals, suspect: int, without: _Residuals, neighbours: Array) -> float:
-    """Return how many times worse a suspect is predicted than its neighbours are `without` it."""
-    plain = residuals.sizes[suspect] / max(np.sort(without.sizes[neighbours])[-2], TINY)
-    # A far-off sample is hard to predict anyway, so it must stand out on both scales.
-    standardized = residuals.standardized[suspect] / max(
-        without.standardized[neighbours].max(), TINY
-    )
-    return min(plain, standardized)
+    return np.linalg.norm(half.T @ (half @ features), axis=1) / diagonal, diagonal
 
 
 def _outliers(samples: Samples, sites: Array) -> list[int]:
@@ -215,19 +190,24 @@ def _outliers(samples: Samples, sites: Array) -> list[int]:
     nodes, features = _data(samples, sites)
     (m, d), found = nodes.shape, []
     nodes = nodes / min(REACH / m ** (1 / d), LONGEST_REACH)
-    corners = np.flatnonzero(np.isin(samples.domain.unit_sites, (0, 1)).all(axis=1))
     kept, cleared = np.arange(m), np.zeros(m, bool)
-    residuals = _residuals("matern-5/2", nodes, features, STEADYING)
+
+    def residuals_of(some: Array) -> tuple[Array, Array]:
+        """Return the residuals, and the same in units of their predicted standard deviations."""
+        sizes, precisions = _residuals("matern-5/2", nodes[some], features[some], STEADYING)
+        return sizes, sizes * np.sqrt(precisions)
+
+    sizes, standardised = residuals_of(kept)
     for _ in range(min(SUSPECTS, m - 2 * d - 2)):
-        suspect = int(np.where(cleared[kept], -1, residuals.standardized).argmax())
+        suspect = int(np.where(cleared[kept], -1, standardised).argmax())
+        if sizes[suspect] <= VISIBLE_RESIDUAL * np.abs(features).max():
+            break
         sample, rest = kept[suspect], np.delete(kept, suspect)
-        without = _residuals("matern-5/2", nodes[rest], features[rest], STEADYING)
+        without = residuals_of(rest)
         neighbours = nearest(nodes[rest], nodes[sample, None], 2 * d + 2)[0]
-        needed = OUTLYING_CORNER if sites[sample] in corners else OUTLYING
-        is_visible = residuals.sizes[suspect] > VISIBLE_RESIDUAL * np.abs(features).max()
-        if is_visible and _contrast(residuals, suspect, without, neighbours) > needed:
+        if standardised[suspect] > OUTLYING * without[1][neighbours].max():
             found.append(int(sites[sample]))
-            kept, residuals = rest, without
+            kept, (sizes, standardised) = rest, without
         else:
             cleared[sample] = True
     return found

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import EPSILON, Array
+from grass_mv.arrays import ROUNDING_LEVEL, ROUNDINGS_OF_SAMPLES, Array
 from grass_mv.caching import cached_property
 from grass_mv.methods.model import Candidate, Fit, Model
 from grass_mv.selection.folds import Folds
@@ -32,8 +32,6 @@ TIE_MARGIN = 1.1
 """A later candidate must be up to this many times as accurate, so that rounding decides no tie."""
 PER_TENFOLD_COST = 3.0
 """A candidate whose queries cost ten times as much must be this many times as accurate."""
-ROUNDING_OF_FITS, ROUNDINGS_OF_SAMPLES = 1e3 * EPSILON, 10
-"""Changes below this level, or this many roundings of the samples, leave nothing to gain."""
 NOISE_SCREENING, PEAK_OF_NOISE = 1e8, 5.0
 """A candidate that costs more than the screening for noise must have more to remove than noise,
 whose largest change is within this factor of a typical one."""
@@ -42,7 +40,6 @@ whose largest change is within this factor of a typical one."""
 class Selection(NamedTuple):
     """The winner, and its validation with the estimate as `errors`."""
 
-    name: str
     fit: Fit
     validation: Validation
 
@@ -146,16 +143,13 @@ def _final(finalists: list[Trial], floor: float) -> list[Trial]:
 
 def _unexplained(winner: Trial, other: Trial, if_untested: float) -> Array:
     """Return how far another fit is from the winner at the probes, less twice its own error."""
-    samples, ours, theirs = winner.model.samples, winner.points, other.points
-    # A spike of the other fit is no error of the winner.
-    share = np.minimum(samples.magnitudes(ours) / samples.magnitudes(theirs), 1)
-    explained = 2 * np.nan_to_num(other.final.errors[: len(ours)], nan=if_untested)
-    excess = share * samples.distance(ours, theirs) - explained
+    explained = 2 * np.nan_to_num(other.final.errors[: len(winner.points)], nan=if_untested)
+    excess = winner.model.samples.distance(winner.points, other.points) - explained
     return np.where(excess > 0, excess, np.nan)
 
 
 def _rounding(folds: Folds) -> float:
-    return max(ROUNDING_OF_FITS, ROUNDINGS_OF_SAMPLES * folds.samples.rounding)
+    return max(ROUNDING_LEVEL, ROUNDINGS_OF_SAMPLES * folds.samples.rounding)
 
 
 @np.errstate(all="ignore")
@@ -179,4 +173,4 @@ def select(candidates: list[Candidate], folds: Folds) -> Selection:
     errors, shared = winner.final.errors.copy(), slice(len(folds.probes))
     for other, if_untested in others:
         errors[shared] = np.fmax(errors[shared], _unexplained(winner, other, if_untested))
-    return Selection(winner.name, winner.model, winner.final._replace(errors=errors))
+    return Selection(winner.model, winner.final._replace(errors=errors))

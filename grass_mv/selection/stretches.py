@@ -16,7 +16,6 @@ from grass_mv.curves.estimate import Gap
 from grass_mv.curves.piece import Piece
 from grass_mv.inputs.breaks import stretches_of
 from grass_mv.inputs.options import Options
-from grass_mv.inputs.periods import wrap
 from grass_mv.methods.model import Model
 from grass_mv.methods.weighted_sums.candidates import WeightedSums
 from grass_mv.methods.weighted_sums.fit import Piecewise
@@ -62,8 +61,8 @@ def unresolved_jumps(findings: Findings, whole: Validation) -> Array:
     if not len(pairs):
         return pairs
     middles = domain.from_sites(domain.sites[pairs].mean(axis=1))
-    middles = wrap(middles, domain.box[0], domain.periods)
-    probes, middles = (domain.to_unit_box(domain.to_sites(x)) for x in (whole.probes, middles))
+    middles = domain.wrapped(middles)
+    probes, middles = (domain.unit_places(x) for x in (whole.probes, middles))
     errors = whole.errors[nearest(probes, middles, 1)[:, 0]]
     is_unresolved = ~(errors <= RESOLVED * samples.steps(*pairs.T))
     return pairs[is_unresolved if len(domain.varying) == 1 else [is_unresolved.any()] * len(pairs)]
@@ -99,12 +98,12 @@ def _selected(samples: Samples, options: Options, stretch: Stretch) -> Selection
         beyond = ends[is_own & ((ends < side.domain.box[0]) | (ends > side.domain.box[1]))]
         folds = replace(folds, probes=np.r_[folds.probes, beyond[:, None]])
     task = Task(side.domain, options, None, side, None)
-    name, fit, found = select([*candidates_for(task)], folds)
+    fit, found = select([*candidates_for(task)], folds)
     if np.isnan(found.errors).all():
         step = typical_step(side)
         errors = np.full(len(found.errors), step)
         found = found._replace(errors=errors, changes=np.array([step]), peak=step)
-    return Selection(name, fit, found)
+    return Selection(fit, found)
 
 
 def _standardised_residual(
@@ -203,7 +202,7 @@ def _joined(
     joined = {name: np.concatenate([getattr(x, name) for x in found]) for name in names}
     peak = max(samples.steps(*jumps.T).max(initial=0) / 2, *(x.peak for x in found))
     fit = Joined(samples=samples, parts=pieces, cells=cells, gaps=gaps)
-    return Selection("each side by itself", fit, Validation(peak=peak, **joined))
+    return Selection(fit, Validation(peak=peak, **joined))
 
 
 def _sides(

@@ -62,7 +62,7 @@ class OperatorFit(Model):
         return True
 
     def predict(self, places: Array) -> Array:
-        found = [self.spectrum.learnt_values(x) for x in self.spectrum.places(places)]
+        found = [self.spectrum.learnt_values(x) for x in self.spectrum.domain.unit_places(places)]
         return np.reshape(found, (len(places), self.spectrum.count, 1)) / self.samples.point_size
 
     def refit(self, kept: Array) -> "OperatorFit":
@@ -106,7 +106,7 @@ def _matched(domain: Domain, values: list[Array], modes: list[Array]) -> Array |
     """Return the values (m, p) in columns that follow the modes, if they clearly can."""
     if len(set(map(len, values))) > 1:
         return None
-    places = domain.to_unit_box(domain.to_sites(domain.nodes))
+    places = domain.unit_places(domain.nodes)
     tree = minimum_spanning_tree(cdist(places, places))
     order, parents = breadth_first_order(tree, 0, directed=False)
     columns = np.tile(np.arange(len(values[0])), (len(values), 1))

@@ -17,6 +17,7 @@ from grass_mv.inputs.eigenpairs import Eigenpairs, Wishes, read_eigenpairs, read
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.operators import InnerProduct
 from grass_mv.inputs.options import check_parameters, read_scales
+from grass_mv.inputs.periods import SAME_SAMPLE
 from grass_mv.selection.choice import Choice
 from grass_mv.selection.scales import scales_by_layout
 from grass_mv.selection.screening import Findings
@@ -33,8 +34,6 @@ from grass_mv.spectra.span import SmallModes, compress_modes, plain_coefficients
 from grass_mv.spectra.spectrum import Spectrum, matching
 from grass_mv.spectra.validation import amplitude_of, best_solver, factor_of
 
-SAME_VALUES = 1e-3
-"""The values at the two ends of a closed mesh may differ by this share of the range."""
 PROBED_DIRECTIONS = 16
 """A corner of an operator shows in this many random directions."""
 HARMLESS_CORNER = 1e-3
@@ -88,7 +87,7 @@ class _Given(NamedTuple):
 
 def _check_closed(domain: Domain, values: list[Array]) -> None:
     """A sample that is whole periods from another is not used, so it must be the same."""
-    allowed = SAME_VALUES * range_of(np.concatenate(values))
+    allowed = SAME_SAMPLE * range_of(np.concatenate(values))
     for node in np.setdiff1d(np.arange(len(values)), domain.sources):
         fewer, more = sorted((values[node], values[twin := domain.twins[node]]), key=len)
         if len(fewer) and (gap := np.abs(fewer - more[matching(fewer, more)]).max()) > allowed:

@@ -13,14 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import RESOLUTION_OF_SQUARES, Array
 from grass_mv.caching import cached_property
 from grass_mv.geometry.jets import adjoint
 from grass_mv.methods.equation.search import tested_samples
 from grass_mv.neighbours import neighbour_pairs
 from grass_mv.spectra.ends import End
 from grass_mv.spectra.solver import SPARE_MODES, Solver
-from grass_mv.spectra.span import GRAM_PRECISION
 from grass_mv.spectra.spectrum import matching
 
 DECISIVE = 1.0
@@ -97,7 +96,9 @@ class Evidence:
         for x, values, leaks in zip(self.nodes, self.samples, self._leaks, strict=True):
             in_order, third = leaks[end.indices(values, x)], (len(values) + 2) // 3
             thirds.append([in_order[:third].mean(), in_order[-third:].mean()])
-        first, last = np.mean(thirds, axis=0) + LEAKAGE_FLOOR * np.mean(thirds) + GRAM_PRECISION
+        first, last = (
+            np.mean(thirds, axis=0) + LEAKAGE_FLOOR * np.mean(thirds) + RESOLUTION_OF_SQUARES
+        )
         return float(np.log10(last / first))
 
     def _ritz_odds(self, end: End) -> float:

@@ -13,7 +13,6 @@ from grass_mv.curves.curve import groups
 from grass_mv.curves.estimate import Gap
 from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.domain import Domain
-from grass_mv.inputs.periods import wrap
 from grass_mv.spectra.branches import follow_branches
 from grass_mv.spectra.powers import range_of
 from grass_mv.spectra.spectrum import Spectrum
@@ -41,14 +40,11 @@ class JoinedSpectrum:
     @cached_property
     def nodes(self) -> Array:
         own = [x.domain.from_sites(x.domain.from_unit_box(x.nodes)) for x in self.parts]
-        return self.places(np.concatenate(own))
+        return self.domain.unit_places(np.concatenate(own))
 
     @cached_property
     def range(self) -> float:
         return range_of(np.concatenate(self.samples))
-
-    def places(self, queries: Array) -> Array:
-        return self.domain.to_unit_box(self.domain.to_sites(queries))
 
     def owners(self, queries: Array) -> Array:
         """Return the part that each query (q, 1) falls in."""
@@ -99,7 +95,7 @@ def _joined_branches(spectrum: JoinedSpectrum, path: Array) -> Array:
     """Follow the branches through each stretch, and match their modes at each cut."""
     (points, own), count, domain = _waypoints(spectrum, path), spectrum.count, spectrum.domain
     middles = (points[1:] + points[:-1])[:, None] / 2
-    within = wrap(middles, domain.box[0], domain.periods)
+    within = domain.wrapped(middles)
     steps = zip(spectrum.owners(within), (middles - within)[:, 0].round(12), strict=True)
 
     branch_at = np.tile(np.arange(count), (len(points), 1))
@@ -111,7 +107,7 @@ def _joined_branches(spectrum: JoinedSpectrum, path: Array) -> Array:
         names = branch_at[start].copy()
         if before is not None:
             names = names[linear_sum_assignment(np.abs(adjoint(first) @ before), maximize=True)[1]]
-        labels = follow_branches(part, part.places(queries))
+        labels = follow_branches(part, part.domain.unit_places(queries))
         names = np.r_[names, total : total + labels.shape[1] - count]
         rows, branches = np.nonzero(labels >= 0)
         # A point on a cut belongs to the stretch on its right.
@@ -127,7 +123,7 @@ def _joined_branches(spectrum: JoinedSpectrum, path: Array) -> Array:
 def branches_along(spectrum: AnySpectrum, path: Array) -> Array:
     """Return where each branch stands among the values, along a path (q, d) in the user's units."""
     if isinstance(spectrum, Spectrum):
-        return follow_branches(spectrum, spectrum.places(path))
+        return follow_branches(spectrum, spectrum.domain.unit_places(path))
     if len(path) < 2:
         return np.tile(np.arange(spectrum.count), (len(path), 1))
     return _joined_branches(spectrum, path[:, 0])

@@ -5,15 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import ROUNDINGS_OF_SOLVERS, Array
 from grass_mv.geometry.jets import adjoint
 from grass_mv.spectra.powers import Power, powers_for, range_of
 from grass_mv.spectra.span import SmallModes
 
 NO_OVERLAP = 1e-6
 """Modes whose values differ by their range are orthogonal if their overlap is below this."""
-OVERLAP_ROUNDINGS = 100
-"""In lower precision, it may be this many roundings."""
 UNSEEN_DIRECTION = 1e-9
 """A direction with less than this share of a column is far below what an equation can see."""
 
@@ -64,7 +62,7 @@ def needs_lifting(small: SmallModes, values: list[Array], indices: Array) -> boo
 def is_hermitian(small: SmallModes, values: list[Array], rounding: float) -> bool:
     """Tell whether the values are real, and the modes of different values orthogonal."""
     every = np.concatenate(values)
-    allowed = max(NO_OVERLAP, OVERLAP_ROUNDINGS * rounding) * range_of(every)
+    allowed = max(NO_OVERLAP, ROUNDINGS_OF_SOLVERS * rounding) * range_of(every)
     return np.isrealobj(every) and all(
         (np.abs(adjoint(_unit(modes)) @ _unit(modes) * (own[:, None] - own)) <= allowed).all()
         for modes, own in zip(small.own, values, strict=True)

@@ -9,23 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grass_mv.arrays import Array, Tall, is_lazy, working_type
+from grass_mv.arrays import RESOLUTION_OF_SQUARES, Array, Tall, is_lazy, working_type
 from grass_mv.errors import not_positive_definite
 from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.eigenpairs import Eigenpairs, check_sizes
 from grass_mv.inputs.operators import InnerProduct
+from grass_mv.methods.equation.core import MOST_DIRECTIONS
 from grass_mv.optional import require
 from grass_mv.progress import tick
 from grass_mv.tall import chunks
 from grass_mv.tall.orthonormal import DEPENDENT, DEPENDENT_ROUNDINGS, INDEFINITE
 from grass_mv.triangular import solve_upper
 
-GRAM_PRECISION = 1e-7
-"""Inner products do not show a part of a unit column that is below this size."""
-WIDEST_SPAN = 300
-"""The span has at most this many directions, at which a query takes tens of milliseconds."""
 DIRECTIONS_PER_MODE = 8
-"""For many modes that limit rises to this many directions for each."""
+"""For many modes, the span may exceed `MOST_DIRECTIONS`, up to this many for each."""
 
 
 def _root(gram: Array, power: float = 0.5) -> Array:
@@ -128,7 +125,7 @@ def _pivoted_cholesky(gram: Array, most: int) -> tuple[Array, list[int]]:
     left = squares.copy()
     for step in range(most):
         pivot = int((left / squares).argmax())
-        if left[pivot] <= GRAM_PRECISION**2 * squares[pivot]:
+        if left[pivot] <= RESOLUTION_OF_SQUARES**2 * squares[pivot]:
             break
         rows[step] = (gram[pivot] - rows[:step, pivot].conj() @ rows[:step]) / np.sqrt(left[pivot])
         rows[step, pivots] = 0
@@ -143,7 +140,7 @@ def compress_modes(pairs: Eigenpairs, nodes: Array, metric: InnerProduct) -> Sma
     resolution = max(DEPENDENT, DEPENDENT_ROUNDINGS * pairs.rounding)
     columns, factors = _side_by_side(pairs.modes, resolution)
     if is_lazy(columns):
-        resolution = max(resolution, GRAM_PRECISION)
+        resolution = max(resolution, RESOLUTION_OF_SQUARES)
         if metric.function:
             raise chunks.refuse_on_dask("An inner_product that changes")
     stack, matrix = columns[None, None, None], metric.at(nodes[len(nodes) // 2])
@@ -157,7 +154,7 @@ def compress_modes(pairs: Eigenpairs, nodes: Array, metric: InnerProduct) -> Sma
         blocks = [adjoint(x) @ (metric.at(s) @ x) for x, s in zip(talls, nodes, strict=True)]
     own = [_root(block) @ factor for block, factor in zip(blocks, factors, strict=True)]
 
-    most = max(WIDEST_SPAN, DIRECTIONS_PER_MODE * max(map(len, places)))
+    most = max(MOST_DIRECTIONS, DIRECTIONS_PER_MODE * max(map(len, places)))
     rows, pivots = _pivoted_cholesky(gram, min(most, *columns.shape))
     basis = columns[:, pivots] @ solve_upper(rows[:, pivots], np.eye(len(pivots)))
     span = Span(basis, metric if metric.function else None)

@@ -131,7 +131,7 @@ class Spectrum:
         """Return the indices (q, count) of the results among the values (q, p) at some queries."""
         wanted = np.tile(np.arange(self.count), (len(values), 1))
         if values.shape[1] > self.count:
-            for row, own, x in zip(wanted, values, self.places(queries), strict=True):
+            for row, own, x in zip(wanted, values, self.domain.unit_places(queries), strict=True):
                 row[:] = self.solver.end.indices(own, x)[: self.count]
         order = self.order.indices(np.take_along_axis(values, wanted, axis=1))
         return np.take_along_axis(wanted, order, axis=1)
@@ -163,10 +163,6 @@ class Spectrum:
         order = np.r_[self.order.indices(local.values[:count]), count : len(local.values)]
         return Local(*(part[..., order] for part in local))
 
-    def places(self, queries: Array) -> Array:
-        """Return the user's queries (q, d) in the unit box."""
-        return self.domain.to_unit_box(self.domain.to_sites(queries))
-
     def _wanted(self, found: list[Array], *shape: int) -> Array:
         """Stack one part of the results at some places, without the spare modes."""
         dtype = found[0].dtype if found else self.samples[0].dtype
@@ -178,14 +174,14 @@ class Spectrum:
         """Return (q, count) at the user's queries (q, d)."""
         if self.plain:
             return self._of_plain(self.plain, queries, False)[:, 0]
-        return self._wanted([self.at(x).values for x in self.places(queries)])
+        return self._wanted([self.at(x).values for x in self.domain.unit_places(queries)])
 
     def errors(self, queries: Array) -> Array:
         """Return the errors (q, count) that are expected of the values."""
         if self.plain and not np.isnan(self.plain.largest_error):
             shared = expected_errors(self.plain.curve, self.plain.quality, queries)
             return np.repeat(shared[:, None], self.count, axis=1)
-        found = [self.at(x) for x in self.places(queries)]
+        found = [self.at(x) for x in self.domain.unit_places(queries)]
         errors = self._wanted([x.errors for x in found]).real
         if self.plain:  # The samples are too few for a refit, but the operator is a second opinion.
             errors += np.abs(self._wanted([x.values for x in found]) - self.values(queries))
@@ -196,7 +192,10 @@ class Spectrum:
         """Return the derivatives (q, d, count) of the values."""
         if self.plain:
             return self._of_plain(self.plain, queries, True)
-        domain, found = self.domain, [self.at(x, True).rates for x in self.places(queries)]
+        domain, found = (
+            self.domain,
+            [self.at(x, True).rates for x in self.domain.unit_places(queries)],
+        )
         rates = self._wanted(found, len(domain.varying))
         velocities = np.zeros((*queries.shape, self.count), rates.dtype)
         velocities[:, domain.varying] = rates / domain.unit_rates(queries)[..., None]
@@ -204,7 +203,7 @@ class Spectrum:
 
     def eigenpairs(self, queries: Array) -> tuple[Array, Tall]:
         """Return the values (q, count) and the modes (q, n, count)."""
-        found = [self.at(x) for x in self.places(queries)]
+        found = [self.at(x) for x in self.domain.unit_places(queries)]
         vectors = self._wanted([x.right for x in found], self.directions.shape[1])
         small = self.span.in_inner_product(queries, self.directions @ vectors)
         small /= np.linalg.norm(small, axis=1, keepdims=True)

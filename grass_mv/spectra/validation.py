@@ -12,15 +12,13 @@ from grass_mv.spectra.solver import Decomposed, Solver
 from grass_mv.spectra.spectrum import matching
 
 COVERED = 0.9
-"""The amplitude is set so that the estimate covers this share of the residuals."""
+"""Each scale is set so that the estimate covers this share of the validation errors."""
 CLEARLY_BETTER = 2.0
 """A later solver must lower the validation error of an earlier one by this factor."""
 EXACT_VALUE = 1e-7
 """Smaller residuals than this share of the range are rounding, and favour no solver."""
-COVERED_VALUES = 0.9
-"""The estimate is set to cover this share of the residuals of values that were left out."""
 VALUE_SAFETY = 2.0
-"""It is then raised by this factor, since those residuals are few."""
+"""That of the values is then raised by this factor, since those errors are few."""
 
 
 class _Test(NamedTuple):
@@ -77,4 +75,4 @@ def factor_of(solver: Solver, values: list[Array]) -> float:
         found = solver.decompose(test.posterior, len(test.values))
         chosen, residuals = _residuals(solver, test, found)
         shares.append(residuals / solver.select(found, chosen).deviations)
-    return VALUE_SAFETY * float(np.quantile(np.concatenate(shares), COVERED_VALUES))
+    return VALUE_SAFETY * float(np.quantile(np.concatenate(shares), COVERED))

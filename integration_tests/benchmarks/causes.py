@@ -17,7 +17,7 @@ PHRASES = {
     "noise": "look noisy|noise of about",
     "jump": "samples jump",
     "outlier": "disagrees? with (its|their)",
-    "kink": "have a kink|as at a kink|saturate",
+    "kink": "have a kink|as at a kink",
     "coarse": "too far apart|too few",
     "resonance": "resonance",
     "layer": "boundary layer",

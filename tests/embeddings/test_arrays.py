@@ -128,7 +128,7 @@ def test_a_spurious_pole_of_a_named_graph_has_a_large_estimate(seed):
     nodes = problems.sobol(2, 50, seed)
     noisy = truth(nodes) + 0.05 * random_matrix(seed, 50)
     with pytest.warns(AccuracyWarning):
-        curve = fit(nodes, noisy, coordinates="mv-householder")
+        curve = fit(nodes, noisy, coordinates="mv-householder", scale="linear")
     queries = grid(np.linspace(0.1, 0.9, 4000), [0.3, 0.5, 0.7])
     errors = np.abs(curve(queries) - truth(queries))
     at_pole = errors > 10  # The truth stays below 2.

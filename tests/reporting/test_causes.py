@@ -230,14 +230,11 @@ def test_a_result_that_cannot_fit_names_its_size_and_out():
 RATES, FIFTEEN = np.linspace(1, 2, 20), np.linspace(0, 1, 15)
 
 
-def test_saturation_is_not_called_noise():
+def test_saturation_is_put_down_to_kinks_in_any_basis():
     clipped = np.minimum(np.outer(np.sin(3 * FIFTEEN), RATES), 1.5)
-    text = warning_of(FIFTEEN, clipped, manifold="euclidean")[0]
-    assert "saturate" in text and "nois" not in text
-    mixed = warning_of(
-        FIFTEEN, clipped @ orthonormal(random_matrix(0, 20, 20)), manifold="euclidean"
-    )
-    assert "kinks" in mixed[0] and "If they are exact, add more" in mixed[0]
+    for points in clipped, clipped @ orthonormal(random_matrix(0, 20, 20)):
+        text = warning_of(FIFTEEN, points, manifold="euclidean")[0]
+        assert "kinks" in text and "If they are exact, add more" in text
 
 
 def test_a_constant_with_noise_needs_no_more_samples():

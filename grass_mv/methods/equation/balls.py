@@ -9,14 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from grass_mv.arrays import Array
+from grass_mv.arrays import ROUNDING_LEVEL, Array
 from grass_mv.caching import cached_property
 from grass_mv.neighbours import chords
 
 BALL = 0.1
 """A ball reaches this share of the way to the next node. A query in it takes a second solve."""
-ON_THE_NODE = 1e-13
-"""A place this near a node, in the unit box, differs from it only by rounding."""
 
 
 class InBall(NamedTuple):
@@ -55,7 +53,7 @@ class Balls:
         if not squares[node] < (reach := self._radii[node] ** 2):
             return None
         chord, cosine = deltas[node], np.broadcast_to(cosines, deltas.shape)[node]
-        room, is_on_node = 1 - squares[node] / reach, bool(squares[node] < ON_THE_NODE**2)
+        room, is_on_node = 1 - squares[node] / reach, bool(squares[node] < ROUNDING_LEVEL**2)
         # Across a period, a chord changes its sign.
         slopes, steps = -4 * room * chord * cosine / reach, chord * np.sign(cosine)
         return InBall(node, is_on_node, room**2, slopes, steps, np.abs(cosine))

@@ -22,6 +22,8 @@ from grass_mv.triangular import NARROW_BLOCK, Triangle, cholesky_in_place
 
 FEWEST_TO_SPARE = 5
 """An axis with this many levels can spare one, and still be predicted about as well."""
+MOST_DIRECTIONS = 300
+"""An equation has at most this order, at which a query takes tens of milliseconds."""
 RAISED_NUGGET = 10.0
 """If rounding has made G indefinite, its nugget is raised by this factor until it is not."""
 

@@ -94,15 +94,12 @@ class EquationCurve(Evaluator):
             found[1:] += ball.bump * ball.step_slopes.reshape(-1, 1, 1, 1, 1) * residuals[1:]
         return found
 
-    def _places(self, queries: Array) -> Array:
-        return self.domain.to_unit_box(self.domain.to_sites(queries))
-
     @np.errstate(all="ignore")
     def _all_coefficients(self, queries: Array, velocity: bool) -> Array:
         """Return the Cⱼ (q, e, terms, k, k) with, if asked, their derivatives by s."""
         (m, c, k, _), (q, d) = self.mixtures.shape, queries.shape
         found = np.zeros((q, 1 + d * velocity, m * c, k, k), self.dtype)
-        for own, query, x in zip(found, queries, self._places(queries), strict=True):
+        for own, query, x in zip(found, queries, self.domain.unit_places(queries), strict=True):
             jets = self._coefficients(x, velocity).reshape(-1, m * c, k, k)
             own[0] = jets[0]
             if velocity:
@@ -127,7 +124,7 @@ class EquationCurve(Evaluator):
         return self.patches[0].point(self._all_coefficients(query, False)[0, 0], 0, None)
 
     def amplification(self, queries: Array) -> tuple[Array, Array]:
-        points, deviations = self.model.with_deviations(self._places(queries))
+        points, deviations = self.model.with_deviations(self.domain.unit_places(queries))
         return deviations, np.sqrt(squared_norm(points)) * (np.nan if self.is_centred else 1)
 
     def state(self, backends: list[Any]) -> State:

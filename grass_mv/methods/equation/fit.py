@@ -10,23 +10,19 @@ import numpy as np
 from grass_mv.arrays import Array, Tall
 from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.options import MOST_SCATTERED
-from grass_mv.methods.equation.core import gaussian_prior
+from grass_mv.methods.equation.core import MOST_DIRECTIONS, gaussian_prior
 from grass_mv.methods.equation.curve import EquationCurve, equation_patch
 from grass_mv.methods.equation.search import FIRST_LENGTH, FIRST_NUGGET, Trial, refined, stretched
 from grass_mv.methods.equation.solutions import Solutions
 from grass_mv.methods.model import CALL, Candidate, Model
-from grass_mv.samples.arrays import Arrays, ArraySamples
+from grass_mv.samples.arrays import FAR_OFF_CENTRE, Arrays, ArraySamples
 from grass_mv.samples.task import Task
 from grass_mv.tall import chunks, sketch
 
 ROWS_PER_COLUMN = 4
 """A sketch with this many rows for each column keeps all lengths in their span to a half."""
-MOST_DIRECTIONS = 300
-"""The equation has at most this order, at which a query takes tens of milliseconds."""
 LEAST_DIRECTION = 1e-10
 """A direction with less than this share of the samples is far below the nugget's root."""
-FAR_OFF_CENTRE = 2.0
-"""The mean is taken out if it is this many times as large as what varies. Else it costs digits."""
 SEARCHED_COLUMNS = 600
 """The hyperparameters are chosen on about this many columns at most."""
 DENSE_SPEEDUP = 8
@@ -91,7 +87,7 @@ class EquationFit(Model):
         domain, (_, c, r, k) = self.samples.domain, self.model.jets.shape
         jets = self.samples.arrays.jets[self.sites, :c].reshape(len(self.sites), c, -1, k)
         directions = np.tensordot(jets, self.span.mixtures[..., :r], ((0, 1, 3), (0, 1, 2)))
-        points = directions @ self.model.points(domain.to_unit_box(domain.to_sites(places)))
+        points = directions @ self.model.points(domain.unit_places(places))
         points += self.span.is_centred * jets[:, 0].mean(axis=0)
         return points.reshape(len(places), -1, 1)
 

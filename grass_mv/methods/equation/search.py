@@ -1,8 +1,6 @@
 """Choose the lengths, the directions and the nugget of an equation, by leaving samples out."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
@@ -41,10 +39,9 @@ LENGTHS = 0.04, 40.0
 """A shorter length joins no two samples, and along a longer one nothing changes."""
 AS_GOOD = 1.1
 """Fewer directions, or a larger nugget, are taken if their residuals are within this factor."""
-DROPPED_LAST = 2e-3, 2e-2
-"""Directions are dropped, in turn, if they hold less than these shares of the residuals."""
-DROPPED_FIRST = 1e-4
-"""While the lengths are sought, directions below this share of the residuals are left out."""
+DROPPED_FIRST, DROPPED_LAST = 1e-4, 1e-2
+"""Directions that hold less than these shares of the residuals are dropped, before and after the
+lengths are sought."""
 NUGGET_FACTOR = 30.0
 """The nugget is raised by this factor at a time. A large one takes noise, and lessens jitter."""
 NOISIEST_NUGGET = 1e-2
@@ -69,13 +66,6 @@ class Trial(Generic[Model]):
         return cls(model, float(np.exp(np.log(residuals).mean())))
 
 
-def _without_faint_directions(model: Model, level: float) -> Model:
-    """Drop the last directions, which together hold less than `level` of the median sample."""
-    tails = model.tails
-    rank = max(int((tails > level).sum()), 1)
-    return model if rank == len(tails) else model.truncated(rank)
-
-
 def stretched(best: Trial[Model], axes: Array) -> Trial[Model]:
     """Double the lengths of some axes, or else halve them, for as long as that pays."""
     start = np.log(best.model.kernel.lengths)
@@ -88,20 +78,23 @@ def stretched(best: Trial[Model], axes: Array) -> Trial[Model]:
     return coordinate_search(trial, [start], [np.log(2) * axes], np.log(LENGTHS)[:, None])
 
 
-def _eased(best: Trial[Model], steps: list[Callable[[Model], Model]], slack: float) -> Trial[Model]:
-    """Take some steps that make a model cheaper or steadier, until one costs accuracy."""
+def _without_faint_directions(best: Trial[Model], share: float, slack: float) -> Trial[Model]:
+    """Drop the last directions, which hold less than a share of the error, if that does no harm."""
+    tails = best.model.tails
+    if (rank := max(int((tails > share * best.error).sum()), 1)) == len(tails):
+        return best
+    trial = Trial.of(best.model.truncated(rank))
+    return trial if trial.error <= slack * best.error else best
+
+
+def _with_larger_nugget(best: Trial[Model], slack: float) -> Trial[Model]:
+    """Raise the nugget until that costs accuracy."""
     least = best.error
-    for step in steps:
-        if (model := step(best.model)) is best.model:
-            continue
-        if not (trial := Trial.of(model)).error <= slack * least:
+    while (nugget := NUGGET_FACTOR * best.model.nugget) <= NOISIEST_NUGGET:
+        if not (trial := Trial.of(replace(best.model, nugget=nugget))).error <= slack * least:
             break
         best, least = trial, min(least, trial.error)
     return best
-
-
-def _with_larger_nugget(model: Model) -> Model:
-    return replace(model, nugget=NUGGET_FACTOR * model.nugget)
 
 
 def refined(best: Trial[Model], may_ease: bool = True) -> Trial[Model]:
@@ -110,12 +103,7 @@ def refined(best: Trial[Model], may_ease: bool = True) -> Trial[Model]:
     Unless it `may_ease`, fewer directions and a larger nugget must predict better, as on noise.
     """
     d, slack = len(best.model.kernel.lengths), AS_GOOD if may_ease else 1 / AS_GOOD
-    best = _eased(
-        best, [partial(_without_faint_directions, level=DROPPED_FIRST * best.error)], slack
-    )
+    best = _without_faint_directions(best, DROPPED_FIRST, slack)
     for axes in np.eye(d, dtype=bool) if d > 1 else ():
         best = stretched(best, axes)
-    levels = [share * best.error for share in DROPPED_LAST]
-    best = _eased(best, [partial(_without_faint_directions, level=x) for x in levels], slack)
-    steps = int(np.log(NOISIEST_NUGGET / FIRST_NUGGET) / np.log(NUGGET_FACTOR))
-    return _eased(best, [_with_larger_nugget] * steps, slack)
+    return _with_larger_nugget(_without_faint_directions(best, DROPPED_LAST, slack), slack)

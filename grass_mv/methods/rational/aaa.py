@@ -53,10 +53,8 @@ def _solved(loewner: Loewner) -> Approximant:
 
 
 @np.errstate(all="ignore")
-def aaa(
-    loewner: Loewner, patience: int = IDLE_STEPS, gain: float = LEVEL_WITH_BEST
-) -> list[Approximant]:
-    """Return the best step, and after it the earlier ones, which may stand in for it."""
+def aaa(loewner: Loewner, patience: int = IDLE_STEPS, gain: float = LEVEL_WITH_BEST) -> Approximant:
+    """Return the best step."""
     c, sources, residuals = loewner.sweep.jets.shape[1], loewner.sweep.sources, loewner.start
     steps, best = list[Approximant](), 0
     while True:
@@ -64,7 +62,7 @@ def aaa(
         worst = np.where(loewner.uses < c, residuals, -1).argmax()
         joining = np.flatnonzero(sources == sources[worst]).tolist()  # With its mirror image.
         if len(loewner.members) + len(joining) > loewner.most_terms:
-            return steps[best::-1]
+            return steps[best]
         for node in joining:
             loewner.add(node)
         steps.append(_solved(loewner))
@@ -73,7 +71,7 @@ def aaa(
         idle = len(steps) - best
         may_fall = scores[best] >= SMALL_RESIDUAL and idle * loewner.entries < IDLE_ENTRIES
         if steps[best].residuals.max() <= MET_TO_ROUNDING or (idle > patience and not may_fall):
-            return steps[best::-1]
+            return steps[best]
 
 
 @np.errstate(all="ignore")

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from grass_mv.arrays import TEMPORARIES, Array, Tall, sized_batches
+from grass_mv.arrays import ROUNDING_LEVEL, TEMPORARIES, Array, Tall, sized_batches
 from grass_mv.caching import cached_property
 from grass_mv.errors import ChartError
 from grass_mv.inputs.domain import Domain
 from grass_mv.methods.model import CALL, Candidate, Model
-from grass_mv.methods.rational.aaa import IDLE_STEPS, MET_TO_ROUNDING, Approximant, aaa, refit_near
+from grass_mv.methods.rational.aaa import Approximant, aaa, refit_near
 from grass_mv.methods.rational.barycentric import RationalFunction, cubic_weights
 from grass_mv.methods.rational.curve import (
     RationalCurve,
@@ -26,10 +26,6 @@ from grass_mv.samples.arrays import ArraySamples
 from grass_mv.samples.task import Task
 from grass_mv.tall import chunks, row_blocks
 
-MET_EVERYWHERE = 1e-13
-"""A rational function whose relative residuals are all below this has left only rounding over."""
-BROKEN_STEP = 1e4
-"""A step whose residuals are this many times those of its equations has a singular weight."""
 POLE_FOLDS = 10
 """Each refit that tests the poles leaves out one sample in this many."""
 
@@ -137,7 +133,7 @@ class RationalFit(Model):
         (support, _, weights), sweep, domain = self.function, self.sweep, self.samples.domain
         stack, poles = self._distinct_stack(), self._confirmed_poles()
         _, m, c, n, k = stack.shape
-        is_met = c == 1 and (sweep.residuals(self.function) / sweep.sizes).max() <= MET_EVERYWHERE
+        is_met = c == 1 and (sweep.residuals(self.function) / sweep.sizes).max() <= ROUNDING_LEVEL
         corrected = not (self.smooth or is_met)
         sources = (sweep.with_images() if self.has_images else sweep).sources[self.step.members]
         shape = 1, len(weights) + m * c * corrected, 1, n, k
@@ -163,23 +159,13 @@ class RationalFit(Model):
         )
 
 
-def _first_sound_step(sweep: Sweep) -> Approximant:
-    """Return the best step or, if that has a singular weight, the last one before it without."""
-    steps = aaa(Loewner(sweep))
-    for step in steps[:IDLE_STEPS]:
-        expected = max(step.residuals.max(), MET_TO_ROUNDING) * sweep.sizes.max()
-        if sweep.residuals(_function(sweep, step)).max() <= BROKEN_STEP * expected:
-            return step
-    return steps[0]
-
-
 def fit_rational(samples: ArraySamples, smooth: bool, mirrored: bool) -> RationalFit:
     """Return the rational function of the samples and, if `mirrored`, of their mirror images."""
     with_columns = sweep_of(samples)
     # Dependent columns make every denominator singular, but one long column has a number there.
     for sweep in [with_columns, with_columns.as_one_column()][: samples.arrays.columns]:
         whole = sweep.with_images() if mirrored else sweep
-        function = _function(whole, step := _first_sound_step(whole))
+        function = _function(whole, step := aaa(Loewner(whole)))
         if np.isfinite(sweep.residuals(function)).all():
             return RationalFit(
                 samples=samples,

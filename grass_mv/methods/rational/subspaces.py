@@ -284,7 +284,7 @@ def _fit(samples: SpanSamples, smooth: bool) -> RationalSum:
     loewner = _loewner(samples, sketches, used)
     allowed = max(int(MOST_IN_SUPPORT * len(used) * samples.jet_size), 2)
     loewner.most_terms = min(loewner.most_terms, allowed)
-    step, *_ = aaa(loewner, LEVEL_STEPS, GAIN_OF_STEP)
+    step = aaa(loewner, LEVEL_STEPS, GAIN_OF_STEP)
     if not np.isfinite(step.score):
         raise ChartError('No rational function fits these samples. Leave polynomial on "auto".')
     return _as_weighted_sum(samples, sketches, used, step, smooth)

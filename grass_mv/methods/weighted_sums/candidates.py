@@ -19,7 +19,7 @@ from grass_mv.methods.weighted_sums.fit import (
 from grass_mv.methods.weighted_sums.kernel import Kernels
 from grass_mv.polynomials import RADIAL_NAMES, default_polynomial
 from grass_mv.polynomials.grid import find_grid
-from grass_mv.polynomials.kernels import KERNELS, LOWEST_DEGREES
+from grass_mv.polynomials.kernels import LOWEST_DEGREES
 from grass_mv.polynomials.least_norm import generous_degree
 from grass_mv.polynomials.protocol import highest_degree
 from grass_mv.polynomials.recipes import (
@@ -44,8 +44,8 @@ FEW_ANCHORS = 4
 SHORT_KERNEL = Kernel("gaussian", (4.0,), 1e-13)
 """A named stencil has too few samples to choose a kernel by, so it takes this flat one."""
 KERNEL_FLOORS = {"gaussian": 1e-6, "matern-5/2": 1e-5, "matern-3/2": 1e-4}
-"""A kernel is not tried once the largest change is below this. It would seldom gain, as its
-nugget or its roughness holds it back, and it magnifies rounding."""
+"""These kernels are tried, unless the largest change is below their floor. They would then seldom
+gain, as their nugget or their roughness holds them back, and they magnify rounding."""
 GRAPH_WEIGHTS = 0.01, 1.0
 """As shares of the arrays' size, these suit resonances, and arrays that vary more gently."""
 PLAIN_NAMES = "local", "normal"
@@ -128,7 +128,7 @@ class WeightedSums:
             cost = _cost(self.samples, CALL * (self.m * 6 + size), size)
             yield self._candidate(f"{size} nearest samples", frame, fit, cost)
 
-    def kernels(self, profiles: tuple[str, ...] = tuple(KERNELS)) -> Iterator[Candidate]:
+    def kernels(self, profiles: tuple[str, ...] = tuple(KERNEL_FLOORS)) -> Iterator[Candidate]:
         """Yield a kernel of each profile, in the smoothest basis unless a chart is named."""
         frame, has_periods = self.frames[0], self.d > 1 and bool(self.samples.domain.periods.any())
         for is_periodic in [True, False][not has_periods :]:

@@ -36,6 +36,7 @@ from grass_mv.polynomials.radial import Radial
 from grass_mv.polynomials.recipes import Kernel, in_half_widths
 from grass_mv.polynomials.scaled import Scaled
 from grass_mv.progress import tick
+from grass_mv.samples.bases import SMALL_BYTES
 from grass_mv.samples.graphs import GraphSamples
 from grass_mv.samples.samples import Samples, View
 from grass_mv.samples.spans import SpanSamples
@@ -58,8 +59,6 @@ LEVELS_LEFT_OUT = 3
 """On a grid, so are this many levels of each axis. A level would give a single sample away."""
 ROUGHNESS_ORDER = 2400
 """The matrix behind the smoothest basis has at most this order, as each trial factorises one."""
-ROUGHNESS_BYTES = 2**24
-"""That matrix may take this much more memory than the samples do."""
 MOST_AXES_SEARCHED = 3
 """With more parameters, the lengths keep the proportions that the likelihood has found."""
 FITS_TO_SUBSET, FITS_TO_ALL = 15, 2
@@ -241,7 +240,7 @@ class Kernels:
         samples, most = self.samples, SEARCHED_DATA
         if self._columns:
             stack = cast(SpanSamples, samples).bases.stack
-            affordable = np.sqrt((stack.nbytes + ROUGHNESS_BYTES) / stack.dtype.itemsize)
+            affordable = np.sqrt((stack.nbytes + SMALL_BYTES) / stack.dtype.itemsize)
             most = min(most, int(min(ROUGHNESS_ORDER, affordable)) // self._columns)
         # A subset has at least the two ends of each axis.
         return min(max(most // samples.jet_size, 2 * len(samples.domain.varying)), len(self._sites))
