@@ -1,6 +1,6 @@
 """From the arguments of `carry` and `modes` to what evaluates them.
 
-The user's matrices are turned into small orthonormal bases, and `embeddings.reduced_matrices` makes
+The user's matrices are turned into small orthonormal bases, and `reduction.carried` makes
 spans of both. Those spans go through the same choice of method as any other subspaces.
 """
 
@@ -12,23 +12,28 @@ import numpy as np
 from grass_mv.arrays import RESOLUTION_OF_SQUARES, ROUNDINGS_OF_SOLVERS, Array
 from grass_mv.curves.array_patch import QuotientPatch
 from grass_mv.curves.curve import Curve, build_curve
+from grass_mv.curves.evaluator import Patch
 from grass_mv.curves.interpolant import Interpolant
-from grass_mv.curves.patch import Patch
 from grass_mv.curves.piece import windows
 from grass_mv.curves.span_patch import SpanPatch
 from grass_mv.eigenpairs import Order, shared_order
-from grass_mv.embeddings.reduced_matrices import ReducedSamples, frobenius, with_reduced_rows
 from grass_mv.errors import listed
 from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.forms import Form
+from grass_mv.inputs.layout import read_for_each_sample
 from grass_mv.inputs.matrices import AsMatrix
 from grass_mv.inputs.options import Options, read_scales
 from grass_mv.inputs.samples import Space, small_stack
-from grass_mv.inputs.terms import read_for_each_sample
 from grass_mv.methods.weighted_sums.fit import Piecewise
 from grass_mv.progress import fit_progress
-from grass_mv.reduction.carried import Carried, CarriedTerm
+from grass_mv.reduction.carried import (
+    Carried,
+    CarriedTerm,
+    ReducedSamples,
+    frobenius,
+    with_reduced_rows,
+)
 from grass_mv.reduction.compression import compress, on_small_samples, span_patches
 from grass_mv.reduction.modes import Modes
 from grass_mv.reporting.causes import Concern, concerns

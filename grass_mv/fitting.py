@@ -15,8 +15,8 @@ from grass_mv.curves.results import results
 from grass_mv.distance import distance_in
 from grass_mv.errors import ChartError
 from grass_mv.geometry.manifolds import UserManifold
+from grass_mv.inputs.containers import naming_all
 from grass_mv.inputs.domain import Coverage, Domain
-from grass_mv.inputs.finite import naming_all
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import read_options, read_scales
 from grass_mv.inputs.periods import SAME_SAMPLE

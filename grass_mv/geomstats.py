@@ -20,7 +20,7 @@ from grass_mv.geometry.projectors import (
     projector_velocity,
     rank_of,
 )
-from grass_mv.geometry.reflectors import Reflectors
+from grass_mv.geometry.retraction import Reflectors
 from grass_mv.inputs.containers import read_integer
 from grass_mv.inputs.forms import check_orthonormal
 from grass_mv.optional import require

@@ -19,8 +19,8 @@ from grass_mv.errors import AccuracyWarning
 from grass_mv.fitting import fit_curve
 from grass_mv.geometry.manifolds import UserManifold
 from grass_mv.inputs.domain import as_given
+from grass_mv.inputs.layout import named_terms, read_sides
 from grass_mv.inputs.queries import read_queries
-from grass_mv.inputs.terms import named_terms, read_sides
 from grass_mv.methods.rational.curve import RationalCurve
 from grass_mv.pickling import PickledByPublicName
 from grass_mv.polynomials.protocol import Basis
@@ -31,12 +31,10 @@ from grass_mv.reporting.causes import warning_text
 from grass_mv.reporting.diagnostics import Diagnostics, diagnose
 from grass_mv.reporting.plot import plot_curve
 from grass_mv.resonances import as_rationals
-from grass_mv.sampling.calls import Map
-from grass_mv.sampling.choice import suggest
-from grass_mv.sampling.curves import Curves
-from grass_mv.sampling.forecast import Forecast
+from grass_mv.sampling.choice import Forecast, suggest
+from grass_mv.sampling.curves import Curves, Tolerance
 from grass_mv.sampling.loop import sample_adaptively
-from grass_mv.sampling.tolerance import Tolerance
+from grass_mv.sampling.sampler import Map
 from grass_mv.storage import files
 from grass_mv.storage.legacy import pickles as old_pickles
 

@@ -17,10 +17,9 @@ from grass_mv.progress import fit_progress
 from grass_mv.reporting.bands import plot_bands
 from grass_mv.reporting.diagnostics import SpectrumDiagnostics
 from grass_mv.reporting.spectra import diagnose_spectrum, spectrum_warning
-from grass_mv.sampling.calls import Map
-from grass_mv.sampling.choice import suggest
-from grass_mv.sampling.forecast import Forecast
+from grass_mv.sampling.choice import Forecast, suggest
 from grass_mv.sampling.loop import sample_adaptively
+from grass_mv.sampling.sampler import Map
 from grass_mv.sampling.spectra import Spectra
 from grass_mv.spectra.fit import fit_spectrum
 from grass_mv.spectra.joined import AnySpectrum, branches_along, parts_of

@@ -11,8 +11,7 @@ from grass_mv.curves.evaluator import Evaluator
 from grass_mv.curves.interpolant import Interpolant
 from grass_mv.geometry.jets import inverse_or_nan
 from grass_mv.geometry.manifolds import Euclidean
-from grass_mv.inputs.breaks import stretches_of
-from grass_mv.inputs.nodes import read_domain
+from grass_mv.inputs.nodes import read_domain, stretches_of
 from grass_mv.inputs.options import Options
 from grass_mv.methods.rational.curve import RationalCurve
 from grass_mv.samples.arrays import ArraySamples, read_arrays

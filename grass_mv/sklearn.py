@@ -17,12 +17,12 @@ from grass_mv.fitting import fit_curve
 from grass_mv.geometry.geodesics import CUT_LOCUS
 from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import UserManifold
-from grass_mv.geometry.reflectors import Reflectors
-from grass_mv.inputs.breaks import onto_breaks, read_breaks
+from grass_mv.geometry.retraction import Reflectors
 from grass_mv.inputs.containers import for_each_axis, read_integer, read_numbers, read_real
 from grass_mv.inputs.domain import are_same, as_given
 from grass_mv.inputs.forms import Form, infer_form
 from grass_mv.inputs.layout import split_points, split_samples
+from grass_mv.inputs.nodes import onto_breaks, read_breaks
 from grass_mv.inputs.samples import packed_samples
 from grass_mv.interpolator import ManifoldInterpolator
 from grass_mv.optional import require

@@ -14,9 +14,8 @@ from grass_mv.distance import distance_in
 from grass_mv.errors import in_short
 from grass_mv.fitting import check_closed, fit_curve, predict_once
 from grass_mv.geometry.jets import adjoint
-from grass_mv.inputs.containers import read_numbers
+from grass_mv.inputs.containers import naming_all, read_numbers
 from grass_mv.inputs.domain import as_given
-from grass_mv.inputs.finite import naming_all
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import Options, read_options
 from grass_mv.inputs.queries import read_queries

@@ -13,7 +13,7 @@ import numpy as np
 from grass_mv.arrays import Array, Tall, evenly, is_lazy, sized_batches
 from grass_mv.caching import cached_property
 from grass_mv.coordinates import CHARTS
-from grass_mv.curves.patch import Patch, Slot, offsets_of
+from grass_mv.curves.evaluator import Patch, Slot, offsets_of
 from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.geometry.jets import inverse_or_nan, join, slopes, squared_norm, value
 from grass_mv.geometry.manifolds import Euclidean, Host

@@ -10,11 +10,9 @@ import numpy as np
 from grass_mv.arrays import DOUBLE, TEMPORARIES, Array, sized_batches
 from grass_mv.caching import cached_property
 from grass_mv.curves.array_patch import QuotientPatch
-from grass_mv.curves.evaluator import Evaluator, Job
+from grass_mv.curves.evaluator import Evaluator, Job, Patch, Slot
 from grass_mv.curves.explicit_patch import ExplicitPatch
-from grass_mv.curves.gauge import Gauge
-from grass_mv.curves.patch import Patch, Slot
-from grass_mv.curves.piece import Piece, pieces_from_state, pieces_state
+from grass_mv.curves.piece import Gauge, Piece, pieces_from_state, pieces_state
 from grass_mv.curves.span_patch import OVERFLOW, SpanPatch
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.samples import Space

@@ -11,7 +11,7 @@ from grass_mv.arrays import TINY, Array, Tall
 from grass_mv.coordinates.derivatives import coordinate_velocity, point_velocity
 from grass_mv.coordinates.host_normal import HostNormalChart
 from grass_mv.coordinates.protocol import Chart, label
-from grass_mv.curves.patch import Patch, Slot, offsets_of
+from grass_mv.curves.evaluator import Patch, Slot, offsets_of
 from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.errors import ChartError
 from grass_mv.geometry.jets import adjoint

@@ -15,7 +15,7 @@ from grass_mv.arrays import BATCH_BYTES, DOUBLE, TEMPORARIES, Array, Tall, batch
 from grass_mv.caching import cached_property
 from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.protocol import SpanChart
-from grass_mv.curves.patch import Patch, Slot
+from grass_mv.curves.evaluator import Patch, Slot
 from grass_mv.geometry.jets import adjoint, inverse_cholesky, orthonormalizer, product, squared_norm
 from grass_mv.storage.contents import Contents
 from grass_mv.tall import chunks, row_blocks

@@ -16,7 +16,7 @@ from grass_mv.caching import cached_property
 from grass_mv.inputs.periods import ROUNDINGS, fold, wrap
 from grass_mv.inputs.scales import LINEAR, Scale, scale_named
 from grass_mv.neighbours import nearest
-from grass_mv.polynomials.levels import Levels, levels_of
+from grass_mv.polynomials.grid import Levels, levels_of
 
 MOST_SLACK = 1e-3
 """However coarse their precision, values count as equal only within this share of their range."""

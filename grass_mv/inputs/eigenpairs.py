@@ -8,8 +8,7 @@ import numpy as np
 
 from grass_mv.arrays import Array, Tall, is_lazy, precision, working_type
 from grass_mv.eigenpairs import tie_level
-from grass_mv.inputs.containers import read_integer
-from grass_mv.inputs.finite import naming_all
+from grass_mv.inputs.containers import naming_all, read_integer
 from grass_mv.inputs.layout import split_samples
 from grass_mv.inputs.options import MOST_SCATTERED
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from grass_mv.arrays import Array
 from grass_mv.inputs.containers import for_each_axis, read_positive
-from grass_mv.polynomials.levels import levels_of
+from grass_mv.polynomials.grid import levels_of
 
 ROUNDINGS = 4
 """Parameter values count as equal if they differ by this many roundings."""

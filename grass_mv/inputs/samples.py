@@ -12,8 +12,8 @@ from grass_mv.embeddings.hosts import EmbeddedHost, host_by_class
 from grass_mv.embeddings.recognition import read_host
 from grass_mv.errors import read_each
 from grass_mv.geometry.manifolds import Host, UserManifold, derives_from, is_euclidean
+from grass_mv.inputs.containers import naming_all
 from grass_mv.inputs.domain import Domain
-from grass_mv.inputs.finite import naming_all
 from grass_mv.inputs.forms import Form, check_orthonormal, host_form, infer_form, is_square
 from grass_mv.inputs.layout import split_points, split_velocities
 from grass_mv.inputs.operators import InnerProduct

@@ -13,7 +13,7 @@ import numpy as np
 
 from grass_mv.arrays import EPSILON, Array, Tall, padded
 from grass_mv.curves.curve import Curve
-from grass_mv.curves.patch import Patch
+from grass_mv.curves.evaluator import Patch
 from grass_mv.curves.span_patch import SpanPatch, joined
 from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.samples import Space

@@ -11,10 +11,9 @@ import numpy as np
 
 from grass_mv.arrays import TINY, Array
 from grass_mv.eigenpairs import TIED, Order, made_real, with_fixed_phases
-from grass_mv.embeddings.reduced_matrices import frobenius
 from grass_mv.geometry.jets import inverse_or_nan
 from grass_mv.inputs.domain import Domain
-from grass_mv.reduction.carried import Carried
+from grass_mv.reduction.carried import Carried, frobenius
 
 
 @dataclass(frozen=True, eq=False)

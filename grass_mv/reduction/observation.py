@@ -9,8 +9,8 @@ from scipy.sparse import issparse
 
 from grass_mv.arrays import ROUNDING_LEVEL, Array, Operator, Tall, is_lazy
 from grass_mv.curves.array_patch import ArrayPatch
+from grass_mv.curves.evaluator import Patch
 from grass_mv.curves.interpolant import Interpolant, expected_errors
-from grass_mv.curves.patch import Patch
 from grass_mv.geometry.jets import adjoint
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.domain import Domain

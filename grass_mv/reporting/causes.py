@@ -12,7 +12,7 @@ from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.options import Options
 from grass_mv.methods.weighted_sums.fit import Piecewise
 from grass_mv.neighbours import neighbour_pairs
-from grass_mv.reporting import entries, sweeps, symptoms
+from grass_mv.reporting import symptoms
 from grass_mv.reporting.diagnostics import WARNING_LEVEL, list_of
 from grass_mv.reporting.regions import MOST_REGIONS, in_words, regions_of
 from grass_mv.samples.arrays import ArraySamples
@@ -223,7 +223,7 @@ def _without_trend(case: _Case) -> Concern | None:
     """Tell why neighbouring arrays differ as much as any two."""
     if case.arrays is None or case.options.smooth or case.options.degree is not None:
         return None
-    scatter = entries.scatter_about_constant(case.arrays, case.samples.domain)
+    scatter = symptoms.scatter_about_constant(case.arrays, case.samples.domain)
     if scatter < FAINT_SCATTER:
         return Concern(
             "noise",
@@ -248,7 +248,7 @@ def _resonance(case: _Case, interval: int) -> Concern | None:
     if roots is not None and not is_named:
         return RESONANCE if (np.abs(roots.imag) < np.diff(ends).max()).any() else None
     around = interval + np.arange(-1, 2)
-    return RESONANCE if sweeps.are_peaks(case.sweep, domain, around).any() else None
+    return RESONANCE if symptoms.are_peaks(case.sweep, domain, around).any() else None
 
 
 def corners_in_words(findings: Findings, places: Array | None = None) -> str:
@@ -280,7 +280,9 @@ def _lasting_jumps(case: _Case) -> Array:
     domain, jumps = case.samples.domain, case.choice.jumps
     if case.sweep is None:
         return jumps
-    return jumps[~sweeps.are_peaks(case.sweep, domain, np.searchsorted(domain.edges, jumps[:, 0]))]
+    return jumps[
+        ~symptoms.are_peaks(case.sweep, domain, np.searchsorted(domain.edges, jumps[:, 0]))
+    ]
 
 
 def _large_errors(case: _Case, is_explained: bool) -> Iterator[Concern]:

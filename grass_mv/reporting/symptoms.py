@@ -8,6 +8,7 @@ from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.options import Options
 from grass_mv.neighbours import neighbour_pairs
 from grass_mv.polynomials import default_polynomial
+from grass_mv.samples.arrays import ArraySamples
 from grass_mv.samples.samples import Samples
 from grass_mv.samples.task import Task
 from grass_mv.selection.choice import choose
@@ -25,6 +26,10 @@ LARGE_STEPS = 0.9
 """The steps across a period are compared with this quantile of the other steps."""
 CHANCE = 2.0
 """The median of k steps across a period must exceed that by the factor 1 + CHANCE / √k."""
+LASTING = 0.5
+"""Two samples further out, a jump keeps this share of its size. A pole keeps at most a fifth."""
+AS_FAR_AS_ANY = 0.5
+"""Noise makes neighbours differ by at least this share of how much all samples vary."""
 
 
 def velocities_disagree(samples: Samples, errors: Array, options: Options) -> bool:
@@ -84,3 +89,25 @@ def fails_to_close(samples: Samples, axis: int) -> bool:
     stretch = max(width(domain.unit_sites, across) / max(width(as_given, plain), TINY), 1)
     typical = stretch * np.quantile(samples.steps(*plain.T), LARGE_STEPS)
     return np.median(samples.steps(*across.T)) > (1 + CHANCE / np.sqrt(len(across))) * typical
+
+
+def _distances(samples: ArraySamples, domain: Domain, left: Array, right: Array) -> Array:
+    """Return the distances between the samples at some places in the row of nodes."""
+    ends = (domain.edges[np.clip(x, 0, len(domain.edges) - 1)] for x in (left, right))
+    return samples.steps(*ends)
+
+
+def are_peaks(samples: ArraySamples, domain: Domain, intervals: Array) -> Array:
+    """Tell for some intervals whether the samples come back from the step across them."""
+    steps = _distances(samples, domain, intervals, intervals + 1)
+    return _distances(samples, domain, intervals - 2, intervals + 3) < LASTING * steps
+
+
+def scatter_about_constant(samples: ArraySamples, domain: Domain) -> float:
+    """Return the share of their size by which samples scatter, or infinity if they have a trend."""
+    step = float(np.median(samples.steps(*neighbour_pairs(domain.unit_sites).T)))
+    return (
+        step / (float(np.linalg.norm(samples.arrays.centre)) + TINY)
+        if step > AS_FAR_AS_ANY
+        else np.inf
+    )

@@ -16,7 +16,7 @@ from grass_mv.caching import cached_property
 from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.protocol import Chart, SpanChart
 from grass_mv.curves.array_patch import QuotientPatch
-from grass_mv.curves.patch import Frame, Patch
+from grass_mv.curves.evaluator import Frame, Patch
 from grass_mv.geometry.jets import squared_norm
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.matrices import AsMatrix

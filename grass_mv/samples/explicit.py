@@ -10,8 +10,8 @@ from grass_mv.arrays import Array
 from grass_mv.caching import cached_property
 from grass_mv.coordinates.host_normal import HOST_FAILURES, HostNormalChart
 from grass_mv.coordinates.protocol import Chart, SpanChart
+from grass_mv.curves.evaluator import Frame, Patch
 from grass_mv.curves.explicit_patch import CHART_FAILURES, ExplicitPatch, chart_jet, filled
-from grass_mv.curves.patch import Frame, Patch
 from grass_mv.embeddings.hosts import EmbeddedHost
 from grass_mv.errors import ChartError
 from grass_mv.geometry.jets import adjoint

@@ -1,22 +1,51 @@
-"""Arrays as the subspaces that `embeddings.graph` makes of their sketches.
+"""Arrays as subspaces: their graphs.
 
-The charts are those of any subspaces. The small points are the arrays again, so errors are measured
-as for any other method on arrays.
+An n×k matrix X is the span of [X − C; αI]. Any basis [Y_top; Y_bottom] of that span gives it back:
+
+    X = C + α Y_top Y_bottom⁻¹.
+
+A resonance is a pole of X, but no pole of its graph. So interpolating the graphs gives a rational
+function with a matrix as its denominator, on any nodes and in any number of parameters. The
+*weight* α and the *centre* C do not appear in it. They only steer the choice of the denominator.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from grass_mv.arrays import Array
 from grass_mv.caching import cached_property
-from grass_mv.curves.patch import Frame, Patch
-from grass_mv.embeddings.graph import Graph
-from grass_mv.geometry.jets import product, squared_norm
+from grass_mv.curves.evaluator import Frame, Patch
+from grass_mv.geometry.jets import inverse_or_nan, product, squared_norm
 from grass_mv.inputs.samples import small_stack
 from grass_mv.samples.arrays import FAR_OFF_CENTRE, Arrays, ArraySamples, InArrays
 from grass_mv.samples.bases import read_bases
 from grass_mv.samples.spans import PROJECTIVE_CHARTS, SpanSamples
+
+
+class Graph(NamedTuple):
+    """The pair of maps for one centre (n, k) and one weight."""
+
+    centre: Array
+    weight: float
+
+    def bases(self, jets: Array) -> Array:
+        """Return the jets (m, c, n + k, k) of the graphs of the jets (m, c, n, k)."""
+        m, c, _, k = jets.shape
+        bases = np.concatenate([jets, np.zeros((m, c, k, k))], axis=2)
+        bases[:, 0, :-k] -= self.centre
+        bases[:, 0, -k:] = self.weight * np.eye(k)
+        return bases
+
+    def denominators(self, bases: Array) -> Array:
+        """Return the matrices T (..., k, k) for which some bases are [X − C; αI] T."""
+        return bases[..., -bases.shape[-1] :, :] / self.weight
+
+    def arrays(self, bases: Array) -> Array:
+        """Return X (..., n, k) for bases of any graphs, and NaN at a pole."""
+        inverses = inverse_or_nan(self.denominators(bases))
+        return self.centre + bases[..., : -bases.shape[-1], :] @ inverses
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

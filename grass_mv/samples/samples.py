@@ -15,7 +15,7 @@ from grass_mv.arrays import EPSILON, Array, sized_batches
 from grass_mv.caching import cached_property
 from grass_mv.coordinates.protocol import Chart, SpanChart, label
 from grass_mv.curves.estimate import ceiling_of
-from grass_mv.curves.patch import Frame, Patch
+from grass_mv.curves.evaluator import Frame, Patch
 from grass_mv.errors import ChartError
 from grass_mv.inputs.domain import Domain
 

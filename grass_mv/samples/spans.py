@@ -11,7 +11,7 @@ from grass_mv.caching import cached_property
 from grass_mv.coordinates import CHARTS
 from grass_mv.coordinates.projective import anchored_blocks
 from grass_mv.coordinates.protocol import Chart, RowRule, SpanChart, StageOne
-from grass_mv.curves.patch import Frame, Patch
+from grass_mv.curves.evaluator import Frame, Patch
 from grass_mv.curves.span_patch import SpanPatch, as_table
 from grass_mv.errors import not_positive_definite
 from grass_mv.geometry.jets import adjoint, inverse_cholesky, product, squared_norm

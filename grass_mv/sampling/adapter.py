@@ -7,8 +7,7 @@ import numpy as np
 
 from grass_mv.arrays import Array, Tall
 from grass_mv.inputs.domain import Domain
-from grass_mv.sampling.choice import Chooser
-from grass_mv.sampling.forecast import Forecast
+from grass_mv.sampling.choice import Chooser, Forecast
 from grass_mv.sampling.sampler import Sampler
 
 

@@ -1,4 +1,4 @@
-"""Curves for the sampler: how they are fitted and measured, and what holds them back."""
+"""Curves for the sampler: their tolerance, their fits, and what holds them back."""
 
 from typing import Any, NamedTuple, cast
 
@@ -19,7 +19,7 @@ from grass_mv.curves.results import results
 from grass_mv.distance import distance_in
 from grass_mv.fitting import fit_curve
 from grass_mv.geometry.manifolds import Euclidean
-from grass_mv.inputs.containers import read_numbers
+from grass_mv.inputs.containers import read_numbers, read_positive
 from grass_mv.inputs.domain import Domain
 from grass_mv.inputs.nodes import read_domain
 from grass_mv.inputs.options import read_options
@@ -30,12 +30,13 @@ from grass_mv.reporting.causes import Concern, causes_in_words, warning_text
 from grass_mv.reporting.regions import corners_at, in_words
 from grass_mv.sampling import stopping
 from grass_mv.sampling.adapter import Adapter, InterimFit
-from grass_mv.sampling.earlier import read_earlier
-from grass_mv.sampling.forecast import VANISHING, Forecast
+from grass_mv.sampling.choice import VANISHING, Forecast
 from grass_mv.sampling.sampler import Sampler, SamplesSoFar
+from grass_mv.sampling.start import read_earlier
 from grass_mv.sampling.stopping import LOUDEST_NOISE
-from grass_mv.sampling.tolerance import Sizes, Tolerance
 
+DEFAULT = 1e-8
+"""If neither tolerance is given, both the absolute and the relative error must reach this."""
 METHOD = {
     "coordinates": "auto",
     "polynomial": "auto",
@@ -47,6 +48,58 @@ METHOD = {
 OF_THE_DATA = "manifold", "inner_product", "period", "breaks"
 HELD_BACK = 10
 """A named method is the cause of a plateau if the defaults do this much better on its samples."""
+
+
+class Sizes(NamedTuple):
+    """What a relative error is relative to."""
+
+    of_nodes: Array
+    """One for each node."""
+    least: float
+    rounding: float
+    """An error below this is the rounding of the samples."""
+
+
+class Tolerance(NamedTuple):
+    """The user's `tol` and `rtol`."""
+
+    absolute: float | None
+    relative: float | None
+
+    @classmethod
+    def read(cls, tol: float | None, rtol: float | None) -> "Tolerance":
+        return cls(
+            None if tol is None else read_positive(tol, "tol"),
+            None if rtol is None else read_positive(rtol, "rtol"),
+        )
+
+    @property
+    def is_default(self) -> bool:
+        return self.absolute is None and self.relative is None
+
+    @property
+    def name(self) -> str:
+        """The argument that a message tells the user to change."""
+        return "tol" if self.relative is None else "rtol"
+
+    def in_words(self) -> str:
+        if self.is_default:
+            return f"tol={DEFAULT:g} or rtol={DEFAULT:g}, the defaults"
+        given = zip(("tol", "rtol"), self, strict=True)
+        return " and ".join(f"{name}={value:g}" for name, value in given if value)
+
+    def in_its_terms(self, error: float, size: float) -> str:
+        """Write an error as the tolerances are: as it is, relative to some size, or both."""
+        absolute, relative = f"{error:.1e}", f"{error / size:.1e} in relative terms"
+        if self.relative is None and not self.is_default:
+            return absolute
+        return relative if self.absolute is None and self.relative else f"{absolute} ({relative})"
+
+    def allowed(self, results: Array, sizes: Sizes) -> Array:
+        """Return the largest errors that are allowed in results of some sizes."""
+        if self.is_default:
+            return np.maximum(DEFAULT * np.minimum(results, 1), sizes.rounding)
+        return np.maximum(self.absolute or 0, (self.relative or 0) * results)
 
 
 class CurveFit(NamedTuple):

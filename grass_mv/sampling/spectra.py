@@ -13,9 +13,9 @@ from grass_mv.reporting.regions import corners_at, in_words
 from grass_mv.reporting.spectra import spectrum_warning
 from grass_mv.sampling import stopping
 from grass_mv.sampling.adapter import Adapter, InterimFit
-from grass_mv.sampling.earlier import read_earlier_nodes
-from grass_mv.sampling.forecast import Forecast
+from grass_mv.sampling.choice import Forecast
 from grass_mv.sampling.sampler import EigenpairsSoFar, Sampler
+from grass_mv.sampling.start import read_earlier_nodes
 from grass_mv.spectra.fit import fit_spectrum
 from grass_mv.spectra.spectrum import matching
 

@@ -1,22 +1,30 @@
-"""One screening of the samples, which needs no method: jumps, switches, holes, outliers and noise.
+"""One screening of the samples, which needs no method: jumps, outliers, noise and the layout.
 
 The candidates, the folds, the estimate, the warnings and the sampler all read these findings. Each
 is computed when it is first read, since most fits need only a few.
+
+Validation sees an error only where there are samples to compare. Three layouts leave room for more:
+
+- A *switch* is a parameter with only two values, such as off and on. Nothing tests between them.
+- A *sweep* varies one parameter at a time, and so hides how the parameters interact.
+- Nodes on a surface, or in a part of their box, leave a *void*.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
+from scipy.spatial import KDTree
 
 from grass_mv.arrays import TINY, Array
 from grass_mv.caching import cached_property
 from grass_mv.curves.estimate import Gap, Interactions
+from grass_mv.inputs.domain import Domain
 from grass_mv.methods.weighted_sums.likelihood import likeliest, scaled, whitener
 from grass_mv.neighbours import nearest, neighbour_pairs
-from grass_mv.polynomials.levels import Levels
+from grass_mv.polynomials.grid import JITTER, Levels
 from grass_mv.samples.samples import Samples
-from grass_mv.selection import jumps, layout
+from grass_mv.selection import jumps
 
 SHARP_CORNER = 8.0
 """The residual at a corner is this many times the median one."""
@@ -47,6 +55,16 @@ EVEN_RESIDUALS = 0.5
 """Noise is everywhere: the median residual is at least this share of the root mean square."""
 NOISE_PROFILES = "gaussian", "matern-3/2"
 """The likelier of these kernels estimates the noise. The rough one takes a kink for what it is."""
+ERROR_ACROSS_SWITCH = 0.5
+"""Between the two values of a switch, the error is taken to be this share of the step across."""
+NEIGHBOUR_RANK = 3
+"""The spacing of scattered nodes is the median distance to their third nearest neighbour."""
+VOID_DISTANCE = 1.5
+"""A place lies in a void if it is this many spacings from all nodes, as few do by chance."""
+ON_SURFACE = 1e-4
+"""Nodes lie on a surface if they leave it by less than this share of the box."""
+VOID_SHARE = 0.05
+"""The nodes do not fill their box if this share of the box is void."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,18 +148,18 @@ class Findings:
     @cached_property
     def switch_gaps(self) -> list[Gap]:
         """The range between the two values of each switch, with the error to expect there."""
-        return [layout.gap_of_switch(self.samples, *switch) for switch in self.switches.items()]
+        return [gap_of_switch(self.samples, *switch) for switch in self.switches.items()]
 
     @cached_property
     def interactions(self) -> Interactions | None:
         """The error that the samples cannot show, if some parameters never vary together."""
         is_line = len(self.samples.domain.varying) == 1
-        return None if is_line else layout.unseen_interactions(self.samples)
+        return None if is_line else unseen_interactions(self.samples)
 
     def in_hole(self, places: Array) -> Array:
         """Tell the places (q, d) among the sites that lie in a hole, or off the nodes' surface."""
         domain = self.samples.domain
-        return layout.in_void(domain, places) | layout.lies_on_surface(domain)
+        return in_void(domain, places) | lies_on_surface(domain)
 
     @cached_property
     def _roughest(self) -> Array:
@@ -224,3 +242,61 @@ def _is_noisy(samples: Samples, sites: Array) -> bool:
     residuals, diagonal = _residuals(profile, nodes / lengths, features, nugget)
     is_even = np.median(residuals) >= EVEN_RESIDUALS * np.sqrt(np.mean(residuals**2))
     return bool(is_even and nugget > FAINTEST_NOISE and nugget * diagonal.mean() >= NOISE_SHARE)
+
+
+def gap_of_switch(samples: Samples, axis: int, levels: Levels) -> Gap:
+    """Return the range between the two values of a switch, with the error to expect there."""
+    places = samples.domain.unit_sites
+    off, on = np.flatnonzero(levels.labels == 0), np.flatnonzero(levels.labels == 1)
+    across = on[nearest(places[on], places[off], 1)[:, 0]]
+    size = ERROR_ACROSS_SWITCH * samples.steps(off, across).max()
+    return Gap(axis, levels.ends[1, 0], levels.ends[0, 1], size)
+
+
+def unseen_interactions(samples: Samples) -> Interactions | None:
+    """Return the error that the samples cannot show, if some parameters never vary together.
+
+    Two such parameters are taken to interact as strongly as they act alone.
+    """
+    places = samples.domain.unit_sites
+    m, d = places.shape
+    centre = np.array([_commonest(column) for column in places.T])
+    is_moved = np.abs(places - centre) > JITTER
+    times_moved_together = is_moved.T.astype(int) @ is_moved
+    is_unseen = (times_moved_together == 0) & ~np.eye(d, dtype=bool)
+    if not is_unseen.any():
+        return None
+
+    offsets = np.linalg.norm(places - centre, axis=1)
+    angles = samples.angles(np.full(m, offsets.argmin()), np.arange(m))[:, 0]
+    rates = angles / np.maximum(offsets, JITTER)
+    rates_alone = np.array([np.median(rates[moved]) for moved in is_moved.T])
+    strengths = np.sqrt(np.outer(rates_alone, rates_alone) + TINY) / 2
+    return Interactions(centre, is_unseen * strengths)
+
+
+def _commonest(column: Array) -> float:
+    """Return the value that most entries share, up to jitter."""
+    ordered = np.sort(column)
+    counts = np.searchsorted(ordered, ordered + JITTER) - np.arange(len(ordered))
+    return float(ordered[counts.argmax()])
+
+
+def in_void(domain: Domain, probes: Array) -> Array:
+    """Tell the probes that are far from all nodes, unless those are too few to be a void."""
+    if probes.shape[1] == 1 or any(domain.levels):
+        return np.zeros(len(probes), bool)
+    tree = KDTree(domain.unit_sites)
+    spacing = np.median(tree.query(domain.unit_sites, [1 + NEIGHBOUR_RANK])[0])
+    is_far = tree.query(domain.to_unit_box(probes))[0] > VOID_DISTANCE * spacing
+    return is_far & (is_far.mean() > VOID_SHARE)
+
+
+def lies_on_surface(domain: Domain) -> bool:
+    """Tell whether a quadratic vanishes at all of some scattered nodes, as it does on a sphere."""
+    (m, d), places = domain.sites.shape, 2 * domain.unit_sites - 1
+    if d == 1 or any(domain.levels) or m < (d + 1) * (d + 2):
+        return False
+    padded, (rows, columns) = np.column_stack([np.ones(m), places]), np.triu_indices(d + 1)
+    sizes = np.linalg.svd(padded[:, rows] * padded[:, columns], compute_uv=False)
+    return bool(sizes[-1] < ON_SURFACE * sizes[0])

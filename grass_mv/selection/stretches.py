@@ -14,7 +14,7 @@ import numpy as np
 from grass_mv.arrays import TINY, Array
 from grass_mv.curves.estimate import Gap
 from grass_mv.curves.piece import Piece
-from grass_mv.inputs.breaks import stretches_of
+from grass_mv.inputs.nodes import stretches_of
 from grass_mv.inputs.options import Options
 from grass_mv.methods.model import Model
 from grass_mv.methods.weighted_sums.candidates import WeightedSums

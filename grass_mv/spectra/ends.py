@@ -8,7 +8,7 @@ import numpy as np
 from grass_mv.arrays import Array
 from grass_mv.eigenpairs import Order, ranked
 from grass_mv.neighbours import linear_weights
-from grass_mv.spectra.powers import ROUNDED_ROOT, range_of
+from grass_mv.spectra.readings import ROUNDED_ROOT, range_of
 
 BEYOND = 0.5
 """At an end of a real spectrum, the unknown is put this share of the range beyond the values."""

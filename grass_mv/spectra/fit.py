@@ -11,10 +11,9 @@ from grass_mv.arrays import Array, Operator
 from grass_mv.curves.estimate import Gap
 from grass_mv.eigenpairs import Order, shared_order, tie_level
 from grass_mv.geometry.jets import adjoint
-from grass_mv.inputs.breaks import stretches_of
 from grass_mv.inputs.domain import Coverage, Domain
 from grass_mv.inputs.eigenpairs import Eigenpairs, Wishes, read_eigenpairs, read_wishes
-from grass_mv.inputs.nodes import read_domain
+from grass_mv.inputs.nodes import read_domain, stretches_of
 from grass_mv.inputs.operators import InnerProduct
 from grass_mv.inputs.options import check_parameters, read_scales
 from grass_mv.inputs.periods import SAME_SAMPLE
@@ -26,13 +25,11 @@ from grass_mv.spectra.candidates import best_spectrum, values_task
 from grass_mv.spectra.ends import End, Window, middles_of, named_end, possible_ends
 from grass_mv.spectra.inference import EndChoice, Evidence, check_end, infer_end
 from grass_mv.spectra.joined import AnySpectrum, JoinedSpectrum
-from grass_mv.spectra.powers import range_of
-from grass_mv.spectra.readings import is_hermitian, needs_lifting, readings_of
-from grass_mv.spectra.search import Learnt, learn
+from grass_mv.spectra.readings import is_hermitian, needs_lifting, range_of, readings_of
+from grass_mv.spectra.search import Learnt, amplitude_of, best_solver, factor_of, learn
 from grass_mv.spectra.solver import Solver
 from grass_mv.spectra.span import SmallModes, compress_modes, plain_coefficients
 from grass_mv.spectra.spectrum import Spectrum, matching
-from grass_mv.spectra.validation import amplitude_of, best_solver, factor_of
 
 PROBED_DIRECTIONS = 16
 """A corner of an operator shows in this many random directions."""

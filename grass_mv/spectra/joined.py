@@ -14,7 +14,7 @@ from grass_mv.curves.estimate import Gap
 from grass_mv.geometry.jets import adjoint
 from grass_mv.inputs.domain import Domain
 from grass_mv.spectra.branches import follow_branches
-from grass_mv.spectra.powers import range_of
+from grass_mv.spectra.readings import range_of
 from grass_mv.spectra.spectrum import Spectrum
 
 

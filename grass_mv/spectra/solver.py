@@ -19,7 +19,7 @@ from grass_mv.geometry.jets import adjoint
 from grass_mv.neighbours import linear_weights
 from grass_mv.spectra.ends import End
 from grass_mv.spectra.operators import Operators, Posterior
-from grass_mv.spectra.powers import Power
+from grass_mv.spectra.readings import Power
 
 HALF_TRUSTED = 0.2
 """A direction moves half the way if its error is this share of the range. At 1, false modes win."""

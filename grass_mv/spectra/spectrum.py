@@ -13,7 +13,7 @@ from grass_mv.eigenpairs import Order, made_real, with_fixed_phases
 from grass_mv.geometry.jets import polar_factor
 from grass_mv.inputs.domain import Domain
 from grass_mv.methods.equation.balls import Balls
-from grass_mv.spectra.powers import ROUNDED_ROOT, range_of
+from grass_mv.spectra.readings import ROUNDED_ROOT, range_of
 from grass_mv.spectra.solver import Pairs, Solver
 from grass_mv.spectra.span import Span
 

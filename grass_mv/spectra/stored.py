@@ -17,7 +17,7 @@ from grass_mv.polynomials.kernels import RadialKernel
 from grass_mv.spectra.ends import End, Window, middles_of
 from grass_mv.spectra.joined import AnySpectrum, JoinedSpectrum
 from grass_mv.spectra.operators import Operators
-from grass_mv.spectra.powers import POWER_NAMES, Power
+from grass_mv.spectra.readings import POWER_NAMES, Power
 from grass_mv.spectra.solver import Solver
 from grass_mv.spectra.span import Span
 from grass_mv.spectra.spectrum import Spectrum

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from grass_mv import AccuracyWarning, ModeInterpolator
-from grass_mv.sampling.calls import as_map
+from grass_mv.sampling.sampler import as_map
 from tests.sampling.test_confirm import from_function, smooth
 from tests.support import errors
 

@@ -10,8 +10,7 @@ from grass_mv.arrays import Array, Tall, sized_batches
 from grass_mv.caching import cached_property
 from grass_mv.coordinates import CHARTS
 from grass_mv.curves.array_patch import ArrayPatch, at_a_pole, stored_by_columns
-from grass_mv.curves.evaluator import Evaluator, Job
-from grass_mv.curves.patch import Frame, Patch
+from grass_mv.curves.evaluator import Evaluator, Frame, Job, Patch
 from grass_mv.geometry.jets import squared_norm
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.domain import Domain

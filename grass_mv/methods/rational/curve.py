@@ -15,8 +15,7 @@ from grass_mv.caching import cached_property
 from grass_mv.coordinates import CHARTS
 from grass_mv.curves.array_patch import QuotientPatch
 from grass_mv.curves.curve import groups
-from grass_mv.curves.evaluator import Evaluator, Job
-from grass_mv.curves.patch import Frame, Patch
+from grass_mv.curves.evaluator import Evaluator, Frame, Job, Patch
 from grass_mv.geometry.jets import squared_norm
 from grass_mv.geometry.manifolds import Euclidean
 from grass_mv.inputs.domain import Domain
@@ -24,8 +23,8 @@ from grass_mv.inputs.matrices import AsMatrix
 from grass_mv.inputs.samples import Space
 from grass_mv.methods.rational import version4
 from grass_mv.methods.rational.barycentric import Axis, RationalFunction, Support, cubic_weights
+from grass_mv.methods.rational.loewner import mirrored
 from grass_mv.methods.rational.poles import beside_poles, residue_mixtures, residues
-from grass_mv.methods.rational.sweep import mirrored
 from grass_mv.storage.checks import expect
 from grass_mv.storage.contents import Contents, State
 from grass_mv.tall import row_blocks

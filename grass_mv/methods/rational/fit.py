@@ -19,9 +19,8 @@ from grass_mv.methods.rational.curve import (
     rational_patch,
     tall_terms,
 )
-from grass_mv.methods.rational.loewner import Loewner
+from grass_mv.methods.rational.loewner import Loewner, Sweep
 from grass_mv.methods.rational.poles import beside_poles, confirmed_poles, roots_in, unsampled_peaks
-from grass_mv.methods.rational.sweep import Sweep
 from grass_mv.samples.arrays import ArraySamples
 from grass_mv.samples.task import Task
 from grass_mv.tall import chunks, row_blocks

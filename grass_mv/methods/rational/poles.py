@@ -11,7 +11,7 @@ from grass_mv.arrays import Array
 from grass_mv.geometry.jets import inverse_or_nan, squared_norm
 from grass_mv.inputs.domain import Domain
 from grass_mv.methods.rational.barycentric import RationalFunction, weighted
-from grass_mv.methods.rational.sweep import Sweep
+from grass_mv.methods.rational.loewner import Sweep
 
 OFF_POLE = 1e-3
 """A pole is looked at from this share of its interval away. On the axis, any error is infinite."""

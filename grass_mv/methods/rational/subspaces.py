@@ -17,7 +17,7 @@ import numpy as np
 from grass_mv.arrays import EPSILON, Array, is_number
 from grass_mv.coordinates.projective import safe_inverse
 from grass_mv.coordinates.smoothest import LeastRoughChart
-from grass_mv.curves.patch import Frame
+from grass_mv.curves.evaluator import Frame
 from grass_mv.errors import ChartError
 from grass_mv.geometry.jets import (
     adjoint,
@@ -37,8 +37,7 @@ from grass_mv.methods.rational.barycentric import (
     cubic_weights,
     weighted,
 )
-from grass_mv.methods.rational.loewner import FEWEST_MIXTURES, MOST_ROWS, Loewner
-from grass_mv.methods.rational.sweep import Sweep
+from grass_mv.methods.rational.loewner import FEWEST_MIXTURES, MOST_ROWS, Loewner, Sweep
 from grass_mv.methods.weighted_sums.fit import Formula, narrow_dips, view_of_all
 from grass_mv.polynomials.recipes import Recipe
 from grass_mv.polynomials.scaled import Scaled

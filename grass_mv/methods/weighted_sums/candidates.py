@@ -6,7 +6,7 @@ from math import comb
 
 import numpy as np
 
-from grass_mv.curves.patch import Frame
+from grass_mv.curves.evaluator import Frame
 from grass_mv.curves.piece import Piece, as_samples
 from grass_mv.inputs.options import MODEL_NAMES, Options
 from grass_mv.methods.model import CALL, Candidate, Model

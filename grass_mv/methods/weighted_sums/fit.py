@@ -15,9 +15,8 @@ import numpy as np
 
 from grass_mv.arrays import DOUBLE, TEMPORARIES, Array, sized_batches
 from grass_mv.curves.curve import Curve, build_curve, groups
-from grass_mv.curves.gauge import Gauge, continuous_gauge
-from grass_mv.curves.patch import Frame
-from grass_mv.curves.piece import Piece, as_samples, merged, windows
+from grass_mv.curves.evaluator import Frame
+from grass_mv.curves.piece import Gauge, Piece, as_samples, continuous_gauge, merged, windows
 from grass_mv.geometry.jets import polar_factor
 from grass_mv.inputs.domain import Domain
 from grass_mv.methods.model import CALL, Fit, Model

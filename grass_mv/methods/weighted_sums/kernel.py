@@ -20,7 +20,7 @@ from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from grass_mv.arrays import EPSILON, Array, evenly, sized_batches
 from grass_mv.caching import cached_property
 from grass_mv.coordinates.smoothest import LeastRoughChart, least_rough
-from grass_mv.curves.patch import Frame
+from grass_mv.curves.evaluator import Frame
 from grass_mv.errors import ChartError
 from grass_mv.geometry.jets import polar_factor, squared_norm
 from grass_mv.hyperparameters import LEAST_GAIN, coordinate_search
