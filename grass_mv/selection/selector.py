@@ -14,7 +14,7 @@ import numpy as np
 
 from grass_mv.arrays import ROUNDING_LEVEL, ROUNDINGS_OF_SAMPLES, Array
 from grass_mv.caching import cached_property
-from grass_mv.methods.model import Candidate, Fit, Model
+from grass_mv.methods.model import CALL, Candidate, Fit, Model
 from grass_mv.selection.folds import Folds
 from grass_mv.selection.validation import Validation, refits, validate
 
@@ -22,6 +22,9 @@ LOGGER = logging.getLogger("grass_mv")
 
 BUDGET = 3e10
 """After the first, the candidates may take this many operations together, or a few seconds."""
+PASSES_OVER_SAMPLES = 64
+"""Many or wide samples make every candidate costly. So the budget is at least that of measuring
+each sample this many times, which is enough for local polynomials up to a high order."""
 FINALISTS = 4
 """This many candidates get all folds."""
 RUNNERS_UP, OUTCLASSED = 2, 30.0
@@ -102,7 +105,8 @@ def _could_gain(candidate: Candidate, leader: Trial, rounding: float) -> bool:
 def _race(candidates: list[Candidate], folds: Folds, rounding: float, floor: float) -> list[Trial]:
     """Return the finalists. Candidates run while the budget lasts and they could gain."""
     leaders: list[Trial] = []
-    failures, budget = [], BUDGET
+    failures, one_pass = [], len(folds.samples.members) * (CALL + folds.samples.point_cost)
+    budget = max(BUDGET, PASSES_OVER_SAMPLES * one_pass)
     for place, candidate in enumerate(sorted(candidates, key=lambda candidate: candidate.cost)):
         if leaders and candidate.cost > budget:
             LOGGER.debug("Skipped %s: it is beyond the budget.", candidate.name)

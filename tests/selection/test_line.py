@@ -143,3 +143,17 @@ def test_a_constant_curve():
     assert errors(curve(QUERIES), basis).max() < 1e-13
     assert np.abs(curve.velocity(QUERIES)).max() < 1e-11
     assert curve.diagnostics.error_estimate < 1e-12 and not curve.diagnostics.jumps
+
+
+@pytest.mark.parametrize(
+    ("problem", "count", "bound"),
+    [
+        (Rotation(300, 100, 5), 100, 1e-13),
+        pytest.param(Rotation(12, 3, 2000), 20_000, 1e-9, marks=pytest.mark.sweep),
+    ],
+)
+def test_wide_or_many_samples_get_high_orders_too(problem, count, bound):
+    """Each candidate is so costly here that a fixed budget would end at a low order."""
+    nodes, queries = np.linspace(0, 1, count), QUERIES[20::40]
+    curve = ManifoldInterpolator(nodes, [problem(s) for s in nodes])
+    assert errors(curve(queries), problem.sample(queries)[0]).max() < bound
