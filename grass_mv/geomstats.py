@@ -62,7 +62,7 @@ def _read(matrices: Tensor, shape: tuple[int, int], name: str) -> Tensor:
 
 
 def _transposed(matrices: Tensor) -> Tensor:
-    return gs.moveaxis(matrices, -1, -2)
+    return matrices.swapaxes(-1, -2)
 
 
 def _span(point: Tensor, n: int, p: int, name: str) -> Tensor:
@@ -246,7 +246,9 @@ class _SubspacesMetric(RiemannianMetric):
         """Return U cos Θ + Δ sin Θ / Θ, with Θ² = ΔᵀΔ. All three have shape (..., n, p)."""
         base = self._point(base_point)
         tangent = self._tangent(tangent_vec, base)
-        return base @ _of_length(np.cos, tangent) + tangent @ _of_length(_sinc, tangent)
+        if _is_traced(tangent):
+            return base @ _of_length(np.cos, tangent) + tangent @ _of_length(_sinc, tangent)
+        return _constant(geodesics.exp(_numbers(base), _numbers(tangent)), base)
 
     def log(self, point: Tensor, base_point: Tensor) -> Tensor:
         """Return the logarithm (..., n, p) of a point's span; at the cut locus, a shortest one."""

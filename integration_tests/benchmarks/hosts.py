@@ -32,6 +32,17 @@ def geomstats(n, p):
     yield both(case, "exp", lambda x: x.metric.exp(vector, base), *spaces)
 
 
+def mean_on_bases(count):
+    bases = orthonormal(random_matrix(0, 500, 5) + 0.3 * random_matrix(1, count, 500, 5))
+    on_bases, on_projectors = FrechetMean(MVSubspaces(500, 5)), FrechetMean(MVGrassmannian(500, 5))
+    return speedup(
+        f"geomstats, {count} points of Gr(500, 5)",
+        "FrechetMean, times on projectors",
+        partial(on_bases.fit, bases),
+        partial(on_projectors.fit, projector(bases)),
+    )
+
+
 def repeated(method, point, argument):
     """Small calls run many times, to outlast the clock's grain."""
     for _ in range(max(30_000 // len(point), 1)):
@@ -88,18 +99,7 @@ def run():
         "geomstats, Gr(100, 5)", "FrechetMean", lambda x: FrechetMean(x).fit(points), *spaces
     )
 
-    bases = orthonormal(random_matrix(0, 500, 5) + 0.3 * random_matrix(1, 10, 500, 5))
-    on_bases, on_projectors, points = (
-        FrechetMean(MVSubspaces(500, 5)),
-        FrechetMean(MVGrassmannian(500, 5)),
-        projector(bases),
-    )
-    yield speedup(
-        "geomstats, Gr(500, 5)",
-        "FrechetMean, times on projectors",
-        lambda: on_bases.fit(bases),
-        lambda: on_projectors.fit(points),
-    )
+    yield from map(mean_on_bases, (10, 30, 100))
 
     for n, p in (300, 3), (3000, 10), (100_000, 20):
         yield from overrides(n, p, MVGrassmann, Grassmann)
