@@ -1,7 +1,7 @@
 """One small object of each kind that can be saved or pickled, and what a user can read from it.
 
-`python -m integration_tests.saved_kinds FOLDER` freezes them all in a new folder, with the
-`grass_mv` that Python finds. It uses only public names, so an earlier release can run it too.
+`python -m integration_tests.saved_kinds FOLDER` freezes them all in a new folder. Run it once for
+each format version, when that is final.
 """
 
 import pickle
@@ -21,7 +21,7 @@ from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 from pymanopt.manifolds import Grassmann
 
 from grass_mv import ManifoldInterpolator, ModeInterpolator, Predictor, Reduced, compare
-from grass_mv.geomstats import MVChart, MVGrassmannian
+from grass_mv.geomstats import MVChart, MVGrassmannian, MVSubspaces
 from grass_mv.pymanopt import MVComplexGrassmann, MVGrassmann
 from grass_mv.sklearn import ManifoldRegressor, MVCoordinates
 from integration_tests.host_cases import CASES, Case, free
@@ -45,6 +45,7 @@ from tests.user_backends import Graph, Legendre, overlap
 VERSION_1 = Path(__file__).parents[1] / "tests" / "storage" / "saved" / "v1"
 TWELVE = np.linspace(0, 1, 12)
 ARRAYS = {"manifold": "euclidean"}
+LOAD = np.arange(1.0, 7)
 DIAGNOSTICS = (
     *("error_estimate", "worst_interval", "geometric_condition", "basis_condition"),
     *("lebesgue_constant", "max_angle", "jumps", "noise", "lengths"),
@@ -91,6 +92,10 @@ def response(s):
 
 def stepped(s):
     return basis(s, 8) + (np.ravel(s)[0] > 0.55) * random_matrix(3, 8, 2)
+
+
+def cornered(s):
+    return basis(abs(s - 0.5), 8)
 
 
 def on_dask(nodes, f, **options):
@@ -156,12 +161,53 @@ def curves():
     }
 
 
+def with_failures(kind, f, **options):
+    def failing(s):
+        if 0.4 < s < 0.6:
+            raise RuntimeError("The solver has diverged.")
+        return f(s)
+
+    return kind.from_function(failing, (0, 1), rtol=1e-3, skip_failures=True, **options)
+
+
+def solutions():
+    def waves(s):
+        return np.linalg.solve(np.diag(np.arange(1.0, 7) ** 2 + 0.3j * s - 9 * s**2), basis(0, 6))
+
+    def field(s):
+        return np.linalg.solve(np.diag(np.arange(6.0) + s[0] + 0.5) + s[1] * MASS[:6, :6], LOAD)
+
+    def around(s):
+        return basis(np.sin(2 * np.pi * s), 6) / (1.3 + np.cos(2 * np.pi * s))
+
+    rational, equation = ({"polynomial": name, **ARRAYS} for name in ("rational", "equation"))
+    small, nodes = partial(basis, n=6), np.linspace(0.1, 1, 14)
+    return {
+        "rational": curve_kind(nodes, waves, **rational),
+        "rational hermite": curve_kind(LINE, basis, slope, **rational),
+        "rational smooth": curve_kind(nodes, waves, smooth=True, **rational),
+        "rational period": curve_kind(np.arange(14) / 14, around, period=1, **rational),
+        "rational subspaces": curve_kind(TWELVE, small, polynomial="rational"),
+        "rational subspaces hermite": curve_kind(LINE, basis, slope, polynomial="rational"),
+        "equation": curve_kind(SCATTERED, field, **equation),
+        "hermite equation": curve_kind(SCATTERED, basis, gradient, **equation),
+        "smooth equation": curve_kind(SCATTERED, field, smooth=True, **equation),
+        "failures": Kind(partial(with_failures, ManifoldInterpolator, small)),
+        "breaks": curve_kind(np.linspace(0, 1, 16), stepped, breaks=[0.55]),
+        "breaks at a node": curve_kind(np.linspace(0, 1, 17), cornered, breaks=[0.5]),
+        "entries with breaks": curve_kind(np.linspace(0, 1, 16), stepped, breaks=[0.55], **ARRAYS),
+        "observe rational": Kind(lambda: fitted(nodes, waves, **rational).observe(np.eye(6)[0])),
+        "observe equation": Kind(lambda: fitted(SCATTERED, field, **equation).observe(LOAD)),
+    }
+
+
 HOSTS = CASES | OWN
 HOSTS |= {
     "rotation vectors": Case(SpecialOrthogonal(3, "vector"), lambda t: free(t, 3) / 2),
     "poses as vectors": Case(SpecialEuclidean(3, "vector"), lambda t: free(t, 6) / 2),
     "plane poses as vectors": Case(SpecialEuclidean(2, "vector"), lambda t: free(t, 3) / 2),
     "MVGrassmannian": Case(MVGrassmannian(5, 2), lambda t: projector(free(t, 5, 2))),
+    "MVSubspaces": Case(MVSubspaces(5, 2), lambda t: orthonormal(free(t, 5, 2)), projector),
     "MVGrassmann": CASES["pymanopt Grassmann"]._replace(manifold=MVGrassmann(20, 2)),
     "MVComplexGrassmann": CASES["pymanopt ComplexGrassmann"]._replace(
         manifold=MVComplexGrassmann(6, 2)
@@ -208,7 +254,26 @@ def spectra():
         values, modes = lowest(u)
         return values, da.from_array(modes, (4, -1))
 
+    def jumping(u):
+        values, modes = lowest(u)
+        return values + (u[0] > 0.55), modes
+
+    def crossing(u):
+        """The modes are too noisy for an operator, but good enough to match the values by."""
+        modes = np.eye(2) + 0.02 * random_matrix(int(100 * u[0]), 2, 2)
+        return np.array([u[0] ** 3, 0.5 - u[0] ** 2]), modes
+
+    def cornered_values(u):
+        return lowest(np.abs(u - 0.5))
+
+    failing = partial(with_failures, ModeInterpolator, lambda s: lowest([s]))
     return {
+        "spectrum with breaks": kind(cornered_values, np.linspace(0, 1, 17), breaks=[0.5]),
+        "spectrum with a jump": kind(jumping, np.linspace(0, 1, 16)),
+        "spectrum of sorted values": kind(lowest, np.array([0, 0.2, 0.4])),
+        "spectrum of matched values": kind(crossing),
+        "spectrum with failures": Kind(failing),
+        "spectrum with a mass": kind(lowest, inner_product=np.diag(MASS)[:8]),
         "spectrum over decades": kind(lambda u: (np.exp(-3 * lowest(u)[0]), lowest(u)[1])),
         "spectrum in a window": kind(by_index(Family(), 9, 14)),
         "spectrum around sigma": kind(nearest, sigma=3.6),
@@ -332,6 +397,7 @@ def records():
     lowest = by_index(Family(n=8), 0, 2)
     return {
         "diagnostics": Kind(lambda: fitted(np.linspace(0, 1, 16), stepped).diagnostics),
+        "spectrum diagnostics": Kind(lambda: ModeInterpolator(*solved(lowest, TWELVE)).diagnostics),
         "report": Kind(report),
         "samples so far": Kind(partial(samples_of_failed_run, ManifoldInterpolator, basis)),
         "eigenpairs so far": Kind(
@@ -347,7 +413,7 @@ def file_name(name):
 
 KINDS = {
     file_name(name): kind
-    for group in (curves, hosts, spectra, reduced, predictors, estimators, records)
+    for group in (curves, solutions, hosts, spectra, reduced, predictors, estimators, records)
     for name, kind in group().items()
 }
 
@@ -388,7 +454,15 @@ def _of_curve(curve, invariant):
     if invariant is np.asarray:  # Otherwise a tangent depends on the representative.
         with suppress(TypeError, ValueError):  # A user's chart need not have derivatives.
             found["velocities"] = _flat(curve.velocity(queries))
-    return found | _of_diagnostics(curve.diagnostics)
+    if curve.diagnostics.pieces[0].polynomial == "rational":
+        with suppress(TypeError, ValueError):  # Subspaces have no poles.
+            found["poles"] = curve.poles()
+    return found | {"failed": curve.failed} | _of_diagnostics(curve.diagnostics)
+
+
+def _of_spectrum_diagnostics(diagnostics):
+    texts = [repr(getattr(diagnostics, name)) for name in ("which", "sigma", "jumps")]
+    return {"end and jumps": np.array(texts), "worst": np.array(diagnostics.worst_interval)}
 
 
 def _of_spectrum(spectrum):
@@ -401,6 +475,8 @@ def _of_spectrum(spectrum):
         "velocities": spectrum.velocity(queries),
         "estimates": spectrum.error_estimate(queries),
         "labels": spectrum.branches(queries),
+        "failed": spectrum.failed,
+        "jumps": np.array(spectrum.diagnostics.jumps),
     }
 
 
@@ -456,7 +532,7 @@ def readings(item, invariant):
     if hasattr(item, "rows"):
         names = [(row.coordinates, row.polynomial, str(row.stencil)) for row in item.rows]
         return {"methods": np.array(names), "points": np.array([x.max_error for x in item.rows])}
-    return _of_diagnostics(item)
+    return _of_spectrum_diagnostics(item) if hasattr(item, "which") else _of_diagnostics(item)
 
 
 def freeze(folder):

@@ -27,9 +27,9 @@ def assert_is_whole(item, path):
     is_solved = path.stem.startswith("spectrum") or path.stem.endswith("equation")
     slack = np.max(promised.get("estimates", 0)) * (1 if is_solved else 1e-3)
     tolerances = {"points": POINTS + slack, "velocities": VELOCITIES + STEEPER * slack}
-    tolerances |= {"guess": 1e-5, "modes": 1e-3}
+    tolerances |= {"guess": 1e-5, "modes": 1e-3, "poles": VELOCITIES}
     assert promised and found.keys() >= promised.keys()
-    if path.stem == "spectrum_of_more_modes_than_rows":
+    if path.with_suffix("") == RELEASED / "spectrum_of_more_modes_than_rows":
         assert_velocity_is_corrected(item, queries_between(item.nodes), promised.pop("velocities"))
     for name, expected in promised.items():
         if name == "estimates":
@@ -45,14 +45,12 @@ def assert_is_whole(item, path):
             np.testing.assert_array_equal(found[name], expected, err_msg=name)
 
 
-@saved(RELEASED, "*.pkl")
-def test_a_pickle_opens_and_can_be_pickled_again(path):
+def assert_pickle_opens(path):
     assert_is_whole(released := pickle.loads(path.read_bytes()), path)
     assert_is_whole(pickle.loads(pickle.dumps(released)), path)
 
 
-@saved(RELEASED, "*.npz")
-def test_a_file_opens_and_can_be_saved_again(path, tmp_path):
+def assert_file_opens(path, tmp_path):
     kind = ModeInterpolator if path.stem.startswith("spectrum") else ManifoldInterpolator
     objects = KINDS[path.stem].passed_to_load or {}
     kind.load(path, **objects).save(tmp_path / "again.npz")
@@ -61,6 +59,16 @@ def test_a_file_opens_and_can_be_saved_again(path, tmp_path):
         if path.stem == "own_class":  # Only a pickle keeps a user's attributes.
             item.name = "wing"
         assert_is_whole(item, path)
+
+
+@saved(RELEASED, "*.pkl")
+def test_a_pickle_opens_and_can_be_pickled_again(path):
+    assert_pickle_opens(path)
+
+
+@saved(RELEASED, "*.npz")
+def test_a_file_opens_and_can_be_saved_again(path, tmp_path):
+    assert_file_opens(path, tmp_path)
 
 
 def test_every_optional_array_recipe_and_power_is_among_the_files():
