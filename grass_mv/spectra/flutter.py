@@ -74,7 +74,7 @@ def _flutter_near(spectrum: Spectrum, meeting: _Meeting, count: int) -> Flutter 
         lower, upper = np.argsort(pairs.scaled[:count])[meeting.lower : meeting.lower + 2]
         rates, gap = solver.rates(posterior, x, pairs), pairs.scaled[upper] - pairs.scaled[lower]
         gradient = 2 * gap * (rates[:, upper] - rates[:, lower]) * meeting.reach
-        return (gap**2).real, gradient.real
+        return (gap**2).real, gradient.real.copy()  # Older SciPy refuses a strided array.
 
     room = np.where(operator.kernel.periods, np.inf, [start, 1 - start]) / meeting.reach
     bounds = np.clip(room, 0, 1).T * [-1, 1]

@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy.interpolate import AAA
+from scipy import interpolate
 
 from grass_mv import AccuracyWarning, ManifoldInterpolator, compare
 from tests.support import distances, random_matrix, relative_errors, unwarned
@@ -64,6 +64,7 @@ def test_it_stops_at_the_noise(noise, smooth):
     assert smooth or relative_errors(curve(nodes), samples).max() < 1e-12
 
 
+@pytest.mark.skipif(not hasattr(interpolate, "AAA"), reason="SciPy has AAA from 1.15 on")
 def test_one_function_is_as_accurate_as_scipys_aaa():
     nodes = np.linspace(-1, 1, 300)
     queries = (nodes[1:] + nodes[:-1]) / 2
@@ -71,7 +72,7 @@ def test_one_function_is_as_accurate_as_scipys_aaa():
     def f(s):
         return np.tan(3 * s + 0.05j) * np.exp(s)
 
-    ours, theirs = fit(nodes, f(nodes), polynomial="rational"), AAA(nodes, f(nodes))
+    ours, theirs = fit(nodes, f(nodes), polynomial="rational"), interpolate.AAA(nodes, f(nodes))
     ours, theirs = (np.abs(x(queries) - f(queries)).max() for x in (ours, theirs))
     assert ours < max(10 * theirs, 1e-11)
 
