@@ -77,6 +77,19 @@ def test_one_function_is_as_accurate_as_scipys_aaa():
     assert ours < max(10 * theirs, 1e-11)
 
 
+@pytest.mark.parametrize("shape", [(6, 3), (8, 4), (5, 2)])
+def test_spare_terms_with_singular_weights_are_not_taken(shape):
+    """Seven terms are exact. Rounding can make a later step look better, and lose a sample."""
+    nodes, queries = np.linspace(2, 20, 30), np.linspace(2, 20, 300)
+    at_nodes, between = (
+        1 / (0.01 + (s[:, None] - [5.1, 9.3, 14.2]) ** 2) for s in (nodes, queries)
+    )
+    for seed in range(7):
+        terms = np.random.default_rng(seed).standard_normal((3, *shape))
+        curve = fit(nodes, np.tensordot(at_nodes, terms, 1), polynomial="rational")
+        np.testing.assert_allclose(curve(queries), np.tensordot(between, terms, 1), atol=1e-6)
+
+
 @pytest.mark.parametrize("shape", [(), (5,), (30, 2), (2, 30), (3, 4, 2)])
 def test_real_samples_of_any_shape_give_real_results(shape):
     terms = random_matrix(0, 3, *shape)

@@ -72,7 +72,7 @@ def test_stops_at_a_jump():
 
 @pytest.mark.parametrize("budget", [2, 5, 12, 20])
 def test_keeps_to_the_budget(budget):
-    f = Counted(Rotation())
+    f = Counted(Rotation(angle=6 * np.pi))
     with pytest.warns(AccuracyWarning, match="budget"):
         ManifoldInterpolator.from_function(f, (0, 1), max_samples=budget)
     assert len(f.calls) == budget

@@ -22,7 +22,8 @@ def meeting(centre, coupling, seed=0, other=-1, dtype=float):
         pair = [[1.5 + offset, coupling], [other * coupling, 1.5 - offset]]
         values, modes = np.linalg.eig(linalg.block_diag(pair, 4 + u[0] ** 2, 6))
         order = np.argsort(values.real)
-        return values[order].astype(dtype), (mixture @ modes[:, order]).astype(dtype)
+        pairs = values[order], mixture @ modes[:, order]
+        return tuple(np.real_if_close(x).astype(dtype) for x in pairs)
 
     return solver
 

@@ -41,10 +41,15 @@ class Approximant(NamedTuple):
     """The typical residual, raised for the unknowns as in generalised cross-validation."""
 
 
+def _condition(weights: Array) -> float:
+    return np.linalg.cond(weights).max() if np.isfinite(weights).all() else np.inf
+
+
 def _solved(loewner: Loewner) -> Approximant:
     (weights, residuals), (m, c, _, k) = loewner.solve(), loewner.sweep.jets.shape
     typical = np.sqrt(residuals @ residuals / max(np.count_nonzero(loewner.uses < c), 1))
-    typical = max(typical, LEAST_RESIDUAL)
+    # With more terms than the function has, a weight can be singular, and then loses its sample.
+    typical = max(typical, LEAST_RESIDUAL, EPSILON * _condition(weights))
     equations = (m * c - len(weights)) * loewner.equations_of_sample(typical)
     free = max(1 - (len(weights) - 1) * k / (equations + 1), EPSILON)
     return Approximant(
