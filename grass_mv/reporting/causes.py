@@ -114,7 +114,7 @@ def _outliers(case: _Case, sites: list[int]) -> Concern:
     names = list(dict.fromkeys(map(domain.name, sites)))
     verb = "disagrees with its" if len(names) == 1 else "each disagree with their"
     feature = "a narrow resonance, " * bool(case.sweep) + "a kink or a bound"
-    if len(domain.varying) == 1 and np.isin(sites, (0, len(domain.sites) - 1)).any():
+    if np.isin(domain.unit_sites[sites], (0, 1)).all(axis=1).any():
         feature = "a root, a threshold or a boundary layer at that end"
     return Concern(
         "outlier",

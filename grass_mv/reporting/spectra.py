@@ -131,7 +131,7 @@ def _strays(fit: StretchFit) -> str:
     return (
         f"{list_of(list(names), MOST_REGIONS)} disagree{'s' * (len(names) == 1)} with the samples "
         "around, as when a solver skips a mode or a term is missing there. Recompute or drop it. "
-        "If it is right, add samples there."
+        "If it is right, it is at a kink or in a boundary layer: add samples there."
     ) * bool(names)
 
 

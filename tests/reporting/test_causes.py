@@ -61,6 +61,15 @@ def test_one_bad_sample_is_named(design, fault, place):
     ]
 
 
+@pytest.mark.parametrize("design", ["line", "grid"])
+def test_a_layer_at_an_end_or_a_corner_is_not_just_called_a_bad_sample(design):
+    nodes = DESIGNS[design].reshape(len(DESIGNS[design]), -1)
+    layer = np.exp(-15 * len(np.unique(nodes)) * np.linalg.norm(nodes, axis=1))
+    values = np.sin(nodes.sum(axis=1)) + layer
+    text = warning_of(DESIGNS[design], values, manifold="euclidean", polynomial="kernel")[0]
+    assert "points[0]" in text and "boundary layer" in text
+
+
 @pytest.mark.parametrize("fault", ["sign", "too large", "before a QR"])
 @pytest.mark.parametrize(
     "design", ["line", "chebyshev", pytest.param("grid", marks=pytest.mark.sweep), "scattered"]
