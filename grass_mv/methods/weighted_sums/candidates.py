@@ -6,6 +6,7 @@ from math import comb
 
 import numpy as np
 
+from grass_mv.caching import cached_property
 from grass_mv.curves.evaluator import Frame
 from grass_mv.curves.piece import Piece, as_samples
 from grass_mv.inputs.options import MODEL_NAMES, Options
@@ -88,10 +89,13 @@ class WeightedSums:
         """Among the library's own charts, the last one must serve whatever the samples are."""
         return len(self.frames) == 1 or frame.chart is not self.frames[-1].chart
 
-    def _in_smoothest_basis(self, fit: Callable[..., Model]) -> Model:
+    @cached_property
+    def _smoothest_frame(self) -> Frame:
         """Only a kernel defines that basis in a box, or for weights that the user has named."""
-        frame = Kernels(self.samples, self.frames[0], self.options.smooth).fit("gaussian").frame
-        return fit(frame=frame)
+        return Kernels(self.samples, self.frames[0], self.options.smooth).fit("gaussian").frame
+
+    def _in_smoothest_basis(self, fit: Callable[..., Model]) -> Model:
+        return fit(frame=self._smoothest_frame)
 
     def formulas(self, recipe: Recipe, frames: list[Frame]) -> Iterator[Candidate]:
         """Yield one set of weights for all samples, in each of some charts."""
