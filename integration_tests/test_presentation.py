@@ -42,12 +42,12 @@ def test_a_log_scale_gets_a_log_axis():
 
 
 def test_the_plot_of_a_surface_maps_its_estimate():
-    nodes = grid(NODES, NODES)
+    # On a symmetric grid, rounding would decide which of two probes is nearer to a cell.
+    nodes = grid(NODES**1.1, NODES**0.9)
     curve = ManifoldInterpolator(nodes, Surface().sample(nodes)[0])
     shown = curve.plot().axes[0].collections[0].get_array().reshape(60, 60)
     cells = np.stack(np.meshgrid(*[(np.arange(60) + 0.5) / 60] * 2), axis=-1)
-    # So small an estimate carries a rounding error of a few percent.
-    np.testing.assert_allclose(shown, curve.error_estimate(cells), rtol=0.1)
+    np.testing.assert_allclose(shown, curve.error_estimate(cells), rtol=1e-6)
 
 
 def test_a_map_shows_the_warning_level_and_counts_parameters_as_messages_do():
