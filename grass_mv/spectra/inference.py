@@ -54,7 +54,11 @@ def _outside(solver: Solver, node: int, sample: Array) -> _Outside:
     scaled = scaled.real if solver.has_real_values else scaled.astype(complex)
     deviations = np.sqrt(posterior.variances[lacking] @ np.abs(vectors) ** 2)
     errors = solver.amplitude * deviations * np.linalg.norm(np.linalg.pinv(vectors), axis=1)
-    return _Outside(x, sample, solver.power.inverse(scaled), solver.power.errors(scaled, errors))
+    values = solver.power.inverse(scaled)
+    if solver.power.name == "square" and abs(sides := np.sign(sample.imag).sum()) == len(sample):
+        # Both roots have the same square. The user has kept those on one side of the real axis.
+        values = np.where(sides * values.imag < 0, -values, values)
+    return _Outside(x, sample, values, solver.power.errors(scaled, errors))
 
 
 @dataclass(frozen=True, eq=False)
