@@ -55,10 +55,10 @@ def velocity_error(curve, problem, queries):
 def largest_gap_at_nodes(curve, step=1e-11):
     """Return the largest jump of the basis itself, across the interior nodes."""
     inner = curve.nodes[1:-1]
-    near, far = (curve(inner + h) - curve(inner - h) for h in (step, 2 * step))
+    near, far = (curve(inner + h) - curve(inner - h) for h in (step, 100 * step))
     # A jump enters both alike, and the slope cancels. How fast a basis turns within its span
     # depends on the chart, which rounding may choose.
-    return np.abs(2 * near - far).max()
+    return np.abs(near - (far - near) / 99).max()
 
 
 @contextmanager
