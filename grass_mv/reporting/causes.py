@@ -280,9 +280,8 @@ def _lasting_jumps(case: _Case) -> Array:
     domain, jumps = case.samples.domain, case.choice.jumps
     if case.sweep is None:
         return jumps
-    return jumps[
-        ~symptoms.are_peaks(case.sweep, domain, np.searchsorted(domain.edges, jumps[:, 0]))
-    ]
+    intervals = np.searchsorted(domain.edges, jumps[:, 0])
+    return jumps[~symptoms.are_peaks(case.sweep, domain, intervals)]
 
 
 def _large_errors(case: _Case, is_explained: bool) -> Iterator[Concern]:

@@ -54,10 +54,10 @@ def _outside(solver: Solver, node: int, sample: Array) -> _Outside:
     scaled = scaled.real if solver.has_real_values else scaled.astype(complex)
     deviations = np.sqrt(posterior.variances[lacking] @ np.abs(vectors) ** 2)
     errors = solver.amplitude * deviations * np.linalg.norm(np.linalg.pinv(vectors), axis=1)
-    values = solver.power.inverse(scaled)
-    if solver.power.name == "square" and abs(sides := np.sign(sample.imag).sum()) == len(sample):
+    values, sides = solver.power.inverse(scaled), np.sign(sample.imag)
+    if solver.power.name == "square" and (sides == sides[0]).all():
         # Both roots have the same square. The user has kept those on one side of the real axis.
-        values = np.where(sides * values.imag < 0, -values, values)
+        values = np.where(sides[0] * values.imag < 0, -values, values)
     return _Outside(x, sample, values, solver.power.errors(scaled, errors))
 
 
@@ -80,10 +80,8 @@ class Evidence:
     def _leaks(self) -> list[Array]:
         """‖(I − P) u‖² for each mode u: the largest over the projectors P of its neighbours."""
         bases = [np.linalg.qr(modes)[0] for modes in self.modes]
-        leaks, pairs = (
-            [np.zeros(len(values)) for values in self.samples],
-            neighbour_pairs(self.nodes),
-        )
+        leaks = [np.zeros(len(values)) for values in self.samples]
+        pairs = neighbour_pairs(self.nodes)
         for own, other in np.vstack([pairs, pairs[:, ::-1]]):
             lost = self.modes[own] - bases[other] @ (adjoint(bases[other]) @ self.modes[own])
             leaks[own] = np.maximum(leaks[own], np.linalg.norm(lost, axis=0) ** 2)
@@ -100,9 +98,8 @@ class Evidence:
         for x, values, leaks in zip(self.nodes, self.samples, self._leaks, strict=True):
             in_order, third = leaks[end.indices(values, x)], (len(values) + 2) // 3
             thirds.append([in_order[:third].mean(), in_order[-third:].mean()])
-        first, last = (
-            np.mean(thirds, axis=0) + LEAKAGE_FLOOR * np.mean(thirds) + RESOLUTION_OF_SQUARES
-        )
+        means = np.mean(thirds, axis=0)
+        first, last = means + LEAKAGE_FLOOR * np.mean(thirds) + RESOLUTION_OF_SQUARES
         return float(np.log10(last / first))
 
     def _ritz_odds(self, end: End) -> float:

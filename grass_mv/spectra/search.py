@@ -34,13 +34,13 @@ LIFTING_COST = 3.0
 LEARNT = 5e-6
 """A sample that is predicted to this share of the range adds nothing above the rounding of G."""
 COVERED = 0.9
-"""Each scale is set so that the estimate covers this share of the validation errors."""
+"""Each estimate is scaled so that it covers this share of the validation errors."""
 CLEARLY_BETTER = 2.0
 """A later solver must lower the validation error of an earlier one by this factor."""
 EXACT_VALUE = 1e-7
 """Smaller residuals than this share of the range are rounding, and favour no solver."""
 VALUE_SAFETY = 2.0
-"""That of the values is then raised by this factor, since those errors are few."""
+"""The estimate of the values is raised by this factor, as it rests on few validation errors."""
 
 
 class Learnt(NamedTuple):

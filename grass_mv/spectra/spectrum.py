@@ -192,10 +192,8 @@ class Spectrum:
         """Return the derivatives (q, d, count) of the values."""
         if self.plain:
             return self._of_plain(self.plain, queries, True)
-        domain, found = (
-            self.domain,
-            [self.at(x, True).rates for x in self.domain.unit_places(queries)],
-        )
+        domain = self.domain
+        found = [self.at(x, True).rates for x in domain.unit_places(queries)]
         rates = self._wanted(found, len(domain.varying))
         velocities = np.zeros((*queries.shape, self.count), rates.dtype)
         velocities[:, domain.varying] = rates / domain.unit_rates(queries)[..., None]
