@@ -114,7 +114,8 @@ def _outliers(case: _Case, sites: list[int]) -> Concern:
     names = list(dict.fromkeys(map(domain.name, sites)))
     verb = "disagrees with its" if len(names) == 1 else "each disagree with their"
     feature = "a narrow resonance, " * bool(case.sweep) + "a kink or a bound"
-    if np.isin(domain.unit_sites[sites], (0, 1)).all(axis=1).any():
+    is_at_corner = np.isin(domain.unit_sites[sites], (0, 1)).all(axis=1).any()
+    if is_at_corner and not domain.periods.any():
         feature = "a root, a threshold or a boundary layer at that end"
     return Concern(
         "outlier",

@@ -70,6 +70,14 @@ def test_a_layer_at_an_end_or_a_corner_is_not_just_called_a_bad_sample(design):
     assert "points[0]" in text and "boundary layer" in text
 
 
+def test_a_period_has_no_end_for_a_boundary_layer():
+    nodes = np.arange(20) / 20
+    values = np.sin(2 * np.pi * nodes[:, None] + np.arange(4))
+    values[0] += 0.15 * random_matrix(0, 4)
+    text = warning_of(nodes, values, manifold="euclidean", period=1)[0]
+    assert "points[0]" in text and "boundary layer" not in text
+
+
 @pytest.mark.parametrize("fault", ["sign", "too large", "before a QR"])
 @pytest.mark.parametrize(
     "design", ["line", "chebyshev", pytest.param("grid", marks=pytest.mark.sweep), "scattered"]
